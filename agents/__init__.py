@@ -1,0 +1,1 @@
+"""Policies that learn: the learners, policy files and shipped weights."""

@@ -1,0 +1,1 @@
+"""Scoring: evaluation, metrics, capacity value, plots and the leaderboard."""

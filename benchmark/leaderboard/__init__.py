@@ -1,0 +1,1 @@
+"""The leaderboard: a fixed suite, its results file and its page."""

@@ -1,0 +1,1 @@
+"""The model: fleet, dispatch kernel, demand, scenario files and the Gymnasium environments."""

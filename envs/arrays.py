@@ -1,0 +1,21 @@
+"""Array types, and frozen copies of the arrays that users pass in."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .errors import InputError
+
+Floats = NDArray[np.float64]
+Floats32 = NDArray[np.float32]
+Ints = NDArray[np.int64]
+Keys = NDArray[np.uint64]
+
+
+def frozen(values: ArrayLike, what: str = "values") -> Floats:
+    """A read-only float64 copy."""
+    try:
+        array = np.array(values, dtype=np.float64, order="C")
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"{what} must be numbers, in rows of equal length") from None
+    array.flags.writeable = False
+    return array

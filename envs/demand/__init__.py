@@ -1,0 +1,1 @@
+"""Models of net demand, one module a kind."""

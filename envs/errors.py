@@ -1,0 +1,49 @@
+"""How the package speaks to its user: one error type, and notices on the `storegym` logger."""
+
+import difflib
+import logging
+import unicodedata
+from collections.abc import Collection, Iterable
+from numbers import Integral
+
+logger = logging.getLogger("storegym")
+
+
+class InputError(ValueError):
+    """A file, setting or argument is wrong. The message says where, why and what is allowed."""
+
+
+def printable(text: object) -> str:
+    """`text` with control characters spelt out, so that a user's text cannot drive a terminal."""
+    return "".join(
+        ascii(character)[1:-1] if unicodedata.category(character) in ("Cc", "Cf", "Cs") else character
+        for character in str(text)
+    )
+
+
+def notice(message: str) -> None:
+    """Tell the user of a default that was filled in, or of data that was left out. Goes to stderr."""
+    logger.warning(printable(message))
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """A sentence with the known name nearest to `name`, if one is near, and then all of them."""
+    names = list(known)
+    nearest = difflib.get_close_matches(name.lower(), names, n=1)
+    return (f"Did you mean {nearest[0]!r}? " if nearest else "") + f"Allowed: {', '.join(names)}."
+
+
+def check_choice(what: str, name: object, known: Collection[str]) -> None:
+    """Refuse a `name` that is not among `known`."""
+    if not isinstance(name, str) or name not in known:
+        raise InputError(f"unknown {what} {name!r}. {suggestion(str(name), known)}")
+
+
+def check_whole(what: str, value: object, least: int, most: int | None = None) -> int:
+    """`value` as an int, refusing anything but a whole number from `least` to `most`."""
+    if isinstance(value, Integral) and not isinstance(value, bool):
+        number = int(value)
+        if number >= least and (most is None or number <= most):
+            return number
+    allowed = f"of at least {least:,}" if most is None else f"from {least:,} to {most:,}"
+    raise InputError(f"{what} must be a whole number {allowed}, not {value!r}")

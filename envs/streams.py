@@ -1,0 +1,85 @@
+"""Random numbers as pure functions of a key and a counter.
+
+An episode's key comes from (split, seed, index) alone, and its n-th number from (key, n) alone. So no
+draw depends on the batch, the worker or the order in which anything is asked for. The mixing function
+is that of SplitMix64 (Steele, Lea and Flood, 2014).
+"""
+
+import hashlib
+import math
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+
+from .arrays import Ints, Keys
+from .compiled import compiled, inlined
+from .errors import check_whole
+
+SPLITS = ("train", "validation", "test")
+
+# What an episode's key is used for. The numbers are part of every seeded result: never change one.
+DEMAND, FORECAST, POLICY = 0, 1, 2
+
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+_BINS = 4096
+_TAIL_BINS = 16
+_QUANTILES = np.array([0.0, *(NormalDist().inv_cdf(edge / _BINS) for edge in range(1, _BINS)), 0.0])
+
+
+def seed_word(seed: object) -> int:
+    """A seed of any size as 64 bits."""
+    number = check_whole("seed", seed, 0)
+    if number < 2**64:
+        return number
+    return int.from_bytes(hashlib.sha256(hex(number).encode()).digest()[:8], "little")
+
+
+def episode_keys(split: str, seeds: Keys, indices: Ints) -> Keys:
+    """One key for each pair of seed and episode index."""
+    keys = np.empty(len(indices), dtype=np.uint64)
+    _episode_keys(SPLITS.index(split), seeds, indices, keys)
+    return keys
+
+
+@compiled
+def _episode_keys(split: int, seeds: Keys, indices: Ints, keys: Keys) -> None:
+    for row in range(len(keys)):
+        keys[row] = substream(substream(substream(0, split), seeds[row]), indices[row])
+
+
+@inlined
+def substream(key: Any, counter: Any) -> np.uint64:
+    """64 random bits, which also serve as the key of an independent stream."""
+    bits = np.uint64(key) + (np.uint64(counter) + np.uint64(1)) * _GOLDEN
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return bits ^ (bits >> np.uint64(31))
+
+
+@inlined
+def uniform(key: Any, counter: int) -> float:
+    """A uniform number strictly between 0 and 1."""
+    return (float(np.int64(substream(key, counter) >> np.uint64(12))) + 0.5) * 2.0**-52
+
+
+@inlined
+def normal(key: Any, counter: int) -> float:
+    """A standard normal number: the inverse distribution function, from a table except in the tails."""
+    chance = uniform(key, counter)
+    position = chance * _BINS
+    index = int(position)
+    if _TAIL_BINS <= index < _BINS - _TAIL_BINS:
+        return _QUANTILES[index] + (position - index) * (_QUANTILES[index + 1] - _QUANTILES[index])
+    return math.copysign(_tail(min(chance, 1.0 - chance)), chance - 0.5)
+
+
+@compiled
+def _tail(chance: float) -> float:
+    """The number that a standard normal exceeds with this small chance, by Newton's method on its log."""
+    squared = -2.0 * math.log(chance)
+    value = math.sqrt(squared - math.log(2.0 * math.pi * squared))
+    for _ in range(2):
+        beyond = 0.5 * math.erfc(value / math.sqrt(2.0))
+        value += math.log(beyond / chance) * beyond * math.sqrt(2.0 * math.pi) * math.exp(0.5 * value * value)
+    return value

@@ -1,0 +1,1 @@
+"""Readers for the tables that users bring: demand, weather history and fleets."""

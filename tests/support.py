@@ -1,0 +1,20 @@
+"""What tests in several folders share."""
+
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parent.parent
+REAL_DATA = ROOT.parent / "shared" / "data"
+
+
+def real_file(name):
+    """A file of real data, which is not ours to ship. Skips the test where it is absent."""
+    path = REAL_DATA / name
+    if not path.exists():
+        pytest.skip(f"needs the real data file {name}, which is not part of the repository")
+    return path
+
+
+def neso(*years):
+    return [real_file(f"neso/demanddata_{year}.csv") for year in years]
