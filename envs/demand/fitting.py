@@ -1,0 +1,207 @@
+"""Fit the weather model to hourly history, by least squares and quantiles alone: nothing is tuned.
+
+Each seasonal table is a few harmonics of the year, so that it holds the climate and not the weather of
+the years at hand.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from ..arrays import Floats, Ints
+from ..clock import DAYS_A_YEAR, reading
+from ..errors import InputError, notice
+from ..tables.history import WeatherHistory
+from . import memory
+from .seasons import HOURS_A_DAY, YEAR_END, blend, by_day, by_day_and_hour
+from .weather import LARGEST_SCORE, LOAD_TICK, RECENT_WIND, tilt_shape
+
+# A year that starts in the course of a day has this many whole days.
+FEWEST_DAYS = DAYS_A_YEAR - 1
+_MONTHS, _SEASONS = 12, 6
+_WIND_SCORES = np.linspace(-LARGEST_SCORE, LARGEST_SCORE, 25)
+_SUN_SCORES = np.linspace(-LARGEST_SCORE, LARGEST_SCORE, 13)
+_LARGEST_CORRELATION = 0.99
+
+Tables = dict[str, Any]
+
+
+def fit_weather(history: WeatherHistory) -> dict[str, Tables]:
+    """The tables `load`, `wind` and `solar` of a `[demand]` of kind "weather", rounded for a file."""
+    days, load, wind, solar = whole_days(history)
+    seasons = days % DAYS_A_YEAR
+    wind_tables, wind_anomaly = _fit_wind(wind, seasons)
+    solar_tables, sun = _fit_solar(solar, seasons, wind_anomaly[:, HOURS_A_DAY // 2])
+    recent_wind = memory.states(wind_anomaly.ravel())[RECENT_WIND].reshape(wind.shape)
+    return {"load": _fit_load(load, days, recent_wind, sun), "wind": wind_tables, "solar": solar_tables}
+
+
+def whole_days(history: WeatherHistory) -> tuple[Ints, Floats, Floats, Floats]:
+    """Each whole day's number on the model's clock, and load, wind and solar as (days, 24)."""
+    if history.start is None:
+        raise InputError(
+            "the history has no dates, so its seasons and hours are unknown. "
+            "Add a timestamp column, or date and settlement period"
+        )
+    start = history.start
+    skipped = -round(start.hour + start.minute / 60) % HOURS_A_DAY
+    count = max(len(history.load) - skipped, 0) // HOURS_A_DAY
+    if count < FEWEST_DAYS:
+        raise InputError(f"the history has {count} whole days; a fit needs a year, to see every season")
+    if spare := len(history.load) - count * HOURS_A_DAY:
+        notice(f"The fit uses whole days, and leaves out {spare} h at the ends of the history.")
+    first = np.datetime64(start.date()) + (start.hour > 0 or start.minute > 30)
+    days = [int(reading(day)) // HOURS_A_DAY for day in (first + np.arange(count)).astype("M8[s]").tolist()]
+    load, wind, solar = (
+        values[skipped : skipped + count * HOURS_A_DAY].reshape(count, HOURS_A_DAY)
+        for values in (history.load, history.wind, history.solar)
+    )
+    return np.array(days), load, wind, solar
+
+
+def _fit_wind(wind: Floats, seasons: Ints) -> tuple[Tables, Floats]:
+    """The tables, and the anomaly: the wind's normal score, less its mean, over its spread."""
+    scores = _scores(wind.ravel(), wind.ravel(), np.ones(wind.size)).reshape(wind.shape)
+    mean = _smooth(scores, seasons, _SEASONS, harmonics=2, columns=12).round(2)
+    centre = by_day_and_hour(mean)[seasons]
+    spread = _spread(scores - centre, seasons, columns=8).round(2)
+    width = by_day_and_hour(spread)[seasons]
+    anomaly = _ratio(scores - centre, width)
+    # Each quantile is taken at the chance that the model's score has of lying below that column.
+    chances = np.array([ndtr(_ratio(score - centre, width)).mean() for score in _WIND_SCORES])
+    tables = {
+        "mean": mean.tolist(),
+        "spread": spread.tolist(),
+        "quantiles": [np.quantile(wind, chances).round(4).tolist()],
+        "memory": _memory(anomaly),
+    }
+    return _plain(tables), anomaly
+
+
+def _fit_solar(solar: Floats, seasons: Ints, noon_wind: Floats) -> tuple[Tables, Floats]:
+    """The tables, and the normal score of each day's brightness."""
+    lit = blend(_MONTHS, DAYS_A_YEAR)[seasons].round().T @ solar > 0
+    mean = (_smooth(solar, seasons, _MONTHS, harmonics=2).clip(0, 1) * lit).round(3)
+    usual = by_day_and_hour(mean)[seasons]
+    brightness = _ratio(solar.sum(axis=1), usual.sum(axis=1))
+    # A day counts by its usual output: the ratio of two tiny totals says little.
+    shares = blend(_SEASONS, DAYS_A_YEAR)[seasons].T
+    weights = shares * (usual.sum(axis=1) + 1e-9)
+    sun = (shares * [_scores(brightness, brightness, weight) for weight in weights]).sum(axis=0)
+    correlation = _correlation(sun, noon_wind, seasons)
+    cloud = sun - by_day(correlation)[seasons] * noon_wind
+    shape = brightness[:, None] * tilt_shape(usual)
+    tilted = ((solar - brightness[:, None] * usual) * shape).sum(axis=1)
+    sizes = (shape**2).sum(axis=1)
+    tables = {
+        "mean": mean.tolist(),
+        "brightness": [
+            _quantiles(brightness, weight, ndtr(_SUN_SCORES)).round(2).tolist() for weight in weights
+        ],
+        "persistence": _correlation(cloud[1:], cloud[:-1], seasons[1:]).tolist(),
+        "wind_correlation": correlation.tolist(),
+        "tilt": np.sqrt(_ratio(_ratio(tilted**2, sizes).sum(), sizes.sum())).round(4).tolist(),
+    }
+    return _plain(tables), sun
+
+
+def _fit_load(load: Floats, days: Ints, recent_wind: Floats, sun: Floats) -> Tables:
+    seasons, weekdays = days % DAYS_A_YEAR, days % 7
+    decimals = 2 - math.floor(math.log10(np.abs(load).mean() or 1.0))
+    holiday = np.isin(seasons, YEAR_END)[:, None]
+    mean, weekday, year_end = np.zeros((_MONTHS, HOURS_A_DAY)), np.zeros((7, HOURS_A_DAY)), np.zeros(())
+    # Fitting each part in turn to what the others leave converges to their joint least squares.
+    for _ in range(20):
+        mean = _smooth(load - weekday[weekdays] - year_end * holiday, seasons, _MONTHS, harmonics=4)
+        rest = load - by_day(mean)[seasons]
+        weekday = np.array([(rest - year_end * holiday)[weekdays == day].mean(axis=0) for day in range(7)])
+        year_end = (rest - weekday[weekdays])[holiday[:, 0]].mean()
+    mean, weekday, year_end = (np.round(part, decimals) for part in (mean, weekday, year_end))
+    rest = load - by_day(mean)[seasons] - weekday[weekdays] - year_end * holiday
+    causes = np.stack([recent_wind.mean(axis=1), sun])
+    per_wind, per_sun = _slopes(rest.mean(axis=1), causes, seasons).round(decimals + 1)
+    rest -= by_day(per_wind)[seasons, None] * recent_wind + (by_day(per_sun)[seasons] * sun)[:, None]
+    spread = _spread(rest, seasons, columns=8).round(decimals + 1)
+    tables = {
+        "mean": mean.tolist(),
+        "weekday": weekday.tolist(),
+        "year_end": year_end.tolist(),
+        "per_wind": per_wind.tolist(),
+        "per_sun": per_sun.tolist(),
+        "spread": spread.tolist(),
+        "memory": _memory(_ratio(rest, by_day_and_hour(spread)[seasons])[:, LOAD_TICK - 1 :: LOAD_TICK]),
+    }
+    return _plain(tables)
+
+
+def _waves(rows: int, harmonics: int) -> Floats:
+    """A constant, and cosines and sines of the year, at the middle of each of `rows` seasons."""
+    angles = 2 * np.pi * (np.arange(rows) + 0.5) / rows
+    orders = range(1, harmonics + 1)
+    return np.column_stack([np.ones(rows), *(wave(k * angles) for k in orders for wave in (np.cos, np.sin))])
+
+
+def _smooth(values: Floats, seasons: Ints, rows: int, harmonics: int, columns: int = HOURS_A_DAY) -> Floats:
+    """The table (rows, columns) with so many harmonics of the year that is nearest to `values` (days, 24)."""
+    waves = _waves(rows, harmonics)
+    by_hour = waves @ np.linalg.lstsq(by_day(waves)[seasons], values)[0]
+    return np.linalg.lstsq(blend(columns, HOURS_A_DAY), by_hour.T)[0].T
+
+
+def _spread(errors: Floats, seasons: Ints, columns: int) -> Floats:
+    """The table of the standard deviation of `errors` (days, 24)."""
+    variance = _smooth(errors**2, seasons, _SEASONS, harmonics=1, columns=columns)
+    # A harmonic can dip below zero where one season is far calmer than the rest.
+    return np.sqrt(np.maximum(variance, 0.05 * np.mean(errors**2)))
+
+
+def _slopes(effect: Floats, causes: Floats, seasons: Ints) -> Floats:
+    """Least-squares slopes (causes, seasons) of a daily series, each with one harmonic of the year."""
+    waves = _waves(_SEASONS, 1)
+    design = np.hstack([by_day(waves)[seasons] * cause[:, None] for cause in causes])
+    return np.linalg.lstsq(design, effect)[0].reshape(len(causes), -1) @ waves.T
+
+
+def _correlation(first: Floats, second: Floats, seasons: Ints) -> Floats:
+    """The correlation, by season, of two daily series of mean 0."""
+    first, second = (_ratio(series, np.sqrt(np.mean(series**2))) for series in (first, second))
+    slopes = _slopes(first, second[None], seasons)[0]
+    return slopes.clip(-_LARGEST_CORRELATION, _LARGEST_CORRELATION).round(2)
+
+
+def _distribution(sample: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """The distinct values of a weighted sample, and the chance below each plus half its own."""
+    values, places = np.unique(sample[weights > 0], return_inverse=True)
+    masses = np.bincount(places, weights[weights > 0])
+    return values, (masses.cumsum() - masses / 2) / masses.sum()
+
+
+def _scores(values: Floats, sample: Floats, weights: Floats) -> Floats:
+    """The standard normal scores that have the same chances as `values` have in a weighted sample."""
+    chances = np.interp(values, *_distribution(sample, weights))
+    return ndtri(chances).clip(-LARGEST_SCORE - 1, LARGEST_SCORE + 1)
+
+
+def _quantiles(sample: Floats, weights: Floats, chances: Floats) -> Floats:
+    values, below = _distribution(sample, weights)
+    return np.interp(chances, below, values)
+
+
+def _memory(anomaly: Floats) -> list[float]:
+    weights = memory.fit(anomaly.ravel())
+    # Rounding can tip a very persistent process over the edge; shrinking the weights brings it back.
+    while not memory.is_stationary(weights.round(6)):
+        weights *= 0.99999
+    return weights.round(6).tolist()
+
+
+def _ratio(top: Floats, bottom: Floats) -> Floats:
+    """`top / bottom`, and 0 where there is nothing to divide by, as at a site without wind or sun."""
+    return np.where(bottom > 0, top / np.where(bottom > 0, bottom, 1.0), 0.0)
+
+
+def _plain(tables: Tables) -> Tables:
+    """`tables` without the negative zeros that rounding leaves."""
+    return {name: (np.array(table) + 0.0).tolist() for name, table in tables.items()}
