@@ -1,11 +1,39 @@
+import json
 import os
+from typing import NamedTuple
 
 # Tests run side by side, so a numerical library that took every core would only slow the others.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 
+import pytest
 from hypothesis import HealthCheck, settings
 
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+
+class Run(NamedTuple):
+    code: int
+    out: str
+    err: str
+
+    def json(self):
+        assert self.code == 0, self.err
+        return json.loads(self.out)
+
+
+@pytest.fixture
+def cli(capsys, caplog):
+    """Runs `storegym ARGUMENTS` in this process. Notices are added to `err`, where a user sees them."""
+    from storegym.cli.main import main
+
+    def run(*arguments):
+        capsys.readouterr()
+        caplog.clear()
+        code = main([str(argument) for argument in arguments])
+        out, err = capsys.readouterr()
+        return Run(code, out, err + "".join(f"{message}\n" for message in caplog.messages))
+
+    return run

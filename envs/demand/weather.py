@@ -236,11 +236,16 @@ def _anomalies(
 ) -> tuple[memory.State, memory.State]:
     """Fill rows 0 to 2 of `work` with a day of the wind's anomaly, its recent average and the load's."""
     wind_key, load_key = substream(key, _WIND), substream(key, _LOAD)
+    first = memory.SIZE + day * HOURS_A_DAY
+    # The noise is drawn first, which lets the states stay in registers below.
+    for hour in range(HOURS_A_DAY):
+        work[0, hour] = normal(wind_key, first + hour)
     for hour in range(0, HOURS_A_DAY, LOAD_TICK):
-        elapsed = day * HOURS_A_DAY + hour
-        load = memory.advance(memories[1], load, normal(load_key, memory.SIZE + elapsed))
+        work[2, hour] = normal(load_key, first + hour)
+    for hour in range(0, HOURS_A_DAY, LOAD_TICK):
+        load = memory.advance(memories[1], load, work[2, hour])
         for part in range(LOAD_TICK):
-            wind = memory.advance(memories[0], wind, normal(wind_key, memory.SIZE + elapsed + part))
+            wind = memory.advance(memories[0], wind, work[0, hour + part])
             work[0, hour + part], work[1, hour + part] = wind[0], wind[RECENT_WIND]
             work[2, hour + part] = load[1] + (load[0] - load[1]) * ((part + 1) / LOAD_TICK)
     return wind, load

@@ -1,23 +1,28 @@
-"""Demand and weather history from tables, at the scenario's step."""
+"""Demand and weather history from one or more tables, at a scenario's step."""
 
-import io
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 
 import numpy as np
-import pandas as pd
 
+from .. import limits
 from ..arrays import Floats
+from ..errors import InputError, notice
 from ..files import PathLike
-from ..settings import WATTS, PowerUnit
+from ..settings import PowerUnit
+from .headers import Header
 from .options import DemandOptions
-from .text import read_text
+from .quantities import Quantities, Series
+from .resample import resample
+from .table import Table, read_table
+from .timeline import build_timeline
+from .timing import Timing, calendar_columns, read_timing
 
 
 @dataclass(frozen=True)
 class History:
-    """Net demand, one value a step, and the first step's start in local standard time."""
+    """Net demand, one value a step, and the first step's start in local standard time if it has a date."""
 
     values: Floats
     start: datetime | None
@@ -25,7 +30,7 @@ class History:
 
 @dataclass(frozen=True)
 class WeatherHistory:
-    """Load and the wind and solar capacity factors, one value a step."""
+    """Load and the wind and solar capacity factors, one value a step, and the start as in `History`."""
 
     load: Floats
     wind: Floats
@@ -40,28 +45,81 @@ def read_demand(
     step_hours: float,
     renewables: tuple[float, float] | None,
 ) -> History:
-    """The net demand in one or more tables."""
-    table = pd.concat(pd.read_csv(io.StringIO(read_text(path))) for path in paths)
-    if "ND" in table and renewables:
-        weather = read_weather(paths, options, power_unit, step_hours)
-        net = weather.load - renewables[0] * weather.wind - renewables[1] * weather.solar
-        return History(net, weather.start)
-    column = options.column or table.columns[-1]
-    weights = column if isinstance(column, dict) else {column: 1.0}
-    return History(sum(table[name].to_numpy(float) * weight for name, weight in weights.items()), None)
+    """The net demand in some tables, joined in time order.
+
+    `renewables` are the wind and solar capacities that turn load and capacity factors into net demand.
+    """
+    values, start = _read(
+        paths, options, power_unit, step_hours, lambda found: [found.net_demand(renewables)]
+    )
+    return History(values[0], start)
 
 
 def read_weather(
     paths: Sequence[PathLike], options: DemandOptions, power_unit: PowerUnit, step_hours: float = 1.0
 ) -> WeatherHistory:
-    """The load and the capacity factors in one or more tables."""
-    table = pd.concat(pd.read_csv(io.StringIO(read_text(path))) for path in paths)
-    wind, solar = table["EMBEDDED_WIND_GENERATION"], table["EMBEDDED_SOLAR_GENERATION"]
-    series = [
-        (table["ND"] + wind + solar) * WATTS["MW"] / WATTS[power_unit],
-        wind / table["EMBEDDED_WIND_CAPACITY"],
-        solar / table["EMBEDDED_SOLAR_CAPACITY"],
+    """The load and capacity factors in some tables, joined in time order. `options.column` is the load."""
+    (load, wind, solar), start = _read(paths, options, power_unit, step_hours, Quantities.weather)
+    # Rounding can take a mean of ones just past 1.
+    return WeatherHistory(load, wind.clip(0, 1), solar.clip(0, 1), start)
+
+
+def _read(
+    paths: Sequence[PathLike],
+    options: DemandOptions,
+    power_unit: PowerUnit,
+    step_hours: float,
+    select: Callable[[Quantities], Sequence[Series]],
+) -> tuple[Floats, datetime | None]:
+    """The selected quantities as (quantities, steps), and the start."""
+    if not paths:
+        raise InputError("no file of history was given")
+    tables, timings, parts = [], [], []
+    for path in paths:
+        table = read_table(path, options)
+        timing = read_timing(table, options, step_hours)
+        found = Quantities(table, _time_columns(table, timing, options), options, power_unit)
+        parts.append(np.array(select(found)))
+        tables.append(table)
+        timings.append(timing)
+    level, energy = np.concatenate(parts, axis=2).swapaxes(0, 1)
+    source = ", ".join(table.source for table in tables)
+    _check_alike(tables, timings)
+    if timings[0] is None:
+        limits.check_limit(f"{source}: steps", level.shape[1], limits.STEPS)
+        values, start = level + energy / step_hours, None
+    else:
+        order, edges, start = build_timeline(timings, options.timezone)
+        means = level[:, order] + energy[:, order] / (np.diff(edges) / 3600)
+        values = resample(means, edges, step_hours, source)
+    if not (np.abs(values) <= limits.LARGEST).all():
+        raise InputError(f"{source}: the demand goes beyond ±{limits.LARGEST:g} {power_unit}")
+    return values, start
+
+
+def _time_columns(table: Table, timing: Timing | None, options: DemandOptions) -> frozenset[Header]:
+    columns = set(timing.columns if timing else ())
+    if len(table.headers) > 1:
+        columns |= set(calendar_columns(table).values())
+    if options.time_column not in (None, "", "none"):
+        columns.add(table.find(options.time_column or "", "demand.time_column"))
+    return frozenset(columns)
+
+
+def _check_alike(tables: Sequence[Table], timings: Sequence[Timing | None]) -> None:
+    """Tables join by their dates if all have them, and in the order given if none has."""
+    forms = [
+        "no times" if timing is None else "dates" if timing.dated else "times only" for timing in timings
     ]
-    quarters = [np.repeat(values.to_numpy(float), 2) for values in series]
-    load, wind, solar = (values.reshape(-1, round(4 * step_hours)).mean(axis=1) for values in quarters)
-    return WeatherHistory(load, wind, solar, pd.Timestamp(table["SETTLEMENT_DATE"].iloc[0]).to_pydatetime())
+    for table, form in zip(tables, forms, strict=True):
+        if form != forms[0]:
+            raise table.error(
+                f"has {form}, so it cannot be joined to {tables[0].source}, which has {forms[0]}"
+            )
+    if len(tables) > 1 and forms[0] != "dates":
+        notice(f"{tables[0].source} and the other files have no dates, and are joined in the order given")
+    for table, timing in zip(tables, timings, strict=True):
+        skipped = table.row_numbers[-1] - table.row_numbers[0] + 1 - len(table)
+        if timing is None and skipped:
+            row = table.row_numbers[np.argmax(np.diff(table.row_numbers) > 1)] + 1
+            notice(f"{table.source}: rows without data are not counted as steps: {skipped}, from row {row}")

@@ -1,0 +1,97 @@
+"""What every policy is: something that predicts actions and can play whole episodes."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..envs.arrays import Floats, Floats32
+from ..envs.errors import InputError
+from ..envs.fleet import Fleet
+from ..envs.observation import as_observations, observation_names
+from ..envs.outcome import Outcome
+from ..envs.scenario import Episodes, Scenario
+from ..envs.simulator import Simulator
+
+# What a policy depends on. It may start from any levels.
+FLEET_FIELDS = ("energy_capacity", "discharge_power", "stored_charge_power", "efficiency")
+
+
+class Policy:
+    """A policy for one scenario's fleet. Subclasses define `act`, and may play episodes in a faster way.
+
+    Attributes:
+        name: What results call it.
+        control: The `control` that it plays under.
+        sees_future: Whether it knows demand ahead of time, which no real policy can.
+    """
+
+    sees_future = False
+    # The most episodes to play in one task. A slow policy takes few, so that workers share them evenly.
+    chunk = 4096
+
+    def __init__(self, scenario: Scenario, name: str, control: str) -> None:
+        self.name = name
+        self.control = control
+        self.fleet = scenario.fleet
+        self.step_hours = scenario.step_hours
+        self.observation_names = observation_names(scenario)
+
+    def __repr__(self) -> str:
+        return f"<policy {self.name!r} in {self.control!r} control>"
+
+    def act(self, observations: Floats) -> Floats:
+        """Actions (B, n) for observations (B, width)."""
+        raise InputError(f"{self.name} needs a whole episode ahead of time, so only `evaluate` can play it")
+
+    def predict(
+        self, observation: ArrayLike, state: Any = None, episode_start: Any = None, deterministic: bool = True
+    ) -> tuple[Floats32, Any]:
+        """The action for one observation, or for each of a batch, as in Stable-Baselines3."""
+        actions = self.act(as_observations(observation, len(self.observation_names))).astype(np.float32)
+        return (actions[0] if np.ndim(observation) == 1 else actions), state
+
+    def play(self, episodes: Episodes, record: bool = False) -> Outcome:
+        """Play episodes to their end from observations alone. `record` keeps every step's report."""
+        simulator, outcome = Simulator.playing(episodes, self.control), Outcome.blank(episodes, record)
+        observations, state = simulator.observe(), None
+        for step in range(episodes.scenario.steps):
+            actions, state = self.decide(observations, state, step)
+            observations, reports = simulator.step(actions)
+            outcome.add(simulator.stores, episodes.scenario, step, reports)
+        return outcome
+
+    def decide(self, observations: Floats32, state: Any, step: int) -> tuple[Any, Any]:
+        """One step of `play`: the actions, and the state to carry to the next."""
+        return self.act(observations.astype(np.float64)), state
+
+    def check_fits(self, scenario: Scenario) -> None:
+        """Refuse a scenario with another fleet, step or observation than this policy is for."""
+        check_same_setting(self.name, self.fleet, self.step_hours, self.observation_names, scenario)
+
+
+def fleet_difference(ours: Fleet, theirs: Fleet) -> str | None:
+    """The first way in which two fleets differ, initial levels and names aside."""
+    if len(ours) != len(theirs):
+        return f"{len(ours)} stores, not {len(theirs)}"
+    for field in FLEET_FIELDS:
+        mine, yours = getattr(ours, field), getattr(theirs, field)
+        for i in np.flatnonzero(~np.isclose(mine, yours, rtol=1e-9, atol=0))[:1]:
+            return f"stores[{i}].{field} = {mine[i]:.10g}, not {yours[i]:.10g}"
+    return None
+
+
+def check_same_setting(
+    source: object, fleet: Fleet, step_hours: float, names: tuple[str, ...], scenario: Scenario
+) -> None:
+    """Refuse a scenario whose fleet, step or observation is not the one given."""
+    if difference := fleet_difference(fleet, scenario.fleet):
+        raise InputError(f"{source}: was made for another fleet than that of {scenario.name}: {difference}")
+    if not np.isclose(step_hours, scenario.step_hours, rtol=1e-6, atol=0):
+        raise InputError(f"{source}: was made for steps of {step_hours:g} h, not {scenario.step_hours:g} h")
+    if names != (shown := observation_names(scenario)):
+        odd = ", ".join(sorted(set(names) ^ set(shown))[:6]) or "their order"
+        raise InputError(
+            f"{source}: was made for another observation than that of {scenario.name}: "
+            f"{len(names)} entries against {len(shown)}, which differ in {odd}"
+        )

@@ -1,0 +1,168 @@
+"""Policies made of rules. They play whole episodes in compiled code, in float64 throughout."""
+
+import numpy as np
+
+from ..envs.actions import action_for
+from ..envs.arrays import Floats, Keys
+from ..envs.compiled import compiled, inlined
+from ..envs.errors import InputError
+from ..envs.fleet import Fleet
+from ..envs.kernel import (
+    CAPACITY,
+    KEY,
+    MODES,
+    ONE_WAY,
+    RATES,
+    WEIGHT,
+    dispatch,
+    report_width,
+    store_table,
+    work_table,
+)
+from ..envs.loader import ScenarioLike, as_scenario
+from ..envs.observation import read_state
+from ..envs.outcome import Outcome, count, loss_energy, skip_surplus
+from ..envs.scenario import Episodes, Scenario
+from ..envs.streams import POLICY, substream, uniform
+from .policy import Policy
+from .rules import Rule, ggcdf, ggddf, proportional
+
+_OFFSET, _SLOPE, _WEIGHT, _NOISE = range(4)
+
+
+class RulePolicy(Policy):
+    """One rule in a shortfall and another in a surplus. The default pair is the paper's policy.
+
+    `RulePolicy("gb-net-zero", discharge=ggddf, recharge=ldf)` plays in `greedy` control. With `ggddf`
+    its actions also suit `recharge` control.
+    """
+
+    def __init__(self, scenario: ScenarioLike, discharge: Rule = ggddf, recharge: Rule = ggcdf) -> None:
+        scenario = as_scenario(scenario)
+        names = (getattr(rule, "__name__", "rule") for rule in (discharge, recharge))
+        super().__init__(scenario, "-".join(names), "greedy")
+        fleet, hours = self.fleet, self.step_hours
+        outward = _rows(discharge, fleet, hours, fleet.discharge_power)
+        inward = _rows(recharge, fleet, hours, fleet.stored_charge_power)
+        inward[_WEIGHT] /= fleet.efficiency  # the kernel fills in energy at the grid
+        self._rule = np.hstack([outward, inward])
+        self._noisy = bool(self._rule[_NOISE].any())
+        self._stores = store_table(fleet)
+        self._rng = np.random.default_rng(0)
+
+    def act(self, observations: Floats) -> Floats:
+        n = len(self.fleet)
+        if self._noisy and not self._rule[_SLOPE].any() and not self._rule[_OFFSET].any():
+            return self._rng.uniform(-1, 1, (len(observations), n))
+        energy, demand = read_state(self.fleet, observations)
+        keys = self._rng.integers(2**63, size=len(energy), dtype=np.uint64)
+        reports = np.empty((len(energy), 1, report_width(n)))
+        self._run(energy, demand[:, None].copy(), keys, 0.0, np.zeros((len(energy), 7)), reports)
+        return action_for(self.fleet, reports[:, 0, RATES : RATES + n])
+
+    def play(self, episodes: Episodes, record: bool = False) -> Outcome:
+        outcome, scenario = Outcome.blank(episodes, record), episodes.scenario
+        energy = np.tile(scenario.fleet.initial_energy, (len(episodes.keys), 1))
+        self._run(energy, episodes.demand, episodes.keys, loss_energy(scenario), *outcome)
+        return outcome
+
+    def _run(
+        self, energy: Floats, demand: Floats, keys: Keys, threshold: float, totals: Floats, reports: Floats
+    ) -> None:
+        n = len(self.fleet)
+        work = work_table(n)
+        work[WEIGHT] = self._rule[_WEIGHT]
+        _play(
+            self._stores,
+            self._rule,
+            self._noisy,
+            MODES[self.control],
+            energy,
+            demand,
+            keys,
+            self.step_hours,
+            threshold,
+            work,
+            np.empty(report_width(n)),
+            totals,
+            reports,
+        )
+
+
+class NoStorage(RulePolicy):
+    """The stores stay idle."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        super().__init__(scenario, proportional, proportional)
+        self.name, self.control = "none", "free"
+
+
+def _rows(rule: Rule, fleet: Fleet, step_hours: float, power: Floats) -> Floats:
+    """A rule's ranking as a checked (4, n) table."""
+    ranking = rule(fleet, step_hours)
+    fields = ranking._replace(weight=power) if ranking.weight is None else ranking
+    try:
+        rows = np.array([np.broadcast_to(np.asarray(field, dtype=float), len(fleet)) for field in fields])
+    except (TypeError, ValueError):
+        raise InputError(
+            f"{rule}: each field must be one number, or one for each of {len(fleet)} stores"
+        ) from None
+    if not np.isfinite(rows).all() or (rows[_WEIGHT, power > 0] <= 0).any():
+        raise InputError(
+            f"{rule}: a ranking must be finite, with a positive weight for each store that can move"
+        )
+    return rows
+
+
+@compiled
+def _play(
+    stores: Floats,
+    rule: Floats,
+    noisy: bool,
+    mode: int,
+    energies: Floats,
+    demands: Floats,
+    keys: Keys,
+    hours: float,
+    threshold: float,
+    work: Floats,
+    scratch: Floats,
+    totals: Floats,
+    reports: Floats,
+) -> None:
+    n, steps, recording = energies.shape[1], demands.shape[1], reports.shape[1] > 0
+    for row in range(len(demands)):
+        energy, demand, stream = energies[row], demands[row], substream(keys[row], POLICY)
+        step = 0
+        while step < steps:
+            if demand[step] <= 0.0 and not recording and _is_full(stores, energy):
+                step = skip_surplus(demand, step, hours, totals[row])
+                continue
+            if mode != ONE_WAY or demand[step] > 0.0:
+                _rank(rule, energy, 0, noisy, stream, step, work)
+            if mode != ONE_WAY or demand[step] <= 0.0:
+                _rank(rule, energy, n, noisy, stream, step, work)
+            report = reports[row, step] if recording else scratch
+            dispatch(stores, work, energy, demand[step], hours, mode, report)
+            count(stores, report, step, hours, threshold, totals[row])
+            step += 1
+
+
+@inlined
+def _is_full(stores: Floats, energy: Floats) -> bool:
+    full = True
+    for i in range(len(energy)):
+        full &= energy[i] == stores[CAPACITY, i]
+    return full
+
+
+@inlined
+def _rank(
+    rule: Floats, energy: Floats, first: int, noisy: bool, stream: np.uint64, step: int, work: Floats
+) -> None:
+    n = len(energy)
+    for i in range(n):
+        work[KEY, first + i] = rule[_OFFSET, first + i] + rule[_SLOPE, first + i] * energy[i]
+    if noisy:
+        for i in range(n):
+            work[KEY, first + i] += rule[_NOISE, first + i] * (2.0 * uniform(stream, step * n + i) - 1.0)

@@ -1,0 +1,47 @@
+"""The arguments that several commands share."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+if TYPE_CHECKING:
+    from ..envs.scenario import Scenario
+
+ScenarioName = Annotated[
+    str, Argument(metavar="SCENARIO", help="A name from `storegym list`, or a scenario file.")
+]
+Data = Annotated[
+    list[Path] | None,
+    Option("--data", metavar="FILE", help="Replay this history in place of the demand. Repeatable."),
+]
+Stores = Annotated[
+    Path | None, Option("--stores", metavar="FILE", help="Use this table of stores in place of the fleet.")
+]
+Changes = Annotated[
+    list[str] | None,
+    Option("--set", metavar="KEY=VALUE", help="Change a setting, such as horizon_hours=8760. Repeatable."),
+]
+Control = Annotated[
+    str | None,
+    Option(metavar="C", help="recharge, greedy, cross or free: what a module:attribute policy decides."),
+]
+Episodes = Annotated[
+    int | None, Option(metavar="N", help="Test episodes to play. Default: 1,000, or all those of a history.")
+]
+Seed = Annotated[int, Option(metavar="S", help="Selects the episodes.")]
+Workers = Annotated[int, Option(metavar="N", help="Processes to share the work among.")]
+Scheduler = Annotated[
+    str | None, Option(metavar="ADDRESS", help="Hand the work to this Dask scheduler (extra `cluster`).")
+]
+Json = Annotated[bool, Option("--json", help="Print one JSON object in place of the tables.")]
+
+
+def open_scenario(
+    scenario: str, data: list[Path] | None, stores: Path | None, changes: list[str] | None
+) -> "Scenario":
+    """The scenario that these arguments describe."""
+    from ..envs.documents import parse_assignments
+    from ..envs.loader import load_scenario
+
+    return load_scenario(scenario, data=data or (), stores=stores, settings=parse_assignments(changes or ()))

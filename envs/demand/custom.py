@@ -1,0 +1,45 @@
+"""Demand from a user's own Python object."""
+
+from dataclasses import dataclass
+from typing import Protocol, runtime_checkable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import limits
+from ..arrays import Floats, frozen
+from ..errors import InputError
+from .base import Demand, Request
+
+
+@runtime_checkable
+class DemandProcess(Protocol):
+    """All that a `Scenario` needs of a demand model of your own."""
+
+    def sample(self, rng: np.random.Generator, steps: int, step_hours: float) -> ArrayLike:
+        """One episode's net demand, one value a step, in the scenario's power unit.
+
+        Take all randomness from `rng`. It is keyed on the split, seed and episode, so that every policy
+        meets the same demand.
+        """
+        ...
+
+
+@dataclass(frozen=True, eq=False)
+class Custom(Demand):
+    """Draws a batch from a `DemandProcess`, and checks what comes back."""
+
+    process: DemandProcess
+
+    def draw(self, request: Request) -> tuple[Floats, Floats]:
+        source = f"{type(self.process).__name__}.sample"
+        values = np.empty((len(request.keys), request.steps))
+        for row, key in enumerate(request.keys):
+            sample = self.process.sample(np.random.default_rng(int(key)), request.steps, request.step_hours)
+            episode = frozen(sample, f"the values from {source}")
+            if episode.shape != (request.steps,):
+                raise InputError(f"{source} must return shape ({request.steps},), not {episode.shape}")
+            for step in np.flatnonzero(~(np.abs(episode) <= limits.LARGEST))[:1]:
+                raise InputError(f"{source} must return finite powers, but step {step} is {episode[step]}")
+            values[row] = episode
+        return values, np.zeros(len(values))

@@ -1,0 +1,224 @@
+"""The physics of one step. Every policy and both environments move energy through `dispatch` alone.
+
+A caller ranks the stores by writing keys and weights into a work table, and `dispatch` splits the
+step's demand among them with one level fill. The table has two columns a store: column i is store i
+discharging, and column n + i is store i charging. Fills are energies at the grid.
+"""
+
+import math
+
+import numpy as np
+
+from .arrays import Floats
+from .compiled import inlined
+from .fleet import Fleet
+
+# Rows of the store table.
+CAPACITY, POWER, STORED_POWER, EFFICIENCY, GRID_POWER, INVERSE_EFFICIENCY, INVERSE_CAPACITY = range(7)
+# Rows of the work table. The caller writes the first two.
+KEY, WEIGHT, CAP, DEPTH, FILL = range(5)
+# Entries of a step's report, which goes on with n rates and then n energies.
+DEMAND, UNSERVED, SPILLED, RATES = range(4)
+
+# Serve or take as much as can be, with every store moving the same way.
+ONE_WAY = 0
+# The same net output, with one level for both halves of the table, so that stores may cross-charge.
+CROSS = 1
+# Level zero, moved only as far as it takes to keep the net output between zero and the demand.
+FREE = 2
+
+MODES = {"recharge": ONE_WAY, "greedy": ONE_WAY, "cross": CROSS, "free": FREE}
+CONTROLS = tuple(MODES)
+
+_NEWTON_STEPS = 8
+
+
+def store_table(fleet: Fleet) -> Floats:
+    """A fleet in the form that compiled code reads: (7, n)."""
+    return np.stack(
+        [
+            fleet.energy_capacity,
+            fleet.discharge_power,
+            fleet.stored_charge_power,
+            fleet.efficiency,
+            fleet.charge_power,
+            1 / fleet.efficiency,
+            1 / fleet.energy_capacity,
+        ]
+    )
+
+
+def work_table(stores: int) -> Floats:
+    """Scratch space for `dispatch`: (5, 2n)."""
+    return np.zeros((FILL + 1, 2 * stores))
+
+
+def report_width(stores: int) -> int:
+    """The length of a step's report."""
+    return RATES + 2 * stores
+
+
+@inlined
+def dispatch(
+    stores: Floats, work: Floats, energy: Floats, demand: float, hours: float, mode: int, report: Floats
+) -> None:
+    """Play one step of `hours`: change `energy` (n,) in place and write `report`.
+
+    ONE_WAY reads only the half of `work` that the sign of `demand` selects. In the other modes a store's
+    two keys must not sum to more than zero, or it would charge and discharge at once.
+    """
+    n = len(energy)
+    wanted = demand * hours
+    if mode != ONE_WAY:
+        net = _fill_both_ways(stores, work, energy, wanted, hours, mode)
+        for i in range(n):
+            _settle(stores, energy, i, work[FILL, i] - _stored(stores, work, energy, i, hours), hours, report)
+    elif demand > 0.0:
+        net = level_fill(work, 0, n, wanted, _discharge_caps(stores, work, energy, hours))
+        for i in range(n):
+            _settle(stores, energy, i, work[FILL, i], hours, report)
+    else:
+        net = -level_fill(work, n, 2 * n, -wanted, _charge_caps(stores, work, energy, hours))
+        for i in range(n):
+            _settle(stores, energy, i, 0.0 - _stored(stores, work, energy, i, hours), hours, report)
+    report[DEMAND] = demand
+    report[UNSERVED] = max(0.0, wanted - net)
+    report[SPILLED] = max(0.0, net - wanted)
+
+
+@inlined
+def level_fill(work: Floats, first: int, last: int, total: float, available: float) -> float:
+    """Set fill = clip(weight·(key − z), 0, cap) in columns first to last, with the z that meets `total`.
+
+    `available` is the sum of those caps. Returns the total that is met.
+    """
+    if total >= available:
+        for i in range(first, last):
+            work[FILL, i] = work[CAP, i]
+        return available
+    if total <= 0.0:
+        for i in range(first, last):
+            work[FILL, i] = 0.0
+        return 0.0
+    level, correction = _find_level(work, first, last, total)
+    for i in range(first, last):
+        # The correction stays apart from the level so that a large key does not round it away.
+        height = (work[KEY, i] - level) - correction
+        work[FILL, i] = min(max(work[WEIGHT, i] * height, 0.0), work[CAP, i])
+    return total
+
+
+@inlined
+def _find_level(work: Floats, first: int, last: int, total: float) -> tuple[float, float]:
+    """The z of a level fill, as a trial level and the exact step from there.
+
+    The sum of the fills is piecewise linear in z. Each pass costs O(n) and finds the linear piece around
+    the trial level: either the answer lies on it, or the whole piece leaves the bracket. Newton steps
+    nearly always finish in a few passes. After those, bisection bounds the passes by the precision of a
+    float, whatever n is.
+    """
+    low, high, weights, moment = math.inf, -math.inf, 0.0, 0.0
+    for i in range(first, last):
+        key, live = work[KEY, i], work[CAP, i] > 0.0
+        depth = work[CAP, i] / work[WEIGHT, i] if live else 0.0
+        weight = work[WEIGHT, i] if live else 0.0
+        work[DEPTH, i] = depth
+        low, high = min(low, key - depth), max(high, key)
+        weights += weight
+        moment += weight * key
+    level = (moment - total) / weights  # exact when no store is idle or saturated
+    passes = 0
+    while True:
+        excess, slope, room_below, room_above = -total, 0.0, math.inf, math.inf
+        for i in range(first, last):
+            height = work[KEY, i] - level
+            overflow = height - work[DEPTH, i]
+            excess += min(max(work[WEIGHT, i] * height, 0.0), work[CAP, i])
+            slope += work[WEIGHT, i] if (height >= 0.0) & (overflow < 0.0) else 0.0
+            below = -height if height < 0.0 else -overflow
+            above = overflow if overflow >= 0.0 else height
+            room_below = min(room_below, below if below > 0.0 else math.inf)
+            room_above = min(room_above, above if above >= 0.0 else math.inf)
+        if excess == 0.0:
+            return level, 0.0
+        correction = excess / slope
+        if slope > 0.0 and -room_below <= correction <= room_above:
+            return level, correction
+        if excess > 0.0:
+            low = level + room_above
+        else:
+            high = level - room_below
+        passes += 1
+        trial = level + correction
+        if passes > _NEWTON_STEPS or not low < trial < high:
+            trial = 0.5 * (low + high)
+        if not low < trial < high:  # the answer is a corner, to rounding
+            return level, min(max(correction, -room_below), room_above)
+        level = trial
+
+
+@inlined
+def _discharge_caps(stores: Floats, work: Floats, energy: Floats, hours: float) -> float:
+    available = 0.0
+    for i in range(len(energy)):
+        work[CAP, i] = min(stores[POWER, i] * hours, energy[i])
+        available += work[CAP, i]
+    return available
+
+
+@inlined
+def _charge_caps(stores: Floats, work: Floats, energy: Floats, hours: float) -> float:
+    n, available = len(energy), 0.0
+    for i in range(n):
+        work[CAP, n + i] = _room(stores, energy, i, hours) * stores[INVERSE_EFFICIENCY, i]
+        available += work[CAP, n + i]
+    return available
+
+
+@inlined
+def _room(stores: Floats, energy: Floats, i: int, hours: float) -> float:
+    return min(stores[STORED_POWER, i] * hours, stores[CAPACITY, i] - energy[i])
+
+
+@inlined
+def _fill_both_ways(
+    stores: Floats, work: Floats, energy: Floats, wanted: float, hours: float, mode: int
+) -> float:
+    """Fill both halves to one level and return the net output."""
+    n = len(energy)
+    most_out = _discharge_caps(stores, work, energy, hours)
+    most_in = _charge_caps(stores, work, energy, hours)
+    net = min(max(wanted, -most_in), most_out)
+    if mode == FREE:
+        asked = 0.0
+        for i in range(2 * n):
+            work[FILL, i] = min(max(work[WEIGHT, i] * work[KEY, i], 0.0), work[CAP, i])
+            asked += work[FILL, i] if i < n else -work[FILL, i]
+        net = min(max(asked, min(net, 0.0)), max(net, 0.0))
+        if net == asked:
+            return net
+    # What a store could have drawn and does not falls as the level rises, as a discharge does. In those
+    # terms the two halves are a single fill.
+    for i in range(n, 2 * n):
+        work[KEY, i] = work[CAP, i] / work[WEIGHT, i] - work[KEY, i] if work[CAP, i] > 0.0 else 0.0
+    level_fill(work, 0, 2 * n, net + most_in, most_out + most_in)
+    for i in range(n, 2 * n):
+        work[FILL, i] = work[CAP, i] - work[FILL, i]
+    return net
+
+
+@inlined
+def _stored(stores: Floats, work: Floats, energy: Floats, i: int, hours: float) -> float:
+    """What store i gains from its charging fill: the one place where η is charged."""
+    column, room = len(energy) + i, _room(stores, energy, i, hours)
+    kept = min(work[FILL, column] * stores[EFFICIENCY, i], room)
+    return room if work[FILL, column] >= work[CAP, column] else kept
+
+
+@inlined
+def _settle(stores: Floats, energy: Floats, i: int, released: float, hours: float, report: Floats) -> None:
+    capacity = stores[CAPACITY, i]
+    # A store that takes all its room ends exactly full, whatever the rounding of the sum.
+    energy[i] = capacity if -released >= capacity - energy[i] else min(energy[i] - released, capacity)
+    report[RATES + i] = released * (1.0 / hours)
+    report[RATES + len(energy) + i] = energy[i]

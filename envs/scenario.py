@@ -1,0 +1,168 @@
+"""A scenario: a fleet, a demand model and a horizon. It hands out episodes."""
+
+import dataclasses
+import hashlib
+from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import limits
+from .arrays import Floats, Floats32, Ints, Keys
+from .demand.base import Demand, Request
+from .demand.custom import Custom, DemandProcess
+from .demand.forecast import Forecast
+from .errors import InputError, check_choice
+from .fleet import Fleet
+from .settings import WATTS
+from .streams import episode_keys, seed_word
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """What policies are scored on. `load_scenario` reads one; `dataclasses.replace` varies one.
+
+    Args:
+        fleet: The stores.
+        demand: A `DemandProcess` of your own, or another scenario's `demand`.
+        horizon_hours: The length of an episode, a whole number of steps.
+        step_hours: Demand is constant for this long.
+        power_unit: "kW", "MW" or "GW". Energy is that unit times hours.
+        firm_supply: A constant power that is taken off the demand.
+        forecast: Another scenario's `forecast`, or None.
+        name: What results call it.
+        description: What it tests.
+        origin: The versioned name of the built-in scenario that it derives from, if any. Shipped
+            policies are found by it.
+    """
+
+    fleet: Fleet
+    demand: Demand | DemandProcess
+    horizon_hours: float
+    _: KW_ONLY
+    step_hours: float = 1.0
+    power_unit: str = "MW"
+    firm_supply: float = 0.0
+    forecast: Forecast | None = None
+    name: str = "custom"
+    description: str = ""
+    origin: str | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.fleet, Fleet):
+            raise InputError(f"fleet must be a storegym.Fleet, not {type(self.fleet).__name__}")
+        if not isinstance(self.demand, Demand | DemandProcess):
+            raise InputError("demand must have a method sample(rng, steps, step_hours)")
+        check_choice("power_unit", self.power_unit, WATTS)
+        self._keep_number("step_hours", limits.SMALLEST)
+        self._keep_number("horizon_hours", limits.SMALLEST)
+        self._keep_number("firm_supply", -limits.LARGEST)
+        limits.check_limit("forecast.hours: numbers in an episode", self.episode_cells, limits.CELLS)
+        if self.episode_count == 0:
+            raise InputError(
+                f"horizon_hours: the history is shorter than one episode of {self.horizon_hours:g} hours"
+            )
+
+    def _keep_number(self, field: str, least: float) -> None:
+        value = getattr(self, field)
+        if not isinstance(value, Real) or not least <= float(value) <= limits.LARGEST:
+            raise InputError(f"{field} must be a number from {least:g} to {limits.LARGEST:g}, not {value!r}")
+        object.__setattr__(self, field, float(value))
+
+    def _whole_steps(self, field: str, hours: float) -> int:
+        steps = hours / self.step_hours
+        limits.check_limit(f"{field}: steps", steps, limits.STEPS, "Shorten it or raise step_hours.")
+        if steps < 0.5 or abs(steps - round(steps)) > min(1e-6 * steps, 0.1):
+            raise InputError(
+                f"{field}: must be a whole number of steps of {self.step_hours:g} h, not {hours:g} h"
+            )
+        return round(steps)
+
+    @cached_property
+    def steps(self) -> int:
+        """Steps in an episode."""
+        return self._whole_steps("horizon_hours", self.horizon_hours)
+
+    @cached_property
+    def forecast_steps(self) -> int:
+        """Steps that the forecast reaches ahead; 0 without one."""
+        return self._whole_steps("forecast.hours", self.forecast.hours) if self.forecast else 0
+
+    @cached_property
+    def sampler(self) -> Demand:
+        """`demand` in the form that draws whole batches."""
+        return self.demand if isinstance(self.demand, Demand) else Custom(self.demand)
+
+    @property
+    def energy_unit(self) -> str:
+        """ "kWh", "MWh" or "GWh"."""
+        return f"{self.power_unit}h"
+
+    @property
+    def has_clock(self) -> bool:
+        """Whether observations show the time of day and the season."""
+        return self.sampler.has_clock
+
+    @property
+    def episode_count(self) -> int | None:
+        """The number of whole episodes in a trace. None for a random model."""
+        return self.sampler.episode_count(self.steps)
+
+    @property
+    def episode_cells(self) -> int:
+        """How many numbers of demand and forecast one episode holds."""
+        return self.steps * (1 + self.forecast_steps)
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A hash of all that decides a score. Names and descriptions are left out."""
+        digest = hashlib.sha256()
+        fleet = [
+            getattr(self.fleet, field.name) for field in dataclasses.fields(Fleet) if field.name != "names"
+        ]
+        settings = [self.steps, self.step_hours, self.power_unit, self.firm_supply]
+        forecast = self.forecast and list(self.forecast.model_dump().values())
+        # Demand is known by what it draws, which also covers a user's own process.
+        history = getattr(self.sampler, "values", None)
+        for part in [*fleet, settings, forecast, history, self.episodes("test", 0, range(4)).demand]:
+            # Rounding to float32 hides the last-bit differences among maths libraries.
+            digest.update(
+                part.astype("<f4").tobytes() if isinstance(part, np.ndarray) else repr(part).encode()
+            )
+        return digest.hexdigest()[:16]
+
+    def episodes(self, split: str, seed: int, indices: ArrayLike) -> "Episodes":
+        """The episodes with these indices. Each depends on (split, seed, index) alone."""
+        numbers = np.array(indices, dtype=np.int64)
+        return self.draw(split, np.full(len(numbers), seed_word(seed), dtype=np.uint64), numbers)
+
+    def draw(self, split: str, seeds: Keys, indices: Ints) -> "Episodes":
+        """`episodes`, with a seed for each."""
+        keys = episode_keys(split, seeds, indices)
+        demand, clock = self.sampler.draw(Request(split, indices, keys, self.steps, self.step_hours))
+        if self.firm_supply:
+            demand -= self.firm_supply
+        return Episodes(self, keys, demand, clock)
+
+
+class Episodes(NamedTuple):
+    """A batch of B episodes of one scenario."""
+
+    scenario: Scenario
+    keys: Keys  # (B,)
+    demand: Floats  # (B, steps) net demand
+    clock: Floats  # (B,) the clock reading at each start
+
+    def take(self, rows: Any) -> "Episodes":
+        """The episodes that a slice, a mask or a list of rows selects."""
+        return Episodes(self.scenario, self.keys[rows], self.demand[rows], self.clock[rows])
+
+    def forecast(self) -> Floats32:
+        """(B, steps, leads) forecasts of the demand; no leads if the scenario has no forecast."""
+        scenario = self.scenario
+        if scenario.forecast is None:
+            return np.empty((*self.demand.shape, 0), dtype=np.float32)
+        return scenario.forecast.issue(self.demand, self.keys, scenario.forecast_steps, scenario.step_hours)

@@ -1,0 +1,156 @@
+"""The spelling of one cell: as a number, a date or a time of day."""
+
+import re
+import unicodedata
+from typing import Literal, NamedTuple
+
+from .units import UNITS, Unit
+
+Row = tuple[str, ...]
+CellType = Literal["empty", "number", "date", "time", "missing", "text"]
+
+_LONGEST = 80
+_MISSING = re.compile(r"n/?[ae]|nan|nat|null|none|[+-]?inf(inity)?|-+|\?|#[a-z/0]+[!?]?")
+_NUMBER = re.compile(r"([+-]?) ?([.,]?\d[\d.,' ]*?)(e[+-]?\d+)?(-?) ?(%|[a-z]*)")
+_DIGITS = {
+    mark: re.compile(rf"(\d*|[1-9]\d{{0,2}}(?:[{group}' ]\d{{2,3}})*[{group}' ]\d{{3}})(?:[{mark}](\d*))?")
+    for mark, group in (".,", ",.")
+}
+_PLAIN = str.maketrans("−–‐‑’", "----'", "\u200b\u200e\u200f\ufeff")
+
+_MONTHS = ["january", "february", "march", "april", "may", "june", "july", "august", "september"]
+_MONTHS += ["october", "november", "december"]
+_MONTH_NUMBERS = {name[:size]: number for number, name in enumerate(_MONTHS, 1) for size in (3, 4, 9)}
+_WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
+_NUMERIC_DATE = re.compile(r"(\d{1,4})([-/.]) ?(\d{1,2})\2 ?(\d{1,4})\.?")
+_YEAR_FIRST_DATE = re.compile(r"(\d{4})(?:(\d\d)(\d\d)|[年년] ?(\d\d?)[月월] ?(\d\d?)[日일])")
+_NAMED_DATES = [
+    re.compile(r"(?P<d>\d\d?)(?:st|nd|rd|th)?[-/. ]*(?P<m>[a-z]{3,9})[-/., ]*(?P<y>\d{4}|\d\d)"),
+    re.compile(r"(?P<m>[a-z]{3,9})[-/. ]*(?P<d>\d\d?)(?:st|nd|rd|th)?[-/., ]+(?P<y>\d{4}|\d\d)"),
+    re.compile(r"(?P<y>\d{4})[-/. ]*(?P<m>[a-z]{3,9})[-/. ]*(?P<d>\d\d?)"),
+]
+_TIME = re.compile(
+    r"t?(?P<hour>\d\d?):(?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d(?:\.\d+)?))? ?(?:(?P<half>[ap])\.?m\.?)?"
+    r" ?(?P<zone>[a-z]{1,4})? ?(?:(?P<sign>[+-])(?P<hours>[01]?\d)(?::?(?P<minutes>[0-5]\d))?)?"
+)
+_INTERVAL_END = re.compile(r" (?:-|to) .*|(?<=^\d\d:\d\d)-\d\d:\d\d$")
+# Hours ahead of UTC. CST and IST are left out, as each names several zones.
+_ZONES = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "bst": 1, "west": 1, "cet": 1, "cest": 2, "eet": 2, "eest": 3}
+_ZONES |= {"est": -5, "edt": -4, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7, "jst": 9, "aest": 10, "aedt": 11}
+
+
+class Stored(str):
+    """A number that a workbook holds as a number, so that its point is a decimal point in any country."""
+
+
+class Spelt(NamedTuple):
+    """A number's value with a decimal point and with a decimal comma, where it can be read so."""
+
+    point: float | None
+    comma: float | None
+    unit: Unit | None
+
+
+class DateParts(NamedTuple):
+    """A date's three numbers as written, and the orders, such as "dmy", in which they may be meant."""
+
+    numbers: tuple[int, int, int]
+    orders: tuple[str, ...]
+
+
+class TimeOfDay(NamedTuple):
+    """Seconds since midnight, and seconds ahead of UTC where the cell says."""
+
+    seconds: int
+    offset: int | None
+
+
+def plain(cell: str) -> str:
+    """A cell in lower case, with ordinary digits, spaces and signs. Empty if too long to be a value."""
+    text = cell.strip()
+    if len(text) > _LONGEST:
+        return ""
+    if not text.isascii():
+        text = unicodedata.normalize("NFKC", text).translate(_PLAIN)
+    return " ".join(text.lower().split())
+
+
+def parse_number(cell: str) -> Spelt | None:
+    """A number with any thousands separators, sign convention and unit."""
+    text = plain(cell).removeprefix("'")
+    if text.startswith("(") and text.endswith(")"):
+        text = "-" + text[1:-1]
+    match = _NUMBER.fullmatch(text)
+    if not match:
+        return None
+    sign, digits, exponent, trailing_sign, unit = match.groups("")
+    if (sign and trailing_sign) or (unit and unit not in UNITS):
+        return None
+    point, comma = (_value(sign or trailing_sign, digits.rstrip(), exponent, mark) for mark in ".,")
+    if point is None and comma is None:
+        return None
+    return Spelt(point, point if isinstance(cell, Stored) else comma, UNITS.get(unit))
+
+
+def _value(sign: str, digits: str, exponent: str, mark: str) -> float | None:
+    match = _DIGITS[mark].fullmatch(digits)
+    if not match:
+        return None
+    whole = "".join(filter(str.isdecimal, match[1]))
+    return float(f"{sign}0{whole}.{match[2] or 0}{exponent}")
+
+
+def split_stamp(cell: str) -> tuple[str, str]:
+    """A timestamp's date and its time of day, either of which may be empty."""
+    colon = cell.find(":")
+    cut = len(cell) if colon < 0 else max(colon - 2, 0)
+    return cell[:cut], cell[cut:]
+
+
+def parse_date(text: str) -> DateParts | None:
+    """The date that `split_stamp` gave."""
+    text = _WEEKDAY.sub("", plain(text)).removesuffix(" at").rstrip("t_, ")
+    if match := _NUMERIC_DATE.fullmatch(text):
+        first, _, middle, last = match.groups()
+        if len(first) + len(last) > 6 or 3 in (len(first), len(last)):
+            return None
+        orders = ("ymd",) if len(first) == 4 else ("dmy", "mdy") if len(last) == 4 else ("dmy", "mdy", "ymd")
+        return DateParts((int(first), int(middle), int(last)), orders)
+    if match := _YEAR_FIRST_DATE.fullmatch(text):
+        year, month, day = (int(part) for part in match.groups() if part)
+        return DateParts((year, month, day), ("ymd",))
+    for pattern in _NAMED_DATES:
+        if (match := pattern.fullmatch(text)) and match["m"] in _MONTH_NUMBERS:
+            return DateParts((int(match["y"]), _MONTH_NUMBERS[match["m"]], int(match["d"])), ("ymd",))
+    return None
+
+
+def parse_time(text: str) -> TimeOfDay | None:
+    """A time from 00:00 to 24:00, to the nearest second. Of a range such as 09:00 - 09:30, the start."""
+    match = _TIME.fullmatch(_INTERVAL_END.sub("", plain(text)))
+    if not match or (match["zone"] and match["zone"] not in _ZONES):
+        return None
+    hour = int(match["hour"])
+    if match["half"]:
+        if hour > 12:
+            return None
+        hour = hour % 12 + 12 * (match["half"] == "p")
+    seconds = 3600 * hour + 60 * int(match["minute"]) + round(float(match["second"] or 0))
+    offset = 3600 * _ZONES[match["zone"]] if match["zone"] else None
+    if match["sign"]:
+        offset = int(match["sign"] + "1") * (3600 * int(match["hours"]) + 60 * int(match["minutes"] or 0))
+    return TimeOfDay(seconds, offset) if seconds <= 24 * 3600 else None
+
+
+def cell_type(cell: str) -> CellType:
+    """What a cell looks like. "missing" is a stand-in for a number, such as n/a or #DIV/0!."""
+    if not cell.strip():
+        return "empty"
+    if parse_number(cell):
+        return "number"
+    date, time = split_stamp(cell.strip())
+    if parse_date(date):
+        return "date" if not time or re.fullmatch(r"[^;,|\t]*", time) else "text"
+    if not date and parse_time(time):
+        return "time"
+    return "missing" if _MISSING.fullmatch(plain(cell)) else "text"

@@ -1,0 +1,76 @@
+"""The cells of a text file, whichever character separates them."""
+
+import csv
+import io
+import re
+from itertools import islice
+
+from .. import limits
+from ..errors import InputError
+from .cells import Row, cell_type
+from .grid import CELLS, SAMPLE_ROWS, Grid
+
+# The comma comes last and so loses ties: it may also be a decimal mark.
+_SEPARATORS = ("\t", ";", "|", ",")
+_DECLARATION = re.compile(r'"?sep=([\t;|,])"?[\t;|, ]*\n', re.IGNORECASE)
+_SAMPLE_CHARACTERS = 100_000
+
+
+def read_delimited(text: str, source: str, decimal: str | None) -> Grid:
+    """Split `text` into rows and cells."""
+    if declared := _DECLARATION.match(text):
+        separator, text = declared[1], text[declared.end() - 1 :]
+    else:
+        separator = _find_separator(text[:_SAMPLE_CHARACTERS], decimal)
+    cells = text.count("\n") + (text.count(separator) if separator else 0)
+    limits.check_limit(f"{source}: cells", cells, CELLS, "Remove the columns that are not needed.")
+    return Grid(source, _split(text, separator or "\0", source), separator)
+
+
+def _split(text: str, separator: str, source: str) -> list[Row]:
+    # Strict reading stops an unclosed quote from swallowing rows, but would not take spaces after a quote.
+    text = re.sub(rf'" +(?=[{separator}\n]|\Z)', '"', text) if '" ' in text else text
+    rows: list[Row] = []
+    try:
+        reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True, strict=True)
+        rows.extend(map(tuple, reader))
+    except csv.Error as error:
+        raise InputError(
+            f"{source}: row {len(rows) + 1}: a quote is unclosed or misplaced, or a cell is too long ({error})"
+        ) from None
+    return rows
+
+
+def _find_separator(sample: str, decimal: str | None) -> str:
+    """The separator that leaves the most numbers and dates whole."""
+    samples = {
+        separator: list(
+            islice(csv.reader(io.StringIO(sample), delimiter=separator, skipinitialspace=True), SAMPLE_ROWS)
+        )
+        for separator in _SEPARATORS
+        if separator in sample
+    }
+    if not samples:
+        return ""
+    best = max(samples, key=lambda separator: _score(samples[separator]))
+    if best == "," and _is_one_column(sample.split("\n")[:SAMPLE_ROWS], decimal):
+        return ""
+    return best
+
+
+def _score(rows: list[list[str]]) -> tuple[int, int]:
+    split = [row for row in rows if len(row) > 1]
+    values = sum(cell_type(cell) in ("number", "date", "time") for row in split for cell in row)
+    return values, len(split)
+
+
+def _is_one_column(lines: list[str], decimal: str | None) -> bool:
+    """Whether the commas are inside the numbers of a single column, as its header shows by having none."""
+    lines = [line for line in lines if line.strip()]
+    numbers = [cell_type(line.strip('"')) == "number" for line in lines]
+    if not any(numbers):
+        return False
+    first = numbers.index(True)
+    if first == 0:
+        return decimal == "," or all(line.count(",") == 0 or line.startswith('"') for line in lines)
+    return len(next(csv.reader(lines[first - 1 : first]))) == 1 and 2 * sum(numbers) > len(lines) - first

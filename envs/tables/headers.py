@@ -1,0 +1,85 @@
+"""What a column's header says: its words and its unit, whatever the case and punctuation."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from .units import OTHER, UNITS, Unit
+
+_LONGEST = 200
+_SHOWN = 12
+_CAMEL_HUMP = re.compile(r"(?<=[a-z]{2})(?=[A-Z])")
+_WORD = re.compile(r"%|°[cf]|[^\W_]+")
+_RESPELLINGS = [
+    (re.compile(r"\b(kilo|mega|giga|tera)watt[ -]?hours?\b"), lambda match: match[1][0] + "wh"),
+    (re.compile(r"\b([kmgt]w)[ ·*-]h(?:ours?|rs?)?\b"), r"\1h"),
+    (re.compile(r"\b([kmgt]w)h ?/ ?h\b"), r"\1"),
+    (re.compile(r"\bp\.u\.?"), "pu"),
+]
+# Prices, emission factors and ramp rates mention a power or an energy without being one.
+_RATIO = re.compile(
+    r"(?:[£$€]|\b(?:gbp|eur|usd|p|g|kg|t|\w*co2\w*)) ?/|\bper [kmg]w|\b[kmg]w ?/ ?(?:min|s|h)\b"
+)
+# These are also ordinary words or letters, so they are units only after another word.
+_TRAILING_ONLY = {"w", "we", "wp", "h", "hr", "hrs", "hour", "hours", "min", "mins", "minutes", "fraction"}
+
+
+@dataclass(frozen=True)
+class Header:
+    """A column's place from 0, its header as written, its words without the unit, and the unit."""
+
+    position: int
+    text: str
+    words: tuple[str, ...]
+    unit: Unit | None
+
+    def __str__(self) -> str:
+        return repr(self.text) if self.text else str(self.position + 1)
+
+    @property
+    def name(self) -> str:
+        """The words as a key: `Net Demand (MW)` is "net_demand"."""
+        return "_".join(self.words)
+
+    @property
+    def kind(self) -> str | None:
+        """What the unit measures."""
+        return self.unit.kind if self.unit else None
+
+    def has(self, words: Iterable[str]) -> bool:
+        """Whether any of `words` is in the header."""
+        return any(word in self.words for word in words)
+
+
+def parse_header(text: str, position: int = 0) -> Header:
+    """Split a header into words and unit."""
+    text = " ".join(text[:_LONGEST].split())
+    plain = _CAMEL_HUMP.sub(" ", unicodedata.normalize("NFKC", text)).casefold().replace("_", " ")
+    for pattern, spelling in _RESPELLINGS:
+        plain = pattern.sub(spelling, plain)
+    words: list[str] = _WORD.findall(plain)
+    if _RATIO.search(plain):
+        return Header(position, text, tuple(words), OTHER)
+    places = [place for place, word in enumerate(words) if word in UNITS and word not in _TRAILING_ONLY]
+    if not places and len(words) > 1 and words[-1] in _TRAILING_ONLY:
+        places = [len(words) - 1]
+    if not places:
+        return Header(position, text, tuple(words), None)
+    units = {UNITS[words[place]] for place in places}
+    kept = [word for place, word in enumerate(words) if place not in places]
+    if kept[-1:] == ["in"]:
+        kept.pop()
+    return Header(position, text, tuple(kept), units.pop() if len(units) == 1 else OTHER)
+
+
+def is_unit(cell: str) -> bool:
+    """Whether a cell holds a unit and nothing else, as in a row of units below the header."""
+    return parse_header(f"x {cell}").words == ("x",) and any(map(str.strip, _WORD.findall(cell)))
+
+
+def listing(headers: Iterable[Header]) -> str:
+    """Headers for a message."""
+    names = [str(header) for header in headers]
+    more = f" and {len(names) - _SHOWN} more" if len(names) > _SHOWN else ""
+    return ", ".join(names[:_SHOWN]) + more

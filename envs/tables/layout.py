@@ -1,0 +1,126 @@
+"""Where the table is in a grid: its header, and its data without titles, totals and footnotes."""
+
+import re
+from collections import Counter
+from typing import NamedTuple
+
+from .. import limits
+from ..errors import InputError, notice
+from .cells import CellType, Row, cell_type, plain
+from .grid import COLUMNS, SAMPLE_ROWS, Grid
+from .headers import is_unit
+
+_VALUES = ("number", "date", "time", "missing")
+_TOTAL = re.compile(r"(grand |sub-? ?|fleet )?totals?:?|(sum|summe|gesamt|average|mean):?")
+_FOOTNOTE = re.compile(r"(sources?|notes?)\b|[#*©`]")
+
+
+class Layout(NamedTuple):
+    """The header's cells, empty if there is no header, and the index in the grid of each row of data."""
+
+    header: Row
+    body: list[int]
+
+
+def find_layout(grid: Grid) -> Layout:
+    """Find the table, and report each row that is not empty and is left out."""
+    filled = [index for index, row in enumerate(grid.rows) if any(map(str.strip, row))]
+    if not filled:
+        raise InputError(f"{grid.source}: is empty")
+    limits.check_limit(f"{grid.source}: columns", max(map(len, grid.rows)), COLUMNS)
+    sample = [grid.rows[index] for index in filled[:SAMPLE_ROWS]]
+    place = _find_header(sample)
+    header, body = (), filled
+    if place is not None:
+        header, body = sample[place], filled[place + 1 :]
+        _report(grid, filled[:place], "above the header")
+        if body and _is_units_row(grid.rows[body[0]]):
+            header = _with_units(header, grid.rows[body.pop(0)])
+        body = _without_repeats(grid, body, sample[place])
+    body = _without_footer(grid, body)
+    if not body:
+        raise InputError(f"{grid.source}: has no rows of data below its header")
+    if header and grid.separator:
+        _check_widths(grid, body, len(header))
+    return Layout(header, body)
+
+
+def is_total(row: Row) -> bool:
+    """Whether a row is labelled as a total."""
+    return any(_TOTAL.fullmatch(plain(cell)) for cell in row)
+
+
+def _find_header(sample: list[Row]) -> int | None:
+    """The last row above the first full row of values that has text where the values will be."""
+    types: list[list[CellType]] = [[cell_type(cell) for cell in row] for row in sample]
+    values = [{place for place, kind in enumerate(row) if kind in _VALUES} for row in types]
+    with_values = [places for places in values if places]
+    if not with_values:
+        return 0
+    lower_half = with_values[len(with_values) // 2 :]
+    counts = Counter(place for places in lower_half for place in places)
+    columns = {place for place, count in counts.items() if 2 * count >= len(lower_half)}
+    first = max(range(len(sample)), key=lambda index: len(values[index] & columns))
+    above = [index for index in range(first) if "text" in types[index] and "date" not in types[index]]
+    named = [index for index in above if not _is_units_row(sample[index])] or above
+    for index in reversed(named):
+        texts = sum(kind == "text" for place, kind in enumerate(types[index]) if place in columns)
+        if not values[index] & columns and 2 * texts >= len(columns):
+            return index
+    # Headers can be numbers too, as with a column for each year.
+    return max(named, key=lambda index: len(sample[index]) - types[index].count("empty"), default=None)
+
+
+def _is_units_row(row: Row) -> bool:
+    units = sum(map(is_unit, row))
+    kinds = Counter(map(cell_type, row))
+    marked = sum(cell.strip()[:1] in ("(", "[") or plain(cell) == "utc" for cell in row if not is_unit(cell))
+    return units > 0 and not kinds["number"] + kinds["date"] and kinds["text"] - marked <= 2 * units
+
+
+def _with_units(header: Row, units: Row) -> Row:
+    padded = units + ("",) * len(header)
+    return tuple(
+        f"{name} ({unit.strip('()[] ')})" if is_unit(unit) or plain(unit) == "utc" else name
+        for name, unit in zip(header, padded, strict=False)
+    )
+
+
+def _without_repeats(grid: Grid, body: list[int], header: Row) -> list[int]:
+    """Files that were joined end to end repeat their header."""
+    _report(grid, [index for index in body if grid.rows[index] == header], "repeating the header")
+    return [index for index in body if grid.rows[index] != header]
+
+
+def _without_footer(grid: Grid, body: list[int]) -> list[int]:
+    end = len(body)
+    while end > max(1, len(body) - SAMPLE_ROWS) and _is_footer(grid, body[end - 1]):
+        end -= 1
+    _report(grid, body[end:], "a total or note below the data")
+    return body[:end]
+
+
+def _is_footer(grid: Grid, index: int) -> bool:
+    cells = [cell for cell in grid.rows[index] if cell.strip()]
+    if is_total(tuple(cells[:1])):
+        return True
+    set_apart = not any(map(str.strip, grid.rows[index - 1]))
+    words_only = all(cell_type(cell) == "text" for cell in cells)
+    return words_only and ((set_apart and len(cells) == 1) or bool(_FOOTNOTE.match(cells[0].strip().lower())))
+
+
+def _check_widths(grid: Grid, body: list[int], width: int) -> None:
+    for index in body:
+        row = grid.rows[index]
+        if len(row) > width and any(map(str.strip, row[width:])):
+            raise InputError(
+                f"{grid.source}: row {index + 1}: has {len(row)} cells, but the header has {width}. "
+                f"Put quotes around each cell that holds a {grid.separator!r}"
+            )
+
+
+def _report(grid: Grid, indices: list[int], reason: str) -> None:
+    if indices:
+        start = next(cell.strip() for cell in grid.rows[indices[0]] if cell.strip())
+        more = f" and {len(indices) - 1} more" if len(indices) > 1 else ""
+        notice(f"{grid.source}: left out row {indices[0] + 1} ({start[:40]!r}){more}: {reason}")

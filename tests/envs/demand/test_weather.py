@@ -1,0 +1,179 @@
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from storegym.benchmark.realism import compare_with_history, shortfall_lengths
+from storegym.envs.errors import InputError
+from storegym.envs.loader import load_scenario
+from support import neso
+
+NO_MEMORY = [0.0] * 7
+# Load of 50 and nothing else, for a test to add one effect to.
+BARE = {
+    "demand.wind_capacity": 0,
+    "demand.solar_capacity": 0,
+    "demand.load.mean": [[50]],
+    "demand.load.weekday": [[0] * 24] * 7,
+    "demand.load.year_end": 0,
+    "demand.load.per_wind": [0],
+    "demand.load.per_sun": [0],
+    "demand.load.spread": [[0]],
+}
+# With quantiles from 0 to 1 and a capacity of 60, the wind gives 30 + 10 × its score: here, 30 + its anomaly.
+LINEAR_WIND = {
+    "demand.wind_capacity": 60,
+    "demand.wind.mean": [[0]],
+    "demand.wind.spread": [[0.1]],
+    "demand.wind.quantiles": [[0, 1]],
+}
+# The sun gives 10 × (1 + its score / 3) in every hour.
+LINEAR_SUN = {
+    "demand.solar_capacity": 100,
+    "demand.solar.mean": [[0.1]],
+    "demand.solar.brightness": [[0, 2]],
+    "demand.solar.tilt": 0,
+}
+
+
+def episodes(count, settings=None, name="gb-net-zero", first=0):
+    return load_scenario(name, settings=settings).episodes("test", 0, range(first, first + count))
+
+
+def correlation(first, second):
+    return np.corrcoef(first.ravel(), second.ravel())[0, 1]
+
+
+def test_an_episode_depends_on_neither_batch_nor_horizon_nor_forecast():
+    fortnights = episodes(6).demand
+    assert np.array_equal(episodes(1, first=4).demand[0], fortnights[4])
+    assert np.array_equal(episodes(6, {"horizon_hours": 29}).demand, fortnights[:, :29])
+    assert np.array_equal(episodes(6, {"horizon_hours": 87_600}).demand[:, :336], fortnights)
+    assert np.array_equal(episodes(6, name="gb-seasonal").demand[:, :336], fortnights)
+    assert np.array_equal(episodes(6, name="gb-forecast").demand, fortnights)
+
+
+def test_the_episodes_of_version_0_never_change():
+    # A record, not a derivation: shipped weights and published scores rest on these very episodes.
+    assert episodes(3).demand.sum(axis=1) == pytest.approx(RECORD, abs=1e-3)
+
+
+@pytest.mark.parametrize("minutes", [5, 20, 30, 90, 420, 1440, 2880])
+def test_a_step_is_the_mean_of_the_hours_that_it_covers(minutes):
+    by_minute = np.repeat(episodes(3).demand, 60, axis=1)
+    expected = by_minute.reshape(3, -1, minutes).mean(axis=2)
+    assert episodes(3, {"step_hours": minutes / 60}).demand == pytest.approx(expected, abs=1e-8)
+
+
+def test_episodes_start_at_midnight_of_every_day_and_weekday():
+    days = episodes(40_000, {"horizon_hours": 1}).clock / 24
+    assert set(days) == set(range(7 * 365))
+
+
+def test_load_follows_the_clock():
+    weekday = [[10 * day + hour / 10 for hour in range(24)] for day in range(7)]
+    settings = {"demand.load.weekday": weekday, "demand.load.year_end": -7, "horizon_hours": 9000}
+    batch = episodes(3, BARE | settings)
+    day, hour = np.divmod(batch.clock[:, None] + np.arange(9000), 24)
+    year_end = (day % 365 == 0) | (day % 365 >= 357)
+    assert batch.demand == pytest.approx(50 + 10 * (day % 7) + hour / 10 - 7 * year_end)
+
+
+def test_a_seasonal_table_is_read_by_straight_lines_round_the_year():
+    batch = episodes(1, BARE | {"demand.load.mean": [[0], [365]], "horizon_hours": 8760})
+    middle_of_day = (batch.clock[0] / 24 + np.arange(365)) % 365 + 0.5
+    expected = np.interp(middle_of_day, [365 / 4, 3 * 365 / 4], [0, 365], period=365)
+    assert batch.demand[0, ::24] == pytest.approx(expected)
+
+
+def test_the_wind_anomaly_is_steady_from_the_start_with_the_correlations_of_its_weights():
+    weights = [1.2, -0.4, 0, 0, 0, 0, 0]
+    anomaly = (
+        20
+        - episodes(20_000, BARE | LINEAR_WIND | {"demand.wind.memory": weights, "horizon_hours": 30}).demand
+    )
+    assert anomaly.mean(axis=0) == pytest.approx(0, abs=0.03)
+    assert anomaly.std(axis=0) == pytest.approx(1, abs=0.02)
+    first = 1.2 / (1 + 0.4)  # the Yule–Walker equations of an AR(2)
+    assert correlation(anomaly[:, 1:], anomaly[:, :-1]) == pytest.approx(first, abs=0.005)
+    assert correlation(anomaly[:, 2:], anomaly[:, :-2]) == pytest.approx(1.2 * first - 0.4, abs=0.01)
+
+
+def test_the_shipped_wind_anomaly_starts_as_it_goes_on():
+    anomaly = 20 - episodes(5000, BARE | LINEAR_WIND | {"horizon_hours": 1008}).demand
+    weekly = anomaly.reshape(5000, 6, 168).mean(axis=2).std(axis=0)
+    assert weekly == pytest.approx(weekly.mean(), rel=0.04)
+    assert anomaly[:, [0, 24, -1]].std(axis=0) == pytest.approx(1, abs=0.04)
+
+
+def test_the_load_anomaly_has_its_spread_at_every_third_hour_and_runs_straight_between():
+    load = episodes(300, BARE | {"demand.load.spread": [[2]], "demand.load.memory": NO_MEMORY}).demand
+    assert load[:, 2::3].std() == pytest.approx(2, rel=0.02)
+    assert load[:, 3::3] == pytest.approx((2 * load[:, 2:-1:3] + load[:, 5::3]) / 3)
+
+
+def test_cloud_persists_from_day_to_day():
+    settings = {"demand.solar.persistence": [0.6], "demand.solar.wind_correlation": [0]}
+    sun = 50 - episodes(2000, BARE | LINEAR_SUN | settings).demand[:, ::24]
+    assert (sun.mean(), sun.std()) == pytest.approx((10, 10 / 3), rel=0.02)
+    assert correlation(sun[:, 1:], sun[:, :-1]) == pytest.approx(0.6, abs=0.02)
+
+
+def test_sun_and_load_depend_on_the_wind():
+    wind = 50 - episodes(2000, BARE | LINEAR_WIND).demand
+    sun = 50 - episodes(2000, BARE | LINEAR_SUN | {"demand.solar.wind_correlation": [-0.5]}).demand
+    assert correlation(sun[:, 12::24], wind[:, 12::24]) == pytest.approx(-0.5, abs=0.02)
+    recent = episodes(2000, BARE | {"demand.load.per_wind": [1]}).demand - 50
+    assert recent[:, 1:] == pytest.approx(47 / 48 * recent[:, :-1] + (wind[:, :-1] - 30) / 48, abs=1e-9)
+
+
+def test_gb_solar_stays_within_its_capacity_and_is_dark_at_night():
+    sun = 50 - episodes(500, BARE | {"demand.solar_capacity": 1}).demand
+    assert sun.min() == 0
+    assert 0.6 < sun.max() <= 1
+    assert not sun.reshape(-1, 24)[:, [22, 23, 0, 1, 2]].any()
+
+
+def test_shortfalls_do_not_run_on_from_one_episode_into_the_next():
+    assert shortfall_lengths(np.array([[1.0, 0, 2, 3], [4, 5, 6, -1]])).tolist() == [1, 2, 3]
+
+
+def test_the_gb_model_is_like_its_history():
+    history = load_scenario("gb-net-zero", data=neso(2019, 2020, 2021, 2022))
+    rows = {row.statistic: row for row in compare_with_history(load_scenario("gb-net-zero"), history)}
+    for name, known, tolerance in [("with no storage", 1499, 0.10), ("under ggddf-ggcdf", 325, 0.15)]:
+        assert rows[f"unserved {name}, mean"].history == pytest.approx(known, abs=0.5)
+        assert rows[f"unserved {name}, mean"].model == pytest.approx(known, rel=tolerance)
+    for name, row in rows.items():
+        assert row.model == pytest.approx(row.history, rel=0.2), name
+
+
+def test_sampling_a_built_in_scenario_loads_no_heavy_library():
+    script = (
+        "import sys; from storegym.envs.loader import load_scenario\n"
+        "for name in ('gb-net-zero', 'ieee-rts'): load_scenario(name).episodes('test', 0, [0])\n"
+        "print([name for name in ('pandas', 'scipy.special') if name in sys.modules])"
+    )
+    assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "[]\n"
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "cause"),
+    [
+        ("wind_capacity", -1, "greater than or equal to 0"),
+        ("wind.memory", [1.6, -0.6, 0, 0, 0, 0, 0], "not stationary"),
+        ("load.memory", [0.5, 0, 0, 0, 0, 0, 0.6], "not stationary"),
+        ("wind.memory", [0.5], "at least 7"),
+        ("wind.quantiles", [[0.5, 0.4]], "must not fall"),
+        ("wind.quantiles", [[0, 40]], "less than or equal to 1"),
+        ("wind.spread", [[-1]], "greater than or equal to 0"),
+        ("load.mean", [[1, 2], [3]], "row 1 has 1 values and row 0 has 2"),
+        ("load.mean", [], "at least 1"),
+        ("load.weekday", [[0] * 24], "at least 7"),
+        ("solar.persistence", [1], "less than 1"),
+    ],
+)
+def test_wrong_tables_are_refused_by_name(key, value, cause):
+    with pytest.raises(InputError, match=f"demand.{key}.*{cause}"):
+        load_scenario("gb-net-zero", settings={f"demand.{key}": value})
