@@ -135,7 +135,7 @@ def _play(
         energy, demand, stream = energies[row], demands[row], substream(keys[row], POLICY)
         step = 0
         while step < steps:
-            if demand[step] <= 0.0 and not recording and _is_full(stores, energy):
+            if demand[step] <= 0.0 and not recording and is_full(stores, energy):
                 step = skip_surplus(demand, step, hours, totals[row])
                 continue
             if mode != ONE_WAY or demand[step] > 0.0:
@@ -149,7 +149,8 @@ def _play(
 
 
 @inlined
-def _is_full(stores: Floats, energy: Floats) -> bool:
+def is_full(stores: Floats, energy: Floats) -> bool:
+    """Whether every store is exactly full."""
     full = True
     for i in range(len(energy)):
         full &= energy[i] == stores[CAPACITY, i]

@@ -1,0 +1,141 @@
+"""The least unserved energy that anyone could reach with the episode's demand known in advance.
+
+Only parts of an episode need the linear program. A schedule that is optimal up to some step and leaves the
+fleet full there can begin an optimal schedule of the whole episode, so the episode is cut there. And an
+optimal beginning stays optimal while GGDDF/GGCDF goes on from it and serves all that the fleet's power
+allows. So we follow that rule, and when it fails we solve from the last cut to where it is full again.
+"""
+
+import numpy as np
+
+from ..envs.actions import ask, impose_ggddf, weigh_by_power
+from ..envs.arrays import Floats
+from ..envs.compiled import compiled, inlined
+from ..envs.kernel import (
+    CAPACITY,
+    CROSS,
+    KEY,
+    ONE_WAY,
+    POWER,
+    RATES,
+    STORED_POWER,
+    UNSERVED,
+    dispatch,
+    report_width,
+    store_table,
+    work_table,
+)
+from ..envs.loader import ScenarioLike, as_scenario
+from ..envs.outcome import Outcome
+from ..envs.scenario import Episodes
+from .program import Program, check_size
+from .rule_policy import RulePolicy, is_full
+from .schedule import SchedulePolicy
+
+# Unserved energy below this share of a step's demand is rounding.
+_ROUNDING = 1e-12
+
+
+class Foresight(SchedulePolicy):
+    """A bound: no policy leaves less unserved in any episode, or none that does not cross-charge.
+
+    Of the many optimal schedules, it plays one that serves and takes all that it can at every step.
+    """
+
+    def __init__(self, scenario: ScenarioLike, cross_charging: bool = True) -> None:
+        scenario = as_scenario(scenario)
+        super().__init__(scenario, "foresight" if cross_charging else "foresight-no-cross")
+        check_size(self.name, len(self.fleet), scenario.steps)
+        self.chunk = int(np.clip(2_000_000 // (scenario.steps * len(self.fleet)), 1, 64))
+        self._program = Program(self.fleet, self.step_hours, cross_charging)
+        self._rule = RulePolicy(scenario)
+        self._stores = store_table(self.fleet)
+        self._mode = CROSS if cross_charging else ONE_WAY
+
+    def play(self, episodes: Episodes, record: bool = False) -> Outcome:
+        outcome = self._rule.play(episodes, record)
+        failed = outcome.unserved > 0
+        outcome.totals[failed], outcome.reports[failed] = super().play(episodes.take(failed), record)
+        return outcome
+
+    def plan(self, demand: Floats, initial_energy: Floats) -> Floats:
+        n, demand = len(self.fleet), np.array(demand, dtype=float)
+        check_size(self.name, n, len(demand))
+        rates, scratch = np.zeros((len(demand), n)), (work_table(n), np.empty(report_width(n)))
+        cut, solved, levels = 0, 0, np.array(initial_energy, dtype=float)
+        while True:
+            full, end = _advance(
+                self._stores, self._mode, self.step_hours, demand, rates, levels.copy(), cut, solved, *scratch
+            )
+            if end < 0:
+                return rates
+            if full >= 0:
+                cut, levels = full, self.fleet.energy_capacity
+            else:  # doubling keeps the total work in proportion to that of the last solve
+                end = max(end, min(2 * solved - cut, len(demand)))
+            rates[cut:end], solved = self._program.solve(demand[cut:end], levels).rates, end
+
+
+@compiled
+def _advance(
+    stores: Floats,
+    mode: int,
+    hours: float,
+    demand: Floats,
+    rates: Floats,
+    energy: Floats,
+    first: int,
+    solved: int,
+    work: Floats,
+    report: Floats,
+) -> tuple[int, int]:
+    """Play `rates` from step `first` to `solved` and then the rule, and overwrite them with what was done.
+
+    Stops where the fleet is full after a failure of the rule. Returns the last step before that failure
+    and from `solved` on that began full, and the end of the last shortfall. Each is −1 if there is none.
+
+    The program's rates pass through `cross` or `greedy` control, which makes them legal and loses nothing:
+    a unit served early takes at most a unit from a store, whose lack costs at most a unit later.
+    """
+    n, total_power = len(energy), 0.0
+    for i in range(n):
+        total_power += stores[POWER, i]
+    weigh_by_power(stores, work)
+    full, end, failed = -1, -1, False
+    for step in range(first, len(demand)):
+        if step >= solved and is_full(stores, energy):
+            if failed:
+                break
+            full = step
+            if demand[step] <= 0.0:
+                for i in range(n):
+                    rates[step, i] = 0.0
+                continue
+        if step < solved:
+            _ask_for(stores, work, rates[step], hours)
+        else:
+            _rank_by_duration(stores, work, energy)
+        dispatch(stores, work, energy, demand[step], hours, mode if step < solved else ONE_WAY, report)
+        for i in range(n):
+            rates[step, i] = report[RATES + i]
+        if step >= solved and demand[step] > 0.0:
+            unavoidable = max(demand[step] - total_power, 0.0) + _ROUNDING * demand[step]
+            failed |= report[UNSERVED] > unavoidable * hours
+            end = step + 1
+    return full, end if failed else -1
+
+
+@inlined
+def _ask_for(stores: Floats, work: Floats, rates: Floats, hours: float) -> None:
+    for i in range(len(rates)):
+        limit = stores[POWER, i] if rates[i] >= 0.0 else stores[STORED_POWER, i]
+        share = min(max(rates[i] / limit, -1.0), 1.0) if limit > 0.0 else 0.0
+        ask(work, len(rates), i, share, -share, hours)
+
+
+@inlined
+def _rank_by_duration(stores: Floats, work: Floats, energy: Floats) -> None:
+    impose_ggddf(stores, work, energy)
+    for i in range(len(energy)):
+        power = stores[STORED_POWER, i]
+        work[KEY, len(energy) + i] = (stores[CAPACITY, i] - energy[i]) / power if power > 0.0 else 0.0
