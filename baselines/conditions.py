@@ -1,0 +1,214 @@
+"""The conditions of the paper's theorems. `theory` hands these names on.
+
+Each test takes a fleet at its initial levels and a demand: one power a step, or a `Scenario`, which stands
+for every episode that it can draw.
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..envs.arrays import Floats
+from ..envs.fleet import Fleet
+from ..envs.scenario import Scenario
+from .demand_shape import DemandShape, as_trace
+
+# Ratios this close, relative to their size, are equal: the gap is rounding, not a property of the stores.
+TOLERANCE = 1e-9
+_NAMED = 5
+
+DemandLike = ArrayLike | Scenario | DemandShape
+
+
+@dataclass(frozen=True)
+class Condition:
+    """One hypothesis of a theorem, with why it fails if it does, and the indices of the stores at fault."""
+
+    statement: str
+    failure: str | None = None
+    stores: tuple[int, ...] = field(default=(), repr=False)
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """Whether a result of the paper applies. It is true if all its conditions hold."""
+
+    name: str
+    conditions: tuple[Condition, ...]
+
+    @property
+    def broken(self) -> tuple[Condition, ...]:
+        """The conditions that fail, or that cannot be shown to hold."""
+        return tuple(condition for condition in self.conditions if condition.failure)
+
+    def __bool__(self) -> bool:
+        return not self.broken
+
+
+def theorem_1(fleet: Fleet, demand: DemandLike) -> Verdict:
+    """Theorem 1 (2.1): with no surplus, GGDDF leaves the least unserved of policies that never charge."""
+    return Verdict("Theorem 1", (_no_surplus(_shape(demand)),))
+
+
+def theorem_2(fleet: Fleet, demand: DemandLike) -> Verdict:
+    """Theorem 2 (3.1): cross-charging does not help with a shortfall that never rises."""
+    shape = _shape(demand)
+    falling = _of_demand("the demand never rises", shape, shape.rises, "it rises")
+    return Verdict("Theorem 2", (_no_surplus(shape), falling))
+
+
+def theorem_3(fleet: Fleet, demand: DemandLike) -> Verdict:
+    """Theorem 3 (3.2): cross-charging does not help full stores with a shortfall that never falls."""
+    shape = _shape(demand)
+    return Verdict("Theorem 3", (_no_surplus(shape), _rising(shape), _full(fleet)))
+
+
+def unimodal_corollary(fleet: Fleet, demand: DemandLike) -> Verdict:
+    """Corollaries 3.1 and 3.2: for full stores and a shortfall with one peak, no policy beats GGDDF."""
+    shape = _shape(demand)
+    return Verdict("the unimodal corollary", (_no_surplus(shape), _unimodal(shape), _full(fleet)))
+
+
+def theorem_4(fleet: Fleet, demand: DemandLike) -> Verdict:
+    """Theorem 4 (3.3): Theorem 3 for stores that are not full, if demand starts at `theorem_4_level` or above."""
+    shape = _shape(demand)
+    return Verdict("Theorem 4", (_no_surplus(shape), _rising(shape), _starts_high(fleet, shape)))
+
+
+def theorem_4_corollary(fleet: Fleet, demand: DemandLike) -> Verdict:
+    """The unimodal corollary with Theorem 4 in place of Theorem 3, which the paper mentions unnumbered."""
+    shape = _shape(demand)
+    conditions = (_no_surplus(shape), _unimodal(shape), _starts_high(fleet, shape))
+    return Verdict("the corollary of Theorem 4", conditions)
+
+
+def theorem_4_level(fleet: Fleet) -> float:
+    """The k of Theorem 4 (3.3): ΣP over the stores whose Ē/P exceeds the least E(0)/P of a store not full."""
+    power, unfilled = fleet.discharge_power, fleet.initial_fraction < 1
+    least = np.min(fleet.initial_energy / power, where=unfilled, initial=np.inf)
+    return float(power[unfilled | (fleet.energy_capacity / power > least * (1 + TOLERANCE))].sum())
+
+
+def theorem_5(fleet: Fleet) -> Verdict:
+    """Theorem 5 (4.1): if the stores are scaled copies of one another, no policy beats GGDDF/GGCDF."""
+    power = fleet.discharge_power
+    ratio = _alike(fleet, "charge power P′/P", fleet.stored_charge_power / power)
+    if not fleet.stored_charge_power.any():
+        ratio = Condition(
+            ratio.statement, "it must be above 0, and no store can charge", (*range(len(fleet)),)
+        )
+    duration = _alike(fleet, "duration when full Ē/P", fleet.energy_capacity / power, " h")
+    efficiency = _alike(fleet, "round-trip efficiency η", fleet.efficiency)
+    return Verdict("Theorem 5", (duration, ratio, efficiency, _balanced(fleet)))
+
+
+def balance_remark(fleet: Fleet, demand: DemandLike) -> Verdict:
+    """Remark 2.1 and equation (2.6): with no surplus, balanced stores act as one, which no policy can beat."""
+    return Verdict("Remark 2.1", (_no_surplus(_shape(demand)), _balanced(fleet)))
+
+
+def verdicts(fleet: Fleet, demand: DemandLike) -> list[Verdict]:
+    """Every test above. Theorem 1 comes first; each of the others covers cross-charging too."""
+    shape = _shape(demand)
+    tests = (
+        theorem_1,
+        theorem_2,
+        theorem_3,
+        unimodal_corollary,
+        theorem_4,
+        theorem_4_corollary,
+        balance_remark,
+    )
+    return [*(test(fleet, shape) for test in tests), theorem_5(fleet)]
+
+
+def proof_of_optimality(fleet: Fleet, demand: DemandLike) -> str | None:
+    """What proves GGDDF/GGCDF optimal among all policies, cross-charging included. None if nothing does."""
+    shape = _shape(demand)
+    _, *with_cross_charging, copies = verdicts(fleet, shape)
+    for verdict in (copies, *with_cross_charging):
+        if verdict:
+            return verdict.name
+    # In both of these cases a surplus is worth nothing, so the model is that of Section 2.
+    if not fleet.stored_charge_power.any():
+        return "Theorem 1, as no store can charge"
+    return "Theorem 1, as there is never a shortfall" if shape.greatest <= 0 else None
+
+
+def _shape(demand: DemandLike) -> DemandShape:
+    if isinstance(demand, DemandShape):
+        return demand
+    if isinstance(demand, Scenario):
+        return DemandShape.of_scenario(demand)
+    return DemandShape.of_episodes(as_trace(demand)[None])
+
+
+def _of_demand(statement: str, shape: DemandShape, fails: bool, failure: str) -> Condition:
+    reason = failure if shape.is_known else "this demand model does not ensure it"
+    return Condition(statement, reason if fails else None)
+
+
+def _no_surplus(shape: DemandShape) -> Condition:
+    return _of_demand(
+        "there is no surplus", shape, shape.least < 0, f"net demand goes down to {shape.least:g}"
+    )
+
+
+def _rising(shape: DemandShape) -> Condition:
+    return _of_demand("the demand never falls", shape, shape.falls, "it falls")
+
+
+def _unimodal(shape: DemandShape) -> Condition:
+    return _of_demand("the demand has a single peak", shape, shape.dips, "it falls and then rises")
+
+
+def _starts_high(fleet: Fleet, shape: DemandShape) -> Condition:
+    level, start = theorem_4_level(fleet), shape.least_start
+    fails = start < level * (1 - TOLERANCE)
+    return _of_demand(f"the demand starts at k = {level:g} or above", shape, fails, f"it starts at {start:g}")
+
+
+def _full(fleet: Fleet) -> Condition:
+    unfilled = fleet.initial_fraction < 1
+    return _of_stores("every store starts full", fleet, unfilled, 100 * fleet.initial_fraction, "%", 100.0)
+
+
+def _balanced(fleet: Fleet) -> Condition:
+    return _alike(fleet, "initial duration E(0)/P", fleet.initial_energy / fleet.discharge_power, " h")
+
+
+def _alike(fleet: Fleet, quantity: str, values: Floats, unit: str = "") -> Condition:
+    """The stores at fault are those that differ from the commonest value; among equals, the first listed."""
+    ordered = np.sort(values)
+    agreeing = np.searchsorted(ordered, values * (1 + TOLERANCE), side="right")
+    agreeing -= np.searchsorted(ordered, values * (1 - TOLERANCE))
+    usual = int(agreeing.argmax())
+    odd = np.abs(values - values[usual]) > TOLERANCE * values[usual]
+    return _of_stores(f"every store has the same {quantity}", fleet, odd, values, unit, values[usual], usual)
+
+
+def _of_stores(
+    statement: str,
+    fleet: Fleet,
+    odd: ArrayLike,
+    values: Floats,
+    unit: str,
+    due: float,
+    model: int | None = None,
+) -> Condition:
+    """A condition that the `odd` stores break, by having other `values` than the one `due`."""
+    stores = np.flatnonzero(odd)
+    if not len(stores):
+        return Condition(statement)
+    named = stores[:_NAMED]
+    # Enough digits to show the difference.
+    digits = next((n for n in range(4, 17) if all(f"{values[i]:.{n}g}" != f"{due:.{n}g}" for i in named)), 17)
+    failure = ", ".join(f"{fleet.names[i]!r} has {values[i]:.{digits}g}{unit}" for i in named)
+    if len(stores) > _NAMED:
+        failure += f", and {len(stores) - _NAMED:,} more differ"
+    if model is not None:
+        others = len(fleet) - len(stores) - 1
+        who = f"and {others:,} more have" if others else "has"
+        failure += f", where {fleet.names[model]!r} {who} {due:.{digits}g}{unit}"
+    return Condition(statement, failure, tuple(stores.tolist()))

@@ -1,0 +1,192 @@
+"""The optimum among policies that do not know the future, by backward induction on a grid of levels."""
+
+import itertools
+import math
+from functools import cached_property
+
+import numpy as np
+
+from ..envs.actions import action_for
+from ..envs.arrays import Floats, Floats32, Ints
+from ..envs.demand.markov import Markov
+from ..envs.errors import InputError, notice
+from ..envs.loader import ScenarioLike, as_scenario
+from ..envs.observation import read_state
+from ..envs.outcome import Outcome
+from ..envs.scenario import Episodes, Scenario
+from ..envs.simulator import Simulator
+from .dp_search import STORES, back_up, choose, search_table
+from .policy import Policy
+
+# By number of stores: the states (steps × demand levels × grid points) to aim for, the most to allow, and
+# the rounds of each search. A state of three stores takes a search within a search.
+_USUAL_STATES = {1: 1_000_000, 2: 4_000_000, 3: 2_000_000}
+_MOST_STATES = {1: 40_000_000, 2: 40_000_000, 3: 12_000_000}
+_ROUNDS = {1: 0, 2: 18, 3: 9}
+_MOST_STEPS = 100_000
+# The grid has at least this many cells to the energy that the fleet can deliver in one step.
+_CELLS_A_STEP = 8
+_FEWEST_CELLS = 4
+
+
+class DynamicProgram(Policy):
+    """The policy of least expected unserved energy for Markov demand, cross-charging included.
+
+    The cost to come is tabulated for each step, demand level and point of a grid of store levels, and is
+    interpolated in between. Rates are not tied to the grid.
+
+    Args:
+        scenario: One that `dp_refusal` has nothing against.
+        spacing: The energy between grid points. Default: a round number that solves in seconds.
+
+    Attributes:
+        expected_unserved: The optimum from the scenario's initial levels. The true cost to come is convex,
+            so interpolation can only overstate it: the exact optimum is no higher.
+        spacing: The energy between grid points, at most.
+    """
+
+    def __init__(self, scenario: ScenarioLike, spacing: float | None = None) -> None:
+        scenario = as_scenario(scenario)
+        if refusal := dp_refusal(scenario, spacing):
+            raise InputError(f"dp cannot solve {scenario.name}: {refusal}")
+        super().__init__(scenario, "dp", "cross")
+        assert isinstance(scenario.demand, Markov)
+        self.spacing = spacing or _spacing(scenario)
+        self._scenario, self._chain = scenario, scenario.demand
+        self._levels = self._chain.levels - scenario.firm_supply
+        self._rounds = _ROUNDS[len(self.fleet)]
+        cells = _cells(scenario, self.spacing)
+        self._stores = search_table(self.fleet, self.step_hours, cells)
+        self._to_come, first = self._solve((1,) * (STORES - len(cells)) + tuple(cells + 1))
+        self.expected_unserved = _read_off(first.reshape(cells + 1), self.fleet.initial_fraction * cells)
+
+    @cached_property
+    def grid_error(self) -> float:
+        """An estimate of the error in `expected_unserved`: how much it changes at twice the spacing."""
+        return abs(
+            DynamicProgram(self._scenario, 2 * self.spacing).expected_unserved - self.expected_unserved
+        )
+
+    def act(self, observations: Floats) -> Floats:
+        energy, demand = read_state(self.fleet, observations)
+        steps = self._scenario.steps
+        done = np.rint((1 - observations[:, self.observation_names.index("time_left")]) * steps)
+        return self._actions(energy, demand, np.clip(done, 0, steps - 1).astype(np.int64))
+
+    def play(self, episodes: Episodes, record: bool = False) -> Outcome:
+        """Play from the stores' exact levels, which an observation would round to float32."""
+        self._check_horizon(episodes.scenario)
+        simulator, outcome = Simulator.playing(episodes, self.control), Outcome.blank(episodes, record)
+        for step in range(episodes.scenario.steps):
+            actions = self._actions(simulator.energy, episodes.demand[:, step], simulator.steps_done)
+            outcome.add(simulator.stores, episodes.scenario, step, simulator.step(actions)[1])
+        return outcome
+
+    def check_fits(self, scenario: Scenario) -> None:
+        super().check_fits(scenario)
+        self._check_horizon(scenario)
+        chain = scenario.demand
+        if not (
+            isinstance(chain, Markov)
+            and np.array_equal(chain.levels - scenario.firm_supply, self._levels)
+            and np.array_equal(chain.transition, self._chain.transition)
+        ):
+            notice(
+                f"dp was solved for another demand than that of {scenario.name}, so it is not optimal there."
+            )
+
+    def _check_horizon(self, scenario: Scenario) -> None:
+        if scenario.steps != self._scenario.steps:
+            raise InputError(
+                f"dp: was solved for episodes of {self._scenario.steps} steps, not {scenario.steps}"
+            )
+
+    def _solve(self, grid: tuple[int, ...]) -> tuple[Floats32, Floats32]:
+        """The expected cost after each step (steps, levels, *grid), and the whole cost (*grid) at the start."""
+        to_come = np.zeros((self._scenario.steps, len(self._levels), *grid), dtype=np.float32)
+        costs = np.empty_like(to_come[0])
+        for step in reversed(range(len(to_come))):
+            for state, level in enumerate(self._levels):
+                back_up(
+                    self._stores, to_come[step, state], level * self.step_hours, self._rounds, costs[state]
+                )
+            if step:
+                to_come[step - 1] = np.tensordot(self._chain.transition, costs, axes=1)
+        return to_come, costs[self._chain.start]
+
+    def _actions(self, energy: Floats, demand: Floats, steps: Ints) -> Floats:
+        states = np.abs(demand[:, None] - self._levels).argmin(axis=1)
+        moves = np.zeros((len(energy), STORES))
+        moves[:, -len(self.fleet) :] = energy
+        choose(self._stores, self._to_come, steps, states, demand * self.step_hours, self._rounds, moves)
+        return action_for(self.fleet, moves[:, -len(self.fleet) :] / self.step_hours)
+
+
+def dp_refusal(scenario: Scenario, spacing: float | None = None) -> str | None:
+    """Why `DynamicProgram` cannot solve a scenario, or None if it can. Solves nothing."""
+    chain, stores = scenario.demand, len(scenario.fleet)
+    if stores > STORES:
+        return f"it has {stores:,} stores, and a grid of levels is too large beyond {STORES}"
+    if not isinstance(chain, Markov):
+        return 'its demand is not a Markov chain (demand.kind = "markov")'
+    if scenario.forecast:
+        return "it has a forecast, which a policy could use and the grid has no room for"
+    _, first, group = np.unique(chain.levels, return_index=True, return_inverse=True)
+    for state in np.flatnonzero((chain.transition != chain.transition[first[group]]).any(axis=1))[:1]:
+        return (
+            f"demand.levels[{first[group[state]]}] and [{state}] are equal but lead on differently, "
+            "so a policy cannot tell the state of the chain from the demand"
+        )
+    if scenario.steps > _MOST_STEPS:
+        return f"it has {scenario.steps:,} steps, and the limit is {_MOST_STEPS:,}"
+    if spacing is not None and not 0 < spacing < math.inf:
+        return f"spacing must be a positive energy, not {spacing!r}"
+    spacing = spacing or _spacing(scenario)
+    if (states := _states(scenario, spacing)) > _MOST_STATES[stores]:
+        return (
+            f"{scenario.steps:,} steps, {len(chain.levels)} demand levels and a grid of {spacing:g} "
+            f"{scenario.energy_unit} make {states:,.0f} states, over the limit of {_MOST_STATES[stores]:,}. "
+            "Lower horizon_hours or raise step_hours"
+        )
+    return None
+
+
+def _spacing(scenario: Scenario) -> float:
+    """The finest round spacing that is quick, or failing that the coarsest that resolves a step.
+
+    The cost to come bends at sums of powers and demands. Those tend to be round, and a bend that lies on
+    the grid is interpolated without error.
+    """
+    assert isinstance(scenario.demand, Markov)
+    fleet, peak = scenario.fleet, float(scenario.demand.levels.max()) - scenario.firm_supply
+    if peak <= 0:  # nothing is ever unserved, on any grid
+        return float(fleet.energy_capacity.max())
+    in_a_step = np.minimum(fleet.discharge_power * scenario.step_hours, fleet.energy_capacity).sum()
+    coarsest = min(in_a_step, peak * scenario.step_hours) / _CELLS_A_STEP
+    decades = itertools.count(math.floor(math.log10(coarsest)), -1)
+    ladder = (digits * 10.0**decade for decade in decades for digits in (5, 2.5, 2, 1.25, 1))
+    fine_enough = (spacing for spacing in ladder if spacing <= coarsest)
+    return next(
+        spacing
+        for spacing, finer in itertools.pairwise(fine_enough)
+        if _states(scenario, finer) > _USUAL_STATES[len(fleet)]
+    )
+
+
+def _cells(scenario: Scenario, spacing: float) -> Ints:
+    cells = np.ceil(scenario.fleet.energy_capacity / spacing * (1 - 1e-12))
+    return np.clip(cells, _FEWEST_CELLS, 2**53).astype(np.int64)
+
+
+def _states(scenario: Scenario, spacing: float) -> float:
+    assert isinstance(scenario.demand, Markov)
+    return scenario.steps * len(scenario.demand.levels) * float(np.prod(_cells(scenario, spacing) + 1.0))
+
+
+def _read_off(table: Floats32, position: Floats) -> float:
+    """A table's multilinear interpolant at a position that is counted in cells."""
+    values = table.astype(np.float64)
+    for place in position:
+        below = min(int(place), len(values) - 2)
+        values = values[below] + (place - below) * (values[below + 1] - values[below])
+    return float(values)
