@@ -49,7 +49,7 @@ _HOMES = {
     "load_scenario": "envs.loader",
     "make_policy": "agents.registry",
     "save_policy": "agents.export",
-    "theory": "baselines",
+    "theory": "baselines.theory",
 }
 
 _SCENARIOS = {
@@ -66,7 +66,8 @@ _SCENARIOS = {
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'storegym' has no attribute {name!r}")
-    return getattr(import_module(f"storegym.{_HOMES[name]}"), name)
+    home = import_module(f"storegym.{_HOMES[name]}")
+    return home if home.__name__.endswith(f".{name}") else getattr(home, name)
 
 
 def __dir__() -> list[str]:

@@ -1,5 +1,6 @@
-"""TOML documents before they are checked: reading one, and changing a setting in it."""
+"""TOML and JSON documents before they are checked: reading one, and changing a setting in it."""
 
+import json
 import re
 import tomllib
 from collections.abc import Iterable
@@ -20,6 +21,22 @@ def read_toml(path: PathLike) -> Document:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: is not valid TOML: {error}") from None
+
+
+def read_json(path: PathLike) -> Document:
+    """The object in a JSON file."""
+    return parse_json(read_text(path), path)
+
+
+def parse_json(text: str, source: object) -> Document:
+    """The object in a JSON text from `source`."""
+    try:
+        document = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{source}: is not valid JSON: {error}") from None
+    if not isinstance(document, dict):
+        raise InputError(f"{source}: must hold one JSON object, not {document!r:.40}")
+    return document
 
 
 def check_format(source: object, version: object, newest: int) -> None:

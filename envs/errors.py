@@ -47,3 +47,8 @@ def check_whole(what: str, value: object, least: int, most: int | None = None) -
             return number
     allowed = f"of at least {least:,}" if most is None else f"from {least:,} to {most:,}"
     raise InputError(f"{what} must be a whole number {allowed}, not {value!r}")
+
+
+def missing_extra(what: str, extra: str) -> InputError:
+    """The error for a feature whose optional packages are not installed."""
+    return InputError(f"{what} needs the extra `{extra}`. Install it with: pip install 'storegym[{extra}]'")

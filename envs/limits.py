@@ -5,6 +5,7 @@ from .errors import InputError
 STORES = 1_000_000
 STEPS = 10_000_000
 EPISODES = 10_000_000
+WORKERS = 1024
 FILE_BYTES = 512 * 2**20
 SCENARIO_BYTES = 32 * 2**20
 # Numbers held at once by a batch of environments or by the record of an episode: 4 GB of float64.

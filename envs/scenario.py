@@ -20,6 +20,8 @@ from .fleet import Fleet
 from .settings import WATTS
 from .streams import episode_keys, seed_word
 
+_BATCH_CELLS = 2**22
+
 
 @dataclass(frozen=True, eq=False)
 class Scenario:
@@ -115,6 +117,11 @@ class Scenario:
     def episode_cells(self) -> int:
         """How many numbers of demand and forecast one episode holds."""
         return self.steps * (1 + self.forecast_steps)
+
+    @property
+    def batch_size(self) -> int:
+        """How many episodes to hold at a time, so that memory does not grow with their number."""
+        return max(_BATCH_CELLS // (self.episode_cells + 8 * len(self.fleet)), 1)
 
     @cached_property
     def fingerprint(self) -> str:

@@ -1,0 +1,138 @@
+"""Policy files: plain arrays and one JSON header in a safetensors file. Reading one runs no code."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from ..baselines.policy import FLEET_FIELDS, Policy, check_same_setting
+from ..envs.errors import InputError, check_choice
+from ..envs.files import read_bytes
+from ..envs.fleet import Fleet
+from ..envs.scenario import Scenario
+from ..envs.settings import Number, Positive, PowerUnit, Settings, validate
+from .keys import KeyPolicy, input_count
+from .network import ACTIVATIONS, Layer, Network, NetworkPolicy
+from .tensors import Tensors, pack, unpack
+
+FORMAT_VERSION = 1
+FILE_NAME = "policy.safetensors"
+
+
+class _Header(Settings):
+    format_version: int
+    kind: Literal["actions", "keys", "value"]
+    control: Literal["recharge", "greedy", "cross", "free"]
+    scenario: str
+    power_unit: PowerUnit
+    step_hours: Positive
+    observation_names: list[str]
+    activations: Annotated[list[str], Field(max_length=1000)] = []
+    input_clip: Positive | None = None
+    prior: Number = 0.0
+
+
+def encode_policy(policy: Policy, scenario: Scenario) -> bytes:
+    """The file of a network policy or a tuned `value` rule."""
+    header: dict[str, Any] = {
+        "format_version": FORMAT_VERSION,
+        "control": policy.control,
+        "scenario": scenario.origin or Path(scenario.name).name,
+        "power_unit": scenario.power_unit,
+        "step_hours": policy.step_hours,
+        "observation_names": policy.observation_names,
+    }
+    tensors = {f"fleet.{field}": getattr(policy.fleet, field) for field in FLEET_FIELDS}
+    if not isinstance(policy, NetworkPolicy):
+        return pack(header | {"kind": "value"}, tensors | {"decay": vars(policy)["decay"]})
+    network = policy.network
+    header |= (
+        {"kind": "keys", "prior": policy.prior} if isinstance(policy, KeyPolicy) else {"kind": "actions"}
+    )
+    header |= {"activations": [layer.activation for layer in network.layers], "input_clip": network.clip}
+    tensors |= {"input.offset": network.offset, "input.scale": network.scale}
+    for index, layer in enumerate(network.layers):
+        tensors |= {f"layer{index}.weight": layer.weight, f"layer{index}.bias": layer.bias}
+    return pack(header, tensors)
+
+
+def policy_path(path: Path) -> Path:
+    """The policy file that a path means: itself, or the one in a run's folder."""
+    if not path.is_dir():
+        return path
+    if not (path / FILE_NAME).exists():
+        inside = sorted(file.parent.name for file in path.glob(f"*/{FILE_NAME}"))
+        advice = f" Name one of its folders: {', '.join(inside[:10])}." if inside else ""
+        raise InputError(f"{path}: holds no {FILE_NAME}.{advice}")
+    return path / FILE_NAME
+
+
+def load_policy(path: Path, scenario: Scenario, name: str | None = None) -> Policy:
+    """The policy in a file or a run's folder, if it fits the scenario. `name` stands for it in messages."""
+    file = policy_path(path)
+    content = read_bytes(file)
+    if content.startswith(b"PK\x03\x04"):
+        raise InputError(
+            f"{file}: is a zip archive, as Stable-Baselines3 saves. Loading one can run code, so convert "
+            "it yourself: storegym.save_policy(model, scenario, control, folder)."
+        )
+    return decode_policy(content, scenario, name or str(file))
+
+
+def decode_policy(content: bytes, scenario: Scenario, source: str) -> Policy:
+    """The policy that `encode_policy` wrote."""
+    document, tensors = unpack(content, source, "policy", FORMAT_VERSION)
+    header = validate(_Header, document, source)
+    try:
+        energy, power, stored, efficiency = (
+            _array(tensors, f"fleet.{field}", (None,)) for field in FLEET_FIELDS
+        )
+        fleet = Fleet(energy, power, stored_charge_power=stored, efficiency=efficiency)
+    except InputError as error:
+        raise InputError(f"{source}: is damaged: {error}") from None
+    check_same_setting(source, fleet, header.step_hours, tuple(header.observation_names), scenario)
+    try:
+        return _build(header, tensors, scenario)
+    except InputError as error:
+        raise InputError(f"{source}: is damaged: {error}") from None
+
+
+def _build(header: _Header, tensors: Tensors, scenario: Scenario) -> Policy:
+    n, width = len(scenario.fleet), len(header.observation_names)
+    if header.kind == "value":
+        from ..baselines.value import ValuePolicy
+
+        return ValuePolicy(scenario, _array(tensors, "decay", (n,)))
+    if header.kind == "actions":
+        return NetworkPolicy(scenario, header.control, _network(header, tensors, width, n))
+    network = _network(header, tensors, input_count(width, n), 2 * n)
+    return KeyPolicy(scenario, header.control, network, header.prior)
+
+
+def _network(header: _Header, tensors: Tensors, inputs: int, outputs: int) -> Network:
+    layers, width = [], inputs
+    for index, activation in enumerate(header.activations):
+        check_choice("activation", activation, ACTIVATIONS)
+        weight = _array(tensors, f"layer{index}.weight", (width, None))
+        width = weight.shape[1]
+        bias = _array(tensors, f"layer{index}.bias", (width,))
+        layers.append(Layer(weight.astype(np.float32), bias.astype(np.float32), activation))
+    if width != outputs:
+        raise InputError(f"the network has {width} outputs, not {outputs}")
+    offset, scale = (_array(tensors, f"input.{part}", (inputs,)) for part in ("offset", "scale"))
+    return Network(offset, scale, tuple(layers), header.input_clip)
+
+
+def _array(tensors: Tensors, name: str, shape: tuple[int | None, ...]) -> np.ndarray:
+    """A finite array of this shape, where None stands for any length."""
+    array = tensors.get(name)
+    if array is None:
+        raise InputError(f"the array {name} is missing")
+    if array.ndim != len(shape) or any(
+        want not in (None, has) for want, has in zip(shape, array.shape, strict=True)
+    ):
+        raise InputError(f"the array {name} has the shape {array.shape}, not {shape}")
+    if array.dtype.kind != "f" or not (np.abs(array) <= np.finfo(np.float32).max).all():
+        raise InputError(f"the array {name} must hold finite floats")
+    return array

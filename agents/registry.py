@@ -1,0 +1,148 @@
+"""Every policy by name."""
+
+import copy
+import os
+from collections.abc import Callable
+from importlib import import_module
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ..baselines import rules
+from ..baselines.policy import Policy
+from ..baselines.rule_policy import RulePolicy
+from ..envs.errors import InputError, check_choice, suggestion
+from ..envs.kernel import CONTROLS
+from ..envs.loader import ScenarioLike, as_scenario
+from ..envs.scenario import Scenario
+from .external import ExternalPolicy, import_object, is_reference
+from .policy_file import load_policy
+from .shipped import has_weights, shipped_policy
+
+
+class Entry(NamedTuple):
+    """A named policy. `by_default` says whether it applies to a scenario and finishes quickly there."""
+
+    description: str
+    build: Callable[[Scenario], Policy]
+    by_default: Callable[[Scenario], bool]
+
+
+def _rule(description: str, discharge: rules.Rule, recharge: rules.Rule, control: str = "greedy") -> Entry:
+    def build(scenario: Scenario) -> Policy:
+        policy = RulePolicy(scenario, discharge, recharge)
+        policy.control = control
+        return policy
+
+    return Entry(description, build, lambda scenario: True)
+
+
+def _class(description: str, home: str, by_default: bool = False, **arguments: Any) -> Entry:
+    def build(scenario: Scenario) -> Policy:
+        # Imported on use, since a solver takes time to load.
+        module, _, name = home.partition(".")
+        return getattr(import_module(f"..baselines.{module}", __package__), name)(scenario, **arguments)
+
+    return Entry(description, build, lambda scenario: by_default)
+
+
+def _shipped(description: str, name: str) -> Entry:
+    return Entry(
+        description,
+        lambda scenario: shipped_policy(name, scenario),
+        lambda scenario: has_weights(name, scenario),
+    )
+
+
+POLICIES = {
+    "none": _class("No storage.", "rule_policy.NoStorage", True),
+    "random": _rule("Uniform random actions.", rules.at_random, rules.at_random),
+    "proportional": _rule("The zero action: equal shares of power.", rules.proportional, rules.proportional),
+    "priority-ascending": _rule("The smallest store first.", rules.smallest_first, rules.smallest_first),
+    "priority-descending": _rule("The largest store first.", rules.largest_first, rules.largest_first),
+    "ggddf-ggcdf": _rule("The paper's policy.", rules.ggddf, rules.ggcdf),
+    "ggddf-ldf": _rule("GGDDF; recharges the least discharge duration first.", rules.ggddf, rules.ldf),
+    "ggddf-efficiency": _rule(
+        "GGDDF; recharges the most efficient first.", rules.ggddf, rules.most_efficient
+    ),
+    "ggddf-random": _rule("GGDDF; recharges at random.", rules.ggddf, rules.at_random, "recharge"),
+    "ggddf-proportional": _rule(
+        "GGDDF; recharges in equal shares.", rules.ggddf, rules.proportional, "recharge"
+    ),
+    "value": _class(
+        "Ranks stores by a marginal value of energy, and cross-charges.", "value.ValuePolicy", True
+    ),
+    "mpc": _class("A rolling linear program on the forecast.", "mpc.ModelPredictive"),
+    "dp": _class("The stochastic optimum, for small Markov scenarios.", "dp.DynamicProgram"),
+    "learned": _shipped("Shipped weights: pathwise, in greedy or cross control.", "learned"),
+    "learned-recharge": _shipped("Shipped weights: pathwise, in recharge control.", "learned-recharge"),
+    "learned-ppo": _shipped("Shipped weights: PPO, in greedy control.", "learned-ppo"),
+    "foresight": _class("The optimum with the future known: a bound.", "foresight.Foresight"),
+    "foresight-no-cross": _class(
+        "The same without cross-charging. Sees the future.", "foresight.Foresight", cross_charging=False
+    ),
+    "time-reversed": _class(
+        "Example 2.1: GGDDF backwards in time. Sees the future.", "hindsight.TimeReversed"
+    ),
+    "threshold": _class(
+        "Example 2.1: serves the demand above a level. Sees the future.", "hindsight.Threshold"
+    ),
+}
+
+
+def make_policy(policy: Any, scenario: ScenarioLike, control: str | None = None) -> Policy:
+    """A policy for a scenario, with `predict` as in Stable-Baselines3 and the `control` that it plays under.
+
+    Args:
+        policy: A name from `storegym list`, the path of a trained policy, "module:attribute", or any
+            object with `predict`.
+        scenario: A name, a path or a `Scenario`.
+        control: What an object of your own decides. For our policies it may only repeat theirs.
+    """
+    scenario = as_scenario(scenario)
+    made = resolve(policy, scenario, control)
+    if control is not None and control != made.control:
+        raise InputError(
+            f"{made.name} plays in {made.control!r} control, not {control!r}. Leave control out."
+        )
+    return made
+
+
+def resolve(policy: Any, scenario: Scenario, control: str | None) -> Policy:
+    """`make_policy`, where `control` is only for the policies that do not know theirs."""
+    if control is not None:
+        check_choice("control", control, CONTROLS)
+    if not isinstance(policy, str | os.PathLike):
+        return _from_object(policy, scenario, control, None)
+    name = os.fspath(policy)
+    if isinstance(policy, str) and name in POLICIES:
+        made = POLICIES[name].build(scenario)
+    elif names_code(policy):
+        return _from_object(import_object(name), scenario, control, name)
+    elif os.path.lexists(name) or os.sep in name:
+        made = load_policy(Path(name), scenario)
+    else:
+        raise InputError(
+            f"{name!r} is no policy name, file or module:attribute. {suggestion(name, POLICIES)}"
+        )
+    made.name = name
+    return made
+
+
+def names_code(policy: object) -> bool:
+    """Whether making this policy would import a user's module."""
+    return isinstance(policy, str) and is_reference(policy) and not os.path.lexists(policy)
+
+
+def default_policies(scenario: Scenario) -> list[str]:
+    """The names of the policies that apply to a scenario and finish quickly."""
+    return [name for name, entry in POLICIES.items() if entry.by_default(scenario)]
+
+
+def _from_object(model: Any, scenario: Scenario, control: str | None, name: str | None) -> Policy:
+    if not isinstance(model, Policy):
+        return ExternalPolicy(model, scenario, control, name)
+    model.check_fits(scenario)
+    if name is not None:
+        model = copy.copy(model)
+        model.name = name
+    return model

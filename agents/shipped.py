@@ -1,0 +1,38 @@
+"""The trained policies that come with the package."""
+
+from pathlib import Path
+
+from ..baselines.policy import Policy
+from ..envs.errors import InputError
+from ..envs.scenario import Scenario
+from .policy_file import load_policy
+
+_FOLDER = Path(__file__).parent / "weights"
+
+
+def weights_file(name: str, scenario: Scenario) -> Path:
+    """Where the weights of this policy for this scenario are, if they ship."""
+    return _FOLDER / f"{scenario.origin}.{name}.safetensors"
+
+
+def shipped_policy(name: str, scenario: Scenario) -> Policy:
+    """The policy, or a refusal that says how to train one."""
+    advice = "Train your own with `storegym train`."
+    if not weights_file(name, scenario).exists():
+        scenarios = sorted(file.name.partition(".")[0] for file in _FOLDER.glob(f"*.{name}.safetensors"))
+        raise InputError(
+            f"{name} has no weights for {scenario.name}, only for {', '.join(scenarios)}. {advice}"
+        )
+    try:
+        return load_policy(weights_file(name, scenario), scenario, name)
+    except InputError as error:
+        raise InputError(f"{error}. {advice}") from None
+
+
+def has_weights(name: str, scenario: Scenario) -> bool:
+    """Whether weights ship for this scenario and still fit it."""
+    try:
+        shipped_policy(name, scenario)
+    except InputError:
+        return False
+    return True

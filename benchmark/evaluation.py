@@ -1,0 +1,126 @@
+"""Scoring a policy on seeded episodes."""
+
+import functools
+import math
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .. import __version__
+from ..agents.registry import make_policy
+from ..baselines.policy import Policy
+from ..envs import limits
+from ..envs.arrays import Floats
+from ..envs.demand.trace import Trace
+from ..envs.errors import check_choice, check_whole, notice
+from ..envs.loader import ScenarioLike, as_scenario
+from ..envs.outcome import TOTALS
+from ..envs.scenario import Scenario
+from ..envs.streams import SPLITS
+from .executor import Pool, open_pool
+from .result import Result
+
+DEFAULT_EPISODES = 1000
+
+Progress = Callable[[str, int, int], None]
+
+
+def evaluate(
+    scenario: ScenarioLike,
+    policy: Any,
+    episodes: int | None = None,
+    seed: int = 0,
+    *,
+    control: str | None = None,
+    split: str = "test",
+    workers: int = 1,
+    scheduler: str | None = None,
+) -> Result:
+    """Score a policy. The episodes depend on (split, seed) alone, so results with the same ones are paired.
+
+    Args:
+        scenario: A name, a path or a `Scenario`.
+        policy: Anything that `make_policy` takes: a name, a path, or any object with `predict`.
+        episodes: How many to play. Default: 1,000, or all that a trace holds.
+        seed: Selects the episodes.
+        control: What an object of your own decides. Our policies know theirs.
+        split: "test", or "validation" or "train" while you are still choosing.
+        workers: Local processes to share the work among. The result does not depend on it.
+        scheduler: The address of a Dask scheduler to hand the work to.
+    """
+    scenario = as_scenario(scenario)
+    count = episode_count(scenario, episodes, split)
+    policy = make_policy(policy, scenario, control)
+    with open_pool(workers, scheduler) as pool:
+        return score(scenario, policy, count, seed, split=split, pool=pool)
+
+
+def episode_count(scenario: Scenario, asked: int | None, split: str = "test") -> int:
+    """How many episodes to play, with a notice of what a trace lacks or has left over."""
+    check_choice("split", split, SPLITS)
+    if asked is not None:
+        asked = check_whole("episodes", asked, 1, limits.EPISODES)
+    held = scenario.episode_count
+    if held is None or split != "test":
+        return asked or DEFAULT_EPISODES
+    if asked is not None and asked < held:
+        return asked
+    if asked is not None and asked > held:
+        notice(f"The history holds {held:,} of the {asked:,} episodes asked for. Each is scored once.")
+    if isinstance(scenario.demand, Trace) and (tail := len(scenario.demand.values) - held * scenario.steps):
+        notice(
+            f"The last {tail * scenario.step_hours:g} h of the history are dropped: "
+            f"they do not fill an episode of {scenario.horizon_hours:g} h."
+        )
+    return held
+
+
+def score(
+    scenario: Scenario,
+    policy: Policy,
+    episodes: int,
+    seed: int,
+    *,
+    split: str = "test",
+    pool: Pool | None = None,
+    progress: Progress | None = None,
+) -> Result:
+    """`evaluate`, for a policy that is known to fit and a count from `episode_count`."""
+    pool, seed = pool or Pool(), check_whole("seed", seed, 0)
+    totals, seconds = np.empty((episodes, len(TOTALS))), 0.0
+    parts = chunks(scenario, policy, episodes, pool.workers)
+    answers = pool.map(functools.partial(_play, scenario, policy, split, seed), parts)
+    for part, (values, spent) in zip(parts, answers, strict=True):
+        totals[part.start : part.stop] = values
+        seconds += spent
+        if progress:
+            progress(policy.name, part.stop, episodes)
+    return Result(
+        scenario=scenario.name,
+        scenario_hash=scenario.fingerprint,
+        split=split,
+        seed=seed,
+        horizon_hours=scenario.horizon_hours,
+        energy_unit=scenario.energy_unit,
+        version=__version__,
+        policy=policy.name,
+        control=policy.control,
+        sees_future=policy.sees_future,
+        totals=totals,
+        seconds=seconds,
+    )
+
+
+def chunks(scenario: Scenario, policy: Policy, episodes: int, workers: int = 1) -> list[range]:
+    """The episode numbers in parts that are small enough to hold, and that give each worker some."""
+    size = min(policy.chunk, scenario.batch_size, math.ceil(episodes / workers))
+    return [range(first, min(first + size, episodes)) for first in range(0, episodes, size)]
+
+
+def _play(scenario: Scenario, policy: Policy, split: str, seed: int, part: range) -> tuple[Floats, float]:
+    episodes = scenario.episodes(split, seed, np.arange(part.start, part.stop))
+    start = time.perf_counter()
+    outcome = policy.play(episodes)
+    return outcome.totals[:, : len(TOTALS)], time.perf_counter() - start

@@ -1,0 +1,165 @@
+"""Where tasks run: in this process, in local workers, or on a Dask cluster. The scheduling is theirs."""
+
+import os
+import sys
+import sysconfig
+import warnings
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+from .. import __version__
+from ..envs import limits
+from ..envs.errors import InputError, check_whole, missing_extra, notice
+
+Task = TypeVar("Task")
+Answer = TypeVar("Answer")
+
+_CONNECT_SECONDS = 4
+# Tasks handed out ahead of the answers, for each worker: enough to keep it busy, and no more to hold.
+_AHEAD = 4
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+class Pool:
+    """Runs tasks one after another in this process. `open_pool` gives the other kinds."""
+
+    @property
+    def workers(self) -> int:
+        """How many tasks run at once."""
+        return 1
+
+    def map(self, function: Callable[[Task], Answer], tasks: Iterable[Task]) -> Iterator[Answer]:
+        """The answers in the order of the tasks. A task must hold all that it needs."""
+        return map(function, tasks)
+
+
+class _FuturesPool(Pool):
+    def __init__(self, submit: Callable[[Any, Any], Any], workers: Callable[[], int]) -> None:
+        self._submit, self._workers = submit, workers
+
+    @property
+    def workers(self) -> int:
+        return max(self._workers(), 1)
+
+    def map(self, function: Callable[[Task], Answer], tasks: Iterable[Task]) -> Iterator[Answer]:
+        pending: deque[Any] = deque()
+        window = _AHEAD * self.workers
+        try:
+            for task in tasks:
+                pending.append(self._submit(function, task))
+                if len(pending) >= window:
+                    yield _answer(pending.popleft())
+            while pending:
+                yield _answer(pending.popleft())
+        finally:
+            for future in pending:
+                future.cancel()
+
+
+def _answer(future: Any) -> Any:
+    try:
+        return future.result()
+    except Exception as error:
+        if (
+            type(error).__module__.startswith(("loky", "distributed"))
+            or type(error).__name__ == "PicklingError"
+        ):
+            raise InputError(
+                f"the workers could not finish a task: {type(error).__name__}: {error}"
+            ) from None
+        raise
+
+
+@contextmanager
+def open_pool(workers: int = 1, scheduler: str | None = None) -> Iterator[Pool]:
+    """A pool of `workers` local processes, or of the workers of the Dask scheduler at that address."""
+    check_whole("workers", workers, 1, limits.WORKERS)
+    if scheduler is not None:
+        if workers > 1:
+            raise InputError("give workers or scheduler, not both: a cluster has its own workers")
+        with _cluster(scheduler) as pool:
+            yield pool
+    elif workers == 1:
+        yield Pool()
+    else:
+        from loky import ProcessPoolExecutor
+
+        executor = ProcessPoolExecutor(workers, env=_ONE_THREAD, initializer=_leave_ctrl_c_to_parent)
+        try:
+            yield _FuturesPool(executor.submit, lambda: workers)
+        except BaseException:
+            executor.shutdown(kill_workers=True)
+            raise
+        executor.shutdown()
+
+
+def _leave_ctrl_c_to_parent() -> None:
+    import signal
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+
+@contextmanager
+def _cluster(address: str) -> Iterator[Pool]:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise missing_extra("--scheduler", "cluster") from None
+    try:
+        client: Any = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TypeError, RuntimeError) as error:
+        raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
+
+    def submit(function: Any, task: Any) -> Any:
+        with warnings.catch_warnings():
+            # Data that is scattered ahead dies with its worker. Data inside the task is sent again.
+            warnings.filterwarnings("ignore", "Sending large graph")
+            return client.submit(_Parcel(function, task), pure=False)
+
+    with client:
+        if not client.nthreads():
+            notice(f"The scheduler at {address} has no workers yet. Waiting for one.")
+        yield _FuturesPool(submit, lambda: sum(client.nthreads().values()))
+
+
+class _Parcel:
+    """A call for a machine that shares no disk with this one."""
+
+    def __init__(self, function: Any, task: Any) -> None:
+        import cloudpickle
+
+        self.version = __version__
+        own = [module for module in list(sys.modules.values()) if _is_users_own(module)]
+        for module in own:
+            cloudpickle.register_pickle_by_value(module)
+        try:
+            self.call = cloudpickle.dumps((function, task))
+        except Exception as error:
+            raise InputError(f"the task cannot be sent to the cluster: {error}") from None
+        finally:
+            for module in own:
+                cloudpickle.unregister_pickle_by_value(module)
+
+    def __call__(self) -> Any:
+        import cloudpickle
+
+        if self.version != __version__:
+            raise InputError(
+                f"a worker has storegym {__version__}, not {self.version}. Install the same one."
+            )
+        function, task = cloudpickle.loads(self.call)
+        return function(task)
+
+
+def _is_users_own(module: Any) -> bool:
+    """Whether a module comes from the working folder, where a worker could not import it."""
+    attributes = getattr(module, "__dict__", {})
+    file, name = attributes.get("__file__") or "", attributes.get("__name__", "")
+    return (
+        file.startswith(os.getcwd() + os.sep)  # noqa: PTH109
+        and sys.modules.get(name) is module
+        and name.partition(".")[0] not in ("storegym", "__main__")
+        and not file.startswith((sysconfig.get_path("purelib"), sysconfig.get_path("stdlib")))
+    )
