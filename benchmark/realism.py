@@ -15,6 +15,7 @@ from ..envs.scenario import Episodes, Scenario
 LAG_HOURS = (1, 6, 12, 24, 48, 72, 168)
 PERCENTILES = (95, 99)
 _STEPS_AT_ONCE = 1_000_000
+_EPISODES, _STEPS_IN_ALL = 20_000, 20_000_000
 
 
 class Comparison(NamedTuple):
@@ -27,16 +28,18 @@ class Comparison(NamedTuple):
 
 
 def compare_with_history(
-    model: Scenario, history: Scenario, episodes: int = 20_000, seed: int = 0
+    model: Scenario, history: Scenario, episodes: int | None = None, seed: int = 0
 ) -> list[Comparison]:
     """Statistics of `episodes` of `model`, beside those of one episode of `history` from each of its days.
 
-    `history` is the same scenario, loaded with `data`.
+    `history` is the same scenario, loaded with `data`. The default is 20,000 episodes, or fewer long ones.
     """
     if not isinstance(history.demand, Trace):
         raise InputError(f"{history.name}: has no history to compare with. Load it with `data`.")
     if (model.steps, model.step_hours) != (history.steps, history.step_hours):
         raise InputError("a model and its history need the same step_hours and horizon_hours")
+    if episodes is None:
+        episodes = min(max(_STEPS_IN_ALL // model.steps, 100), _EPISODES)
     indices = _batches(np.arange(check_whole("episodes", episodes, 1)), model)
     ours = _statistics(model, (model.episodes("validation", seed, batch) for batch in indices))
     theirs = _statistics(history, _daily_episodes(history, history.demand))

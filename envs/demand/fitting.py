@@ -32,6 +32,8 @@ def fit_weather(history: WeatherHistory) -> dict[str, Tables]:
     """The tables `load`, `wind` and `solar` of a `[demand]` of kind "weather", rounded for a file."""
     days, load, wind, solar = whole_days(history)
     seasons = days % DAYS_A_YEAR
+    # Equal factors must tie in rank, whatever last bits their averaging left.
+    wind, solar = wind.round(9), solar.round(9)
     wind_tables, wind_anomaly = _fit_wind(wind, seasons)
     solar_tables, sun = _fit_solar(solar, seasons, wind_anomaly[:, HOURS_A_DAY // 2])
     recent_wind = memory.states(wind_anomaly.ravel())[RECENT_WIND].reshape(wind.shape)
@@ -49,7 +51,10 @@ def whole_days(history: WeatherHistory) -> tuple[Ints, Floats, Floats, Floats]:
     skipped = -round(start.hour + start.minute / 60) % HOURS_A_DAY
     count = max(len(history.load) - skipped, 0) // HOURS_A_DAY
     if count < FEWEST_DAYS:
-        raise InputError(f"the history has {count} whole days; a fit needs a year, to see every season")
+        raise InputError(
+            f"the history has {count} whole days, but a fit needs a year or more, to see every season. "
+            "To replay a shorter history as it is, give it to `storegym evaluate` with --data"
+        )
     if spare := len(history.load) - count * HOURS_A_DAY:
         notice(f"The fit uses whole days, and leaves out {spare} h at the ends of the history.")
     first = np.datetime64(start.date()) + (start.hour > 0 or start.minute > 30)
@@ -147,7 +152,7 @@ def _smooth(values: Floats, seasons: Ints, rows: int, harmonics: int, columns: i
     """The table (rows, columns) with so many harmonics of the year that is nearest to `values` (days, 24)."""
     waves = _waves(rows, harmonics)
     by_hour = waves @ np.linalg.lstsq(by_day(waves)[seasons], values)[0]
-    return np.linalg.lstsq(blend(columns, HOURS_A_DAY), by_hour.T)[0].T
+    return np.linalg.lstsq(blend(columns, HOURS_A_DAY), by_hour.T)[0].T.astype(np.float64)
 
 
 def _spread(errors: Floats, seasons: Ints, columns: int) -> Floats:

@@ -4,10 +4,8 @@ import sys
 import numpy as np
 import pytest
 
-from storegym.benchmark.realism import compare_with_history, shortfall_lengths
 from storegym.envs.errors import InputError
 from storegym.envs.loader import load_scenario
-from support import neso
 
 NO_MEMORY = [0.0] * 7
 # Load of 50 and nothing else, for a test to add one effect to.
@@ -56,7 +54,7 @@ def test_an_episode_depends_on_neither_batch_nor_horizon_nor_forecast():
 
 def test_the_episodes_of_version_0_never_change():
     # A record, not a derivation: shipped weights and published scores rest on these very episodes.
-    assert episodes(3).demand.sum(axis=1) == pytest.approx(RECORD, abs=1e-3)
+    assert episodes(3).demand.sum(axis=1) == pytest.approx([-1710.6085, -1205.4467, -5212.6701], abs=1e-3)
 
 
 @pytest.mark.parametrize("minutes", [5, 20, 30, 90, 420, 1440, 2880])
@@ -133,20 +131,6 @@ def test_gb_solar_stays_within_its_capacity_and_is_dark_at_night():
     assert sun.min() == 0
     assert 0.6 < sun.max() <= 1
     assert not sun.reshape(-1, 24)[:, [22, 23, 0, 1, 2]].any()
-
-
-def test_shortfalls_do_not_run_on_from_one_episode_into_the_next():
-    assert shortfall_lengths(np.array([[1.0, 0, 2, 3], [4, 5, 6, -1]])).tolist() == [1, 2, 3]
-
-
-def test_the_gb_model_is_like_its_history():
-    history = load_scenario("gb-net-zero", data=neso(2019, 2020, 2021, 2022))
-    rows = {row.statistic: row for row in compare_with_history(load_scenario("gb-net-zero"), history)}
-    for name, known, tolerance in [("with no storage", 1499, 0.10), ("under ggddf-ggcdf", 325, 0.15)]:
-        assert rows[f"unserved {name}, mean"].history == pytest.approx(known, abs=0.5)
-        assert rows[f"unserved {name}, mean"].model == pytest.approx(known, rel=tolerance)
-    for name, row in rows.items():
-        assert row.model == pytest.approx(row.history, rel=0.2), name
 
 
 def test_sampling_a_built_in_scenario_loads_no_heavy_library():

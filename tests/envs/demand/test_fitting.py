@@ -1,0 +1,91 @@
+from dataclasses import replace
+from datetime import datetime
+
+import numpy as np
+import pytest
+from scipy.signal import lfilter
+from scipy.special import ndtr
+
+from storegym import InputError, load_scenario
+from storegym.envs.demand import memory
+from storegym.envs.demand.fitting import fit_weather, whole_days
+from storegym.envs.tables.history import WeatherHistory
+
+MONDAY = datetime(2018, 1, 1)
+HOURS = np.arange(2 * 8760)
+DAY, HOUR = np.divmod(HOURS, 24)
+
+
+def autoregression(persistence, size, seed=0):
+    noise = np.random.default_rng(seed).normal(size=size)
+    return lfilter([np.sqrt(1 - persistence**2)], [1, -persistence], noise)
+
+
+def history():
+    """Load of 100 with known cycles; wind uniform from 0 to 1; sun of 0.4 on average, from 08:00 to 16:00."""
+    cycles = 20 * np.cos(2 * np.pi * (DAY + 0.5) / 365) + 10 * (HOUR >= 12) - 7 * (DAY % 7 == 6)
+    load = 100 + cycles + 2 * autoregression(0.5, len(HOURS), 1)
+    solar = np.random.default_rng(2).uniform(0.2, 0.6, 730)[DAY] * ((HOUR >= 8) & (HOUR < 16))
+    return WeatherHistory(load, ndtr(autoregression(0.9, len(HOURS))), solar, MONDAY)
+
+
+def draw(tables, count=1000, wind=0, solar=0):
+    settings = {f"demand.{name}": table for name, table in tables.items()}
+    settings |= {"demand.wind_capacity": wind, "demand.solar_capacity": solar}
+    return load_scenario("gb-net-zero", settings=settings).episodes("test", 0, range(count)).demand
+
+
+@pytest.fixture(scope="module")
+def tables():
+    return fit_weather(history())
+
+
+def test_the_cycles_of_the_load_are_recovered(tables):
+    load = tables["load"]
+    months = 20 * np.cos(2 * np.pi * (np.arange(12) + 0.5) / 12)
+    weekdays = np.array(load["mean"]) + np.array(load["weekday"])[:6].mean(axis=0)
+    assert weekdays == pytest.approx(100 + months[:, None] + 10 * (np.arange(24) >= 12), abs=2)
+    assert np.mean(load["weekday"][6]) - np.mean(load["weekday"][:6]) == pytest.approx(-7, abs=0.4)
+    assert np.mean(load["spread"]) == pytest.approx(2, rel=0.05)
+
+
+def test_the_model_draws_wind_with_the_distribution_and_memory_of_the_history(tables):
+    wind = draw(tables) - draw(tables, wind=1)
+    assert np.quantile(wind, [0.1, 0.5, 0.9]) == pytest.approx([0.1, 0.5, 0.9], abs=0.03)
+    for lag in (1, 6):
+        expected = 6 / np.pi * np.arcsin(0.9**lag / 2)  # the rank correlation of two normal numbers
+        assert np.corrcoef(wind[:, lag:].ravel(), wind[:, :-lag].ravel())[0, 1] == pytest.approx(
+            expected, abs=0.03
+        )
+
+
+def test_the_model_draws_sun_in_the_hours_and_with_the_spread_of_the_history(tables):
+    sun = (draw(tables) - draw(tables, solar=1)).reshape(-1, 24)
+    assert sun.mean(axis=0) == pytest.approx([0] * 8 + [0.4] * 8 + [0] * 8, abs=0.01)
+    assert sun[:, 12].std() == pytest.approx(0.4 / np.sqrt(12), rel=0.07)
+
+
+def test_the_memory_of_an_autoregression_is_its_coefficient():
+    assert memory.fit(autoregression(0.8, 200_000))[:3] == pytest.approx([0.8, 0, 0], abs=0.015)
+
+
+def test_the_last_bits_of_the_history_do_not_move_the_fit():
+    coarse = replace(history(), wind=history().wind.round(2))
+    noisy = coarse.wind * (1 + 1e-15 * np.random.default_rng(0).integers(-1, 2, len(HOURS)))
+    assert fit_weather(replace(coarse, wind=noisy))["wind"] == fit_weather(coarse)["wind"]
+
+
+def test_a_constant_load_without_wind_or_sun_is_fitted_as_that():
+    tables = fit_weather(WeatherHistory(np.full(8760, 50.0), np.zeros(8760), np.zeros(8760), MONDAY))
+    assert draw(tables, 50, wind=10, solar=10) == pytest.approx(50)
+
+
+def test_the_fit_starts_at_the_first_midnight_and_says_what_it_leaves_out(caplog):
+    days, load, _, _ = whole_days(replace(history(), load=HOURS, start=datetime(2018, 1, 1, 21)))
+    assert (days[0], load[0, 0], len(days)) == (1, 3, 729)
+    assert "leaves out 24 h" in caplog.text
+
+
+def test_a_history_without_dates_is_refused():
+    with pytest.raises(InputError, match="no dates"):
+        fit_weather(replace(history(), start=None))
