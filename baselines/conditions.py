@@ -10,13 +10,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..envs.arrays import Floats
+from ..envs.errors import InputError
 from ..envs.fleet import Fleet
 from ..envs.scenario import Scenario
 from .demand_shape import DemandShape, as_trace
 
 # Ratios this close, relative to their size, are equal: the gap is rounding, not a property of the stores.
 TOLERANCE = 1e-9
-_NAMED = 5
+_NAMED = 8
 
 DemandLike = ArrayLike | Scenario | DemandShape
 
@@ -48,43 +49,44 @@ class Verdict:
 
 def theorem_1(fleet: Fleet, demand: DemandLike) -> Verdict:
     """Theorem 1 (2.1): with no surplus, GGDDF leaves the least unserved of policies that never charge."""
-    return Verdict("Theorem 1", (_no_surplus(_shape(demand)),))
+    return Verdict("Theorem 1", (_no_surplus(_shape(fleet, demand)),))
 
 
 def theorem_2(fleet: Fleet, demand: DemandLike) -> Verdict:
     """Theorem 2 (3.1): cross-charging does not help with a shortfall that never rises."""
-    shape = _shape(demand)
+    shape = _shape(fleet, demand)
     falling = _of_demand("the demand never rises", shape, shape.rises, "it rises")
     return Verdict("Theorem 2", (_no_surplus(shape), falling))
 
 
 def theorem_3(fleet: Fleet, demand: DemandLike) -> Verdict:
     """Theorem 3 (3.2): cross-charging does not help full stores with a shortfall that never falls."""
-    shape = _shape(demand)
+    shape = _shape(fleet, demand)
     return Verdict("Theorem 3", (_no_surplus(shape), _rising(shape), _full(fleet)))
 
 
 def unimodal_corollary(fleet: Fleet, demand: DemandLike) -> Verdict:
     """Corollaries 3.1 and 3.2: for full stores and a shortfall with one peak, no policy beats GGDDF."""
-    shape = _shape(demand)
+    shape = _shape(fleet, demand)
     return Verdict("the unimodal corollary", (_no_surplus(shape), _unimodal(shape), _full(fleet)))
 
 
 def theorem_4(fleet: Fleet, demand: DemandLike) -> Verdict:
-    """Theorem 4 (3.3): Theorem 3 for stores that are not full, if demand starts at `theorem_4_level` or above."""
-    shape = _shape(demand)
+    """Theorem 4 (3.3): Theorem 3 for stores not full, if demand starts at `theorem_4_level` or above."""
+    shape = _shape(fleet, demand)
     return Verdict("Theorem 4", (_no_surplus(shape), _rising(shape), _starts_high(fleet, shape)))
 
 
 def theorem_4_corollary(fleet: Fleet, demand: DemandLike) -> Verdict:
     """The unimodal corollary with Theorem 4 in place of Theorem 3, which the paper mentions unnumbered."""
-    shape = _shape(demand)
+    shape = _shape(fleet, demand)
     conditions = (_no_surplus(shape), _unimodal(shape), _starts_high(fleet, shape))
     return Verdict("the corollary of Theorem 4", conditions)
 
 
 def theorem_4_level(fleet: Fleet) -> float:
     """The k of Theorem 4 (3.3): ΣP over the stores whose Ē/P exceeds the least E(0)/P of a store not full."""
+    check_fleet(fleet)
     power, unfilled = fleet.discharge_power, fleet.initial_fraction < 1
     least = np.min(fleet.initial_energy / power, where=unfilled, initial=np.inf)
     return float(power[unfilled | (fleet.energy_capacity / power > least * (1 + TOLERANCE))].sum())
@@ -92,11 +94,12 @@ def theorem_4_level(fleet: Fleet) -> float:
 
 def theorem_5(fleet: Fleet) -> Verdict:
     """Theorem 5 (4.1): if the stores are scaled copies of one another, no policy beats GGDDF/GGCDF."""
+    check_fleet(fleet)
     power = fleet.discharge_power
-    ratio = _alike(fleet, "charge power P′/P", fleet.stored_charge_power / power)
+    ratio = _alike(fleet, "ratio of charge to discharge power P′/P", fleet.stored_charge_power / power)
     if not fleet.stored_charge_power.any():
         ratio = Condition(
-            ratio.statement, "it must be above 0, and no store can charge", (*range(len(fleet)),)
+            ratio.statement, "no store can charge, and the ratio must be above 0", (*range(len(fleet)),)
         )
     duration = _alike(fleet, "duration when full Ē/P", fleet.energy_capacity / power, " h")
     efficiency = _alike(fleet, "round-trip efficiency η", fleet.efficiency)
@@ -104,13 +107,13 @@ def theorem_5(fleet: Fleet) -> Verdict:
 
 
 def balance_remark(fleet: Fleet, demand: DemandLike) -> Verdict:
-    """Remark 2.1 and equation (2.6): with no surplus, balanced stores act as one, which no policy can beat."""
-    return Verdict("Remark 2.1", (_no_surplus(_shape(demand)), _balanced(fleet)))
+    """Remark 2.1 and equation (2.6): with no surplus, balanced stores are as good as one store."""
+    return Verdict("Remark 2.1", (_no_surplus(_shape(fleet, demand)), _balanced(fleet)))
 
 
 def verdicts(fleet: Fleet, demand: DemandLike) -> list[Verdict]:
     """Every test above. Theorem 1 comes first; each of the others covers cross-charging too."""
-    shape = _shape(demand)
+    shape = _shape(fleet, demand)
     tests = (
         theorem_1,
         theorem_2,
@@ -125,18 +128,24 @@ def verdicts(fleet: Fleet, demand: DemandLike) -> list[Verdict]:
 
 def proof_of_optimality(fleet: Fleet, demand: DemandLike) -> str | None:
     """What proves GGDDF/GGCDF optimal among all policies, cross-charging included. None if nothing does."""
-    shape = _shape(demand)
+    shape = _shape(fleet, demand)
     _, *with_cross_charging, copies = verdicts(fleet, shape)
     for verdict in (copies, *with_cross_charging):
         if verdict:
             return verdict.name
-    # In both of these cases a surplus is worth nothing, so the model is that of Section 2.
     if not fleet.stored_charge_power.any():
-        return "Theorem 1, as no store can charge"
-    return "Theorem 1, as there is never a shortfall" if shape.greatest <= 0 else None
+        return "the argument of Theorem 1, as no store can charge"
+    return "the absence of any shortfall" if shape.greatest <= 0 else None
 
 
-def _shape(demand: DemandLike) -> DemandShape:
+def check_fleet(fleet: object) -> None:
+    """Refuse anything but a `Fleet`, such as the scenario that holds one."""
+    if not isinstance(fleet, Fleet):
+        raise InputError(f"fleet must be a storegym.Fleet, such as a scenario's, not {type(fleet).__name__}")
+
+
+def _shape(fleet: Fleet, demand: DemandLike) -> DemandShape:
+    check_fleet(fleet)
     if isinstance(demand, DemandShape):
         return demand
     if isinstance(demand, Scenario):

@@ -13,7 +13,7 @@ from ..envs.scenario import Scenario
 
 
 class DemandShape(NamedTuple):
-    """Facts about a set of episodes. The default is a model of which nothing is known, so anything may occur."""
+    """Facts about a set of episodes. The default is an unknown model, in which anything may occur."""
 
     least: float = -np.inf
     greatest: float = np.inf

@@ -2,7 +2,6 @@
 
 import itertools
 import math
-from functools import cached_property
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from ..envs.demand.markov import Markov
 from ..envs.errors import InputError, notice
 from ..envs.loader import ScenarioLike, as_scenario
 from ..envs.observation import read_state
-from ..envs.outcome import Outcome
+from ..envs.outcome import Outcome, loss_energy
 from ..envs.scenario import Episodes, Scenario
 from ..envs.simulator import Simulator
 from .dp_search import STORES, back_up, choose, search_table
@@ -27,6 +26,7 @@ _MOST_STEPS = 100_000
 # The grid has at least this many cells to the energy that the fleet can deliver in one step.
 _CELLS_A_STEP = 8
 _FEWEST_CELLS = 4
+_NOTABLE_ERROR = 0.02
 
 
 class DynamicProgram(Policy):
@@ -42,6 +42,7 @@ class DynamicProgram(Policy):
     Attributes:
         expected_unserved: The optimum from the scenario's initial levels. The true cost to come is convex,
             so interpolation can only overstate it: the exact optimum is no higher.
+        grid_error: An estimate of that excess: how much the figure changes on a grid half as fine.
         spacing: The energy between grid points, at most.
     """
 
@@ -56,16 +57,13 @@ class DynamicProgram(Policy):
         self._levels = self._chain.levels - scenario.firm_supply
         self._rounds = _ROUNDS[len(self.fleet)]
         cells = _cells(scenario, self.spacing)
-        self._stores = search_table(self.fleet, self.step_hours, cells)
-        self._to_come, first = self._solve((1,) * (STORES - len(cells)) + tuple(cells + 1))
-        self.expected_unserved = _read_off(first.reshape(cells + 1), self.fleet.initial_fraction * cells)
-
-    @cached_property
-    def grid_error(self) -> float:
-        """An estimate of the error in `expected_unserved`: how much it changes at twice the spacing."""
-        return abs(
-            DynamicProgram(self._scenario, 2 * self.spacing).expected_unserved - self.expected_unserved
-        )
+        self._stores, self._to_come, self.expected_unserved = self._solve(cells)
+        self.grid_error = abs(self._solve((cells + 1) // 2)[2] - self.expected_unserved)
+        if self.grid_error > max(_NOTABLE_ERROR * self.expected_unserved, loss_energy(scenario)):
+            notice(
+                f"dp's grid of {self.spacing:g} {scenario.energy_unit} is coarse for {scenario.name}: its "
+                f"optimum of {self.expected_unserved:.4g} may be too high by about {self.grid_error:.2g}."
+            )
 
     def act(self, observations: Floats) -> Floats:
         energy, demand = read_state(self.fleet, observations)
@@ -101,18 +99,19 @@ class DynamicProgram(Policy):
                 f"dp: was solved for episodes of {self._scenario.steps} steps, not {scenario.steps}"
             )
 
-    def _solve(self, grid: tuple[int, ...]) -> tuple[Floats32, Floats32]:
-        """The expected cost after each step (steps, levels, *grid), and the whole cost (*grid) at the start."""
+    def _solve(self, cells: Ints) -> tuple[Floats, Floats32, float]:
+        """The table of stores, the expected cost after each step (steps, levels, *grid), and in all."""
+        stores = search_table(self.fleet, self.step_hours, cells)
+        grid = (1,) * (STORES - len(cells)) + tuple(cells + 1)
         to_come = np.zeros((self._scenario.steps, len(self._levels), *grid), dtype=np.float32)
         costs = np.empty_like(to_come[0])
         for step in reversed(range(len(to_come))):
-            for state, level in enumerate(self._levels):
-                back_up(
-                    self._stores, to_come[step, state], level * self.step_hours, self._rounds, costs[state]
-                )
+            for state, wanted in enumerate(self._levels * self.step_hours):
+                back_up(stores, to_come[step, state], wanted, self._rounds, costs[state])
             if step:
                 to_come[step - 1] = np.tensordot(self._chain.transition, costs, axes=1)
-        return to_come, costs[self._chain.start]
+        at_start = costs[self._chain.start].reshape(cells + 1)
+        return stores, to_come, _read_off(at_start, self.fleet.initial_fraction * cells)
 
     def _actions(self, energy: Floats, demand: Floats, steps: Ints) -> Floats:
         states = np.abs(demand[:, None] - self._levels).argmin(axis=1)

@@ -99,7 +99,7 @@ def _cell(store: Store, output: float, points: int) -> tuple[Any, Any, float]:
 
 
 def _line_search(cost: Callable[[Any, float], float]) -> Callable[..., tuple[float, float]]:
-    """A function that splits `total` into x and a remainder, and returns the x of least `cost`, and that cost."""
+    """A function that splits `total` into x and the rest. It returns the best x and its `cost`."""
 
     @inlined
     def search(context: Any, low: float, high: float, total: float, rounds: int) -> tuple[float, float]:
@@ -154,7 +154,7 @@ _search_second = _line_search(_interpolate)
 def _best_second(
     table: Floats32, first: Store, second: Store, third: Store, given: float, total: float, rounds: int
 ) -> tuple[float, float]:
-    """The second store's best output and the cost to come, when the first gives `given` and the others `total`."""
+    """The second store's best output and the cost to come, when the last two give `total`."""
     context = table, _cell(first, given, table.shape[0]), second, third, total
     low, high = max(second[1], total - third[2]), min(second[2], total - third[1])
     return _search_second(context, low, high, total, rounds)

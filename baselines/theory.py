@@ -1,4 +1,4 @@
-"""The definitions and results of Zachary, Tindemans, Evans, Cruise and Angeli, "Scheduling of energy storage".
+"""The theory in Zachary, Tindemans, Evans, Cruise and Angeli, "Scheduling of energy storage" (2021).
 
 Numbers in brackets are the paper's. We call its Theorems 2.1, 3.1, 3.2, 3.3 and 4.1 Theorems 1 to 5.
 Throughout, `energy` is one level a store and defaults to the fleet's initial levels, and `demand` is one
@@ -18,6 +18,7 @@ from .conditions import (
     TOLERANCE,
     Verdict,
     balance_remark,
+    check_fleet,
     proof_of_optimality,
     theorem_1,
     theorem_2,
@@ -60,6 +61,7 @@ __all__ = [
 
 def unserved_energy(fleet: Fleet, demand: ArrayLike, rates: ArrayLike, step_hours: float = 1.0) -> float:
     """Equation (1.4) for the rates (steps, n), with a charging store drawing −r/η as in (3.1)."""
+    check_fleet(fleet)
     trace, schedule = as_trace(demand), frozen(rates, "rates")
     if schedule.shape != (len(trace), len(fleet)) or not np.isfinite(schedule).all():
         raise InputError(f"rates must be finite numbers of shape {(len(trace), len(fleet))}: steps by stores")
@@ -74,7 +76,8 @@ def discharge_duration(fleet: Fleet, energy: ArrayLike | None = None) -> Floats:
 
 def charge_duration(fleet: Fleet, energy: ArrayLike | None = None) -> Floats:
     """(Ē − E)/P′ (Section 4): the hours that each store needs to fill. Infinite if it never can."""
-    room, power = fleet.energy_capacity - _levels(fleet, energy), fleet.stored_charge_power
+    levels = _levels(fleet, energy)
+    room, power = fleet.energy_capacity - levels, fleet.stored_charge_power
     return np.divide(room, power, out=np.where(room > 0, np.inf, 0.0), where=power > 0)
 
 
@@ -85,7 +88,7 @@ def is_balanced(fleet: Fleet, energy: ArrayLike | None = None) -> bool:
 
 
 def burst_power(fleet: Fleet, hours: ArrayLike, energy: ArrayLike | None = None) -> Floats:
-    """The burst-power profile s(u) (2.3): the output at each of `hours` after all stores start at full power."""
+    """The burst-power profile s(u) (2.3): the output `hours` after all stores start at full power."""
     duration, power, _ = _longest_first(fleet, energy)
     return power[np.searchsorted(-duration, -_not_negative(hours, "hours"), side="right")]
 
@@ -122,7 +125,7 @@ def least_unserved(
 def can_serve(
     fleet: Fleet, demand: ArrayLike, step_hours: float = 1.0, energy: ArrayLike | None = None
 ) -> bool:
-    """Corollary 2.1: whether e_s ≥ e_d at every power, so that all demand can be met without cross-charging."""
+    """Corollary 2.1: whether e_s ≥ e_d at every power, so that GGDDF meets all the demand."""
     unserved = least_unserved(fleet, demand, step_hours, energy)
     return bool(unserved <= 1e-12 * as_trace(demand).sum() * step_hours)
 
@@ -150,7 +153,7 @@ def time_to_failure(
 def threshold_level(
     fleet: Fleet, demand: ArrayLike, step_hours: float = 1.0, energy: ArrayLike | None = None
 ) -> float:
-    """The k of Example 2.1: the lowest level such that all demand above it can be met without cross-charging."""
+    """The k of Example 2.1: the lowest level such that GGDDF can meet all the demand above it."""
     # Taking k off the demand moves its transform left by k, until it lies under every corner of the fleet's.
     _, corners, above = _longest_first(fleet, energy)
     powers, demanded = _demand_corners(_shortfall(demand), step_hours)
@@ -195,8 +198,7 @@ def _tail_sums(values: Floats) -> Floats:
 
 
 def _levels(fleet: Fleet, energy: ArrayLike | None) -> Floats:
-    if not isinstance(fleet, Fleet):
-        raise InputError(f"fleet must be a storegym.Fleet, such as a scenario's, not {type(fleet).__name__}")
+    check_fleet(fleet)
     if energy is None:
         return fleet.initial_energy
     levels, capacity = frozen(energy, "energy"), fleet.energy_capacity

@@ -4,7 +4,12 @@ from typing import Literal, NamedTuple
 
 from ..baselines.conditions import proof_of_optimality
 from ..baselines.dp import dp_refusal
+from ..baselines.theory import can_serve
+from ..envs.demand.trace import Trace
 from ..envs.loader import ScenarioLike, as_scenario
+from ..envs.scenario import Scenario
+
+SERVED_IN_FULL = "Corollary 2.1, as it serves all the demand"
 
 
 class Reference(NamedTuple):
@@ -22,7 +27,7 @@ def reference_for(scenario: ScenarioLike) -> Reference:
     scenario can draw.
     """
     scenario = as_scenario(scenario)
-    if proof := proof_of_optimality(scenario.fleet, scenario):
+    if proof := proof_of_optimality(scenario.fleet, scenario) or _served_in_full(scenario):
         return Reference(
             "ggddf-ggcdf", "theorem", f"ggddf-ggcdf is proved optimal among all policies by {proof}."
         )
@@ -36,4 +41,14 @@ def reference_for(scenario: ScenarioLike) -> Reference:
         "foresight",
         "bound",
         "foresight knows the future, so it is a lower bound that no real policy need reach.",
+    )
+
+
+def _served_in_full(scenario: Scenario) -> str | None:
+    """Stores that could serve a whole trace can serve any episode that is cut from it."""
+    if not isinstance(scenario.demand, Trace):
+        return None
+    trace = scenario.demand.values - scenario.firm_supply
+    return (
+        SERVED_IN_FULL if trace.min() >= 0 and can_serve(scenario.fleet, trace, scenario.step_hours) else None
     )
