@@ -33,7 +33,13 @@ _TIME = re.compile(
     r"t?(?P<hour>\d\d?):(?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d(?:\.\d+)?))? ?(?:(?P<half>[ap])\.?m\.?)?"
     r" ?(?P<zone>[a-z]{1,4})? ?(?:(?P<sign>[+-])(?P<hours>[01]?\d)(?::?(?P<minutes>[0-5]\d))?)?"
 )
-_INTERVAL_END = re.compile(r" (?:-|to) .*|(?<=^\d\d:\d\d)-\d\d:\d\d$")
+# The end of a range, or the name of a zone after its offset.
+_AFTER_TIME = re.compile(r" (?:-|to) .*|(?<=^\d\d:\d\d)-\d\d:\d\d$|(?<=[+-]\d\d:\d\d)\[.*\]$")
+_STAMP_WITHOUT_COLON = re.compile(
+    r"(\d{1,4}[-/.]\d\d?[-/.]\d{1,4}|\d{8})[ t_](\d\d?)(?:[.h]?(\d\d)(?:\.?(\d\d))?)?( ?[ap]m|z|[+-]\d{4}|)",
+    re.IGNORECASE,
+)
+_YEAR_LAST_STAMP = re.compile(r"([A-Za-z ]{3,20}\d\d?) (\d\d:\d\d:\d\d(?: [A-Z]{3,4})?) (\d{4})")
 # Hours ahead of UTC. CST and IST are left out, as each names several zones.
 _ZONES = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "bst": 1, "west": 1, "cet": 1, "cest": 2, "eet": 2, "eest": 3}
 _ZONES |= {"est": -5, "edt": -4, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7, "jst": 9, "aest": 10, "aedt": 11}
@@ -103,6 +109,11 @@ def _value(sign: str, digits: str, exponent: str, mark: str) -> float | None:
 def split_stamp(cell: str) -> tuple[str, str]:
     """A timestamp's date and its time of day, either of which may be empty."""
     colon = cell.find(":")
+    if colon < 0 and (match := _STAMP_WITHOUT_COLON.fullmatch(cell)):
+        date, hour, minute, second, rest = match.groups()
+        return date, f"{hour}:{minute or '00'}:{second or '00'}{rest}"
+    if colon >= 0 and cell[0].isalpha() and (match := _YEAR_LAST_STAMP.fullmatch(cell)):
+        return f"{match[1]} {match[3]}", match[2]
     cut = len(cell) if colon < 0 else max(colon - 2, 0)
     return cell[:cut], cell[cut:]
 
@@ -125,9 +136,14 @@ def parse_date(text: str) -> DateParts | None:
     return None
 
 
+def parse_month(cell: str) -> int | None:
+    """The number of a month's English name."""
+    return _MONTH_NUMBERS.get(plain(cell).rstrip("."))
+
+
 def parse_time(text: str) -> TimeOfDay | None:
     """A time from 00:00 to 24:00, to the nearest second. Of a range such as 09:00 - 09:30, the start."""
-    match = _TIME.fullmatch(_INTERVAL_END.sub("", plain(text)))
+    match = _TIME.fullmatch(_AFTER_TIME.sub("", plain(text)))
     if not match or (match["zone"] and match["zone"] not in _ZONES):
         return None
     hour = int(match["hour"])

@@ -13,18 +13,38 @@ from .grid import CELLS, SAMPLE_ROWS, Grid
 # The comma comes last and so loses ties: it may also be a decimal mark.
 _SEPARATORS = ("\t", ";", "|", ",")
 _DECLARATION = re.compile(r'"?sep=([\t;|,])"?[\t;|, ]*\n', re.IGNORECASE)
+_FILLED_LINE = re.compile(r"\w.*")
+_EMPTY_CELL = re.compile(r'\n""(?=\n(.+))')
 _SAMPLE_CHARACTERS = 100_000
 
 
-def read_delimited(text: str, source: str, decimal: str | None) -> Grid:
-    """Split `text` into rows and cells."""
+def read_delimited(text: str, source: str, decimal: str | None, most_rows: int) -> Grid:
+    """Split `text` into rows and cells, unless it plainly has more than `most_rows` rows of data."""
+    _check_rows(text, source, most_rows)
     if declared := _DECLARATION.match(text):
         separator, text = declared[1], text[declared.end() - 1 :]
     else:
         separator = _find_separator(text[:_SAMPLE_CHARACTERS], decimal)
     cells = text.count("\n") + (text.count(separator) if separator else 0)
     limits.check_limit(f"{source}: cells", cells, CELLS, "Remove the columns that are not needed.")
+    if not separator:
+        _check_no_empty_cell(text, source)
     return Grid(source, _split(text, separator or "\0", source), separator)
+
+
+def _check_rows(text: str, source: str, most: int) -> None:
+    # Spreadsheets may save a million empty rows below a table, and those do not count.
+    allowed = most + 2 * SAMPLE_ROWS
+    if text.count("\n") > allowed and next(islice(_FILLED_LINE.finditer(text), allowed, None), None):
+        limits.check_limit(f"{source}: rows", text.count("\n"), most)
+
+
+def _check_no_empty_cell(text: str, source: str) -> None:
+    """In a single column, a pair of quotes is how programs tell an empty cell from an empty row."""
+    for match in _EMPTY_CELL.finditer(text):
+        if cell_type(match[1].strip('"')) == "number":
+            row = text.count("\n", 0, match.start()) + 2
+            raise InputError(f"{source}: row {row}: the cell is empty")
 
 
 def _split(text: str, separator: str, source: str) -> list[Row]:
@@ -32,11 +52,11 @@ def _split(text: str, separator: str, source: str) -> list[Row]:
     text = re.sub(rf'" +(?=[{separator}\n]|\Z)', '"', text) if '" ' in text else text
     rows: list[Row] = []
     try:
-        reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True, strict=True)
-        rows.extend(map(tuple, reader))
+        lines = io.TextIOWrapper(io.BytesIO(text.encode()), "utf-8")  # a quarter of the size of a StringIO
+        rows.extend(map(tuple, csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)))
     except csv.Error as error:
         raise InputError(
-            f"{source}: row {len(rows) + 1}: a quote is unclosed or misplaced, or a cell is too long ({error})"
+            f"{source}: row {len(rows) + 1}: a quote is unclosed or misplaced, or a cell too long ({error})"
         ) from None
     return rows
 

@@ -22,8 +22,7 @@ from .units import FRACTION, HOURS, PERCENT, Kind, convert, electrical
 
 def read_fleet(path: PathLike, power_unit: PowerUnit, options: FleetOptions) -> Fleet:
     """The stores in a table, in `power_unit`. Each default and each column left out gets a notice."""
-    table = read_table(path, options)
-    limits.check_limit(f"{table.source}: stores", len(table), limits.STORES)
+    table = read_table(path, options, limits.STORES)
     columns = assign_columns(table, options)
     power = _amount(table, columns["discharge_power"], "power", power_unit)
     if "duration" in columns:

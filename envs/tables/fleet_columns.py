@@ -28,8 +28,9 @@ def assign_columns(table: Table, options: FleetOptions) -> dict[str, Header]:
         if header not in columns.values() and any(map(str.strip, table.cells(header))):
             found.setdefault(_meaning(header), []).append(header)
     if columns.keys() & {"charge_power", "stored_charge_power"}:
-        found.pop("charge_power", None), found.pop("stored_charge_power", None)
-    for field in get_args(FleetField):
+        found.pop("charge_power", None)
+        found.pop("stored_charge_power", None)
+    for field in map(str, get_args(FleetField)):
         if field in found and field not in columns:
             columns[field] = _only(table, field, found[field])
     _settle_capacity(table, columns, found.get("capacity", []))
@@ -58,7 +59,7 @@ def _meaning(header: Header) -> str | None:
         return (
             "duration" if header.has({"duration", "hours", "storage"}) and not header.has(_CHARGE) else None
         )
-    if header.kind == "share" or (header.unit is None and header.has(_NAME_WORDS[:1] + ("type", "company"))):
+    if header.kind == "share" or (header.unit is None and header.has({"name", "type", "company"})):
         return None
     if header.kind == "energy" or (header.unit is None and header.has({"energy"})):
         return "energy_capacity"
@@ -102,7 +103,8 @@ def _name_column(table: Table, unused: list[Header]) -> Header | None:
         for header in headers
         if header.has([word])
     )
-    return next((header for header in named if header in texts or header.name in ("id", "store")), None)
+    fitting = (header for header in named if table.types[header] == "text" or header.name in ("id", "store"))
+    return next(fitting, None)
 
 
 def _check_complete(table: Table, columns: dict[str, Header], one_way: list[Header]) -> None:

@@ -6,7 +6,7 @@ from .cells import Row
 
 # Ten years at five-minute steps in 28 columns, which takes about 2 GB as Python strings.
 CELLS = 30_000_000
-COLUMNS = 16_384
+COLUMNS = 2_000
 # How much of a file is looked at to find its separator, its header and the types of its columns.
 SAMPLE_ROWS = 200
 

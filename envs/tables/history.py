@@ -17,7 +17,7 @@ from .quantities import Quantities, Series
 from .resample import resample
 from .table import Table, read_table
 from .timeline import build_timeline
-from .timing import Timing, calendar_columns, read_timing
+from .timing import Timing, calendar_columns, counts_down, read_timing
 
 
 @dataclass(frozen=True)
@@ -64,6 +64,15 @@ def read_weather(
     return WeatherHistory(load, wind.clip(0, 1), solar.clip(0, 1), start)
 
 
+def row_hours(paths: Sequence[PathLike], options: DemandOptions) -> float | None:
+    """How long the shortest row of some tables lasts. None if they do not say."""
+    timings = [read_timing(read_table(path, options, limits.STEPS), options, 1.0) for path in paths]
+    lengths = [
+        np.diff(build_timeline([timing], options.timezone).edges).min() for timing in timings if timing
+    ]
+    return float(min(lengths)) / 3600 if lengths else None
+
+
 def _read(
     paths: Sequence[PathLike],
     options: DemandOptions,
@@ -76,17 +85,20 @@ def _read(
         raise InputError("no file of history was given")
     tables, timings, parts = [], [], []
     for path in paths:
-        table = read_table(path, options)
+        table = read_table(path, options, limits.STEPS)
         timing = read_timing(table, options, step_hours)
         found = Quantities(table, _time_columns(table, timing, options), options, power_unit)
-        parts.append(np.array(select(found)))
+        part = np.array(select(found))
+        parts.append(part[..., ::-1] if timing is None and counts_down(table, options) else part)
         tables.append(table)
+        limits.check_limit(
+            f"{table.source} and the files before it: rows", sum(map(len, tables)), limits.STEPS
+        )
         timings.append(timing)
     level, energy = np.concatenate(parts, axis=2).swapaxes(0, 1)
     source = ", ".join(table.source for table in tables)
     _check_alike(tables, timings)
     if timings[0] is None:
-        limits.check_limit(f"{source}: steps", level.shape[1], limits.STEPS)
         values, start = level + energy / step_hours, None
     else:
         order, edges, start = build_timeline(timings, options.timezone)

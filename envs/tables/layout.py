@@ -8,9 +8,10 @@ from .. import limits
 from ..errors import InputError, notice
 from .cells import CellType, Row, cell_type, plain
 from .grid import COLUMNS, SAMPLE_ROWS, Grid
-from .headers import is_unit
+from .headers import is_unit, parse_header
 
 _VALUES = ("number", "date", "time", "missing")
+_DEMAND_NAMES = ("demand", "net_demand", "load", "net_load", "net")
 _TOTAL = re.compile(r"(grand |sub-? ?|fleet )?totals?:?|(sum|summe|gesamt|average|mean):?")
 _FOOTNOTE = re.compile(r"(sources?|notes?)\b|[#*©`]")
 
@@ -27,16 +28,18 @@ def find_layout(grid: Grid) -> Layout:
     filled = [index for index, row in enumerate(grid.rows) if any(map(str.strip, row))]
     if not filled:
         raise InputError(f"{grid.source}: is empty")
-    limits.check_limit(f"{grid.source}: columns", max(map(len, grid.rows)), COLUMNS)
-    sample = [grid.rows[index] for index in filled[:SAMPLE_ROWS]]
+    sample = [_trimmed(grid.rows[index]) for index in filled[:SAMPLE_ROWS]]
+    limits.check_limit(f"{grid.source}: columns", max(map(len, sample)), COLUMNS)
     place = _find_header(sample)
     header, body = (), filled
     if place is not None:
-        header, body = sample[place], filled[place + 1 :]
+        header, body = grid.rows[filled[place]], filled[place + 1 :]
         _report(grid, filled[:place], "above the header")
         if body and _is_units_row(grid.rows[body[0]]):
             header = _with_units(header, grid.rows[body.pop(0)])
-        body = _without_repeats(grid, body, sample[place])
+        elif body and _is_filler(grid.rows[body[0]]):
+            _report(grid, [body.pop(0)], "dashes below the header")
+        body = _without_repeats(grid, body, grid.rows[filled[place]])
     body = _without_footer(grid, body)
     if not body:
         raise InputError(f"{grid.source}: has no rows of data below its header")
@@ -48,6 +51,13 @@ def find_layout(grid: Grid) -> Layout:
 def is_total(row: Row) -> bool:
     """Whether a row is labelled as a total."""
     return any(_TOTAL.fullmatch(plain(cell)) for cell in row)
+
+
+def _trimmed(row: Row) -> Row:
+    end = len(row)
+    while not row[end - 1].strip():
+        end -= 1
+    return row[:end]
 
 
 def _find_header(sample: list[Row]) -> int | None:
@@ -62,13 +72,24 @@ def _find_header(sample: list[Row]) -> int | None:
     columns = {place for place, count in counts.items() if 2 * count >= len(lower_half)}
     first = max(range(len(sample)), key=lambda index: len(values[index] & columns))
     above = [index for index in range(first) if "text" in types[index] and "date" not in types[index]]
-    named = [index for index in above if not _is_units_row(sample[index])] or above
+    # Below a title, which is narrower, a row such as `Name, MW, MWh` is the header itself.
+    widths = [len(row) - row.count("empty") for row in types]
+    named = [
+        index
+        for index in above
+        if not (index and widths[index - 1] >= widths[index] and _is_units_row(sample[index]))
+    ]
+    if all(len(row) == 1 for row in sample):
+        # In a single column, a word in place of the first number would otherwise pass for the header.
+        headers = {index: parse_header(sample[index][0]) for index in named}
+        if not any(header.unit or header.has({"demand", "load"}) for header in list(headers.values())[-1:]):
+            named = [index for index in named if headers[index].name in _DEMAND_NAMES] or named
     for index in reversed(named):
         texts = sum(kind == "text" for place, kind in enumerate(types[index]) if place in columns)
         if not values[index] & columns and 2 * texts >= len(columns):
             return index
     # Headers can be numbers too, as with a column for each year.
-    return max(named, key=lambda index: len(sample[index]) - types[index].count("empty"), default=None)
+    return max(named, key=widths.__getitem__, default=None)
 
 
 def _is_units_row(row: Row) -> bool:
@@ -76,6 +97,13 @@ def _is_units_row(row: Row) -> bool:
     kinds = Counter(map(cell_type, row))
     marked = sum(cell.strip()[:1] in ("(", "[") or plain(cell) == "utc" for cell in row if not is_unit(cell))
     return units > 0 and not kinds["number"] + kinds["date"] and kinds["text"] - marked <= 2 * units
+
+
+def _is_filler(row: Row) -> bool:
+    """A rule below the header, or a row of units with none in it. Dashes alone could be missing values."""
+    cells = [plain(cell).strip("()[]") for cell in row]
+    dashes = all(not cell.strip("-=") for cell in cells) and not any(map(str.isalnum, "".join(row)))
+    return dashes and any(len(cell) == 0 or len(cell) > 2 for cell in cells)
 
 
 def _with_units(header: Row, units: Row) -> Row:

@@ -18,6 +18,13 @@ from .units import FRACTION, Unit, convert
 _NOT_PLAIN = re.compile(r"[^0-9.eE+\- ]")
 # Of plain numbers, only those like 1.234 could have a point between thousands.
 _MAYBE_THOUSANDS = re.compile(r" *[+-]?[1-9]\d{0,2}\.\d{3} *")
+_NOT_MARKED = {
+    mark: re.compile(
+        rf"^(?! *[+-]?(?:\d+|[1-9]\d{{0,2}}(?:[{group}]\d{{3}})+)(?:[{mark}]\d+)? *$)", re.M | re.A
+    )
+    for mark, group in (".,", ",.")
+}
+_SPACED = re.compile(r"\d +\d")
 _MARKS = {".": "point", ",": "comma"}
 
 
@@ -32,6 +39,7 @@ def read_numbers(table: Table, header: Header) -> Measured:
     """Every cell of a column as a finite number."""
     cells = table.cells(header)
     values = _plain_values(table, cells)
+    values = _marked_values(table, cells) if values is None else values
     measured = _spelt_values(table, header, cells) if values is None else Measured(values, header.unit)
     table.require(np.abs(measured.values) <= limits.LARGEST, header, f"is beyond ±{limits.LARGEST:g}")
     return measured
@@ -63,6 +71,19 @@ def _plain_values(table: Table, cells: list[str]) -> Floats | None:
         return None
 
 
+def _marked_values(table: Table, cells: list[str]) -> Floats | None:
+    """The next fastest, for digits with commas and points that fit one decimal mark only."""
+    joined = "\n".join(cells)
+    if table.separator is None or joined.count("\n") >= len(cells):
+        return None
+    allowed = table.options.decimal or ".,"
+    marks = [mark for mark in allowed if not _NOT_MARKED[mark].search(joined)]
+    if len(marks) != 1 or marks == [table.separator]:
+        return None
+    digits = joined.replace("," if marks == ["."] else ".", "").replace(",", ".")
+    return np.fromiter(map(float, digits.split("\n")), np.float64, len(cells))
+
+
 def _spelt_values(table: Table, header: Header, cells: list[str]) -> Measured:
     numbers: list[Spelt] = []
     known: dict[tuple[str, type], Spelt | None] = {}
@@ -72,6 +93,8 @@ def _spelt_values(table: Table, header: Header, cells: list[str]) -> Measured:
         if number is None:
             raise table.cell_error(index, header, "is not a number")
         numbers.append(number)
+    if table.separator == "" and (spaced := next(filter(_SPACED.search, cells), None)):
+        notice(f"{table.source}: read {spaced.strip()!r} as one number: spaces do not separate columns")
     mark = table.options.decimal or _decimal_mark(table, header, numbers)
     values = np.array([number.point if mark == "." else number.comma for number in numbers], np.float64)
     cause = f"is not a number with a decimal {_MARKS[mark]} (see {table.options.setting('decimal')})"
@@ -80,25 +103,44 @@ def _spelt_values(table: Table, header: Header, cells: list[str]) -> Measured:
 
 
 def _decimal_mark(table: Table, header: Header, numbers: list[Spelt]) -> str:
-    """The mark that this column shows, or else the one that the other columns show."""
-    if marks := _proven_marks(numbers):
-        return marks[0]
-    doubtful = next((index for index, number in enumerate(numbers) if number.point != number.comma), None)
+    """The mark that this column shows, or else the other columns, or else, with a notice, the usual one."""
+    marks = _proven_marks(numbers)[:1]
+    doubtful = next((index for index, number in enumerate(numbers) if _is_doubtful(number)), None)
     if doubtful is None:
-        return "."
+        return marks[0] if marks else "."
     others = (parse_number(cell) for row in table.rows[:SAMPLE_ROWS] for cell in row)
-    if len(marks := _proven_marks(filter(None, others))) == 1:
+    marks = marks or _proven_marks(filter(None, others))
+    # Between commas, one mistyped cell is as likely as a decimal comma.
+    if len(marks) == 1 and marks != [table.separator]:
         return marks[0]
-    setting = table.options.setting("decimal")
-    cell = table.cells(header)[doubtful].strip()
-    # Programs that write decimal commas separate cells with semicolons, and never with commas.
-    if table.separator == "," or (table.separator != ";" and "." in cell):
-        notice(
-            f"{table.source}: column {header}: read {cell!r} as {numbers[doubtful].point:g} (see {setting})"
+    setting, cells = table.options.setting("decimal"), table.cells(header)
+    point, comma, _ = numbers[doubtful]
+    mark = marks[0] if len(marks) == 1 else _usual_mark(table.separator, cells, cells[doubtful])
+    if mark is None:
+        raise table.cell_error(
+            doubtful, header, f'could be {point:g} or {comma:g}. Set {setting} to "." or ","'
         )
+    value = point if mark == "." else comma
+    notice(f"{table.source}: column {header}: read {cells[doubtful].strip()!r} as {value:g} (see {setting})")
+    return mark
+
+
+def _is_doubtful(number: Spelt) -> bool:
+    return number.point is not None and number.comma is not None and number.point != number.comma
+
+
+def _usual_mark(separator: str | None, cells: list[str], doubtful: str) -> str | None:
+    """The decimal mark of a column in which each mark has three digits after it, if habit settles it."""
+    sign = "." if "." in doubtful else ","
+    # Programs that write decimal commas separate cells with semicolons, and never with commas.
+    if separator == "," or (separator != ";" and sign == "."):
         return "."
-    readings = f"{numbers[doubtful].point:g} or {numbers[doubtful].comma:g}"
-    raise table.cell_error(doubtful, header, f'could be {readings}. Set {setting} to "." or ","')
+    # A program that pads 1.5 to 1.500 would not leave 950 bare.
+    padded = any(sign in cell and cell.rstrip().endswith("0") for cell in cells)
+    groups_thousands = padded and any(sign not in cell for cell in cells)
+    if separator == ";" and sign == ",":
+        return None if groups_thousands else ","
+    return ("," if sign == "." else ".") if groups_thousands else None
 
 
 def _proven_marks(numbers: Iterable[Spelt]) -> list[str]:

@@ -8,11 +8,12 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from .. import limits
 from ..errors import InputError
 from ..files import PathLike, read_bytes
 from .cells import CellType, Row, cell_type
 from .delimited import read_delimited
-from .grid import SAMPLE_ROWS, Grid
+from .grid import CELLS, SAMPLE_ROWS, Grid
 from .headers import Header, listing, parse_header
 from .layout import find_layout
 from .options import TableOptions
@@ -52,7 +53,7 @@ class Table:
         """What most cells near the top of each column hold, not counting empty and missing ones."""
         found: dict[Header, CellType] = {}
         for header in self.headers:
-            counts: Counter[CellType] = Counter(map(cell_type, set(self.cells(header, SAMPLE_ROWS))))
+            counts = Counter(cell_type(cell) for cell in set(self.cells(header, SAMPLE_ROWS)))
             kind: CellType = max(("date", "time", "number", "text"), key=counts.__getitem__)
             found[header] = kind if counts[kind] else "empty"
         return found
@@ -80,7 +81,8 @@ class Table:
     def cell_error(self, index: int, header: Header, cause: str) -> InputError:
         """A fault of one cell. `cause` completes a sentence that starts with the cell's content."""
         cell = self.cells(header, index + 1)[index].strip()
-        fault = f"{cell[:60]!r} {cause}" if cell else "the cell is empty"
+        formula = ", or has a formula with no saved result" if self.separator is None else ""
+        fault = f"{cell[:60]!r} {cause}" if cell else f"the cell is empty{formula}"
         return self.error(f"row {self.row_numbers[index]}, column {header}: {fault}")
 
     def require(self, sound: Sequence[bool] | NDArray[np.bool_], header: Header, cause: str) -> None:
@@ -89,18 +91,20 @@ class Table:
             raise self.cell_error(int(np.argmin(sound)), header, cause)
 
 
-def read_table(path: PathLike, options: TableOptions) -> Table:
+def read_table(path: PathLike, options: TableOptions, most_rows: int) -> Table:
     """The table in a CSV, TSV or xlsx file. The content decides which it is, not the file's name."""
-    grid = _read_grid(path, options)
+    grid = _read_grid(path, options, most_rows)
     names, body = find_layout(grid)
+    limits.check_limit(f"{grid.source}: rows", len(body), most_rows)
     rows = [grid.rows[index] for index in body]
     names += ("",) * (max(map(len, rows[:SAMPLE_ROWS])) - len(names))
     used = {place for row in rows[:SAMPLE_ROWS] for place, cell in enumerate(row) if cell.strip()}
     headers = [parse_header(name, place) for place, name in enumerate(names) if name.strip() or place in used]
+    limits.check_limit(f"{grid.source}: cells", len(rows) * len(headers), CELLS)
     return Table(grid.source, tuple(headers), rows, np.array(body) + 1, grid.separator, options)
 
 
-def _read_grid(path: PathLike, options: TableOptions) -> Grid:
+def _read_grid(path: PathLike, options: TableOptions, most_rows: int) -> Grid:
     content = read_bytes(path)
     if content.startswith(_ZIP):
         return read_workbook(content, str(path), options)
@@ -108,4 +112,5 @@ def _read_grid(path: PathLike, options: TableOptions) -> Grid:
         if content.startswith(start):
             raise InputError(f"{path}: is {what}. Save it as xlsx or CSV")
     text = decode(content, path, options.encoding, options.setting("encoding"))
-    return read_delimited(text, str(path), options.decimal)
+    del content
+    return read_delimited(text, str(path), options.decimal, most_rows)

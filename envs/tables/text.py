@@ -14,9 +14,10 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
+_WINDOWS = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)}
 _SAMPLE_BYTES = 4096
 # Codecs that Python offers beside character sets. Some take quadratic time, and no file is saved in them.
-_NOT_CHARACTER_SETS = ("idna", "punycode", "unicode-escape", "raw-unicode-escape", "undefined")
+_NOT_CHARACTER_SETS = ("idna", "punycode", "unicode-escape", "raw-unicode-escape", "undefined", "utf-7")
 
 
 def read_text(path: PathLike, encoding: str | None = None, limit: int = limits.FILE_BYTES) -> str:
@@ -32,16 +33,19 @@ def decode(content: bytes, source: object, encoding: str | None = None, setting:
     try:
         text = content.decode(_character_set(chosen or "utf-8", source, setting))
     except UnicodeDecodeError as error:
-        line = len((content[: error.start] + b".").splitlines())
+        line = 1 + max(content.count(end, 0, error.start) for end in b"\r\n")
         if chosen:
             raise InputError(f"{source}: near line {line}: is not {chosen} text. {remedy}") from None
-        text = content.decode("cp1252", errors="replace")
+        # Byte by byte, since a file that two programs have saved may be partly in each encoding.
+        text = content.decode("utf-8", errors="surrogateescape")
         if "\0" not in text:
+            text = text.translate(_WINDOWS)
             notice(
                 f"{source}: line {line} is not UTF-8; read as Windows-1252. If letters look wrong: {remedy}"
             )
-    if "\0" in text:
-        raise InputError(f"{source}: is not a text file: it holds zero bytes. {remedy}")
+    if (zero := text.find("\0")) >= 0:
+        line = 1 + max(text.count(end, 0, zero) for end in "\r\n")
+        raise InputError(f"{source}: line {line}: is not text: it holds a zero byte. {remedy}")
     # Files that were joined end to end have a mark at each seam; Ctrl-Z ends a file from DOS.
     text = text.lstrip("\ufeff").removesuffix("\x1a")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").replace("\n\ufeff", "\n")

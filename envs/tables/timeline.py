@@ -166,11 +166,13 @@ def _usual_distance(timing: Timing, distances: Ints) -> int:
 
 
 def _check_distances(timing: Timing, order: Ints, distances: Ints, expected: Ints) -> None:
-    for place in np.flatnonzero(distances != expected[:-1])[:1]:
+    for place in map(int, np.flatnonzero(distances != expected[:-1])[:1]):
         distance, length = int(distances[place]), int(expected[place])
         what = f"a gap of {_span(distance - length)}" if distance > length else f"only {_span(distance)}"
         cause = f"{what} after {_row(timing, order[place])}, where rows last {_span(length)}"
         advice = _clock_advice(timing) if abs(distance - length) == HOUR else ""
+        if timing.dated and distance - length >= 27 * DAY:
+            advice = ". If the dates were misread, set demand.date_order"
         raise _fault(timing, order[place + 1], cause + advice)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Ints
 from ..errors import notice
-from .cells import parse_number
+from .cells import parse_month, parse_number
 from .dates import DAY, FIRST_YEAR, HOUR, LAST_YEAR, calendar_days, is_numeric_stamp, read_stamps, read_times
 from .headers import Header, listing
 from .numbers import read_numbers, read_whole
@@ -15,8 +15,8 @@ from .table import Table
 from .units import HOURS, MINUTES
 
 _STAMP_WORDS = {"date", "time", "timestamp", "datetime", "utc", "epoch", "unix", "datum", "zeit"}
-_START_WORDS = {"start", "starting", "from", "begin", "beginning"}
-_END_WORDS = {"end", "ending", "to", "until"}
+_START_WORDS = {"start", "starting", "from", "begin", "beginning", "von"}
+_END_WORDS = {"end", "ending", "to", "until", "bis"}
 _PARTS = {
     "year": {"year", "yr", "yyyy"},
     "month": {"month", "mon", "mo", "mm"},
@@ -55,13 +55,15 @@ class Timing:
 
 
 def calendar_columns(table: Table) -> dict[str, Header]:
-    """The columns of numbers that hold a part of a date or a time, or that count the rows."""
+    """The columns that hold a part of a date or a time, or that count the rows."""
     found: dict[str, Header] = {}
     for header in table.headers:
         if table.types[header] == "number" and header.kind in (None, "duration"):
             for part, names in _PARTS.items():
                 if header.name in names:
                     found.setdefault(part, header)
+        elif header.name in _PARTS["month"] and parse_month(table.cells(header, 1)[0]):
+            found.setdefault("month", header)
     return found
 
 
@@ -70,7 +72,7 @@ def read_timing(table: Table, options: DemandOptions, step_hours: float) -> Timi
     if options.time_column == "none":
         return None
     parts = calendar_columns(table)
-    chosen = table.find(options.time_column, "demand.time_column") if options.time_column else None
+    chosen = _chosen_column(table, options)
     if stamps := _stamp_column(table, chosen):
         clock, offsets = read_stamps(table, stamps, options.date_order)
         if offsets is None and stamps.has({"utc", "gmt"}) and not stamps.has({"bst", "local"}):
@@ -83,6 +85,26 @@ def read_timing(table: Table, options: DemandOptions, step_hours: float) -> Timi
     if timing is None:
         notice(f"{table.source}: has no dates, so each row is one step of {step_hours:g} h")
     return timing
+
+
+def counts_down(table: Table, options: DemandOptions) -> bool:
+    """Whether a table that has no `Timing` numbers its steps from the newest to the oldest."""
+    if options.time_column == "none":
+        return False
+    header = _counter(table, calendar_columns(table), _chosen_column(table, options))
+    return header is not None and bool((np.diff(read_numbers(table, header).values) < 0).all())
+
+
+def _chosen_column(table: Table, options: DemandOptions) -> Header | None:
+    return table.find(options.time_column, "demand.time_column") if options.time_column else None
+
+
+def _counter(table: Table, parts: dict[str, Header], chosen: Header | None) -> Header | None:
+    """The column that may number the rows of a table without dates."""
+    header = chosen or (next(iter(parts.values())) if len(parts) == 1 else None)
+    if header is None or len(table) == 1 or len(table.headers) == 1 or _part_of(header) == "month":
+        return None
+    return header
 
 
 def _marks_end(header: Header) -> bool:
@@ -131,10 +153,18 @@ def _time_column(table: Table, chosen: Header | None) -> Header | None:
 
 def _from_parts(table: Table, parts: dict[str, Header]) -> Timing:
     year = read_whole(table, parts["year"], FIRST_YEAR, LAST_YEAR)
-    month, day = read_whole(table, parts["month"], 1, 12), read_whole(table, parts["day"], 1, 31)
+    month, day = _months(table, parts["month"]), read_whole(table, parts["day"], 1, 31)
     days, exists = calendar_days(year, month, day)
     table.require(exists, parts["day"], "is not a day of that month")
     return Timing(table, (parts["year"], parts["month"], parts["day"]), DAY * days)
+
+
+def _months(table: Table, header: Header) -> Ints:
+    if table.types[header] == "number":
+        return read_whole(table, header, 1, 12)
+    months = np.array([parse_month(cell) or 0 for cell in table.cells(header)])
+    table.require(months > 0, header, "is not the name of a month")
+    return months
 
 
 def _within_days(days: Timing, parts: dict[str, Header], chosen: Header | None) -> Timing:
@@ -206,8 +236,8 @@ def _undated(table: Table, parts: dict[str, Header], chosen: Header | None) -> T
         direction = 1 if (changes > 0).sum() >= (changes < 0).sum() else -1
         midnights = np.cumsum(direction * changes <= -DAY / 2)
         return Timing(table, (header,), seconds + direction * DAY * midnights, dated=False)
-    header = chosen or (next(iter(parts.values())) if len(parts) == 1 else None)
-    if header is None or len(table) == 1 or len(table.headers) == 1:
+    header = _counter(table, parts, chosen)
+    if header is None:
         return None
     counts = read_numbers(table, header).values
     changes = np.diff(counts)
@@ -220,7 +250,7 @@ def _undated(table: Table, parts: dict[str, Header], chosen: Header | None) -> T
     if _part_of(header) == "day":
         return Timing(table, (header,), DAY * read_whole(table, header, 0, 10**6), dated=False, length=DAY)
     if _part_of(header) in ("count", "period") or chosen:
-        steady = np.isclose(changes, np.median(changes), rtol=0.01) & (changes > 0)
+        steady = np.isclose(changes, np.median(changes), rtol=0.01) & (changes != 0)
         table.require(np.r_[True, steady], header, "does not follow on from the row above, as a step must")
     return None
 

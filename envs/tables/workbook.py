@@ -18,8 +18,11 @@ from .options import TableOptions
 _SHEET_ROWS = 2**20
 _LONGEST_CELL = 2**15
 # Real sheets shrink some ten to thirty times. Small files may exceed that harmlessly.
-_COMPRESSION = 200
+_COMPRESSION = 100
 _SMALL_BYTES = 8 * 2**20
+# Sheets and their texts are read piece by piece. Styles and the like are held whole, much enlarged.
+_STREAMED = ("xl/worksheets/", "xl/sharedStrings", "xl/calcChain", "xl/pivotCache/", "xl/media/")
+_HELD_BYTES = 32 * 2**20
 
 
 def read_workbook(content: bytes, source: str, options: TableOptions) -> Grid:
@@ -54,6 +57,8 @@ def _check_unpacked_size(content: bytes, source: str) -> None:
     limit = min(limits.FILE_BYTES, max(_SMALL_BYTES, _COMPRESSION * len(content)))
     size = sum(member.file_size for member in members)
     limits.check_limit(f"{source}: unpacked size in bytes", size, limit, "Save the sheet as CSV.")
+    held = sum(member.file_size for member in members if not member.filename.startswith(_STREAMED))
+    limits.check_limit(f"{source}: bytes outside the sheets", held, _HELD_BYTES, "Save the sheet as CSV.")
 
 
 def _choose_sheet(sheets: list[Any], source: str, options: TableOptions) -> Any:

@@ -1,0 +1,68 @@
+"""`storegym init`."""
+
+import os
+import shlex
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from ..envs.errors import InputError
+from .options import Changes
+from .output import say
+
+if TYPE_CHECKING:
+    from ..envs.starter import Starter
+
+
+def command(
+    stores: Annotated[Path, Option(metavar="FILE", help="A CSV, TSV or xlsx table with one row a store.")],
+    data: Annotated[list[Path], Option(metavar="FILE", help="A table of demand. Repeat to join several.")],
+    out: Annotated[Path, Option(metavar="SCENARIO.toml", help="The scenario file to write.")],
+    changes: Changes = None,
+    force: Annotated[bool, Option("--force", help="Replace the scenario file if it exists.")] = False,
+) -> None:
+    """Write a scenario file for your own stores and demand.
+
+    The step is that of the demand's rows, from a minute to an hour. The whole history is one episode or,
+    from two years on, each year is. Change these, or say how to read a table, with --set:
+
+    \b
+      storegym init --stores fleet.xlsx --data load.csv --out mine.toml --set demand.firm_supply=900
+    """
+    from ..envs.documents import parse_assignments
+    from ..envs.files import write_file
+    from ..envs.starter import draft_scenario
+
+    if os.path.realpath(out) in map(os.path.realpath, [stores, *data]):
+        raise InputError(f"{out}: is one of the tables. Give --out another name")
+    if os.path.lexists(out) and not force:
+        raise InputError(f"{out}: exists already. Add --force to replace it")
+    starter = draft_scenario(stores, data, out, parse_assignments(changes or ()))
+    write_file(out, starter.text)
+    say(f"Wrote {out}")
+    _describe(starter)
+    say(f"Next: storegym evaluate {shlex.quote(str(out))}")
+
+
+def _describe(starter: "Starter") -> None:
+    """What was read, so that a wrong unit or column shows at once."""
+    from ..envs.demand.trace import Trace
+
+    scenario = starter.scenario
+    fleet, unit, step = scenario.fleet, scenario.power_unit, scenario.step_hours
+    assert isinstance(scenario.demand, Trace)
+    demand = scenario.demand.values - scenario.firm_supply
+    spare = len(demand) % scenario.steps * step
+    power, energy = fleet.total_power, fleet.energy_capacity.sum()
+    say(f"  stores      {len(fleet):,}, with {power:,g} {unit} and {energy:,g} {scenario.energy_unit}")
+    say(
+        f"  net demand  {len(demand) * step:,g} h, from {demand.min():,g} to {demand.max():,g} {unit}, "
+        f"in shortfall {(demand > 0).mean():.1%} of the time"
+    )
+    say(f"  step        {step:g} h: {starter.step_reason} (see step_hours)")
+    say(
+        f"  episodes    {scenario.episode_count:,} of {scenario.horizon_hours:,g} h: {starter.horizon_reason}"
+        + (f", leaving the last {spare:,g} h unscored" if spare else "")
+        + " (see horizon_hours)"
+    )

@@ -1,0 +1,144 @@
+import tomllib
+from datetime import datetime, timedelta
+from pathlib import Path
+
+import pytest
+
+from storegym.baselines.rule_policy import RulePolicy
+from storegym.envs.loader import load_scenario
+
+
+def write_demand(values, each=0.5, name="demand.csv", first=0):
+    start = datetime(2023, 1, 1)
+    rows = (f"{start + timedelta(hours=each * row)},{value}\n" for row, value in enumerate(values, first))
+    Path(name).write_text("Time,Demand (MW)\n" + "".join(rows))
+
+
+@pytest.fixture
+def init(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("stores.csv").write_text("Name,Power (kW),Energy (kWh)\nA,4000,3000\n")
+    write_demand([10, 10, -2, 10])
+
+    def run(*arguments, out="mine.toml", stores="stores.csv"):
+        return cli("init", "--stores", stores, "--data", "demand.csv", "--out", out, *arguments)
+
+    return run
+
+
+def test_the_scenario_runs_from_any_folder_and_after_a_move(init, tmp_path, monkeypatch):
+    assert init(out="study/mine.toml").code == 0
+    (tmp_path / "moved").mkdir()
+    for name in ("study", "stores.csv", "demand.csv"):
+        Path(name).rename(tmp_path / "moved" / name)
+    monkeypatch.chdir(tmp_path.parent)
+    scenario = load_scenario(tmp_path / "moved/study/mine.toml")
+    # Of 15 MWh short, the store gives the 3 that it starts with and the 1 that it takes in.
+    assert RulePolicy(scenario).play(scenario.episodes("test", 0, [0])).unserved == pytest.approx([11])
+
+
+def test_it_says_what_it_read_and_chose_and_gives_each_notice_once(init):
+    Path("demand.csv").write_text("A title\n" + Path("demand.csv").read_text())
+    run = init()
+    for part in ("1, with 4 MW and 3 MWh", "from -2 to 10 MW", "0.5 h: as in the data", "the whole history"):
+        assert part in run.out
+    assert (run.err.count("left out row 1"), run.err.count("efficiency = 1")) == (1, 1)
+    assert "gross load" not in run.err
+
+
+@pytest.mark.parametrize(
+    ("each", "rows", "step", "horizon", "episodes"),
+    [(1 / 12, 24, 1 / 12, 2, 1), (1 / 120, 120, 1 / 60, 1, 1), (24, 366, 1, 8784, 1), (24, 731, 1, 8760, 2)],
+)
+def test_the_step_and_the_horizon_follow_the_data(init, each, rows, step, horizon, episodes):
+    write_demand([-1] * rows, each)
+    run = init()
+    scenario = load_scenario("mine.toml")
+    assert (scenario.step_hours, scenario.horizon_hours) == pytest.approx((step, horizon))
+    assert scenario.episode_count == episodes
+    assert ("leaving the last 24 h unscored" in run.out) == (rows == 731)
+
+
+def test_rows_without_times_are_hours_unless_the_step_is_set(init):
+    Path("demand.csv").write_text("MW\n1\n-1\n")
+    assert "1 h: the rows have no times" in init().out
+    init("--force", "--set", "step_hours=0.25")
+    assert load_scenario("mine.toml").horizon_hours == 0.5
+
+
+def test_several_files_join_in_time_order(init):
+    write_demand([7, 8], name="earlier.csv", first=-2)
+    init("--data", "earlier.csv")
+    assert load_scenario("mine.toml").demand.values.tolist() == [7, 8, 10, 10, -2, 10]
+
+
+def test_gross_load_gets_a_notice_until_firm_supply_is_set(init):
+    write_demand([10, 20])
+    run = init()
+    assert (run.code, "gross load" in run.err, "firm_supply" in run.err) == (0, True, True)
+    run = init("--force", "--set", "demand.firm_supply=15")
+    assert "gross load" not in run.err
+    assert load_scenario("mine.toml").episodes("test", 0, [0]).demand.tolist() == [[-5, 5]]
+
+
+def test_settings_are_used_to_read_the_tables_and_are_kept(init):
+    Path("stores.csv").write_text("P,Energy (MWh)\n1,2\n")
+    Path("demand.csv").write_text("Load (MW),Wind (MW)\n5,1\n2,3\n")
+    assert "demand.column" in init("--set", "stores_format.columns.discharge_power=P").err
+    assert not Path("mine.toml").exists()
+    settings = ["stores_format.columns.discharge_power=P", 'demand.column={"Load (MW)"=1, wind=-2}']
+    settings += ["horizon_hours=1", "power_unit=kW", 'description=two\nlines and a "quote']
+    assert init(*(f"--set={setting}" for setting in settings)).code == 0
+    scenario = load_scenario("mine.toml")
+    assert (scenario.demand.values.tolist(), scenario.episode_count) == ([3000, -4000], 2)
+    assert scenario.description == 'two\nlines and a "quote'
+
+
+def test_every_setting_has_a_comment_and_the_examples_can_be_switched_on(init):
+    init()
+    text = Path("mine.toml").read_text(encoding="utf-8")
+    lines = text.splitlines()
+    assert all(lines[row - 1].startswith("#") for row, line in enumerate(lines) if line[:1].isalpha())
+    document = tomllib.loads(
+        text.replace("# horizon_hours =", "horizon_hours =").replace("# column =", "column =")
+    )
+    assert (document["horizon_hours"], document["demand"]["column"]) == (168, {"load": 1, "wind": -1})
+
+
+def test_any_file_name_survives(init):
+    name = "Zürich's #1 [new].csv"
+    Path("stores.csv").rename(name)
+    init(stores=name)
+    assert load_scenario("mine.toml").fleet.names == ("A",)
+
+
+def test_a_file_is_replaced_only_with_force_and_a_table_never(init):
+    Path("mine.toml").write_text("# my work")
+    run = init()
+    assert (run.code, "--force" in run.err, Path("mine.toml").read_text()) == (2, True, "# my work")
+    assert init("--force").code == 0
+    assert init("--force", out="demand.csv").code == 2
+    assert load_scenario("mine.toml").steps == 4
+
+
+@pytest.mark.parametrize(
+    ("setting", "cause"),
+    [
+        ("horizon_hours=168", "shorter than one episode"),
+        ("horizon_hours=0.7", "whole number of steps"),
+        ("step_hour=1", "Did you mean 'step_hours'"),
+        ("demand.timezone=Mars", "no known zone"),
+        ("demand.file=other.csv", "--data"),
+        ("stores[0].efficiency=0.5", "--stores"),
+    ],
+)
+def test_a_wrong_setting_is_refused_and_nothing_is_written(init, setting, cause):
+    run = init("--set", setting)
+    assert (run.code, cause in run.err, "draft.toml" in run.err) == (2, True, False), run.err
+    assert not Path("mine.toml").exists()
+
+
+@pytest.mark.parametrize("out", [".", "stores.csv/mine.toml", "x" * 300])
+def test_a_place_that_cannot_be_written_is_refused(init, out):
+    run = init("--force", out=out)
+    assert (run.code, "cannot be written" in run.err) == (2, True)

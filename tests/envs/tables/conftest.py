@@ -1,0 +1,56 @@
+import itertools
+
+import openpyxl
+import pytest
+
+from storegym.envs.errors import InputError
+from storegym.envs.tables.fleet import read_fleet
+from storegym.envs.tables.history import read_demand
+from storegym.envs.tables.options import DemandOptions, FleetOptions
+
+
+@pytest.fixture
+def save(tmp_path):
+    """Saves text, bytes or a workbook as the next of table1, table2 and so on."""
+    numbers = itertools.count(1)
+
+    def write(content):
+        path = tmp_path / f"table{next(numbers)}"
+        if isinstance(content, openpyxl.Workbook):
+            content.save(path)
+        else:
+            path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return path
+
+    return write
+
+
+@pytest.fixture
+def history(save):
+    def read(*contents, step=1.0, renewables=None, **options):
+        return read_demand(list(map(save, contents)), DemandOptions(**options), "MW", step, renewables)
+
+    return read
+
+
+@pytest.fixture
+def demand(history):
+    """The MW in each step of some tables."""
+    return lambda *contents, **options: history(*contents, **options).values.tolist()
+
+
+@pytest.fixture
+def fleet(save):
+    return lambda content, **options: read_fleet(save(content), "MW", FleetOptions(**options))
+
+
+@pytest.fixture
+def refusal():
+    """The message with which a reader refuses, which must name the file."""
+
+    def message(read, *contents, **options):
+        with pytest.raises(InputError, match=r"table\d") as caught:
+            read(*contents, **options)
+        return str(caught.value)
+
+    return message
