@@ -46,7 +46,7 @@ def pack(weights: ArrayLike) -> Floats:
     root = np.linalg.cholesky(covariance / variance + 1e-10 * np.eye(SIZE))
     # Single precision hides the last bits, in which linear algebra libraries differ.
     root, noise = root.astype(np.float32), np.full(SIZE, variance**-0.5, dtype=np.float32)
-    return np.vstack([root, np.asarray(weights, dtype=np.float64), noise])
+    return np.vstack([root, np.asarray(weights, dtype=np.float64), noise]).astype(np.float64)
 
 
 def states(series: Floats) -> Floats:

@@ -1,0 +1,93 @@
+"""`storegym capacity-credit`."""
+
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from .options import (
+    Changes,
+    Control,
+    Data,
+    Episodes,
+    Json,
+    ScenarioName,
+    Scheduler,
+    Seed,
+    Stores,
+    Workers,
+    open_scenario,
+)
+from .output import print_json, print_table, progress_bar, say
+
+if TYPE_CHECKING:
+    from ..benchmark.capacity import CapacityCredit
+
+
+def command(
+    scenario: ScenarioName,
+    policy: Annotated[
+        list[str] | None,
+        Option(metavar="P", help="A name, a trained policy or module:attribute. Default: ggddf-ggcdf."),
+    ] = None,
+    metric: Annotated[str, Option(metavar="M", help="The risk to hold equal: eens or lole.")] = "eens",
+    control: Control = None,
+    episodes: Episodes = None,
+    seed: Seed = 0,
+    data: Data = None,
+    stores: Stores = None,
+    changes: Changes = None,
+    workers: Workers = 1,
+    scheduler: Scheduler = None,
+    as_json: Json = False,
+) -> None:
+    """Find what the fleet is worth in firm power.
+
+    Gives the equivalent firm capacity and the effective load-carrying capability, with 95% intervals.
+    """
+    from ..benchmark.capacity import capacity_credit
+    from ..envs.errors import InputError
+
+    # `evaluate` takes several, so a second one here must not replace the first in silence.
+    name, *others = policy or ["ggddf-ggcdf"]
+    if others:
+        raise InputError("capacity-credit takes one --policy. Run it for each: the episodes are the same")
+    loaded = open_scenario(scenario, data, stores, changes)
+    with progress_bar() as progress:
+        credit = capacity_credit(
+            loaded,
+            name,
+            episodes,
+            seed,
+            metric=metric.lower(),
+            control=control,
+            workers=workers,
+            scheduler=scheduler,
+            progress=progress,
+        )
+    if as_json:
+        print_json(credit.as_json())
+    else:
+        _report(credit)
+
+
+def _report(credit: "CapacityCredit") -> None:
+    episodes = f"{credit.episodes:,} episode{'s' * (credit.episodes != 1)} of {credit.horizon_hours:g} h"
+    say(f"{credit.scenario} under {credit.policy}: {episodes}, seed {credit.seed}")
+    say(f"{credit.metric.upper()} an episode with no storage: {credit.risk_without}")
+    say(f"{credit.metric.upper()} an episode with the fleet:  {credit.risk_with}")
+    say()
+    unit = credit.power_unit
+    measures = {"equivalent firm capacity": credit.efc, "effective load-carrying capability": credit.elcc}
+    rows = []
+    for name, estimate in measures.items():
+        interval = estimate.interval_text() if estimate.interval else "none"
+        if estimate.mean is None:
+            rows.append([name, "no one figure", interval, ""])
+        else:
+            rows.append([name, estimate.text(), interval, f"{estimate.mean / credit.fleet_power:.1%}"])
+    print_table(["", unit, "95% interval", f"share of {credit.fleet_power:,g} {unit}"], rows)
+    notes = [f"{name.capitalize()}: {estimate.note}." for name, estimate in measures.items() if estimate.note]
+    if credit.sees_future:
+        notes.append(f"{credit.policy} sees the future, which no real policy can.")
+    for line in ["", *notes] if notes else []:
+        say(line)
