@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from ..baselines.policy import FLEET_FIELDS, Policy, check_same_setting
+from ..baselines.value import ValuePolicy
 from ..envs.errors import InputError, check_choice
 from ..envs.files import read_bytes
 from ..envs.fleet import Fleet
@@ -33,6 +34,11 @@ class _Header(Settings):
     prior: Number = 0.0
 
 
+def is_storable(policy: Policy) -> bool:
+    """Whether a policy has parameters that a file can hold."""
+    return isinstance(policy, NetworkPolicy | ValuePolicy)
+
+
 def encode_policy(policy: Policy, scenario: Scenario) -> bytes:
     """The file of a network policy or a tuned `value` rule."""
     header: dict[str, Any] = {
@@ -44,8 +50,9 @@ def encode_policy(policy: Policy, scenario: Scenario) -> bytes:
         "observation_names": policy.observation_names,
     }
     tensors = {f"fleet.{field}": getattr(policy.fleet, field) for field in FLEET_FIELDS}
-    if not isinstance(policy, NetworkPolicy):
-        return pack(header | {"kind": "value"}, tensors | {"decay": vars(policy)["decay"]})
+    if isinstance(policy, ValuePolicy):
+        return pack(header | {"kind": "value"}, tensors | {"decay": policy.decay})
+    assert isinstance(policy, NetworkPolicy)
     network = policy.network
     header |= (
         {"kind": "keys", "prior": policy.prior} if isinstance(policy, KeyPolicy) else {"kind": "actions"}
@@ -101,8 +108,6 @@ def decode_policy(content: bytes, scenario: Scenario, source: str) -> Policy:
 def _build(header: _Header, tensors: Tensors, scenario: Scenario) -> Policy:
     n, width = len(scenario.fleet), len(header.observation_names)
     if header.kind == "value":
-        from ..baselines.value import ValuePolicy
-
         return ValuePolicy(scenario, _array(tensors, "decay", (n,)))
     if header.kind == "actions":
         return NetworkPolicy(scenario, header.control, _network(header, tensors, width, n))

@@ -2,7 +2,7 @@
 
 import copy
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from importlib import import_module
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from ..baselines import rules
 from ..baselines.policy import Policy
 from ..baselines.rule_policy import RulePolicy
-from ..envs.errors import InputError, check_choice, suggestion
+from ..envs.errors import InputError, check_choice, notice, suggestion
 from ..envs.kernel import CONTROLS
 from ..envs.loader import ScenarioLike, as_scenario
 from ..envs.scenario import Scenario
@@ -126,6 +126,14 @@ def resolve(policy: Any, scenario: Scenario, control: str | None) -> Policy:
         )
     made.name = name
     return made
+
+
+def resolve_all(names: Sequence[str], scenario: Scenario, control: str | None) -> dict[str, Policy]:
+    """The policies of a command line. `control` is for those that do not know their own."""
+    policies = {name: resolve(name, scenario, control) for name in dict.fromkeys(names)}
+    if control is not None and all(policy.control != control for policy in policies.values()):
+        notice(f"--control {control} changes nothing here: these policies each play under their own control.")
+    return policies
 
 
 def names_code(policy: object) -> bool:

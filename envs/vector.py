@@ -95,6 +95,16 @@ class StorageVectorEnv(StorageSetup, VectorEnv):
             raise ResetNeeded("render() before reset(): call reset() first")
         return tuple(self._frame(row) for row in range(self.num_envs)) if self.render_mode else None
 
+    @property
+    def energy(self) -> Floats:
+        """A copy of every store's level, (num_envs, n)."""
+        return self._simulator.energy.copy()
+
+    def resume(self, steps_done: int, energy: Floats) -> Floats32:
+        """Put freshly reset episodes at this step and these levels, as when a training run goes on."""
+        self._simulator.steps_done[:], self._simulator.energy[:] = steps_done, energy
+        return self._simulator.observe()
+
     def _start_next(self, mask: Mask) -> None:
         rows = slice(None) if mask.all() else mask
         self._episodes[rows] += 1

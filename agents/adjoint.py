@@ -1,0 +1,200 @@
+"""One step of a `KeyPolicy` with a record of what it did, and the derivative of that step.
+
+The level fill is piecewise linear. The kernel finds the level z; the record says which columns were idle,
+saturated or in between. On that piece z is a weighted mean over the columns in between, which gives every
+derivative in closed form. So the physics that is trained on is the kernel's own.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..envs.actions import weigh_by_power
+from ..envs.arrays import Floats, Floats32, Keys
+from ..envs.compiled import compiled, inlined
+from ..envs.kernel import (
+    CAP,
+    CAPACITY,
+    EFFICIENCY,
+    FILL,
+    GRID_POWER,
+    INVERSE_CAPACITY,
+    INVERSE_EFFICIENCY,
+    KEY,
+    POWER,
+    STORED_POWER,
+    UNSERVED,
+    WEIGHT,
+    dispatch,
+)
+from ..envs.observation import observe
+from ..envs.streams import POLICY, normal, substream
+from .keys import FREE, GREEDY, KERNEL_MODES, RECHARGE, half_band_slope, write_keys
+
+# A row of the record has one of these for each of the 2n columns, and then two flags: whether the demand
+# pinned z, and whether any demand went unserved.
+_IDLE, _BETWEEN, _SATURATED = range(3)
+Record = NDArray[np.int8]
+
+
+@compiled
+def write_inputs(
+    stores: Floats,
+    energy: Floats,
+    demand: Floats,
+    forecast: Floats32,
+    clock: Floats,
+    step: int,
+    hours: float,
+    per_power: float,
+    scaling: Floats32,
+    inputs: Floats32,
+) -> None:
+    """The scaled `network_inputs` of every episode before `step`. `scaling` is the offset and the scale."""
+    n, count = energy.shape[1], inputs.shape[1]
+    width = count - n - 1
+    for row in range(len(energy)):
+        out, now = inputs[row], clock[row] + step * hours
+        observe(stores, energy[row], demand[row], forecast[row], step, now, per_power, out[:width])
+        for i in range(n):
+            out[width + i] = math.log(1.0 + energy[row, i] / stores[POWER, i])
+        out[count - 1] = demand[row, step] > 0.0
+        for j in range(count):
+            out[j] = (out[j] - scaling[0, j]) * scaling[1, j]
+
+
+@compiled
+def step_forward(
+    stores: Floats,
+    control: int,
+    prior: float,
+    centre: float,
+    hours: float,
+    noise: float,
+    keys: Keys,
+    demand: Floats,
+    step: int,
+    outputs: Floats32,
+    before: Floats,
+    after: Floats,
+    work: Floats,
+    asked: Floats,
+    report: Floats,
+    record: Record,
+    unserved: Floats,
+) -> None:
+    """Play `step` of every episode from the energies `before`. Adds noise to `outputs`, and to `unserved`."""
+    n = before.shape[1]
+    weigh_by_power(stores, work)
+    for row in range(len(before)):
+        energy, now = after[row], demand[row, step]
+        for i in range(n):
+            energy[i] = before[row, i]
+        if noise > 0.0:
+            stream = substream(keys[row], POLICY)
+            for j in range(2 * n):
+                outputs[row, j] += noise * normal(stream, step * 2 * n + j)
+        write_keys(stores, control, prior, centre, hours, outputs[row], energy, now, work)
+        for j in range(2 * n):
+            asked[j] = max(work[WEIGHT, j] * work[KEY, j], 0.0)
+        dispatch(stores, work, energy, now, hours, KERNEL_MODES[control], report)
+        pinned = control != FREE
+        for j in range(2 * n):
+            fill, cap = work[FILL, j], work[CAP, j]
+            unused = control <= GREEDY and (j < n) != (now > 0.0)
+            record[row, j] = _IDLE if unused or fill <= 0.0 else _SATURATED if fill >= cap else _BETWEEN
+            pinned |= fill != min(asked[j], cap)
+        record[row, 2 * n], record[row, 2 * n + 1] = pinned, report[UNSERVED] > 0.0
+        unserved[row] += report[UNSERVED]
+
+
+@compiled
+def step_backward(
+    stores: Floats,
+    control: int,
+    prior: float,
+    hours: float,
+    outputs: Floats32,
+    before: Floats,
+    record: Record,
+    worth: Floats,
+    adjoint: Floats,
+    by_fill: Floats,
+    by_output: Floats32,
+) -> None:
+    """Take `adjoint`, the loss's derivative by the energies, from after a step to before it.
+
+    `worth` (B,) is the derivative by each episode's unserved energy. Writes the derivative by the network's
+    outputs. What flows through its inputs is left to `add_through_inputs`.
+    """
+    n = before.shape[1]
+    for row in range(len(before)):
+        _by_fill(stores, record[row], worth[row], adjoint[row], by_fill)
+        for i in range(n):
+            energy, power = before[row, i], stores[POWER, i]
+            out_state, in_state = record[row, i], record[row, n + i]
+            by_out_key = by_fill[i] * power if out_state == _BETWEEN else 0.0
+            by_in_key = by_fill[n + i] * stores[GRID_POWER, i] if in_state == _BETWEEN else 0.0
+            if out_state == _SATURATED and energy < power * hours:
+                adjoint[row, i] += by_fill[i]
+            if in_state == _SATURATED and stores[CAPACITY, i] - energy < stores[STORED_POWER, i] * hours:
+                adjoint[row, i] -= by_fill[n + i] * stores[INVERSE_EFFICIENCY, i]
+            if control == RECHARGE:
+                adjoint[row, i] += by_out_key / power
+                by_out_key = 0.0
+            by_rank = (by_out_key - by_in_key) * hours
+            adjoint[row, i] += by_rank * prior / (power + energy)
+            if control <= GREEDY:
+                by_output[row, i], by_output[row, n + i] = by_out_key * hours, by_in_key * hours
+            else:
+                by_output[row, i] = by_rank
+                by_output[row, n + i] = (
+                    -(by_out_key + by_in_key) * hours * half_band_slope(outputs[row, n + i])
+                )
+
+
+@inlined
+def _by_fill(stores: Floats, record: Record, worth: float, adjoint: Floats, by_fill: Floats) -> None:
+    """The derivative by each column's fill, when the columns in between make up for it through z."""
+    n = len(adjoint)
+    short = worth if record[2 * n + 1] else 0.0
+    weights = moment = 0.0
+    for i in range(n):
+        by_fill[i] = -adjoint[i] - short
+        by_fill[n + i] = adjoint[i] * stores[EFFICIENCY, i] + short
+        out_weight = stores[POWER, i] if record[i] == _BETWEEN else 0.0
+        in_weight = stores[GRID_POWER, i] if record[n + i] == _BETWEEN else 0.0
+        weights += out_weight + in_weight
+        moment += out_weight * by_fill[i] - in_weight * by_fill[n + i]
+    if record[2 * n] and weights > 0.0:
+        mean = moment / weights
+        for i in range(n):
+            by_fill[i] -= mean
+            by_fill[n + i] += mean
+
+
+@compiled
+def add_through_inputs(
+    stores: Floats, before: Floats, by_input: Floats32, worth: Floats, limit: float, adjoint: Floats
+) -> None:
+    """Add what flows through the states of charge and log durations (B, 2n) that the network read.
+
+    A unit of energy can save at most one of demand, so an adjoint far above `worth` shows only that the
+    network's feedback is unstable there. It is cut to `limit` times that.
+    """
+    n = before.shape[1]
+    for row in range(len(before)):
+        most = limit * abs(worth[row])
+        for i in range(n):
+            through = by_input[row, i] * stores[INVERSE_CAPACITY, i]
+            through += by_input[row, n + i] / (stores[POWER, i] + before[row, i])
+            adjoint[row, i] = min(max(adjoint[row, i] + through, -most), most)
+
+
+@compiled
+def through_tanh(hidden: Floats32, gradient: Floats32) -> None:
+    """Turn the derivative by a tanh layer's output into that by its input."""
+    for row in range(len(hidden)):
+        for j in range(hidden.shape[1]):
+            gradient[row, j] *= np.float32(1.0) - hidden[row, j] * hidden[row, j]

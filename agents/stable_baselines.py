@@ -1,0 +1,163 @@
+"""Stable-Baselines3's PPO and SAC as learners."""
+
+import math
+from abc import abstractmethod
+from typing import Any
+
+import numpy as np
+import torch
+from scipy.signal import lfilter
+from stable_baselines3 import PPO, SAC
+from stable_baselines3.common.logger import Logger
+
+from ..envs.scenario import Scenario
+from .export import network_of
+from .learner import Learner, input_scaling, load_torch, save_torch, spawn_seed, typical_play
+from .network import NetworkPolicy
+from .settings import PpoSettings, SacSettings
+from .tensors import Tensors
+from .training_env import TrainingEnv
+
+_SAMPLE, _WEIGHTS, _EPISODES, _ROUND = range(4)
+_SCALES = ("input.offset", "input.scale", "reward")
+
+
+class _BaselinesLearner(Learner):
+    def __init__(self, scenario: Scenario, settings: PpoSettings | SacSettings, state: Tensors) -> None:
+        self._scenario, self._settings = scenario, settings
+        self._scales = {key: state[key] for key in _SCALES} if state else _scales(scenario, settings)
+        seed = spawn_seed(settings.seed, _EPISODES)
+        self._env = TrainingEnv(
+            scenario, settings.control, settings.environments, seed, settings.paired_reward, self._scales
+        )
+        self._model = self._build(spawn_seed(settings.seed, _WEIGHTS) % 2**32)
+        self._model.set_logger(Logger(None, []))
+        self.updates = math.ceil(settings.steps / self.update_steps)
+        if state:
+            load_torch(state, {"network": self._model.policy}, self._optimizers())
+            self._env.restore(state)
+
+    @abstractmethod
+    def _build(self, seed: int) -> Any:
+        """The model, whose first action is `start`. Sets `update_steps`."""
+
+    @abstractmethod
+    def _optimizers(self) -> dict[str, Any]: ...
+
+    def learn(self, updates: range) -> None:
+        model, whole = self._model, self.updates * self.update_steps
+        model.set_random_seed(spawn_seed(self._settings.seed, _ROUND, updates.start) % 2**32)
+        model.num_timesteps = updates.start * self.update_steps
+        # The rate follows the whole run, of which this call of `learn` is one round.
+        model.lr_schedule = lambda _: (
+            self._settings.learning_rate * max(1 - (model.num_timesteps - self.update_steps) / whole, 0.0)
+        )
+        model.learn(len(updates) * self.update_steps, log_interval=None, reset_num_timesteps=False)
+
+    def policy(self) -> NetworkPolicy:
+        scaling = {"offset": self._scales["input.offset"], "scale": self._scales["input.scale"]}
+        network = network_of(self._model, self._scenario)._replace(**scaling)
+        return NetworkPolicy(self._scenario, self._settings.control, network)
+
+    def state(self) -> Tensors:
+        return (
+            self._scales | self._env.state() | save_torch({"network": self._model.policy}, self._optimizers())
+        )
+
+
+class PpoLearner(_BaselinesLearner):
+    """Proximal policy optimisation."""
+
+    def _build(self, seed: int) -> PPO:
+        settings = self._settings
+        assert isinstance(settings, PpoSettings)
+        rollout = max(min(settings.rollout_steps, settings.steps // settings.environments), 2)
+        self.update_steps = rollout * settings.environments
+        minibatch = next(
+            size for size in range(min(settings.minibatch, self.update_steps), self.update_steps + 1)
+            if self.update_steps % size == 0
+        )  # fmt: skip
+        model = PPO(
+            "MlpPolicy",
+            self._env,
+            n_steps=rollout,
+            batch_size=minibatch,
+            n_epochs=settings.epochs,
+            gamma=settings.gamma,
+            gae_lambda=settings.gae_lambda,
+            clip_range=settings.clip_range,
+            policy_kwargs={"net_arch": settings.hidden, "log_std_init": settings.log_std},
+            seed=seed,
+            device="cpu",
+        )
+        _start_at(model.policy.action_net, settings.start)
+        return model
+
+    def _optimizers(self) -> dict[str, Any]:
+        return {"adam": self._model.policy.optimizer}
+
+
+class SacLearner(_BaselinesLearner):
+    """Soft actor-critic, with a fixed weight on entropy. Its state holds the replay buffer."""
+
+    _BUFFER = ("observations", "next_observations", "actions", "rewards", "dones")
+
+    def __init__(self, scenario: Scenario, settings: SacSettings, state: Tensors) -> None:
+        super().__init__(scenario, settings, state)
+        if state:
+            buffer = self._model.replay_buffer
+            buffer.pos, buffer.full = int(state["buffer.position"]), bool(state["buffer.full"])
+            for name in self._BUFFER:
+                getattr(buffer, name)[: buffer.size()] = state[f"buffer.{name}"]
+
+    def _build(self, seed: int) -> SAC:
+        settings = self._settings
+        assert isinstance(settings, SacSettings)
+        self.update_steps = settings.environments
+        model = SAC(
+            "MlpPolicy",
+            self._env,
+            buffer_size=min(settings.buffer, settings.steps),
+            learning_starts=min(settings.steps // 20, 10_000),
+            batch_size=settings.minibatch,
+            gamma=settings.gamma,
+            gradient_steps=settings.gradient_steps,
+            ent_coef=settings.entropy,
+            tau=0.02,
+            replay_buffer_kwargs={"handle_timeout_termination": False},
+            policy_kwargs={"net_arch": settings.hidden},
+            seed=seed,
+            device="cpu",
+        )
+        _start_at(
+            model.actor.mu, settings.start and np.arctanh(np.clip(settings.start, -0.99, 0.99)).tolist()
+        )
+        return model
+
+    def _optimizers(self) -> dict[str, Any]:
+        return {"actor_adam": self._model.actor.optimizer, "critic_adam": self._model.critic.optimizer}
+
+    def state(self) -> Tensors:
+        buffer = self._model.replay_buffer
+        kept = {f"buffer.{name}": getattr(buffer, name)[: buffer.size()] for name in self._BUFFER}
+        return (
+            super().state()
+            | kept
+            | {"buffer.position": np.array(buffer.pos), "buffer.full": np.array(buffer.full)}
+        )
+
+
+def _start_at(layer: Any, action: list[float] | None) -> None:
+    if action is not None:
+        with torch.no_grad():
+            layer.weight.zero_()
+            layer.bias.copy_(torch.tensor(action))
+
+
+def _scales(scenario: Scenario, settings: PpoSettings | SacSettings) -> Tensors:
+    """Scaling that standardises a plain rule's observations and its discounted returns."""
+    observations, unserved = typical_play(scenario, spawn_seed(settings.seed, _SAMPLE))
+    returns = np.asarray(lfilter([1], [1, -settings.gamma], unserved[:, ::-1] / scenario.fleet.total_power))
+    # A paired reward is a small difference of two such returns.
+    spread = (returns.std() or 1.0) / (10 if settings.paired_reward else 1)
+    return input_scaling(observations) | {"reward": np.array(1 / spread)}

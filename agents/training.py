@@ -1,0 +1,128 @@
+"""One round of training as a function from checkpoint to checkpoint, which any worker can run."""
+
+import hashlib
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib import import_module
+from importlib.util import find_spec
+from typing import NamedTuple
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from ..baselines.policy import Policy
+from ..baselines.rule_policy import RulePolicy
+from ..envs.arrays import Floats
+from ..envs.errors import InputError, missing_extra
+from .checkpoint import Checkpoint, Validation
+from .holdout import Parts
+from .learner import Learner, tail_count
+from .policy_file import encode_policy
+from .settings import NetworkSettings, PathwiseSettings, RunSettings
+
+# Each learner's class, and the optional packages that it needs.
+_LEARNERS = {
+    "pathwise": ("pathwise.PathwiseLearner", ("torch",)),
+    "ppo": ("stable_baselines.PpoLearner", ("torch", "stable_baselines3")),
+    "sac": ("stable_baselines.SacLearner", ("torch", "stable_baselines3")),
+    "value": ("value_learner.ValueLearner", ()),
+}
+
+
+class Job(NamedTuple):
+    """What to train, and on what."""
+
+    parts: Parts
+    settings: RunSettings
+
+    @property
+    def digest(self) -> str:
+        """A hash of all that decides the weights."""
+        return hashlib.sha256(f"{self.parts.train.fingerprint} {self.settings!r}".encode()).hexdigest()[:16]
+
+
+def check_installed(algo: str) -> None:
+    """Refuse a learner whose packages are missing."""
+    if not all(find_spec(package) for package in _LEARNERS[algo][1]):
+        raise missing_extra(f"Training with {algo}", "train")
+
+
+def advance(task: tuple[Job, Checkpoint | None]) -> Checkpoint:
+    """The checkpoint after one more round. From None, that of the untrained policy."""
+    job, before = task
+    check_installed(job.settings.algo)
+    module, _, name = _LEARNERS[job.settings.algo][0].partition(".")
+    build = getattr(import_module(f".{module}", __package__), name)
+    with _one_thread(job.settings):
+        start = time.perf_counter()
+        learner: Learner = build(job.parts.train, job.settings, before.state if before else {})
+        if before is None:
+            rounds = (
+                min(job.settings.checkpoints, learner.updates)
+                if isinstance(job.settings, NetworkSettings)
+                else 1
+            )
+            before, last = Checkpoint(job.digest, rounds, (), {}, b"", b"", b""), 0
+        else:
+            first, last = (learner.updates * (before.done + k) // before.rounds for k in (0, 1))
+            learner.learn(range(first, last))
+        state, policy = learner.state(), learner.policy()
+        if not all(np.isfinite(array).all() for array in state.values()):
+            raise InputError("training diverged, and the last checkpoint is kept. Lower learning_rate.")
+        scores = _validate(job, policy)
+    seconds = time.perf_counter() - start + (before.progress[-1].seconds if before.progress else 0.0)
+    row, file = (
+        Validation(last * learner.update_steps, seconds, *scores),
+        encode_policy(policy, job.parts.train),
+    )
+    # The untrained policy is never kept: where it is already good, it would pass for a result of training.
+    improved = bool(before.progress) and all(
+        row.objective <= other.objective for other in before.progress[1:]
+    )
+    return before._replace(
+        progress=(*before.progress, row),
+        state=state,
+        untrained=before.untrained or file,
+        best=file if improved else before.best,
+        last=file,
+    )
+
+
+@contextmanager
+def _one_thread(settings: RunSettings) -> Iterator[None]:
+    """More threads would not speed up networks this small, and would make the weights depend on the machine."""
+    with threadpool_limits(1):
+        if not isinstance(settings, NetworkSettings):
+            yield
+            return
+        import torch
+
+        threads = torch.get_num_threads()
+        torch.set_num_threads(1)
+        try:
+            yield
+        finally:
+            torch.set_num_threads(threads)
+
+
+def _validate(job: Job, policy: Policy) -> tuple[float, float, float]:
+    """The EENS and objective of `policy`, and the EENS of ggddf-ggcdf. Every run has the same episodes."""
+    scenario, settings = job.parts.validation, job.settings
+    count = min(settings.validation_episodes, max(settings.validation_steps // scenario.steps, 1))
+    if scenario.episode_count:
+        count = min(count, 30 * scenario.episode_count)  # further starts would only overlap
+    size, rule = min(scenario.batch_size, policy.chunk), RulePolicy(scenario)
+    batches = (
+        scenario.episodes("validation", 0, range(k, min(k + size, count))) for k in range(0, count, size)
+    )
+    ours, theirs = np.hstack(
+        [[player.play(batch).unserved for player in (policy, rule)] for batch in batches]
+    )
+    return float(ours.mean()), _objective(settings, ours), float(theirs.mean())
+
+
+def _objective(settings: RunSettings, unserved: Floats) -> float:
+    if isinstance(settings, PathwiseSettings) and settings.objective == "cvar":
+        unserved = np.sort(unserved)[-tail_count(len(unserved), settings.cvar_level) :]
+    return float(unserved.mean())

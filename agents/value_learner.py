@@ -1,0 +1,27 @@
+"""Tuning the `value` rule, as a training run of one update."""
+
+from ..baselines.value import ValuePolicy, untuned_decay
+from ..baselines.value_tuning import tune_value
+from ..envs.scenario import Scenario
+from .learner import Learner, spawn_seed
+from .settings import RunSettings
+from .tensors import Tensors
+
+
+class ValueLearner(Learner):
+    """Starts from the untuned λ."""
+
+    update_steps = updates = 1
+
+    def __init__(self, scenario: Scenario, settings: RunSettings, state: Tensors) -> None:
+        self._scenario, self._seed = scenario, spawn_seed(settings.seed)
+        self._decay = state["decay"] if state else untuned_decay(scenario.fleet)
+
+    def learn(self, updates: range) -> None:
+        self._decay = tune_value(self._scenario, self._seed)
+
+    def policy(self) -> ValuePolicy:
+        return ValuePolicy(self._scenario, self._decay)
+
+    def state(self) -> Tensors:
+        return {"decay": self._decay}

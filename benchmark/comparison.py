@@ -1,0 +1,74 @@
+"""Several policies on the same episodes, and their distance from the scenario's reference."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from ..agents.registry import resolve
+from ..baselines.policy import Policy
+from ..envs.scenario import Scenario
+from .evaluation import Progress, score
+from .executor import Pool
+from .metrics import Estimate
+from .reference import Reference
+from .result import Result
+from .result_file import as_document
+
+BASELINE = "ggddf-ggcdf"
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """Results by name. With a `reference`, they include its policy, and `baseline` is set."""
+
+    results: dict[str, Result]
+    reference: Reference | None = None
+    baseline: Result | None = None
+
+    @property
+    def measure(self) -> str:
+        """What `distance` gives: "regret" against an optimum, or "gap_closed" towards a bound."""
+        return "gap_closed" if self.reference and self.reference.kind == "bound" else "regret"
+
+    def distance(self, name: str) -> Estimate | None:
+        """A policy's `measure`, if there is a reference."""
+        if self.reference is None or self.baseline is None:
+            return None
+        result, best = self.results[name], self.results[self.reference.policy]
+        return result.regret(best) if self.measure == "regret" else result.gap_closed(self.baseline, best)
+
+    def document(self) -> dict[str, Any]:
+        """The object that `evaluate --json` prints."""
+        document = as_document(self.results)
+        if self.reference:
+            document["reference"] = self.reference._asdict()
+        for name, entry in document["results"].items():
+            if self.baseline:
+                entry["difference"] = self.results[name].difference(self.baseline).as_json()
+            if distance := self.distance(name):
+                entry[self.measure] = distance.as_json()
+        return document
+
+
+def compare(
+    scenario: Scenario,
+    policies: Mapping[str, Policy],
+    episodes: int,
+    seed: int,
+    reference: Reference | None,
+    pool: Pool,
+    progress: Progress | None = None,
+) -> Comparison:
+    """Score these policies and the reference's."""
+
+    def play(policy: Policy) -> Result:
+        return score(scenario, policy, episodes, seed, pool=pool, progress=progress)
+
+    everyone = dict(policies)
+    if reference and reference.policy not in everyone:
+        everyone[reference.policy] = resolve(reference.policy, scenario, None)
+    results = {name: play(policy) for name, policy in everyone.items()}
+    baseline = results.get(BASELINE)
+    if reference and baseline is None:
+        baseline = play(resolve(BASELINE, scenario, None))
+    return Comparison(results, reference, baseline)

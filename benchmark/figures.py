@@ -1,0 +1,38 @@
+"""What every plot shares: colours, text that stays text, and saving."""
+
+import io
+import warnings
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from ..envs.errors import InputError, printable
+from ..envs.files import PathLike, write_file
+
+# Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
+BLUE, ORANGE, GREEN, PINK = "#0072B2", "#E69F00", "#009E73", "#CC79A7"
+SKY, VERMILLION, YELLOW, GREY = "#56B4E9", "#D55E00", "#F0E442", "#666666"
+
+_FORMATS = ("png", "svg", "pdf")
+
+
+def literal(text: str) -> str:
+    """`text` in a form that matplotlib draws as it is, not as mathematics."""
+    return printable(text).replace("$", r"\$")
+
+
+def picture_format(path: PathLike) -> str:
+    """The format that a file's name asks for."""
+    kind = Path(path).suffix.lower().removeprefix(".")
+    if kind not in _FORMATS:
+        raise InputError(f"{path}: the name of a plot must end in .png, .svg or .pdf")
+    return kind
+
+
+def save_figure(figure: Figure, path: PathLike) -> None:
+    """Write a PNG, SVG or PDF file."""
+    picture = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in a script that the font lacks
+        figure.savefig(picture, format=picture_format(path), dpi=150)
+    write_file(path, picture.getvalue())

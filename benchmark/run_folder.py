@@ -1,0 +1,106 @@
+"""The folder that a training run writes."""
+
+import platform
+import shutil
+from importlib import metadata
+from importlib.util import find_spec
+from pathlib import Path
+
+import tomli_w
+
+from .. import __version__
+from ..agents.checkpoint import Checkpoint
+from ..agents.policy_file import FILE_NAME
+from ..agents.training import Job
+from ..envs.documents import Document, read_toml
+from ..envs.errors import InputError
+from ..envs.files import read_bytes, write_csv, write_file
+
+SETTINGS, CHECKPOINT, PROGRESS = "settings.toml", "checkpoint.safetensors", "progress.csv"
+CURVE, RESULTS, TENSORBOARD = "learning-curve.png", "results.json", "tensorboard"
+_FILES = (FILE_NAME, SETTINGS, CHECKPOINT, PROGRESS, CURVE, RESULTS)
+_LIBRARIES = ("numpy", "numba", "gymnasium", "torch", "stable-baselines3")
+_CHECKPOINT_BYTES = 2**33
+
+
+def read_settings(path: Path) -> Document:
+    """The training settings in a file, which may be a run's own."""
+    return {key: value for key, value in read_toml(path).items() if key != "record"}
+
+
+def holds_a_run(path: Path) -> bool:
+    """Whether a run, or a saved policy, is in this folder."""
+    return any((path / name).exists() for name in _FILES)
+
+
+class RunFolder:
+    """Every file is replaced in one step, and the checkpoint first, so a kill at any time loses one round."""
+
+    def __init__(self, path: Path, job: Job) -> None:
+        self.path, self.job = path, job
+
+    def begin(self) -> None:
+        """Clear away an earlier run's files, and record the settings."""
+        for name in _FILES:
+            if (self.path / name).is_file():
+                (self.path / name).unlink()
+        shutil.rmtree(self.path / TENSORBOARD, ignore_errors=True)
+        scenario, installed = (
+            self.job.parts.train,
+            {name for name in _LIBRARIES if find_spec(name.replace("-", "_"))},
+        )
+        record = {
+            "scenario": scenario.name,
+            "scenario_hash": scenario.fingerprint,
+            "in_sample": self.job.parts.in_sample,
+            "versions": {"storegym": __version__, "python": platform.python_version()}
+            | {name: metadata.version(name) for name in _LIBRARIES if name in installed},
+        }
+        document = self.job.settings.model_dump(exclude_none=True) | {"record": record}
+        write_file(
+            self.path / SETTINGS,
+            "# Pass this file to --config to repeat the run.\n" + tomli_w.dumps(document),
+        )
+
+    def resume(self) -> Checkpoint | None:
+        """The last checkpoint, or None if the run stopped before its first."""
+        file = self.path / CHECKPOINT
+        if not file.exists():
+            if (self.path / FILE_NAME).exists():
+                raise InputError(f"{self.path}: holds a policy but no {CHECKPOINT} to resume from")
+            self.begin()
+            return None
+        checkpoint = Checkpoint.decode(read_bytes(file, _CHECKPOINT_BYTES), file)
+        if checkpoint.job != self.job.digest:
+            raise InputError(
+                f"{self.path}: was started with another scenario or other settings. Resume it with the "
+                f"scenario and --data, --stores and --set of then; its {SETTINGS} has the rest."
+            )
+        self._write_views(checkpoint)
+        return checkpoint
+
+    def save(self, checkpoint: Checkpoint) -> None:
+        """Keep a checkpoint, with the best policy and the progress so far."""
+        write_file(self.path / CHECKPOINT, checkpoint.encode())
+        self._write_views(checkpoint)
+        if find_spec("tensorboard") and find_spec("torch"):
+            self._log(checkpoint)
+
+    def _write_views(self, checkpoint: Checkpoint) -> None:
+        if checkpoint.best:
+            write_file(self.path / FILE_NAME, checkpoint.best)
+        unit = self.job.parts.train.energy_unit
+        scores = ("validation EENS", "validation objective", "validation EENS of ggddf-ggcdf")
+        write_csv(
+            self.path / PROGRESS,
+            ["steps", "seconds", *(f"{s} ({unit})" for s in scores)],
+            checkpoint.progress,
+        )
+
+    def _log(self, checkpoint: Checkpoint) -> None:
+        from torch.utils.tensorboard import SummaryWriter
+
+        row = checkpoint.progress[-1]
+        with SummaryWriter(str(self.path / TENSORBOARD)) as writer:
+            for name in ("eens", "objective", "baseline_eens"):
+                writer.add_scalar(f"validation/{name}", getattr(row, name), row.steps)

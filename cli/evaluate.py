@@ -1,0 +1,66 @@
+"""`storegym evaluate`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from . import options
+from .output import progress_bar
+from .report import print_comparison, print_metrics
+
+
+def command(
+    scenario: options.ScenarioName,
+    policy: Annotated[
+        list[str] | None,
+        Option(
+            metavar="P",
+            help="A name from `storegym list`, a trained folder, or module:attribute. Repeatable. "
+            "Default: all that apply and finish quickly.",
+        ),
+    ] = None,
+    control: options.Control = None,
+    reference: Annotated[
+        bool, Option("--reference", help="Add the optimum or bound, and each policy's distance from it.")
+    ] = False,
+    episodes: options.Episodes = None,
+    seed: options.Seed = 0,
+    data: options.Data = None,
+    stores: options.Stores = None,
+    changes: options.Changes = None,
+    metrics: Annotated[bool, Option("--metrics", help="Print every metric, not only EENS and LOLE.")] = False,
+    as_json: options.Json = False,
+    out: Annotated[Path | None, Option(metavar="FILE", help="Save the results as .json or .csv.")] = None,
+    workers: options.Workers = 1,
+    scheduler: options.Scheduler = None,
+) -> None:
+    """Score policies on the same test episodes.
+
+    Example: storegym evaluate theorem5 --policy ggddf-random --reference
+    """
+    from ..agents.registry import default_policies, resolve_all
+    from ..benchmark.comparison import compare
+    from ..benchmark.evaluation import episode_count
+    from ..benchmark.executor import open_pool
+    from ..benchmark.reference import reference_for
+    from ..benchmark.result_file import as_text, check_suffix, save_results
+
+    if out is not None:
+        check_suffix(out)
+    loaded = options.open_scenario(scenario, data, stores, changes)
+    count = episode_count(loaded, episodes)
+    policies = resolve_all(policy or default_policies(loaded), loaded, control)
+    best = reference_for(loaded) if reference else None
+    with open_pool(workers, scheduler) as pool, progress_bar() as progress:
+        comparison = compare(loaded, policies, count, seed, best, pool, progress)
+    try:
+        if as_json:
+            print(as_text(comparison.document()))
+        else:
+            print_comparison(comparison)
+            if metrics:
+                print_metrics(comparison)
+    finally:  # a closed pipe must not cost the file, nor a full disk the table
+        if out is not None:
+            save_results(out, comparison.results, comparison.document())

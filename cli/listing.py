@@ -1,0 +1,28 @@
+"""`storegym list`."""
+
+from .output import print_table, say
+
+
+def command() -> None:
+    """List the built-in scenarios and the policies."""
+    import gymnasium
+
+    from ..agents.registry import POLICIES
+    from ..envs.loader import as_scenario, builtin_scenarios
+
+    ids = {
+        spec.kwargs.get("scenario"): name
+        for name, spec in gymnasium.registry.items()
+        if spec.namespace == "storegym"
+    }
+    rows = []
+    for name, versioned in builtin_scenarios().items():
+        scenario = as_scenario(name)
+        sizes = [str(len(scenario.fleet)), f"{scenario.horizon_hours:,g}"]
+        rows.append([name, ids.get(versioned, ""), *sizes, scenario.description])
+    print_table(["scenario", "Gymnasium id", "stores", "hours", "what it tests"], rows, left=(0, 1, 4))
+    say()
+    rows = [[name, entry.description] for name, entry in POLICIES.items()]
+    rows += [["a path", "The folder or file of a trained policy."]]
+    rows += [["module:attribute", "Your own object with `predict`. Needs --control."]]
+    print_table(["policy", "what it does"], rows, left=(0, 1))

@@ -1,0 +1,155 @@
+"""`storegym train`."""
+
+import functools
+import re
+import statistics
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from ..envs.errors import InputError, check_whole, notice
+from . import options
+from .output import progress_bar, say
+from .report import print_comparison
+
+if TYPE_CHECKING:
+    from ..agents.checkpoint import Checkpoint
+    from ..benchmark.comparison import Comparison
+    from ..benchmark.run_folder import RunFolder
+    from ..envs.scenario import Scenario
+
+_MOST_SEEDS = 1000
+
+
+def command(
+    scenario: options.ScenarioName,
+    algo: Annotated[
+        str | None, Option(metavar="A", help="pathwise (default), ppo, sac, or value to tune that rule.")
+    ] = None,
+    control: Annotated[
+        str | None,
+        Option(metavar="C", help="What the policy decides: recharge, greedy (default), cross or free."),
+    ] = None,
+    steps: Annotated[int | None, Option(metavar="N", help="Environment steps to train for.")] = None,
+    seed: Annotated[int | None, Option(metavar="S", help="The run's seed. Default: 0.")] = None,
+    seeds: Annotated[
+        int, Option(metavar="N", help="Train this many seeds from S on, and report their spread.")
+    ] = 1,
+    objective: Annotated[
+        str | None, Option(metavar="O", help="What pathwise minimises: mean (default) or cvar.")
+    ] = None,
+    config: Annotated[
+        Path | None, Option(metavar="FILE", help="Training settings as TOML, such as a run's settings.toml.")
+    ] = None,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="The run's folder. Default: runs/SCENARIO-ALGO-CONTROL-SEED.")
+    ] = None,
+    resume: Annotated[bool, Option("--resume", help="Go on from the folder's last checkpoint.")] = False,
+    force: Annotated[bool, Option("--force", help="Replace a run that is already in the folder.")] = False,
+    episodes: Annotated[int | None, Option(metavar="N", help="Test episodes in the closing table.")] = None,
+    data: options.Data = None,
+    stores: options.Stores = None,
+    changes: options.Changes = None,
+    workers: options.Workers = 1,
+    scheduler: options.Scheduler = None,
+) -> None:
+    """Train a policy, and score it beside the rules and the optimum.
+
+    Example: storegym train two-store --control cross --out runs/mine
+    """
+    from ..benchmark.executor import open_pool
+    from ..benchmark.run_folder import read_settings
+    from ..benchmark.training_run import conclude, train
+    from ..envs.limits import EPISODES
+
+    if resume and force:
+        raise InputError("give --resume or --force, not both")
+    check_whole("--seeds", seeds, 1, _MOST_SEEDS)
+    check_whole("--episodes", 1 if episodes is None else episodes, 1, EPISODES)
+    loaded = options.open_scenario(scenario, data, stores, changes)
+    flags = {"algo": algo, "control": control, "steps": steps, "seed": seed, "objective": objective}
+    asked = (read_settings(config) if config else {}) | {key: v for key, v in flags.items() if v is not None}
+    folders = _folders(loaded, asked, str(config or "the options"), out, seeds, resume, force)
+    parts = folders[0].job.parts
+    if parts.statement:
+        notice(parts.statement)
+    with open_pool(workers, scheduler) as pool:
+        try:
+            checkpoints = train(folders, resume, pool, functools.partial(_report, several=seeds > 1))
+            with progress_bar() as progress:
+                comparison = conclude(folders, checkpoints, episodes, pool, progress)
+        except KeyboardInterrupt:
+            notice("Stopped. The last checkpoint is whole: repeat the command with --resume to go on.")
+            raise
+    print_comparison(comparison)
+    if seeds > 1:
+        _print_spread(folders, comparison)
+    if parts.statement:
+        say(parts.statement)
+    say(f"The policy that validated best is in {', '.join(str(folder.path) for folder in folders)}.")
+
+
+def _folders(
+    scenario: "Scenario",
+    asked: dict[str, Any],
+    source: str,
+    out: Path | None,
+    seeds: int,
+    resume: bool,
+    force: bool,
+) -> list["RunFolder"]:
+    """One folder a seed, checked before anything is written."""
+    from ..agents.holdout import split_by_time
+    from ..agents.settings import training_settings
+    from ..agents.training import Job, check_installed
+    from ..benchmark.run_folder import SETTINGS, RunFolder, holds_a_run, read_settings
+
+    if resume and out is not None:
+        saved = [file for file in (out / SETTINGS, *out.glob(f"seed-*/{SETTINGS}")) if file.exists()]
+        if saved:
+            asked = min(map(read_settings, saved), key=lambda found: str(found.get("seed")).zfill(20)) | asked
+    settings, parts = training_settings(scenario, asked, source), split_by_time(scenario)
+    check_installed(settings.algo)
+    stem = re.sub(r"[^\w.-]", "_", Path(scenario.name).name.removesuffix(".toml"))
+    root = out or Path("runs", f"{stem}-{settings.algo}-{settings.control}-{settings.seed}")
+    folders = [
+        RunFolder(
+            root / f"seed-{seed}" if seeds > 1 else root,
+            Job(parts, settings.model_copy(update={"seed": seed})),
+        )
+        for seed in range(settings.seed, settings.seed + seeds)
+    ]
+    taken = [folder.path for folder in folders if holds_a_run(folder.path)]
+    if resume and not taken:
+        raise InputError(
+            f"{folders[0].path}: holds no run to resume. Give --out and --seeds as at its start."
+        )
+    if taken and not (resume or force):
+        raise InputError(
+            f"{taken[0]}: already holds a run. Give another --out, or --resume, or --force to replace it."
+        )
+    return folders
+
+
+def _report(folder: "RunFolder", checkpoint: "Checkpoint", several: bool) -> None:
+    row, job = checkpoint.progress[-1], folder.job
+    against = f", {row.eens / row.baseline_eens - 1:+.2%} against ggddf-ggcdf" if row.baseline_eens else ""
+    steps = "" if job.settings.algo == "value" else f" {row.steps:>11,} steps"
+    print(
+        f"{f'seed {job.settings.seed}: ' * several}{checkpoint.done:>2}/{checkpoint.rounds}{steps} {row.seconds:>4.0f} s"
+        f"  validation EENS {row.eens:,.5g} {job.parts.train.energy_unit}{against}",
+        file=sys.stderr,
+    )
+
+
+def _print_spread(folders: list["RunFolder"], comparison: "Comparison") -> None:
+    from ..benchmark.training_run import trained_name
+
+    results = [comparison.results[trained_name(folder, True)] for folder in folders]
+    means = [float(result.unserved.mean()) for result in results]
+    say(
+        f"Over {len(means)} seeds, EENS has mean {statistics.mean(means):,.5g} {results[0].energy_unit} and standard "
+        f"deviation {statistics.stdev(means):,.2g}, from {min(means):,.5g} to {max(means):,.5g}."
+    )
