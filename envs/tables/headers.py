@@ -15,12 +15,15 @@ _RESPELLINGS = [
     (re.compile(r"\b(kilo|mega|giga|tera)watt[ -]?hours?\b"), lambda match: match[1][0] + "wh"),
     (re.compile(r"\b([kmgt]w)[ ·*-]h(?:ours?|rs?)?\b"), r"\1h"),
     (re.compile(r"\b([kmgt]w)h ?/ ?h\b"), r"\1"),
+    (re.compile(r"\b([kmgt]wh) ?(?:/|per|a) ?d(?:ay)?\b"), r"\1perday"),
     (re.compile(r"\bp\.u\.?"), "pu"),
 ]
 # Prices, emission factors and ramp rates mention a power or an energy without being one.
 _RATIO = re.compile(
     r"(?:[£$€]|\b(?:gbp|eur|usd|p|g|kg|t|\w*co2\w*)) ?/|\bper [kmg]w|\b[kmg]w ?/ ?(?:min|s|h)\b"
+    r"|wh ?(?:/|per) ?(?:a|y|yr|year|annum|month|week)\b"
 )
+_MULTIPLIERS = {"000", "000s", "1000", "1000s", "x1000", "thousand", "thousands", "million", "millions"}
 # These are also ordinary words or letters, so they are units only after another word.
 _TRAILING_ONLY = {"w", "we", "wp", "h", "hr", "hrs", "hour", "hours", "min", "mins", "minutes", "fraction"}
 
@@ -66,7 +69,7 @@ def parse_header(text: str, position: int = 0) -> Header:
         places = [len(words) - 1]
     if not places:
         return Header(position, text, tuple(words), None)
-    units = {UNITS[words[place]] for place in places}
+    units = {UNITS[words[place]] for place in places} | ({OTHER} if _MULTIPLIERS & set(words) else set())
     kept = [word for place, word in enumerate(words) if place not in places]
     if kept[-1:] == ["in"]:
         kept.pop()

@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from .. import limits
@@ -11,7 +12,7 @@ from .grid import COLUMNS, SAMPLE_ROWS, Grid
 from .headers import is_unit, parse_header
 
 _VALUES = ("number", "date", "time", "missing")
-_DEMAND_NAMES = ("demand", "net_demand", "load", "net_load", "net")
+_NAMES = {"demand", "load", "net", "name", "power", "energy", "capacity"}
 _TOTAL = re.compile(r"(grand |sub-? ?|fleet )?totals?:?|(sum|summe|gesamt|average|mean):?")
 _FOOTNOTE = re.compile(r"(sources?|notes?)\b|[#*©`]")
 
@@ -79,20 +80,30 @@ def _find_header(sample: list[Row]) -> int | None:
         for index in above
         if not (index and widths[index - 1] >= widths[index] and _is_units_row(sample[index]))
     ]
-    if all(len(row) == 1 for row in sample):
-        # In a single column, a word in place of the first number would otherwise pass for the header.
-        headers = {index: parse_header(sample[index][0]) for index in named}
-        if not any(header.unit or header.has({"demand", "load"}) for header in list(headers.values())[-1:]):
-            named = [index for index in named if headers[index].name in _DEMAND_NAMES] or named
     for index in reversed(named):
         texts = sum(kind == "text" for place, kind in enumerate(types[index]) if place in columns)
         if not values[index] & columns and 2 * texts >= len(columns):
-            return index
+            # Words in place of the first row's numbers would otherwise pass for the header.
+            displaces = index - 1 in named and widths[index - 1] >= widths[index]
+            return index - (
+                displaces and _is_plain_header(sample[index - 1]) and not _has_names(sample[index])
+            )
     # Headers can be numbers too, as with a column for each year.
     return max(named, key=widths.__getitem__, default=None)
 
 
+def _is_plain_header(row: Row) -> bool:
+    """Whether a cell is a column's usual name and no more, as a title would not be."""
+    return any(header.words and _NAMES.issuperset(header.words) for header in map(parse_header, row))
+
+
+def _has_names(row: Iterable[str]) -> bool:
+    return any(header.unit or header.has(_NAMES) for header in map(parse_header, row))
+
+
 def _is_units_row(row: Row) -> bool:
+    if _has_names(cell for cell in row if not is_unit(cell)):
+        return False
     units = sum(map(is_unit, row))
     kinds = Counter(map(cell_type, row))
     marked = sum(cell.strip()[:1] in ("(", "[") or plain(cell) == "utc" for cell in row if not is_unit(cell))

@@ -17,7 +17,8 @@ from .units import FRACTION, convert, electrical
 _NESO_COLUMNS = {"nd", "settlement_date", "settlement_period"}
 _DEMAND_WORDS = {"demand", "load", "net", "residual", "consumption", "shortfall", "nd", "tsd"}
 _SOURCE_WORDS = {"wind": {"wind"}, "solar": {"solar", "pv"}}
-_SUPPLY_WORDS = {"wind", "solar", "pv", "generation", "supply", "renewables", "power", "forecast", "actual"}
+_SUPPLY_WORDS = {"wind", "solar", "pv", "generation", "supply", "renewables", "surplus", "margin"}
+_RIVAL_WORDS = _SUPPLY_WORDS | {"power", "forecast", "actual"}
 _UNRELATED_WORDS = {"temperature", "temp", "price", "cost", "id", "index", "unnamed", "weekday", "week"}
 _FACTOR_WORDS = {"factor", "cf", "availability", "profile"}
 
@@ -35,6 +36,10 @@ class Series(NamedTuple):
 
 def _level(values: Floats) -> Series:
     return Series(values, np.zeros_like(values))
+
+
+def _is_electrical(header: Header) -> bool:
+    return header.kind in ("power", "energy")
 
 
 def is_neso(table: Table) -> bool:
@@ -91,7 +96,7 @@ class Quantities:
             header
             for header in self.table.headers
             if header not in self.time_columns
-            and (self.table.types[header] == "number" or header.has(_DEMAND_WORDS))
+            and (self.table.types[header] == "number" or header.has(_DEMAND_WORDS) or _is_electrical(header))
         ]
 
     def _columns_of(self, source: str) -> list[Header]:
@@ -109,17 +114,22 @@ class Quantities:
         rivals = [
             header
             for header in possible
-            if header in named or header.has(_SUPPLY_WORDS) or header.kind in ("power", "energy")
+            if header in named or header.has(_RIVAL_WORDS) or _is_electrical(header)
         ]
         if len(rivals) == 1 and rivals[0] in named:
             possible = rivals
         if not possible:
-            self._explain_text_column()
+            self._explain_only_column()
             raise self.table.error(f"none of {listing(self.table.headers)} holds demand. Set demand.column")
         if len(possible) > 1:
             raise self.table.error(
                 f"the columns {listing(possible)} could each be the demand. Set demand.column to one of "
                 "them, or to weights such as {load = 1, wind = -1}"
+            )
+        if possible[0].has(_SUPPLY_WORDS) and possible[0] not in named:
+            raise self.table.error(
+                f"column {possible[0]} looks like supply, not demand. Set demand.column to it if it is "
+                f"positive in a shortfall, or else give it a weight, as in {{{possible[0]} = -1}}"
             )
         if ignored := [header for header in numeric if header != possible[0]]:
             self._notice(f"read column {possible[0]} and ignored {listing(ignored)} (see demand.column)")
@@ -133,11 +143,12 @@ class Quantities:
             return header.position == 0 and self.table.cells(header, 2) in (["0", "1"], ["1", "2"])
         return header.has(_UNRELATED_WORDS) and not header.has(_DEMAND_WORDS) and not header.unit
 
-    def _explain_text_column(self) -> None:
+    def _explain_only_column(self) -> None:
         """Where only one column could be the demand, its first fault says more than its absence."""
         others = [header for header in self.table.headers if header not in self.time_columns]
+        others = [header for header in others if header.has(_DEMAND_WORDS)] or others
         if len(others) == 1:
-            read_numbers(self.table, others[0])
+            self._power(others[0])
 
     def _weighted(self, column: str | dict[str, float]) -> Series:
         total = _level(np.zeros(len(self.table)))

@@ -188,7 +188,9 @@ def _check_seam(before: Stretch, after: Stretch) -> None:
 
 
 def _clock_advice(timing: Timing) -> str:
-    if not timing.dated or timing.offsets is not None:
+    if not timing.dated:
+        return '. To read each row as one step, set demand.time_column = "none"'
+    if timing.offsets is not None:
         return ""
     return '. If the clocks changed, set demand.timezone, as in "Europe/London"'
 

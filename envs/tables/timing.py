@@ -81,6 +81,8 @@ def read_timing(table: Table, options: DemandOptions, step_hours: float) -> Timi
         return timing if (clock % DAY).any() else _within_days(timing, parts, chosen)
     if {"year", "month", "day"} <= parts.keys():
         return _within_days(_from_parts(table, parts), parts, chosen)
+    if "day" in parts and parts.keys() & {"hour", "period"} and not chosen and "year" not in parts:
+        return _within_days(_without_year(table, parts), parts, None)
     timing = _undated(table, parts, chosen)
     if timing is None:
         notice(f"{table.source}: has no dates, so each row is one step of {step_hours:g} h")
@@ -159,6 +161,19 @@ def _from_parts(table: Table, parts: dict[str, Header]) -> Timing:
     return Timing(table, (parts["year"], parts["month"], parts["day"]), DAY * days)
 
 
+def _without_year(table: Table, parts: dict[str, Header]) -> Timing:
+    """The days of a typical year, which is a leap year if it has 29 February, or a count of days."""
+    if "month" not in parts:
+        return Timing(table, (parts["day"],), DAY * read_whole(table, parts["day"], 0, 10**6), dated=False)
+    month, day = _months(table, parts["month"]), read_whole(table, parts["day"], 1, 31)
+    changes = np.diff(month, prepend=month[0])
+    year = np.cumsum((changes == -11).astype(np.int64) - (changes == 11))
+    leap = year[(month == 2) & (day == 29)]
+    days, exists = calendar_days(year + (2000 - leap[0] if len(leap) else 2001 - year.min()), month, day)
+    table.require(exists, parts["day"], "is not a day of that month")
+    return Timing(table, (parts["month"], parts["day"]), DAY * days, dated=False)
+
+
 def _months(table: Table, header: Header) -> Ints:
     if table.types[header] == "number":
         return read_whole(table, header, 1, 12)
@@ -180,7 +195,8 @@ def _within_days(days: Timing, parts: dict[str, Header], chosen: Header | None) 
         offsets = days.offsets if offsets is None else offsets
         if offsets is None and header.has({"utc", "gmt"}):
             offsets = np.zeros_like(seconds)
-        return Timing(table, (*days.columns, header), days.clock + seconds, offsets=offsets, at_end=at_end)
+        columns = (*days.columns, header)
+        return replace(days, columns=columns, clock=days.clock + seconds, offsets=offsets, at_end=at_end)
     if counter is None or (len(np.unique(days.clock)) == len(table) > 1 and counter == parts.get("count")):
         return replace(days, length=DAY if len(table) == 1 else None)
     days = replace(days, columns=(*days.columns, counter), at_end=False)

@@ -9,7 +9,7 @@ Kind = Literal["power", "energy", "share", "duration", "other"]
 
 
 class Unit(NamedTuple):
-    """`size` is in watts, watt-hours, hundredths or minutes, so that it is a whole number."""
+    """`size` is in watts, watt-hours, hundredths or minutes, so that it is as a rule a whole number."""
 
     kind: Kind
     size: float
@@ -36,6 +36,7 @@ for _letter, _prefix, _size in _PREFIXES:
     _powers = [f"{_letter}w{ending}" for ending in ("", "e", "el", "ac", "dc", "p")]
     UNITS |= dict.fromkeys([*_powers, f"{_prefix}watt", f"{_prefix}watts"], Unit("power", _size))
     UNITS |= dict.fromkeys([f"{_letter}wh", f"{_letter}whr", f"{_letter}whrs"], Unit("energy", _size))
+    UNITS[f"{_letter}whperday"] = Unit("power", _size / 24)
 
 
 def electrical(kind: Kind, power_unit: str) -> Unit:

@@ -28,6 +28,7 @@ TABLES = [
     "Timestamp,Demand|45304.5,1|45304.75,2|45305,3",
     "Timestamp,Demand|202401130000,1|202401130100,2",
     "Hour,Load,Wind,Wind capacity,Solar|0,1,1,2,0|1,2,1,2,0|2,3,1,2,0",
+    "Month,Day,Hour,Demand|12,31,23,1|1,1,0,2|1,1,1,3",
     "Step,Demand|1,1|2,2|3,3",
     "demand|1|2|3",
 ]

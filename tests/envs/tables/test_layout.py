@@ -14,6 +14,7 @@ FORMS = {
     "quotes": "".join('"' + line.replace(",", '" , "') + '"\n' for line in CLEAN.splitlines()),
     "title": "Net demand, north; 2024\n\n" + CLEAN,
     "export details": "Exported,2024-02-01\nRows,3\n,\n" + CLEAN,
+    "details above a count of hours": "Region,North\nHour,Demand (kW)\n0,1500500\n1,-20000\n2,3000\n",
     "empty rows": "\n,\n" + CLEAN.replace("\n", "\n\n , \n"),
     "empty columns": "".join(f",{line},,\n" for line in CLEAN.splitlines()),
     "stray spaces": CLEAN.replace(",", " ,\u00a0").replace("\n", " \n "),
@@ -65,6 +66,7 @@ def test_each_row_that_is_left_out_is_reported(demand, caplog, form, report):
     ("content", "cause"),
     [
         (HEADER, "no rows of data"),
+        (f"{HEADER}\nsoon,tbc\n{BODY}", "row 2, column 'Time': 'soon' is not a date"),
         (CLEAN.replace("1500.5", "1,500.5"), "row 2: has 3 cells"),
         (CLEAN.replace("-20", '"-20'), "row 3: a quote is unclosed"),
         ("A title\n\n" + CLEAN.replace("-20", ""), "row 5, column 'Demand (MW)': the cell is empty"),

@@ -26,6 +26,24 @@ def test_the_unit_in_a_header_is_honoured(demand, header, megawatts):
     assert demand(f"{header}\n2\n", step=0.5) == [megawatts]
 
 
+def test_energy_a_day_is_a_power_however_long_the_row(demand):
+    assert demand("Demand (MWh/day)\n48\n") == pytest.approx([2])
+
+
+@pytest.mark.parametrize("header", ["Demand ('000 MW)", "Load (MVA)", "Demand (GWh/year)"])
+def test_a_unit_that_is_not_understood_is_refused(demand, refusal, header):
+    assert "unit is not one of power or energy" in refusal(demand, f"{header}\n2\n")
+
+
+def test_a_lone_column_of_supply_is_not_taken_for_demand(demand, refusal):
+    assert "looks like supply, not demand. Set demand.column" in refusal(demand, "Surplus (MW)\n2\n")
+    assert demand("Surplus (MW)\n2\n", column={"surplus": -1}) == [-2]
+
+
+def test_a_column_of_power_with_no_numbers_is_not_passed_over(demand, refusal):
+    assert "Set demand.column" in refusal(demand, "Meter,MW\n1,lost\n2,lost\n")
+
+
 def test_a_missing_unit_is_reported_unless_it_is_set(demand, caplog):
     assert demand("demand\n2\n", unit="GW") == [2000]
     assert "no unit" not in caplog.text

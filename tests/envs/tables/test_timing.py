@@ -155,6 +155,14 @@ def test_rows_without_dates_follow_their_count_or_clock(history, header, stamps,
     assert (read.values.tolist(), read.start) == (values, None)
 
 
+@pytest.mark.parametrize("order", [str, newest_first])
+@pytest.mark.parametrize("days", [("12,31", "1,1"), ("2,28", "3,1"), ("2,29", "3,1")])
+def test_a_typical_year_needs_no_year(demand, refusal, days, order):
+    stamps = [f"{day},{period + 1}" for day in days for period in range(48)]
+    assert demand(order(table(stamps, "Month,Day,Period"))) == [2 * hour + 0.5 for hour in range(48)]
+    assert "a gap of 30 min" in refusal(demand, table(stamps[:5] + stamps[6:], "Month,Day,Period"))
+
+
 def test_with_no_time_each_row_is_one_step_and_the_user_is_told(demand, caplog):
     assert demand("Demand (MW)\n5\n-6\n", step=0.25) == [5, -6]
     assert "each row is one step of 0.25 h" in caplog.text
