@@ -1,0 +1,129 @@
+"""Model predictive control: plan on the forecast, play the plan's first step, and plan again.
+
+The program is that of `foresight` over this step and the forecast's, less the worth of the energy left at
+its end. That worth is the value rule's, in linear pieces. A forecast can be wrong, so a little of it is also
+earned on the levels after the first step: where the forecast leaves a choice, the value rule makes it.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from ..envs.actions import action_for
+from ..envs.arrays import Floats, Floats32
+from ..envs.errors import InputError
+from ..envs.loader import ScenarioLike, as_scenario
+from ..envs.observation import demand_scale, read_state
+from ..envs.outcome import Outcome
+from ..envs.scenario import Episodes
+from .policy import Policy
+from .program import check_size, load, new_solver, optimum, period_matrix
+from .value import ValuePolicy
+
+# These were chosen on training episodes of gb-forecast. A unit unserved now costs 1.
+_LAST_COST = 0.9  # of a unit unserved at the forecast's end
+_END_WORTH = 0.7  # multiplies v at the forecast's end
+_HEDGE_WORTH = 0.01  # multiplies v after the first step
+_PIECES = 8
+_GROWTH = 0.3  # a period of the program lasts about this share of its lead, and at least a step
+# The most that log v falls from empty to full. Beyond it the solver could not tell v from zero.
+_STEEPEST = 6.0
+
+
+class ModelPredictive(Policy):
+    """Acts on observations alone. It plays in `cross` control, so it never spills what a store could take.
+
+    Args:
+        scenario: A name, a path or a `Scenario`, which must have a forecast.
+        decay: λ of the terminal value, as for `ValuePolicy`.
+    """
+
+    def __init__(self, scenario: ScenarioLike, decay: ArrayLike | None = None) -> None:
+        scenario = as_scenario(scenario)
+        if scenario.forecast is None:
+            raise InputError(
+                f"mpc: {scenario.name} has no forecast to plan on. Give it a [forecast] table with hours and "
+                "error, as gb-forecast has, or add: --set forecast.hours=24 --set forecast.error=0"
+            )
+        super().__init__(scenario, "mpc", "cross")
+        n, self._leads = len(self.fleet), scenario.forecast_steps
+        starts = [0]
+        while (start := starts[-1] + max(1, round(_GROWTH * starts[-1]))) <= self._leads:
+            starts.append(start)
+        check_size(self.name, n, len(starts) + _PIECES)
+        self.chunk = int(np.clip(200_000 // (scenario.steps * n), 1, 16))
+        self._starts = np.array(starts)
+        self._lengths = np.diff(starts, append=self._leads + 1)
+        self.decay = ValuePolicy(scenario, decay).decay
+        # Powers are counted as in an observation, and energies as that power for a step.
+        self._power = demand_scale(self.fleet)
+        self._energy = self._power * self.step_hours
+        self._program = self._build()
+        # The first period's rows take the levels, and the last row of each period takes its demand.
+        self._rows = np.r_[:n, n + (n + 1) * np.arange(len(starts))].astype(np.int32)
+
+    def act(self, observations: Floats) -> Floats:
+        return self._actions(observations, lambda row: self._solver())
+
+    def decide(self, observations: Floats32, state: Any, step: int) -> tuple[Any, Any]:
+        # Each episode keeps a solver, so that a solve starts from the last and no episode affects another.
+        solvers = state or [self._solver() for _ in observations]
+        return self._actions(observations.astype(np.float64), solvers.__getitem__), solvers
+
+    def play(self, episodes: Episodes, record: bool = False) -> Outcome:
+        outcome = Outcome.blank(episodes, record)
+        for first in range(0, len(episodes.keys), self.chunk):
+            rows = slice(first, first + self.chunk)
+            outcome.totals[rows], outcome.reports[rows] = super().play(episodes.take(rows), record)
+        return outcome
+
+    def _actions(self, observations: Floats, solver_for: Callable[[int], Any]) -> Floats:
+        fleet, n, hours = self.fleet, len(self.fleet), self.step_hours
+        energy, demand = read_state(fleet, observations)
+        most_out = np.minimum(fleet.discharge_power, energy / hours)
+        most_in = np.minimum(fleet.stored_charge_power, (fleet.energy_capacity - energy) / hours)
+        # Where every store must do all that it can, there is nothing to solve.
+        rates = np.where(demand[:, None] > 0, most_out, -most_in)
+        has_choice = (-(most_in / fleet.efficiency).sum(axis=1) < demand) & (demand < most_out.sum(axis=1))
+        outlook = np.hstack([observations[:, n : n + 1], observations[:, -self._leads :]])
+        outlook = np.clip(outlook, -fleet.charge_power.sum() / self._power, fleet.total_power / self._power)
+        least = np.hstack([energy / self._energy, np.add.reduceat(outlook, self._starts, axis=1)])
+        most = least.copy()
+        most[:, n:] = np.inf
+        for row in np.flatnonzero(has_choice).tolist():
+            solver = solver_for(row)
+            solver.changeRowsBounds(len(self._rows), self._rows, least[row], most[row])
+            columns = optimum(solver)
+            rates[row] = (columns[:n] - fleet.efficiency * columns[n : 2 * n]) * self._power
+        return action_for(fleet, rates)
+
+    def _solver(self) -> Any:
+        solver = new_solver()
+        load(solver, *self._program)
+        return solver
+
+    def _build(self) -> tuple[Any, Floats, Floats, Floats, Floats, Floats]:
+        """The program as `load` takes it, with all but the levels and the demand filled in."""
+        fleet, n, periods = self.fleet, len(self.fleet), len(self._starts)
+        capacity = fleet.energy_capacity / self._energy
+        cost, upper = np.zeros((2, periods, 3 * n + 1))
+        cost[:, -1] = _LAST_COST ** (self._starts / self._leads)
+        upper[:, :n] = np.outer(self._lengths, fleet.discharge_power / self._power)
+        upper[:, n : 2 * n] = np.outer(self._lengths, fleet.charge_power / self._power)
+        upper[:, 2 * n : -1], upper[:, -1] = capacity, np.inf
+        # Further rows split the first and the last period's levels into pieces of falling value.
+        levels = (np.array([[0], [periods - 1]]) * (3 * n + 1) + 2 * n + np.arange(n)).ravel()
+        picked = sparse.coo_array((-np.ones(2 * n), (np.arange(2 * n), levels)), shape=(2 * n, cost.size))
+        summed = sparse.kron(sparse.eye_array(2 * n), np.ones((1, _PIECES)), "coo")
+        matrix = sparse.block_array([[period_matrix(fleet, periods), None], [picked, summed]], format="csr")
+        fall = self.decay * fleet.energy_capacity / fleet.discharge_power
+        fall *= min(1.0, _STEEPEST / fall.max())
+        value = np.exp(-np.outer(fall, (np.arange(_PIECES) + 0.5) / _PIECES)).ravel()
+        widths = np.repeat(capacity / _PIECES, _PIECES)
+        cost = np.concatenate([cost.ravel(), -_HEDGE_WORTH * value, -_END_WORTH * value])
+        upper = np.concatenate([upper.ravel(), widths, widths])
+        zeros = np.zeros(periods * (n + 1) + 2 * n)
+        return matrix, cost, np.zeros_like(cost), upper, zeros, zeros
