@@ -82,6 +82,8 @@ def _check_target(out: Path, inputs: list[Path | str], force: bool) -> None:
         return
     if os.path.realpath(out) in [os.path.realpath(file) for file in inputs if file]:
         raise InputError(f"{out}: is one of the files to read. Give --out another name")
+    if out.is_dir():
+        raise InputError(f"{out}: is a folder. Give --out a file name, such as {out / 'fitted.toml'}")
     if not force:
         raise InputError(f"{out}: exists already. Add --force to replace it")
 

@@ -151,6 +151,7 @@ def test_an_episode_longer_than_the_history_and_a_capacity_in_another_unit_get_n
         (["--set", "demand.kind=markov"], "cannot set demand.kind"),
         (["--set", "demand.column={load=-1}"], "needs gross load"),
         (["--episodes", "0"], "--episodes"),
+        (["--out", ".", "--force"], "is a folder"),
     ],
 )
 def test_a_wrong_option_is_refused_and_writes_nothing(cli, table, tmp_path, flags, message):

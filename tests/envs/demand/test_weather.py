@@ -123,7 +123,7 @@ def test_sun_and_load_depend_on_the_wind():
     sun = 50 - episodes(2000, BARE | LINEAR_SUN | {"demand.solar.wind_correlation": [-0.5]}).demand
     assert correlation(sun[:, 12::24], wind[:, 12::24]) == pytest.approx(-0.5, abs=0.02)
     recent = episodes(2000, BARE | {"demand.load.per_wind": [1]}).demand - 50
-    assert recent[:, 1:] == pytest.approx(47 / 48 * recent[:, :-1] + (wind[:, :-1] - 30) / 48, abs=1e-9)
+    assert np.allclose(recent[:, 1:], 47 / 48 * recent[:, :-1] + (wind[:, :-1] - 30) / 48, rtol=0, atol=1e-9)
 
 
 def test_gb_solar_stays_within_its_capacity_and_is_dark_at_night():
