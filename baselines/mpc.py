@@ -20,7 +20,7 @@ from ..envs.observation import demand_scale, read_state
 from ..envs.outcome import Outcome
 from ..envs.scenario import Episodes
 from .policy import Policy
-from .program import check_size, load, new_solver, optimum, period_matrix
+from .program import check_size, load, new_solver, optimum, period_matrix, released
 from .value import ValuePolicy
 
 # These were chosen on training episodes of gb-forecast. A unit unserved now costs 1.
@@ -96,8 +96,7 @@ class ModelPredictive(Policy):
         for row in np.flatnonzero(has_choice).tolist():
             solver = solver_for(row)
             solver.changeRowsBounds(len(self._rows), self._rows, least[row], most[row])
-            columns = optimum(solver)
-            rates[row] = (columns[:n] - fleet.efficiency * columns[n : 2 * n]) * self._power
+            rates[row] = released(fleet, optimum(solver)) * self._power
         return action_for(fleet, rates)
 
     def _solver(self) -> Any:

@@ -101,6 +101,13 @@ def period_matrix(fleet: Fleet, periods: int) -> Any:
     )
 
 
+def released(fleet: Fleet, columns: Floats) -> Floats:
+    """The fall in each store's level (..., n), from a period's columns."""
+    # A flow may be below zero by the solver's tolerance, which 1/η would magnify.
+    n, flows = len(fleet), np.maximum(columns, 0)
+    return flows[..., :n] - fleet.efficiency * flows[..., n : 2 * n]
+
+
 class Program:
     """One fleet's program. Its matrix is built once, and each solve sets only the bounds."""
 
@@ -130,7 +137,7 @@ class Program:
         peak = usable.max()
         self._load(usable[starts] / peak, lengths, initial_energy, peak)
         columns = optimum(self._solver).reshape(len(starts), -1) * peak
-        rates = (columns[:, :n] - fleet.efficiency * columns[:, n : 2 * n]) / lengths[:, None]
+        rates = released(fleet, columns) / lengths[:, None]
         unserved = beyond + float(columns[:, -1].sum()) * self.step_hours
         return Solution(np.repeat(rates, lengths, axis=0), unserved)
 

@@ -58,10 +58,9 @@ def untuned_decay(fleet: Fleet) -> Floats:
 
 def _default(scenario: Scenario) -> Floats:
     shipped = read_toml(FOLDER / "training" / "value.toml")["decay"]
-    if scenario.origin in shipped and not fleet_difference(
-        as_scenario(scenario.origin).fleet, scenario.fleet
-    ):
-        return frozen(shipped[scenario.origin])
+    origin = scenario.origin or ""
+    if origin in shipped and not fleet_difference(as_scenario(origin).fleet, scenario.fleet):
+        return frozen(shipped[origin])
     notice(
         f"No tuned values ship for the fleet of {scenario.name}, so the value rule runs untuned. To tune it, "
         f"run: storegym train {shlex.quote(scenario.name)} --algo value"

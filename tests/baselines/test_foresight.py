@@ -193,3 +193,15 @@ def test_foresight_refuses_to_act_on_an_observation():
     policy = make_policy("foresight", "two-store")
     with pytest.raises(InputError, match="whole episode"):
         policy.predict(np.zeros(len(policy.observation_names)))
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_solvers_tolerance_is_not_magnified_by_a_tiny_wasteful_store(seed):
+    # 0.2 is about 1e-8 of the shortfall, and less than the second store can waste in one step.
+    fleet = Fleet(
+        [1.6e7, 0.04, 0.09], [1e6, 1e-3, 0.04], stored_charge_power=[7e4, 4e-4, 0], efficiency=[1, 1e-3, 1e-3]
+    )
+    rng = np.random.default_rng(seed)
+    scenario = on_trace(fleet, rng.normal(0, 1e6, 60) * 10 ** rng.uniform(-6, 0.5, 60), 24)
+    bound, rule = (evaluate(scenario, name).unserved[0] for name in ("foresight", "ggddf-efficiency"))
+    assert bound <= rule + 0.2
