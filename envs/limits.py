@@ -10,7 +10,7 @@ FILE_BYTES = 512 * 2**20
 SCENARIO_BYTES = 32 * 2**20
 # Numbers held at once by a batch of environments or by the record of an episode: 4 GB of float64.
 CELLS = 500_000_000
-# Stores × steps in one linear program, for which the solver takes about 4 GB.
+# Stores × steps in one linear program, for which the solver takes about 5 GB.
 PROGRAM = 2_000_000
 # Powers and energies stay this far inside the range of float32, which observations and rewards use.
 LARGEST = 1e15
