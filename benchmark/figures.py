@@ -21,6 +21,12 @@ def literal(text: str) -> str:
     return printable(text).replace("$", r"\$")
 
 
+def label(name: str, longest: int) -> str:
+    """`literal`, for a name that loses its middle if it is too long."""
+    name, half = printable(name), (longest - 1) // 2
+    return literal(name if len(name) <= longest else f"{name[:half]}…{name[-half:]}")
+
+
 def picture_format(path: PathLike) -> str:
     """The format that a file's name asks for."""
     kind = Path(path).suffix.lower().removeprefix(".")
