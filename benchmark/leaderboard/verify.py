@@ -1,0 +1,106 @@
+"""Scoring stored entries again, to see that their figures are true."""
+
+import math
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from ...envs.errors import InputError, check_choice, notice
+from ..evaluation import Progress
+from ..executor import Pool
+from .board import Board, Entry
+from .entrant import EVERYONE, Entrant, builtin, file_hash, from_argument, from_file, stored_file
+from .plan import Match
+from .scoring import play_entry
+from .suite import select
+
+# Another processor or batch size rounds a network's sums otherwise. That shows most in a single episode,
+# and in LOLE, which counts the steps above a threshold.
+_MEAN_ROUNDING, _EPISODE_ROUNDING, _LOLE_ROUNDING = 1e-5, 1e-3, 1e-3
+
+
+class Verdict(NamedTuple):
+    """`fault` is None if the stored entry holds."""
+
+    scenario: str
+    name: str
+    fault: str | None
+
+
+def claims(folder: Path, board: Board, arguments: Sequence[str], scenarios: Sequence[str]) -> list[Match]:
+    """What `--verify NAME`, `NAME=POLICY` and `all` ask for. Code comes only from those arguments."""
+    asked = {name: policy for name, _, policy in (argument.partition("=") for argument in arguments)}
+    stored = [
+        (contest, name, entry)
+        for contest in select(board.suite, scenarios) or board.contests()
+        for name, entry in board.entries(contest).items()
+        if entry.score
+    ]
+    if not stored:
+        raise InputError(f"{folder}: holds no score to verify{' in those scenarios' * bool(scenarios)}")
+    for name in asked:
+        check_choice("entry", name, dict.fromkeys([EVERYONE, *(name for _, name, _ in stored)]))
+    if asked.get(EVERYONE):
+        raise InputError(f"--verify {EVERYONE} takes no policy. Give NAME=POLICY for one entry.")
+    matches = []
+    for contest, name, entry in stored:
+        if name not in asked and EVERYONE not in asked:
+            continue
+        if asked.get(name):
+            entrant = from_argument(name, asked[name], entry.score and entry.score.control)
+        elif entry.kind == "builtin":
+            entrant = builtin(name, contest)
+        elif not (entrant := _stored_entrant(folder, name, entry, contest.name, name in asked)):
+            continue
+        matches.append(Match(contest, entrant))
+    return matches
+
+
+def verify(
+    folder: Path, board: Board, matches: Sequence[Match], pool: Pool, progress: Progress | None = None
+) -> Iterator[Verdict]:
+    """Play each match and compare. Changes no file."""
+    for contest, entrant in matches:
+        stored = board.entries(contest)[entrant.name]
+        if not stored.played(contest):
+            fault = "it was scored on another version of the scenario, or on other episodes"
+        elif entrant.kind != "code" and entrant.policy_hash != stored.policy_hash:
+            fault = "the policy file is not the one that was scored"
+        else:
+            fault = _difference(stored, play_entry(folder, contest, entrant, pool, progress))
+        yield Verdict(contest.name, entrant.name, fault)
+
+
+def _stored_entrant(folder: Path, name: str, entry: Entry, scenario: str, named: bool) -> Entrant | None:
+    file = stored_file(folder, entry)
+    if entry.kind == "file" and file and file_hash(file):
+        return from_file(name, entry.source, file)
+    if entry.kind == "file":
+        cause = f"its file {file} cannot be read. Say where it is: --verify {name}=PATH"
+    else:
+        cause = f"it is code, which runs only if you name it. If you trust it: --verify {name}={entry.source}"
+    if named:
+        raise InputError(f"{name} cannot be verified: {cause}")
+    notice(f"{scenario}: {name} is not verified: {cause}")
+    return None
+
+
+def _difference(stored: Entry, fresh: Entry) -> str | None:
+    if stored.score is None or fresh.score is None:
+        return f"it now fails: {fresh.failure}"
+    was, now, old, new = stored.score, fresh.score, stored.unserved(), fresh.unserved()
+    if (was.control, was.sees_future, was.eens.unit) != (now.control, now.sees_future, now.eens.unit):
+        return "its control, its unit or whether it sees the future is not as stored"
+    for what, before, after, rounding in (
+        ("EENS", was.eens.mean, now.eens.mean, _MEAN_ROUNDING),
+        ("the mean of the episodes", old.mean(), new.mean(), _MEAN_ROUNDING),
+        ("the standard error", was.eens.se or 0, now.eens.se or 0, _EPISODE_ROUNDING),
+        ("LOLE", was.lole.mean, now.lole.mean, _LOLE_ROUNDING),
+    ):
+        if not math.isclose(before, after, rel_tol=rounding, abs_tol=1e-9):
+            return f"{what} is stored as {before:.7g} and comes out as {after:.7g}"
+    for episode in np.flatnonzero(np.abs(old - new) > _EPISODE_ROUNDING * (new + new.mean()) + 1e-9)[:1]:
+        return f"episode {episode} is stored as {old[episode]:.7g} and comes out as {new[episode]:.7g}"
+    return None
