@@ -190,11 +190,3 @@ def add_through_inputs(
             through = by_input[row, i] * stores[INVERSE_CAPACITY, i]
             through += by_input[row, n + i] / (stores[POWER, i] + before[row, i])
             adjoint[row, i] = min(max(adjoint[row, i] + through, -most), most)
-
-
-@compiled
-def through_tanh(hidden: Floats32, gradient: Floats32) -> None:
-    """Turn the derivative by a tanh layer's output into that by its input."""
-    for row in range(len(hidden)):
-        for j in range(hidden.shape[1]):
-            gradient[row, j] *= np.float32(1.0) - hidden[row, j] * hidden[row, j]

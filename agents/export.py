@@ -12,6 +12,7 @@ from ..envs.kernel import CONTROLS
 from ..envs.loader import ScenarioLike, as_scenario
 from ..envs.observation import observation_space
 from ..envs.scenario import Scenario
+from .external import normalizer_of
 from .network import Layer, Network, NetworkPolicy
 from .policy_file import FILE_NAME, encode_policy, is_storable
 
@@ -81,16 +82,11 @@ def network_of(model: Any, scenario: Scenario) -> Network:
     layers = _layers([leaf for module in modules for leaf in _leaves(module)])
     if squashed:
         layers[-1] = layers[-1]._replace(activation="tanh")
-    normalizer = _normalizer(model)
+    normalizer = normalizer_of(model)
     if normalizer is None:
         return Network(np.zeros(width), np.ones(width), tuple(layers))
     scale = 1 / np.sqrt(normalizer.obs_rms.var + normalizer.epsilon)
     return Network(np.array(normalizer.obs_rms.mean), scale, tuple(layers), float(normalizer.clip_obs))
-
-
-def _normalizer(model: Any) -> Any:
-    found = model.get_vec_normalize_env() if hasattr(model, "get_vec_normalize_env") else None
-    return found if found is not None and found.norm_obs else None
 
 
 def _leaves(module: Any) -> list[Any]:
@@ -118,7 +114,7 @@ def _layers(modules: list[Any]) -> list[Layer]:
 
 def _check_acts_alike(model: Any, policy: Policy, scenario: Scenario) -> None:
     """Refuse a model with a part that the file would miss, such as a features extractor of its own."""
-    space, normalizer = observation_space(scenario), _normalizer(model)
+    space, normalizer = observation_space(scenario), normalizer_of(model)
     observations = (
         np.random.default_rng(0).uniform(space.low.clip(-1), 1, (64, len(space.low))).astype(np.float32)
     )

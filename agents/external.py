@@ -31,15 +31,16 @@ class ExternalPolicy(Policy):
             )
         check_choice("control", control, CONTROLS)
         super().__init__(scenario, name, control)
-        self._model = model
+        self._model, self._normalizer = model, normalizer_of(model)
 
     def act(self, observations: Floats) -> Floats:
         return self.decide(observations.astype(np.float32), None, 0)[0].astype(np.float64)
 
     def decide(self, observations: Floats32, state: Any, step: int) -> tuple[Any, Any]:
         starts = np.full(len(observations), step == 0)
+        shown = observations if self._normalizer is None else self._normalizer.normalize_obs(observations)
         try:
-            answer = self._model.predict(observations, state=state, episode_start=starts, deterministic=True)
+            answer = self._model.predict(shown, state=state, episode_start=starts, deterministic=True)
         except (Exception, SystemExit) as error:
             raise InputError(f"{self.name}: predict raised {_described(error)}") from error
         if not isinstance(answer, tuple) or len(answer) != 2:
@@ -51,6 +52,12 @@ class ExternalPolicy(Policy):
         except InputError as error:
             raise InputError(f"{self.name}: at step {step}, predict gave wrong actions: {error}") from None
         return actions, answer[1]
+
+
+def normalizer_of(model: Any) -> Any:
+    """The `VecNormalize` that scaled a Stable-Baselines3 model's observations in training, if any."""
+    found = model.get_vec_normalize_env() if hasattr(model, "get_vec_normalize_env") else None
+    return found if found is not None and found.norm_obs else None
 
 
 def is_reference(text: str) -> bool:

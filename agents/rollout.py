@@ -10,8 +10,9 @@ from ..envs.arrays import Floats, Floats32
 from ..envs.kernel import CONTROLS, report_width, store_table, work_table
 from ..envs.observation import demand_scale
 from ..envs.scenario import Episodes, Scenario
-from .adjoint import add_through_inputs, step_backward, step_forward, through_tanh, write_inputs
+from .adjoint import add_through_inputs, step_backward, step_forward, write_inputs
 from .keys import KeyPolicy, prior_centre
+from .tanh import add_bias_and_tanh, through_tanh
 
 # Numbers kept for the backward pass. Longer episodes are cut into segments, which are played twice.
 TAPE_CELLS = 2**27
@@ -88,9 +89,10 @@ class Rollout:
             write_inputs(stores, energy[t], *shown, step, hours, per_power, self._scaling, below)
             for index, (weight, bias) in enumerate(self._layers):
                 below = np.dot(below, weight, out=values[index + 1][t])
-                below += bias
                 if index < last:
-                    np.tanh(below, out=below)
+                    add_bias_and_tanh(below, bias)
+                else:
+                    below += bias
             after = (energy[t + 1], *self._scratch, self._record[t], unserved)
             step_forward(*setting, demand, step, below, energy[t], *after)
 

@@ -100,16 +100,17 @@ class Result:
 
     def difference(self, other: "Result") -> Estimate:
         """This EENS less the other's, paired episode by episode."""
-        return mean_of(self._excess(other), self.energy_unit)
+        return _paired(mean_of(self._excess(other), self.energy_unit))
 
     def regret(self, optimum: "Result") -> Estimate:
         """How far this EENS is above the optimum's, in percent of that."""
-        return ratio_of(self._excess(optimum), optimum.unserved, f"{optimum.policy} leaves nothing unserved")
+        nothing = f"{optimum.policy} leaves nothing unserved"
+        return _paired(ratio_of(self._excess(optimum), optimum.unserved, nothing))
 
     def gap_closed(self, baseline: "Result", bound: "Result") -> Estimate:
         """The percentage of the way from the baseline's EENS down to the bound's that this policy goes."""
         no_gap = f"{baseline.policy} already reaches {bound.policy}"
-        return ratio_of(baseline._excess(self), baseline._excess(bound), no_gap)
+        return _paired(ratio_of(baseline._excess(self), baseline._excess(bound), no_gap))
 
     def to_frame(self) -> "pandas.DataFrame":
         """One row an episode: unserved, loss_hours, events, first_failure, spilled and lost."""
@@ -146,3 +147,7 @@ class Result:
 
     def _turnover(self, other: "Result") -> Floats:
         return self.unserved + other.unserved + self._column("lost") + self.unserved.mean()
+
+
+def _paired(estimate: Estimate) -> Estimate:
+    return estimate._replace(note=estimate.note.replace("none in", "no difference in"))

@@ -56,7 +56,7 @@ def load_scenario(
         assign(document, key, value)
     files = [Path(data)] if isinstance(data, str | os.PathLike) else [Path(file) for file in data]
     source = f"{name} with {', '.join(settings)} changed" if settings else name
-    return replace(_build(document, source, files), name=name, origin=origin)
+    return replace(build_scenario(document, source, files), name=name, origin=origin)
 
 
 def as_scenario(scenario: ScenarioLike) -> Scenario:
@@ -120,7 +120,8 @@ def _anchor(table: Any, key: str, folder: Path) -> None:
         )
 
 
-def _build(document: Document, source: str, data: list[Path]) -> Scenario:
+def build_scenario(document: Document, source: str, data: list[Path]) -> Scenario:
+    """The scenario in a document that has no base left to read. `source` names it in messages."""
     settings = validate(ScenarioSettings, document, source)
     kind = settings.demand.get("kind")
     if not isinstance(kind, str) or kind not in DEMAND_KINDS:

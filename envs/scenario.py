@@ -132,9 +132,9 @@ class Scenario:
         ]
         settings = [self.steps, self.step_hours, self.power_unit, self.firm_supply]
         forecast = self.forecast and list(self.forecast.model_dump().values())
-        # Demand is known by what it draws, which also covers a user's own process.
-        history = getattr(self.sampler, "values", None)
-        for part in [*fleet, settings, forecast, history, self.episodes("test", 0, range(4)).demand]:
+        # A user's own process is known only by what it draws.
+        model = [] if isinstance(self.sampler, Custom) else vars(self.sampler).values()
+        for part in [*fleet, settings, forecast, *model, self.episodes("test", 0, range(4)).demand]:
             # Rounding to float32 hides the last-bit differences among maths libraries.
             digest.update(
                 part.astype("<f4").tobytes() if isinstance(part, np.ndarray) else repr(part).encode()

@@ -1,5 +1,7 @@
 """What tests in several folders share."""
 
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -18,3 +20,9 @@ def real_file(name):
 
 def neso(*years):
     return [real_file(f"neso/demanddata_{year}.csv") for year in years]
+
+
+def run_python(*arguments, **options):
+    """A Python process that has the installed package, but not the working folder, on its path."""
+    command = [sys.executable, "-P", *map(str, arguments)]
+    return subprocess.run(command, **{"capture_output": True, "text": True, "check": True} | options)

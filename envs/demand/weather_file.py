@@ -15,7 +15,7 @@ from ..clock import DAYS_A_YEAR
 from ..documents import Document, assign, read_toml
 from ..errors import InputError, check_choice, notice, printable
 from ..fleet import Fleet
-from ..loader import _build
+from ..loader import build_scenario
 from ..scenario import Scenario
 from ..schema import FORMAT_VERSION
 from ..settings import WATTS, validate
@@ -66,7 +66,7 @@ def fit_scenario(paths: Sequence[Path], settings: Mapping[str, Any]) -> Fit:
     document["demand"] |= tables
     for key, value in settings.items():
         assign(document, key, value)
-    model = _build(document, _SOURCE, [])
+    model = build_scenario(document, _SOURCE, [])
     if document.pop("stores_file", None) is not None:
         document.pop("stores_format", None)
         document["stores"] = _store_tables(model.fleet)

@@ -42,9 +42,6 @@ def test_the_shipped_gb_weather_is_the_fit_to_2019_to_2022(cli, tmp_path):
     assert rows["unserved under ggddf-ggcdf, mean"]["history"] == pytest.approx(325, abs=0.5)
     assert "National Energy System Operator" in out.read_text()
     fitted, shipped = (tomllib.loads(file.read_text()) for file in (out, ROOT / "configs/gb-weather-v0.toml"))
-    # The shipped weights rank tied wind factors by their last bits, which moves the fourth decimal.
-    weights = [document["demand"]["wind"].pop("memory") for document in (fitted, shipped)]
-    assert weights[0] == pytest.approx(weights[1], abs=2e-4)
     assert fitted == shipped
 
 

@@ -1,0 +1,36 @@
+PYTHON ?= python3
+BIN := .venv/bin
+READY := .venv/.ready
+
+.PHONY: run test lint wheel bench install
+
+# Trains from a bad start to the proved optimum, then scores the shipped policies on GB weather.
+run: $(READY)
+	$(BIN)/storegym train theorem5 --config configs/training/skewed-start.toml --out runs/make-run --force
+	$(BIN)/storegym evaluate gb-net-zero --reference --workers 2
+
+test: lint
+	$(BIN)/pytest -q -n 2 --dist loadfile
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/pyright
+
+# Installs a wheel that is built from the sdist into a clean environment, and uses it there.
+wheel: $(READY)
+	bash tests/check_wheel.sh
+
+# Speed beside peers. Run it on an idle machine.
+bench: $(READY)
+	$(BIN)/pip install -q --no-deps -r tests/speed/requirements.txt
+	$(BIN)/python tests/speed/bench.py
+
+install: $(READY)
+
+# torch goes first and by itself, so that no other package chooses which build of it to fetch.
+$(READY): pyproject.toml requirements.txt
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install -q --no-compile -c requirements.txt torch==2.13.0
+	$(BIN)/pip install -q --no-compile -r requirements.txt -e '.[train,cluster,dev]'
+	touch $@

@@ -1,0 +1,137 @@
+"""Each learner really learns, and a run depends on its seed alone."""
+
+import numpy as np
+import pytest
+
+import storegym
+from awkward import CONTROLS, trace_scenario
+from storegym import Fleet, evaluate, load_scenario
+from storegym.agents.checkpoint import Checkpoint
+from storegym.agents.holdout import split_by_time
+from storegym.agents.pathwise import PathwiseLearner
+from storegym.agents.policy_file import decode_policy
+from storegym.agents.settings import training_settings
+from storegym.agents.stable_baselines import PpoLearner, SacLearner
+from storegym.agents.training import Job, advance
+
+SKEWED = [-1, -1 / 3, 1 / 3, 1]
+THEOREM5 = load_scenario("theorem5")
+BRISK = {"learning_rate": 0.02, "hidden": [16]}
+SMALL = {
+    "ppo": {"environments": 8, "rollout_steps": 20, "minibatch": 80},
+    "sac": {"environments": 8, "minibatch": 16},
+}
+
+
+def run(scenario, **changes):
+    """The untrained and the trained policy."""
+    changes = {"checkpoints": 1, "validation_episodes": 1} | changes
+    job = Job(split_by_time(scenario), training_settings(scenario, changes))
+    checkpoint = advance((job, advance((job, None))))
+    return [decode_policy(file, scenario, "run") for file in (checkpoint.untrained, checkpoint.best)]
+
+
+def regrets(policies, scenario=THEOREM5):
+    optimum = evaluate(scenario, "ggddf-ggcdf", 1000)
+    return [evaluate(scenario, policy, 1000).regret(optimum).mean for policy in policies]
+
+
+def test_pathwise_recovers_from_the_skewed_start_to_the_proved_optimum():
+    class Skewed:
+        def predict(self, observations, **_):
+            return np.tile(SKEWED, (len(observations), 1)), None
+
+    policies = run(THEOREM5, control="recharge", start=SKEWED, steps=700_000, batch_episodes=32, **BRISK)
+    before, after = regrets(policies)
+    constant = evaluate(THEOREM5, Skewed(), 100, control="recharge")
+    assert evaluate(THEOREM5, policies[0], 100).unserved == pytest.approx(constant.unserved, abs=0.01)
+    assert before > 70 and after < 0.5
+
+
+def test_pathwise_learns_to_cross_charge():
+    # No policy without cross-charging gets below 919 MWh, which is 21% under ggddf-ggcdf.
+    scenario = load_scenario("two-store")
+    policies = run(scenario, control="cross", start=[0, 0], steps=600_000, batch_episodes=64, **BRISK)
+    before, after = regrets(policies, scenario)
+    assert before > -21 and after < -27
+
+
+def test_ppo_recovers_from_the_skewed_start():
+    changes = {"steps": 200_000, "environments": 256, "rollout_steps": 32, "minibatch": 1024, "log_std": 0}
+    before, after = regrets(run(THEOREM5, algo="ppo", control="recharge", start=SKEWED, **changes, **BRISK))
+    assert before > 70 and after < 30
+
+
+def test_sac_learns_to_serve_the_demand():
+    # In free control the zero action serves none of the 20 MWh, and full output serves all.
+    scenario = trace_scenario(Fleet([20], 10), [10, 10])
+    policies = run(
+        scenario, algo="sac", control="free", steps=2400, learning_rate=0.01, hidden=[16], **SMALL["sac"]
+    )
+    before, after = (evaluate(scenario, policy).unserved[0] for policy in policies)
+    assert before > 10 and after < 1
+
+
+def test_the_tail_objective_gives_up_the_mean_for_the_worst_episodes():
+    # The surplus comes before it is known whether 80% of episodes ask for 10 MW twice, or 20% for 40 MW once.
+    # Only the lossy store has the power for the second.
+    class TwoFutures:
+        def sample(self, rng, steps, step_hours):
+            return [-20, 10, 10] if rng.random() < 0.8 else [-20, 40, 0]
+
+    fleet = Fleet([20, 20], [10, 40], charge_power=20, efficiency=[1, 0.7], initial_fraction=0)
+    scenario = storegym.Scenario(fleet, TwoFutures(), 3)
+    changes = {
+        "control": "recharge",
+        "steps": 15_000,
+        "batch_episodes": 40,
+        "learning_rate": 0.02,
+        "hidden": [8],
+    }
+    mean, tail = (
+        evaluate(scenario, run(scenario, objective=o, **changes)[1], 200).unserved for o in ("mean", "cvar")
+    )
+    # All 20 MWh to the first store leaves 0 or 30 unserved. Half each leaves 3 or 23.
+    assert (mean.min(), mean.max()) == pytest.approx((0, 30), abs=1)
+    assert (tail.min(), tail.max()) == pytest.approx((3, 23), abs=1)
+
+
+@pytest.mark.parametrize("control", CONTROLS)
+@pytest.mark.parametrize(
+    ("algo", "kind"), [("pathwise", PathwiseLearner), ("ppo", PpoLearner), ("sac", SacLearner)]
+)
+def test_a_learner_rebuilt_from_its_state_goes_on_as_the_first(algo, kind, control):
+    scenario = load_scenario("two-store", settings={"horizon_hours": 12})
+    changes = {"algo": algo, "control": control, "steps": 640, "hidden": [8], **SMALL.get(algo, {})}
+    settings = training_settings(scenario, changes)
+    first = kind(scenario, settings, {})
+    half = min(first.updates // 2, 7)
+    first.learn(range(half))
+    saved = Checkpoint("", 1, (), first.state(), b"", b"", b"").encode()
+    second = kind(scenario, settings, Checkpoint.decode(saved, "saved").state)
+    for learner in (first, second):
+        learner.learn(range(half, 2 * half))
+    assert all(np.array_equal(array, second.state()[name]) for name, array in first.state().items())
+
+
+def test_runs_with_neighbouring_seeds_share_no_weather():
+    drawn = []
+
+    class Watched:
+        def sample(self, rng, steps, step_hours):
+            drawn[-1].add(rng.random())
+            return [1.0] * steps
+
+    scenario = storegym.Scenario(Fleet([1], 1), Watched(), 2)
+    for seed in (0, 1):
+        drawn.append(set())
+        changes = {"algo": "ppo", "seed": seed, "steps": 160, **SMALL["ppo"]}
+        PpoLearner(scenario, training_settings(scenario, changes), {}).learn(range(1))
+    assert len(drawn[0]) > 80 and not drawn[0] & drawn[1]
+
+
+def test_a_trace_is_split_by_time_with_the_last_fifth_for_test():
+    scenario = load_scenario("example-3.1", settings={"demand.values": list(range(21)), "horizon_hours": 2})
+    parts = split_by_time(scenario)
+    assert [part.demand.values[[0, -1]].tolist() for part in parts[:3]] == [[0, 11], [12, 15], [16, 20]]
+    assert not parts.in_sample and split_by_time(load_scenario("example-3.1")).in_sample

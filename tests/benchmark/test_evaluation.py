@@ -1,0 +1,107 @@
+import tracemalloc
+
+import numpy as np
+import pytest
+
+import storegym
+from awkward import trace_scenario
+from storegym import Fleet, InputError, evaluate, load_scenario
+from storegym.benchmark.evaluation import score
+
+
+class Constant:
+    def __init__(self, action):
+        self.action, self.calls = action, []
+
+    def predict(self, observations, state=None, episode_start=None, deterministic=False):
+        self.calls.append((observations.dtype, state, episode_start.tolist(), deterministic))
+        return np.tile(self.action, (len(observations), 1)), len(self.calls)
+
+
+def test_every_metric_on_a_case_worked_by_hand():
+    # Half-hour steps. The store serves 10 of 15, runs dry at 5 of 20, draws 10 of 30 to gain 4 × ½ h of 8,
+    # and then serves those 4 of 20.
+    fleet = Fleet([7.5], 10, charge_power=10, efficiency=0.8)
+    result = evaluate(trace_scenario(fleet, [0, 15, 20, -30, 20], 0.5), "ggddf-ggcdf")
+    means = {name: estimate.mean for name, estimate in result.metrics.items()}
+    assert means == pytest.approx(
+        dict.fromkeys(
+            ["eens", "unserved_p50", "unserved_p95", "unserved_p99", "unserved_cvar95"], 2.5 + 7.5 + 6
+        )
+        | {"lole": 1.5, "shortfall_probability": 100, "shortfall_events": 2, "time_to_first_failure": 0.5}
+        | {"energy_spilled": 10, "energy_lost": 1}
+    )
+
+
+def test_unserved_power_under_a_millionth_of_the_fleets_is_no_loss_of_load():
+    result = evaluate(trace_scenario(Fleet([1000], 100), [100.00009, 100.00011]), "ggddf-ggcdf")
+    assert result.lole.mean == 1
+
+
+def test_a_users_object_is_called_as_stable_baselines_would_call_it():
+    policy = Constant([0, 0])
+    evaluate("two-store", policy, 2, control="greedy")
+    assert policy.calls[:2] == [(np.float32, None, [True, True], True), (np.float32, 1, [False, False], True)]
+
+
+def test_the_zero_action_is_the_proportional_rule():
+    ours, theirs = (
+        evaluate("two-store", Constant([0, 0]), 50, control="greedy"),
+        evaluate("two-store", "proportional", 50),
+    )
+    assert ours.totals == pytest.approx(theirs.totals)
+
+
+@pytest.mark.parametrize(
+    ("policy", "control", "words"),
+    [
+        (Constant([0, 0]), None, "give the control"),
+        (Constant([0, np.nan]), "free", "NaN"),
+        (Constant([0]), "free", "shape"),
+        (Constant, "free", "instance"),
+        (object(), "free", "no method predict"),
+        ("ggddf-ggcdf", "free", "plays in 'greedy'"),
+        ("ggddf-gcdf", None, "Did you mean 'ggddf-ggcdf'"),
+        ("no_such_module:policy", "free", "cannot be imported"),
+        (storegym.make_policy("none", "theorem5"), None, "another fleet"),
+    ],
+)
+def test_a_policy_that_cannot_be_scored_is_refused_with_the_cause(policy, control, words):
+    with pytest.raises(InputError, match=words):
+        evaluate("two-store", policy, 2, control=control)
+
+
+def test_a_long_trace_is_scored_as_whole_episodes_and_its_tail_is_reported(caplog):
+    scenario = load_scenario("example-3.1", settings={"horizon_hours": 2, "demand.values": [1, 2, 3, 4, 5]})
+    assert evaluate(scenario, "none").unserved.tolist() == [3, 7]
+    assert "last 1 h" in caplog.text
+    assert evaluate(scenario, "none", episodes=9).episodes == 2
+    assert "holds 2 of the 9" in caplog.text
+
+
+@pytest.mark.parametrize("name", ["random", "value", "learned"])
+def test_results_do_not_depend_on_the_size_of_the_chunks(name):
+    scenario = load_scenario("gb-forecast")
+    policy = storegym.make_policy(name, scenario)
+    whole = score(scenario, policy, 12, 0).totals
+    policy.chunk = 5
+    assert score(scenario, policy, 12, 0).totals[:, 0] == pytest.approx(
+        whole[:, 0], rel=1e-5 * (name == "learned"), abs=0
+    )
+
+
+def test_memory_does_not_grow_with_the_episodes():
+    evaluate("ieee-rts", "ggddf-ggcdf", 1)
+    tracemalloc.start()
+    evaluate("ieee-rts", "ggddf-ggcdf", 5000)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 5000 * 8736 * 8 / 4
+
+
+@pytest.mark.parametrize(
+    "arguments", [{"episodes": 0}, {"episodes": 10**12}, {"seed": -1}, {"split": "tests"}]
+)
+def test_wrong_arguments_are_refused(arguments):
+    with pytest.raises(InputError, match=next(iter(arguments))):
+        evaluate("two-store", "none", **arguments)

@@ -1,0 +1,95 @@
+"""Local workers and a real Dask cluster, all on this machine's loopback address."""
+
+import json
+import socket
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import storegym
+from storegym import InputError, evaluate, load_scenario
+from storegym.benchmark.evaluation import score
+from storegym.benchmark.executor import open_pool
+
+
+def test_local_workers_give_the_same_bits():
+    assert np.array_equal(*(evaluate("theorem5", "random", 101, workers=n).totals for n in (1, 2)))
+
+
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    """The address of a scheduler, and its two worker processes, which work in a folder of their own."""
+    folder = tmp_path_factory.mktemp("cluster")
+    file, processes = folder / "scheduler.json", []
+
+    def start(role, *arguments):
+        command = [
+            sys.executable,
+            "-m",
+            f"distributed.cli.dask_{role}",
+            "--host",
+            "127.0.0.1",
+            "--no-dashboard",
+        ]
+        command += ["--dashboard-address", "127.0.0.1:0", "--scheduler-file", file, *arguments]
+        processes.append(subprocess.Popen(command, cwd=folder, stderr=subprocess.DEVNULL))
+
+    try:
+        start("scheduler", "--port", "0")
+        for _ in range(2):
+            start("worker", "--nthreads", "1", "--no-nanny")
+        from distributed import Client
+
+        with Client(scheduler_file=str(file), timeout=90) as client:
+            client.wait_for_workers(2, timeout=90)
+        yield json.loads(file.read_text())["address"], processes[1:]
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+
+
+def test_data_code_and_weights_travel_with_the_task(cluster, cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+    (tmp_path / "net.csv").write_text("net\n" + "270\n-100\n30\n" * 96)
+    (tmp_path / "only_here.py").write_text(
+        "class Lean:\n    def predict(self, seen, **_):\n        return seen[:, :2] - 0.5, None\npolicy = Lean()\n"
+    )
+    storegym.save_policy(storegym.make_policy("value", "two-store"), "two-store", "cross", "mine")
+    command = ["evaluate", "two-store", "--data", "net.csv", "--json", "--control", "greedy"]
+    command += ["--policy", "only_here:policy", "--policy", "mine"]
+    assert cli(*command, "--scheduler", cluster[0]).json() == cli(*command).json()
+
+
+def test_seeds_trained_on_a_cluster_have_the_same_weights(cluster, cli, tmp_path):
+    command = ["train", "example-3.1", "--algo", "value", "--seeds", 2]
+    assert cli(*command, "--out", tmp_path / "far", "--scheduler", cluster[0]).code == 0
+    assert cli(*command, "--out", tmp_path / "near").code == 0
+    assert len({(tmp_path / run / "seed-1/policy.safetensors").read_bytes() for run in ("far", "near")}) == 1
+
+
+def test_a_worker_killed_in_mid_run_costs_and_changes_no_result(cluster):
+    address, workers = cluster
+    scenario = load_scenario("theorem5")
+    policy = storegym.make_policy("random", scenario)
+    policy.chunk = 500
+
+    def kill_one(name, done, total):
+        if done == 2500:
+            workers[0].kill()
+
+    with open_pool(scheduler=address) as pool:
+        result = score(scenario, policy, 20_000, 0, pool=pool, progress=kill_one)
+    assert workers[0].wait() < 0
+    assert np.array_equal(result.totals, evaluate(scenario, "random", 20_000).totals)
+
+
+def test_an_unreachable_scheduler_gets_a_clear_error():
+    with socket.socket() as held:  # ours, and not listening
+        held.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{held.getsockname()[1]}"
+        with pytest.raises(InputError, match=f"cannot reach a Dask scheduler at {address}"):
+            evaluate("theorem5", "none", scheduler=address)

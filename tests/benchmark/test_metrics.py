@@ -1,0 +1,53 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+from storegym.benchmark.metrics import Estimate, cvar_of, mean_of, probability_of, quantile_of, ratio_of
+
+
+@pytest.mark.parametrize(
+    ("mean", "se", "text"),
+    [(1176.3012, 23.4, "1,176 ± 23"), (9.39421, 0.1149, "9.39 ± 0.11"), (25764.7, 996, "25,800 ± 1,000")],
+)
+def test_a_figure_prints_the_digits_that_its_error_supports(mean, se, text):
+    assert str(Estimate(mean, se, "MWh")) == f"{text} MWh"
+
+
+def test_a_mean_has_students_interval():
+    values = np.array([1.0, 2, 6])
+    estimate = mean_of(values, "h")
+    assert estimate.se == pytest.approx(stats.sem(values))
+    assert estimate.interval == pytest.approx(stats.t.interval(0.95, 2, 3, stats.sem(values)))
+
+
+@pytest.mark.parametrize("hits", [0, 7, 50])
+def test_a_probability_has_wilsons_interval(hits):
+    expected = stats.binomtest(hits, 50).proportion_ci(method="wilson")
+    assert probability_of(np.arange(50) < hits).interval == pytest.approx(100 * np.array(expected), abs=1e-4)
+
+
+@pytest.mark.parametrize(("values", "words"), [([3.0], "one episode"), ([0.0] * 500, "none in 500 episodes")])
+def test_a_sample_with_no_spread_says_so_and_claims_no_error(values, words):
+    values = np.array(values)
+    assert words in str(mean_of(values, "MWh"))
+    estimates = [mean_of(values, ""), quantile_of(values, 0.95, ""), cvar_of(values, 0.95, "")]
+    for estimate in [*estimates, probability_of(values > 0), ratio_of(values, values, "no base")]:
+        assert estimate.se is None and estimate.note
+        assert "nan" not in str(estimate) and "±" not in str(estimate)
+
+
+def test_cvar_is_the_mean_of_the_worst_episodes():
+    assert cvar_of(np.arange(1.0, 201), 0.95, "").mean == pytest.approx(np.arange(191, 201).mean())
+
+
+def test_intervals_cover_the_truth_about_nineteen_times_in_twenty():
+    rng, covered = np.random.default_rng(0), []
+    for _ in range(400):
+        values = rng.exponential(1, 1500)
+        estimates = [
+            (quantile_of(values, 0.95, ""), np.log(20)),
+            (cvar_of(values, 0.95, ""), np.log(20) + 1),
+            (ratio_of(0.3 * values + rng.normal(0, 0.1, 1500), values, ""), 30),
+        ]
+        covered.append([e.interval[0] <= truth <= e.interval[1] for e, truth in estimates])
+    assert np.mean(covered, axis=0) == pytest.approx(0.95, abs=0.03)

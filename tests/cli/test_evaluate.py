@@ -1,0 +1,145 @@
+import json
+import os
+import re
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from storegym import Result
+from support import neso, run_python
+
+
+def row(run, policy):
+    return next(re.split(r"\s{2,}", line) for line in run.out.splitlines() if line.startswith(f"{policy} "))
+
+
+def test_json_has_the_documented_shape_and_only_the_policies_named(cli):
+    document = cli("evaluate", "example-2.1", "--policy", "none", "--policy", "ggddf-ggcdf", "--json").json()
+    header = {"scenario": "example-2.1", "episodes": 1, "seed": 0, "horizon_hours": 4, "energy_unit": "MWh"}
+    assert document.items() >= header.items() and list(document["results"]) == ["none", "ggddf-ggcdf"]
+    none = document["results"]["none"]
+    assert (none["unserved"], none["lole"]["mean"], none["difference"]["mean"]) == ([1000], 4, 900)
+    assert none["eens"]["se"] is None and "one episode" in none["eens"]["note"]
+
+
+def test_the_table_has_units_errors_and_the_paired_difference(cli):
+    run = cli("evaluate", "two-store", "--episodes", 50)
+    assert row(run, "policy") == ["policy", "EENS (MWh)", "LOLE (h)", "vs ggddf-ggcdf"]
+    assert all("±" in cell for cell in row(run, "none")[1:]) and "per episode of 72 h" in run.out
+    assert "learned " in run.out and "foresight" not in run.out
+
+
+@pytest.mark.parametrize(
+    ("scenario", "policy", "kind", "measure"),
+    [
+        ("theorem5", "ggddf-ggcdf", "theorem", "regret"),
+        ("two-store", "dp", "dp", "regret"),
+        ("gb-net-zero", "foresight", "bound", "gap_closed"),
+    ],
+)
+def test_the_reference_is_stated_with_its_kind_and_each_policys_distance(
+    cli, scenario, policy, kind, measure
+):
+    document = cli(
+        "evaluate", scenario, "--policy", "random", "--reference", "--episodes", 20, "--json"
+    ).json()
+    assert (document["reference"]["policy"], document["reference"]["kind"]) == (policy, kind)
+    assert list(document["results"]) == ["random", policy]
+    distance = document["results"]["random"][measure]
+    assert distance["interval"][0] < distance["mean"] < distance["interval"][1]
+
+
+def test_on_real_history_the_learned_policy_closes_over_half_of_the_gap(cli):
+    data = [word for file in neso(2019, 2020, 2021, 2022) for word in ("--data", file)]
+    run = cli("evaluate", "gb-net-zero", "--policy", "learned", *data, "--json")
+    # The two ends are the figures of an independent implementation.
+    assert (352.9102 - run.json()["results"]["learned"]["eens"]["mean"]) / (352.9102 - 302.1608) > 0.55
+    assert "last 120 h" in run.err
+
+
+def test_no_shortfall_at_all_is_said_in_words(cli):
+    run = cli(
+        "evaluate",
+        "theorem5",
+        "--set",
+        "demand.firm_supply=2000",
+        "--reference",
+        "--metrics",
+        "--episodes",
+        100,
+    )
+    assert "none in 100 episodes" in run.out and "undefined" in run.out
+    assert "nan" not in run.out.lower() and not re.search(r"± 0\b(?!\.)", run.out)
+
+
+def test_saved_results_open_in_python(cli, tmp_path):
+    cli("evaluate", "example-2.1", "--out", tmp_path / "all.json")
+    assert Result.load(tmp_path / "all.json", "priority-ascending").unserved == [200]
+
+
+def test_a_users_text_reaches_the_terminal_as_text(cli, tmp_path):
+    path = tmp_path / "[bold]\x1b[31m.toml"
+    path.write_text('base = "example-3.1"')
+    run = cli("evaluate", path, "--policy", "none")
+    assert "[bold]\\x1b[31m" in run.out and "\x1b" not in run.out
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["evaluate", "theorem-5"], "Did you mean 'theorem5'"),
+        (["evaluat"], "Did you mean 'evaluate'"),
+        (["evaluate", "theorem5", "--polcy", "none"], "--policy"),
+        (["evaluate", "theorem5", "--set", "horizon=3"], "Did you mean 'horizon_hours'"),
+        (["evaluate", "theorem5", "--set", "horizon"], "KEY=VALUE"),
+        (["evaluate", "theorem5", "--data", "absent.csv"], "absent.csv: cannot be read"),
+        (["evaluate", "theorem5", "--episodes", 10**11], "10,000,000"),
+        (["evaluate", "theorem5", "--out", "scores.txt"], ".json or .csv"),
+        (["evaluate", "gb-net-zero", "--policy", "dp"], "Markov"),
+        (["simulate", "example-2.1", "--episode", 1], "from 0 to 0"),
+    ],
+)
+def test_wrong_input_exits_2_with_a_message(cli, arguments, words):
+    run = cli(*arguments)
+    assert (run.code, run.out) == (2, "") and words in run.err
+
+
+def test_a_closed_pipe_prints_no_traceback_and_loses_no_file(tmp_path):
+    reader, writer = os.pipe()
+    os.close(reader)
+    command = (
+        "-m",
+        "storegym",
+        "evaluate",
+        "theorem5",
+        "--policy",
+        "none",
+        "--json",
+        "--out",
+        tmp_path / "r.json",
+    )
+    run = run_python(*command, capture_output=False, stdout=writer, stderr=subprocess.PIPE, check=False)
+    os.close(writer)
+    assert (run.returncode, run.stderr) == (1, "")
+    assert json.loads((tmp_path / "r.json").read_text())["episodes"] == 1000
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs the device that is always full")
+def test_output_to_a_full_disk_prints_no_traceback():
+    with Path("/dev/full").open("w") as full:
+        run = run_python(
+            "-m", "storegym", "--help", capture_output=False, stdout=full, stderr=subprocess.PIPE, check=False
+        )
+    assert (run.returncode, run.stderr) == (1, "error: output: No space left on device\n")
+
+
+def test_a_write_that_fails_leaves_the_earlier_file_whole(cli, tmp_path, monkeypatch):
+    def full(descriptor):
+        raise OSError(28, "No space left on device")
+
+    (tmp_path / "r.json").write_text("earlier")
+    monkeypatch.setattr(os, "fsync", full)
+    run = cli("evaluate", "example-2.1", "--out", tmp_path / "r.json")
+    assert run.code == 2 and "No space left" in run.err and "ggddf-ggcdf" in run.out
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["earlier"]

@@ -1,0 +1,177 @@
+import copy
+import pickle
+import warnings
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium import wrappers
+from gymnasium.error import ResetNeeded
+from gymnasium.utils.env_checker import check_env
+
+import storegym
+from awkward import CONTROLS, awkward_action, awkward_scenario, trace_scenario
+from storegym import Fleet, InputError
+from storegym.envs import StorageEnv
+
+IDS = [name for name in gym.registry if name.startswith("storegym/")]
+
+
+def make(name, **arguments):
+    return gym.make(name, **({"scenario": "two-store"} if "Storage-" in name else {}), **arguments)
+
+
+def play(env, steps, seed=0):
+    rng = np.random.default_rng(seed)
+    answers = [env.step(rng.uniform(-1, 1, env.action_space.shape)) for _ in range(steps)]
+    return np.array([np.r_[observation, reward, info["energy"]] for observation, reward, *_, info in answers])
+
+
+@pytest.mark.parametrize("control", CONTROLS)
+@pytest.mark.parametrize("name", IDS)
+def test_both_checkers_pass_without_a_warning(name, control):
+    from stable_baselines3.common.env_checker import check_env as check_for_sb3
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        check_env(make(name, control=control))
+        check_for_sb3(make(name, control=control), skip_render_check=False)
+
+
+@pytest.mark.parametrize("name", IDS)
+def test_a_seed_repeats_another_differs_and_reset_restores_everything(name):
+    env = make(name)
+    runs = []
+    for seed in (1, 1, 2):
+        first = env.reset(seed=seed)[0]
+        runs.append(np.r_[first, play(env, 70).ravel()])
+    assert np.array_equal(runs[0], runs[1])
+    assert not np.array_equal(runs[0], runs[2])
+
+
+@pytest.mark.parametrize("name", IDS)
+@pytest.mark.parametrize("clone", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
+def test_a_copy_made_in_mid_episode_goes_on_alike_and_apart(name, clone):
+    env = make(name)
+    env.reset(seed=3)
+    play(env, 20)
+    twin = clone(env)
+    assert np.array_equal(play(env, 20), play(twin, 20))
+    assert np.array_equal(env.reset()[0], twin.reset()[0])
+
+
+def test_an_episode_depends_on_split_seed_and_number_alone():
+    def second_episode(split, directly):
+        env = gym.make("storegym/GBNetZero-v0", split=split)
+        env.reset(seed=5, options={"episode": 1} if directly else None)
+        if not directly:
+            play(env, 7)
+            env.reset()
+        return play(env, 30)
+
+    assert np.array_equal(second_episode("test", True), second_episode("test", False))
+    for other in ("train", "validation"):
+        assert not np.array_equal(second_episode("test", True), second_episode(other, True))
+
+
+def test_rewards_add_up_to_the_unserved_energy_that_evaluate_reports():
+    env, policy = (
+        gym.make("storegym/TwoStore-v0", split="test"),
+        storegym.make_policy("ggddf-ggcdf", "two-store"),
+    )
+    for episode, expected in enumerate(storegym.evaluate("two-store", policy, 5, seed=4).unserved):
+        observation, rewards = env.reset(seed=4, options={"episode": episode})[0], []
+        for step in range(72):
+            observation, reward, terminated, truncated, _ = env.step(policy.predict(observation)[0])
+            rewards.append(reward)
+            assert (terminated, truncated) == (step == 71, False)
+        assert -sum(rewards) * 300 == pytest.approx(expected, abs=0.01)
+
+
+def test_observations_stay_in_their_space_whatever_the_demand():
+    scenarios = [awkward_scenario(seed) for seed in range(50)]
+    for scenario in [*scenarios, trace_scenario(Fleet([1e-6], 1e-6), [1e15, -1e15, 0])]:
+        env, rng = StorageEnv(scenario, "free"), np.random.default_rng(0)
+        assert env.reset(seed=0)[0] in env.observation_space
+        for _ in range(scenario.steps):
+            assert env.step(awkward_action(rng, len(scenario.fleet)))[0] in env.observation_space
+
+
+def test_no_observation_depends_on_later_demand():
+    for seed in range(30):
+        scenario = awkward_scenario(seed)
+        changed = np.r_[scenario.demand.values[:9], np.full(7, 1e6)]
+        seen = []
+        for one in (scenario, trace_scenario(scenario.fleet, changed, scenario.step_hours)):
+            env = StorageEnv(one, "cross")
+            seen.append(np.r_[env.reset(seed=0)[0], play(env, 8).ravel()])
+        assert np.array_equal(*seen)
+
+
+def test_the_observation_holds_what_its_names_say():
+    env = StorageEnv(trace_scenario(Fleet([100, 300], [50, 150], initial_fraction=0.5), [100, -50, 0, 0]))
+    env.reset(seed=0)
+    seen = dict(zip(env.observation_names, env.step(np.zeros(2))[0], strict=True))
+    assert seen == {
+        "charge_0": 0.25,
+        "charge_1": 0.25,
+        "demand": -0.25,
+        "last_demand": 0.5,
+        "time_left": 0.75,
+    }
+
+
+@pytest.mark.parametrize(
+    ("action", "words"),
+    [
+        ([0, np.nan], "NaN"),
+        ([np.inf, 0], "finite"),
+        ([0, 0, 0], "shape"),
+        ([[0, 0]], "shape"),
+        ("ab", "numbers"),
+    ],
+)
+def test_a_wrong_action_is_refused_and_changes_nothing(action, words):
+    env, twin = (gym.make("storegym/TwoStore-v0") for _ in range(2))
+    env.reset(seed=0)
+    twin.reset(seed=0)
+    with pytest.raises(InputError, match=words):
+        env.step(action)
+    assert np.array_equal(play(env, 72), play(twin, 72))
+
+
+def test_a_step_before_reset_or_past_the_end_says_so():
+    env = gym.make("storegym/Storage-v0", scenario="example-3.2")
+    with pytest.raises(ResetNeeded, match="before reset"):
+        env.step(np.zeros(2))
+    env.reset()
+    play(env, 2)
+    with pytest.raises(ResetNeeded, match="past the end"):
+        env.step(np.zeros(2))
+
+
+def test_a_mistyped_control_gets_the_nearest():
+    with pytest.raises(InputError, match="Did you mean 'greedy'"):
+        gym.make("storegym/Theorem5-v0", control="gredy")
+
+
+def test_common_wrappers_work():
+    env = wrappers.RecordEpisodeStatistics(gym.make("storegym/TwoStore-v0"))
+    for wrapper in (wrappers.NormalizeObservation, wrappers.NormalizeReward):
+        env = wrapper(env)
+    env = wrappers.ClipAction(wrappers.RescaleAction(env, np.float32(0), np.float32(1)))
+    env = wrappers.FlattenObservation(wrappers.FrameStackObservation(env, 3))
+    env.reset(seed=0)
+    answers = [env.step(np.full(2, 0.5, np.float32)) for _ in range(72)]
+    assert answers[-1][0].shape == (15,)
+    assert answers[-1][4]["episode"]["r"] == pytest.approx(-sum(a[4]["unserved"] for a in answers) / 300)
+
+
+def test_rendering_shows_the_levels():
+    text, picture = (gym.make("storegym/TwoStore-v0", render_mode=mode) for mode in ("ansi", "rgb_array"))
+    text.reset(seed=0)
+    assert "[##########..........] 800 of 1600 MWh" in text.render()
+    picture.reset(seed=0)
+    first = picture.render()
+    play(picture, 5)
+    assert first.dtype == np.uint8 and first.shape[2] == 3 and not np.array_equal(first, picture.render())

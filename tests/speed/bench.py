@@ -1,0 +1,107 @@
+"""`make bench`: prints the figures of docs/performance.md. Name sections to run only those."""
+
+import argparse
+import dataclasses
+import os
+import tempfile
+from pathlib import Path
+
+os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+import peers
+import processes
+
+import storegym
+
+BATTERIES = Path(__file__).parents[3] / "shared" / "data" / "gb_batteries.csv"
+
+
+def ratio(work, ours, theirs, target):
+    verdict = "reached" if ours / theirs >= target else "MISSED"
+    print(f"{work}: {ours:,.0f} against {theirs:,.0f} a second, {ours / theirs:,.2f}x ({target}x {verdict})")
+
+
+def environments():
+    for work, steps, target in (("single", peers.single_steps, 2), ("vector", peers.vector_steps, 0.6)):
+        rates = peers.best_rates(steps("storegym/GBNetZero-v0"), steps("CartPole-v1"))
+        ratio(f"{work} environment steps against CartPole", *rates, target)
+
+
+def adequacy():
+    if BATTERIES.exists():
+        scenario = storegym.load_scenario("ieee-rts", stores=BATTERIES)
+    else:
+        print(f"There is no {BATTERIES}, so 27 made-up batteries of the same total power stand in.")
+        scenario = dataclasses.replace(storegym.load_scenario("ieee-rts"), fleet=peers.made_up_fleet(27, 408))
+    rates = peers.best_rates(peers.our_years(scenario), peers.assetra_years(scenario), turns=3)
+    ratio("ieee-rts years against assetra", *rates, 300)
+
+
+def stores():
+    rates = peers.best_rates(peers.store_steps(10_000, 6), peers.store_steps(27, 2000), turns=4)
+    ratio("store-steps with 10,000 stores against 27", *rates, 0.4)
+
+
+def start_up():
+    gymnasium, package, command = processes.start_up_seconds()
+    print(
+        f"import storegym: {package / gymnasium:.2f}x the {gymnasium:.2f} s of import gymnasium (at most 2x)"
+    )
+    print(f"storegym --help: {command / gymnasium:.2f}x (at most 3x)")
+
+
+def workers():
+    one, two = (processes.evaluation("gb-net-zero", 1_000_000, "--workers", count)[0] for count in (1, 2))
+    print(
+        f"a million gb-net-zero episodes: {one:.1f} s, and {two:.1f} s with two workers: {one / two:.2f}x (1.6x)"
+    )
+
+
+def scaling():
+    with tempfile.TemporaryDirectory() as folder:
+        forty = Path(folder, "stores.csv")
+        rows = "".join(f"{40 * k},{10 * k},{10 * k},0.85,0.5\n" for k in [1, 2, 3, 4] * 10)
+        forty.write_text(
+            "energy_capacity,discharge_power,stored_charge_power,efficiency,initial_fraction\n" + rows
+        )
+        cases = {
+            "theorem5, 1 episode": ("theorem5", 1),
+            "theorem5, 100,000 episodes": ("theorem5", 100_000),
+            "  ten times the stores": (
+                "theorem5",
+                100_000,
+                "--stores",
+                forty,
+                "--set",
+                "stores_format.unit=MW",
+            ),
+            "  ten times the horizon": ("theorem5", 100_000, "--set", "horizon_hours=1680"),
+            "  ten times the episodes": ("theorem5", 1_000_000),
+            "ieee-rts, 100,000 years": ("ieee-rts", 100_000),
+        }
+        for name, arguments in cases.items():
+            print("{}: {:.1f} s, {:,.0f} MB".format(name, *processes.evaluation(*arguments)))
+
+
+def learners():
+    import training
+
+    print(
+        "ppo on gb-net-zero: {:,.0f} steps a second, {:.0%} of the time in our code".format(*training.ppo())
+    )
+    print(
+        "pathwise: {:.3f} s a batch of 256 fortnights, {:.0%} of it in our code".format(*training.pathwise())
+    )
+
+
+# The sections that start processes go first: a child's peak memory counts that of its parent at the start.
+SECTIONS = {f.__name__: f for f in (start_up, scaling, workers, environments, adequacy, stores, learners)}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("sections", nargs="*", metavar="SECTION", help=", ".join(SECTIONS))
+    names = parser.parse_args().sections or SECTIONS
+    for scenario in ("theorem5", "gb-net-zero", "ieee-rts"):
+        processes.evaluation(scenario, 1)  # compiles what is not yet in the cache
+    for name in names:
+        SECTIONS[name]()
