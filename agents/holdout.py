@@ -28,8 +28,8 @@ def split_by_time(scenario: Scenario) -> Parts:
     if count < _LEAST_EPISODES:
         statement = (
             f"In-sample: the history holds {count} of the {_LEAST_EPISODES} episodes that it takes to keep "
-            "some back, so the policy is scored on the demand that it was trained on, which flatters it. Lower "
-            "horizon_hours, or make a model of the history with `storegym fit` and train on that."
+            "some back, so the policy is scored on the demand that it was trained on, which flatters it. "
+            "Lower horizon_hours, or make a model of the history with `storegym fit` and train on that."
         )
         return Parts(scenario, scenario, scenario, True, statement)
     kept = max(count // 5, 1)

@@ -29,7 +29,7 @@ def input_count(observation_width: int, stores: int) -> int:
 
 
 def prior_centre(fleet: Fleet) -> float:
-    """The mean of log(1 + E/P) when half full. In `free` control a key of zero means rest, so it is taken off."""
+    """The mean log(1 + E/P) when half full. It is taken off, as in `free` control zero means rest."""
     return float(np.log1p(fleet.energy_capacity / fleet.discharge_power / 2).mean())
 
 

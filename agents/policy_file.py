@@ -1,7 +1,7 @@
 """Policy files: plain arrays and one JSON header in a safetensors file. Reading one runs no code."""
 
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
 from pydantic import Field
@@ -29,7 +29,7 @@ class _Header(Settings):
     power_unit: PowerUnit
     step_hours: Positive
     observation_names: list[str]
-    activations: Annotated[list[str], Field(max_length=1000)] = []
+    activations: list[str] = Field(default_factory=list, max_length=1000)
     input_clip: Positive | None = None
     prior: Number = 0.0
 

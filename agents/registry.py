@@ -53,7 +53,7 @@ def _shipped(description: str, name: str) -> Entry:
     )
 
 
-POLICIES = {
+RULES = {
     "none": _class("No storage.", "rule_policy.NoStorage", True),
     "random": _rule("Uniform random actions.", rules.at_random, rules.at_random),
     "proportional": _rule("The zero action: equal shares of power.", rules.proportional, rules.proportional),
@@ -71,6 +71,8 @@ POLICIES = {
     "value": _class(
         "Ranks stores by a marginal value of energy, and cross-charges.", "value.ValuePolicy", True
     ),
+}
+POLICIES = RULES | {
     "mpc": _class("A rolling linear program on the forecast.", "mpc.ModelPredictive"),
     "dp": _class("The stochastic optimum, for small Markov scenarios.", "dp.DynamicProgram"),
     "learned": _shipped("Shipped weights: pathwise, in greedy or cross control.", "learned"),

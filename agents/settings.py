@@ -92,10 +92,7 @@ def training_settings(scenario: Scenario, changes: Document, source: str = "the 
     settings = validate(ALGOS[algo], defaults | changes, source)
     if algo == "value" and settings.control != "cross":
         raise InputError(f"{source}: control: the value rule plays in cross control, not {settings.control}")
-    if isinstance(settings, NetworkSettings) and settings.start is not None:
-        if len(settings.start) != len(scenario.fleet):
-            raise InputError(
-                f"{source}: start: needs one number for each of {len(scenario.fleet)} stores, "
-                f"not {len(settings.start)}"
-            )
+    start, n = getattr(settings, "start", None), len(scenario.fleet)
+    if start is not None and len(start) != n:
+        raise InputError(f"{source}: start: needs one number for each of {n} stores, not {len(start)}")
     return settings

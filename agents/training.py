@@ -91,7 +91,7 @@ def advance(task: tuple[Job, Checkpoint | None]) -> Checkpoint:
 
 @contextmanager
 def _one_thread(settings: RunSettings) -> Iterator[None]:
-    """More threads would not speed up networks this small, and would make the weights depend on the machine."""
+    """More threads would not speed up networks this small, and their number would change the weights."""
     with threadpool_limits(1):
         if not isinstance(settings, NetworkSettings):
             yield

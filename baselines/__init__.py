@@ -1,27 +1,27 @@
 """Policies that do not learn, the exact optima and the theory behind them."""
 
-from .rule_policy import RulePolicy
-from .rules import (
-    Ranking,
-    at_random,
-    ggcdf,
-    ggddf,
-    largest_first,
-    ldf,
-    most_efficient,
-    proportional,
-    smallest_first,
-)
+from typing import TYPE_CHECKING
 
-__all__ = [
-    "Ranking",
-    "RulePolicy",
-    "at_random",
-    "ggcdf",
-    "ggddf",
-    "largest_first",
-    "ldf",
-    "most_efficient",
-    "proportional",
-    "smallest_first",
-]
+from ..envs.exports import on_first_use
+
+if TYPE_CHECKING:
+    from . import rules
+    from .dp import DynamicProgram
+    from .mpc import ModelPredictive
+    from .rule_policy import RulePolicy
+    from .value import ValuePolicy
+    from .value_tuning import tune_value
+
+__all__ = ["DynamicProgram", "ModelPredictive", "RulePolicy", "ValuePolicy", "rules", "tune_value"]
+
+__getattr__ = on_first_use(
+    __name__,
+    {
+        "DynamicProgram": "dp",
+        "ModelPredictive": "mpc",
+        "RulePolicy": "rule_policy",
+        "ValuePolicy": "value",
+        "rules": "rules",
+        "tune_value": "value_tuning",
+    },
+)

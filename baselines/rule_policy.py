@@ -21,11 +21,11 @@ from ..envs.kernel import (
 )
 from ..envs.loader import ScenarioLike, as_scenario
 from ..envs.observation import read_state
-from ..envs.outcome import Outcome, count, loss_energy, skip_surplus
+from ..envs.outcome import TOTALS_WIDTH, Outcome, count, loss_energy, skip_surplus
 from ..envs.scenario import Episodes, Scenario
 from ..envs.streams import POLICY, substream, uniform
 from .policy import Policy
-from .rules import Rule, ggcdf, ggddf, proportional
+from .rules import Rule, at_random, ggcdf, ggddf, proportional
 
 _OFFSET, _SLOPE, _WEIGHT, _NOISE = range(4)
 
@@ -46,18 +46,25 @@ class RulePolicy(Policy):
         inward = _rows(recharge, fleet, hours, fleet.stored_charge_power)
         inward[_WEIGHT] /= fleet.efficiency  # the kernel fills in energy at the grid
         self._rule = np.hstack([outward, inward])
+        self._rules = [
+            rule.__name__ if rule in (proportional, at_random) else None for rule in (discharge, recharge)
+        ]
         self._noisy = bool(self._rule[_NOISE].any())
         self._stores = store_table(fleet)
         self._rng = np.random.default_rng(0)
 
     def act(self, observations: Floats) -> Floats:
         n = len(self.fleet)
-        if self._noisy and not self._rule[_SLOPE].any() and not self._rule[_OFFSET].any():
+        # These two rules are defined by their actions, which then mean the same under any control.
+        deciding = set(self._rules[1:] if self.control == "recharge" else self._rules)
+        if deciding == {"proportional"}:
+            return np.zeros((len(observations), n))
+        if deciding == {"at_random"}:
             return self._rng.uniform(-1, 1, (len(observations), n))
         energy, demand = read_state(self.fleet, observations)
         keys = self._rng.integers(2**63, size=len(energy), dtype=np.uint64)
         reports = np.empty((len(energy), 1, report_width(n)))
-        self._run(energy, demand[:, None].copy(), keys, 0.0, np.zeros((len(energy), 7)), reports)
+        self._run(energy, demand[:, None].copy(), keys, 0.0, np.zeros((len(energy), TOTALS_WIDTH)), reports)
         return action_for(self.fleet, reports[:, 0, RATES : RATES + n])
 
     def play(self, episodes: Episodes, record: bool = False) -> Outcome:

@@ -14,6 +14,18 @@ from numpy.typing import ArrayLike
 from ..envs.arrays import Floats
 from ..envs.fleet import Fleet
 
+__all__ = [
+    "Ranking",
+    "at_random",
+    "ggcdf",
+    "ggddf",
+    "largest_first",
+    "ldf",
+    "most_efficient",
+    "proportional",
+    "smallest_first",
+]
+
 
 class Ranking(NamedTuple):
     """Store i's key is offset + slope·E + noise·U, in hours, with U uniform in [−1, 1] and new at each step.

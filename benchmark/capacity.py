@@ -23,11 +23,10 @@ from ..envs.scenario import Episodes, Scenario
 from .crossing import FINEST, Crossing, Search
 from .evaluation import Progress, chunks, episode_count
 from .executor import Pool, open_pool
-from .metrics import Estimate, mean_of
+from .metrics import Z95, Estimate, mean_of
 
 # Each measure of risk, with its column among an episode's totals.
-METRICS = {"eens": TOTALS.index("unserved"), "lole": TOTALS.index("loss_hours")}
-_Z95 = 1.959964
+_RISKS = {"eens": TOTALS.index("unserved"), "lole": TOTALS.index("loss_hours")}
 # A flat stretch of risk that is narrower than this share of the figure is not worth reporting.
 _FLAT = 0.01
 _FEW_SHORTFALLS = 30
@@ -97,7 +96,7 @@ def capacity_credit(
         scheduler: The address of a Dask scheduler to hand the work to.
         progress: Called with a label, the episodes done and their number, through each pass over them.
     """
-    check_choice("metric", metric, METRICS)
+    check_choice("metric", metric, _RISKS)
     scenario, seed = as_scenario(scenario), check_whole("seed", seed, 0)
     count = episode_count(scenario, episodes)
     policy = make_policy(policy, scenario, control)
@@ -167,7 +166,7 @@ def _play(
             np.add(episodes.demand, trial.load, out=loaded)
             system = replace(scenario, firm_supply=scenario.firm_supply - trial.load)
             outcome = policy.play(Episodes(system, episodes.keys, loaded, episodes.clock))
-            risk[:] = outcome.totals[:, METRICS[metric]]
+            risk[:] = outcome.totals[:, _RISKS[metric]]
         else:
             threshold = loss_energy(scenario)
             _bare_risk(episodes.demand, trial.load, scenario.step_hours, threshold, metric == "lole", risk)
@@ -243,7 +242,7 @@ def _estimate(study: _Study, crossing: Crossing, short: int) -> Estimate:
     if (low, high) == (0, most):
         return Estimate(value, None, unit, (low, high), "too few episodes to rule out any figure")
     note = f"a rough interval: only {short} of the episodes fall short" if short < _FEW_SHORTFALLS else ""
-    return Estimate(value, (high - low) / (2 * _Z95), unit, (low, high), note)
+    return Estimate(value, (high - low) / (2 * Z95), unit, (low, high), note)
 
 
 def _why_certain(study: _Study, value: float) -> str:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from ..agents.registry import resolve
+from ..agents.registry import RULES, resolve
 from ..baselines.policy import Policy
 from ..envs.scenario import Scenario
 from .evaluation import Progress, score
@@ -29,6 +29,13 @@ class Comparison:
     def measure(self) -> str:
         """What `distance` gives: "regret" against an optimum, or "gap_closed" towards a bound."""
         return "gap_closed" if self.reference and self.reference.kind == "bound" else "regret"
+
+    @property
+    def best_rule(self) -> str:
+        """The rule with the least EENS here. The paper's wins a tie."""
+        means = {name: self.results[name].unserved.mean() for name in RULES if name in self.results}
+        best = min(means, key=means.__getitem__)
+        return best if self.results[best].difference(self.results[BASELINE]).mean else BASELINE
 
     def distance(self, name: str) -> Estimate | None:
         """A policy's `measure`, if there is a reference."""

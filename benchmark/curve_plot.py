@@ -1,6 +1,5 @@
 """A training run's learning curve, with the references drawn in."""
 
-from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -15,9 +14,7 @@ from .figures import BLUE, GREEN, GREY, ORANGE, literal, save_figure
 _KINDS = {"theorem": "proved optimum", "dp": "optimum", "bound": "bound"}
 
 
-def plot_learning_curve(
-    path: Path, job: Job, checkpoint: Checkpoint, comparison: Comparison, rules: Sequence[str]
-) -> None:
+def plot_learning_curve(path: Path, job: Job, checkpoint: Checkpoint, comparison: Comparison) -> None:
     """Each EENS is drawn against that of ggddf-ggcdf on the same episodes, which cancels their weather."""
     steps, _, eens, objective, baseline = np.array(checkpoint.progress).T
     means = {name: float(result.unserved.mean()) for name, result in comparison.results.items()}
@@ -31,8 +28,7 @@ def plot_learning_curve(
     curve, kept = height(eens, baseline[0]), 1 + int(np.argmin(objective[1:]))
     axes.plot(steps, curve, "o-", color=BLUE, markersize=4, label="learner, on validation episodes", zorder=3)
     axes.plot(steps[kept], curve[kept], "*", color=BLUE, markersize=14, label="the policy that is kept")
-    best_rule = min([BASELINE, *rules], key=lambda name: round(means[name] / (means[BASELINE] or 1), 9))
-    lines = {best_rule: ("best rule", ORANGE, "-."), BASELINE: ("the paper's rule", GREY, ":")}
+    lines = {comparison.best_rule: ("best rule", ORANGE, "-."), BASELINE: ("the paper's rule", GREY, ":")}
     if reference := comparison.reference:
         lines[reference.policy] = (_KINDS[reference.kind], GREEN, "--")
     for name, (role, colour, style) in lines.items():

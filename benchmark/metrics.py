@@ -8,7 +8,7 @@ from scipy.special import bdtr, stdtrit
 
 from ..envs.arrays import Floats
 
-_Z95 = 1.959964
+Z95 = 1.959964
 # Values this close, against their size, differ only by a solver's or a sum's rounding.
 _ROUNDING = 1e-9
 
@@ -65,9 +65,9 @@ def mean_of(values: Floats, unit: str) -> Estimate:
 def probability_of(happened: np.ndarray) -> Estimate:
     """The share of episodes in which something happened, in percent, with Wilson's interval."""
     n, share = len(happened), float(happened.mean())
-    weight = _Z95**2 / n
+    weight = Z95**2 / n
     middle = (share + weight / 2) / (1 + weight)
-    half = _Z95 * math.sqrt(share * (1 - share) / n + weight / (4 * n)) / (1 + weight)
+    half = Z95 * math.sqrt(share * (1 - share) / n + weight / (4 * n)) / (1 + weight)
     interval = (100 * max(middle - half, 0.0) * (share > 0), 100 * min(middle + half, 1.0))
     if 0 < share < 1:
         return Estimate(100 * share, 100 * math.sqrt(share * (1 - share) / n), "%", interval)
@@ -86,7 +86,7 @@ def quantile_of(values: Floats, level: float, unit: str) -> Estimate:
     interval = float(ordered[low - 1]), float(ordered[high])
     if interval[1] - interval[0] <= _ROUNDING * abs(value):
         return Estimate(value, None, unit, interval, "many episodes have just this value")
-    return Estimate(value, (interval[1] - interval[0]) / (2 * _Z95), unit, interval)
+    return Estimate(value, (interval[1] - interval[0]) / (2 * Z95), unit, interval)
 
 
 def cvar_of(values: Floats, level: float, unit: str) -> Estimate:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 from ..agents.checkpoint import Checkpoint
 from ..agents.policy_file import decode_policy
-from ..agents.registry import default_policies, resolve
+from ..agents.registry import RULES, default_policies, resolve
 from ..agents.training import advance
 from ..envs.errors import InputError, notice
 from ..envs.scenario import Scenario
@@ -57,8 +57,7 @@ def conclude(
     policies = {name: decode_policy(file, scenario, name) for name, file in files.items()}
     for name, policy in policies.items():
         policy.name = name
-    rules = [name for name in default_policies(scenario) if not name.startswith("learned")]
-    policies |= {name: resolve(name, scenario, None) for name in rules}
+    policies |= {name: resolve(name, scenario, None) for name in default_policies(scenario) if name in RULES}
     reference = _affordable_reference(scenario)
     if episodes is None and scenario.episode_count is None:
         steps = _BOUND_STEPS if reference and reference.kind == "bound" else _TEST_STEPS
@@ -67,7 +66,7 @@ def conclude(
     document = comparison.document() | {"in_sample": parts.in_sample}
     for folder, checkpoint in zip(folders, checkpoints, strict=True):
         save_results(folder.path / RESULTS, comparison.results, document)
-        plot_learning_curve(folder.path / CURVE, folder.job, checkpoint, comparison, rules)
+        plot_learning_curve(folder.path / CURVE, folder.job, checkpoint, comparison)
     return comparison
 
 

@@ -1,18 +1,14 @@
 """A picture of Theorem 1: the two energy-power transforms, and the widest gap between them."""
 
-import io
-from pathlib import Path
-
 import numpy as np
 from matplotlib.figure import Figure
 
 from ..baselines.theory import breakpoints, can_serve, demand_transform, fleet_transform
 from ..envs.errors import InputError, check_whole, printable
-from ..envs.files import PathLike, write_file
+from ..envs.files import PathLike
 from ..envs.scenario import Scenario
+from .figures import BLUE, ORANGE, VERMILLION, save_figure
 
-_FORMATS = ("png", "svg", "pdf")
-_BLUE, _VERMILLION, _ORANGE = "#0072B2", "#D55E00", "#E69F00"  # Okabe and Ito's palette
 _MARKED = 40
 _POINTS = 2000
 _TITLE_LENGTH = 40
@@ -20,12 +16,7 @@ _TITLE_LENGTH = 40
 
 def plot_transforms(scenario: Scenario, path: PathLike, episode: int = 0) -> None:
     """Write `transform_figure` to a PNG, SVG or PDF file."""
-    kind = Path(path).suffix.lower().removeprefix(".")
-    if kind not in _FORMATS:
-        raise InputError(f"{path}: the name of a plot must end in .png, .svg or .pdf")
-    picture = io.BytesIO()
-    transform_figure(scenario, episode).savefig(picture, format=kind, dpi=150)
-    write_file(path, picture.getvalue())
+    save_figure(transform_figure(scenario, episode), path)
 
 
 def transform_figure(scenario: Scenario, episode: int = 0) -> Figure:
@@ -52,17 +43,17 @@ def transform_figure(scenario: Scenario, episode: int = 0) -> Figure:
 
     figure = Figure(figsize=(7.5, 4.8), layout="constrained")
     axes = figure.subplots()
-    axes.plot(powers, stored, color=_BLUE, linewidth=2, label="stores")
-    axes.plot(powers, demanded, color=_VERMILLION, linewidth=2, linestyle="--", label="demand")
+    axes.plot(powers, stored, color=BLUE, linewidth=2, label="stores")
+    axes.plot(powers, demanded, color=VERMILLION, linewidth=2, linestyle="--", label="demand")
     if len(corners) <= _MARKED:
-        axes.plot(corners, at_corners, "o", color=_BLUE, label="breakpoints of the stores' transform")
+        axes.plot(corners, at_corners, "o", color=BLUE, label="breakpoints of the stores' transform")
     if can_serve(fleet, demand, hours):
         outcome = "The stores' transform is nowhere lower, so all demand can be served"
     else:
         outcome = f"Least unserved energy without cross-charging: {gaps[widest]:,.6g} {scenario.energy_unit}"
         short = (demanded > stored).tolist()
         axes.fill_between(
-            powers, stored, demanded, where=short, interpolate=True, color=_ORANGE, alpha=0.25, lw=0
+            powers, stored, demanded, where=short, interpolate=True, color=ORANGE, alpha=0.25, lw=0
         )
         gap = [corners[widest]] * 2, [at_corners[widest], at_corners[widest] + gaps[widest]]
         axes.plot(

@@ -1,13 +1,12 @@
 """`storegym fit`."""
 
-import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
 from ..envs.errors import InputError, check_whole
-from .options import Changes, Json, Seed
+from .options import Changes, Json, Seed, check_new_scenario_file
 from .output import print_json, print_table, say
 
 if TYPE_CHECKING:
@@ -63,7 +62,7 @@ def command(
     for key, value in flags.items():
         if value is not None and settings.setdefault(key, value) is not value:
             raise InputError(f"{key} is given twice: by its own option and by --set")
-    _check_target(out, [*files, str(settings.get("stores_file", ""))], force)
+    check_new_scenario_file(out, [*files, str(settings.get("stores_file", ""))], force)
     fit = fit_scenario(files, settings)
     rows = compare_with_history(fit.model, fit.history, episodes, seed) if fit.history else []
     write_file(out, fit.text)
@@ -75,17 +74,6 @@ def command(
         print_table(["statistic", "unit", "model", "history", "difference"], map(_cells, rows), left=(0, 1))
         say()
     say(f"Wrote {out}. Score it with `storegym evaluate`.")
-
-
-def _check_target(out: Path, inputs: list[Path | str], force: bool) -> None:
-    if not os.path.lexists(out):
-        return
-    if os.path.realpath(out) in [os.path.realpath(file) for file in inputs if file]:
-        raise InputError(f"{out}: is one of the files to read. Give --out another name")
-    if out.is_dir():
-        raise InputError(f"{out}: is a folder. Give --out a file name, such as {out / 'fitted.toml'}")
-    if not force:
-        raise InputError(f"{out}: exists already. Add --force to replace it")
 
 
 def _cells(row: "Comparison") -> list[str]:

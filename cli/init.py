@@ -1,14 +1,12 @@
 """`storegym init`."""
 
-import os
 import shlex
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from ..envs.errors import InputError
-from .options import Changes
+from .options import Changes, check_new_scenario_file
 from .output import say
 
 if TYPE_CHECKING:
@@ -34,10 +32,7 @@ def command(
     from ..envs.files import write_file
     from ..envs.starter import draft_scenario
 
-    if os.path.realpath(out) in map(os.path.realpath, [stores, *data]):
-        raise InputError(f"{out}: is one of the tables. Give --out another name")
-    if os.path.lexists(out) and not force:
-        raise InputError(f"{out}: exists already. Add --force to replace it")
+    check_new_scenario_file(out, [stores, *data], force)
     starter = draft_scenario(stores, data, out, parse_assignments(changes or ()))
     write_file(out, starter.text)
     say(f"Wrote {out}")

@@ -32,8 +32,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
 for _name, _module in COMMANDS.items():
-    if os.path.exists(f"{os.path.dirname(__file__)}/{_module}.py"):  # TEMPORARY
-        app.command(_name)(import_module(f".{_module}", __package__).command)
+    app.command(_name)(import_module(f".{_module}", __package__).command)
 
 
 def _show_version(asked: bool) -> None:

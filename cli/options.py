@@ -1,9 +1,13 @@
 """The arguments that several commands share."""
 
+import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
+
+from ..envs.errors import InputError
 
 if TYPE_CHECKING:
     from ..envs.scenario import Scenario
@@ -45,3 +49,15 @@ def open_scenario(
     from ..envs.loader import load_scenario
 
     return load_scenario(scenario, data=data or (), stores=stores, settings=parse_assignments(changes or ()))
+
+
+def check_new_scenario_file(out: Path, inputs: Sequence[Path | str], force: bool) -> None:
+    """Refuse an `--out` that would destroy a file."""
+    if not os.path.lexists(out):
+        return
+    if os.path.realpath(out) in [os.path.realpath(file) for file in inputs if file]:
+        raise InputError(f"{out}: is one of the files to read. Give --out another name")
+    if out.is_dir():
+        raise InputError(f"{out}: is a folder. Give --out a file name, such as {out / 'mine.toml'}")
+    if not force:
+        raise InputError(f"{out}: exists already. Add --force to replace it")

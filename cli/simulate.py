@@ -65,7 +65,8 @@ def _print_steps(episode: "Episode") -> None:
     scenario = episode.scenario
     say()
     say(
-        f"{episode.policy}: each store's rate ({scenario.power_unit}) → its level after the step ({scenario.energy_unit})"
+        f"{episode.policy}: each store's rate ({scenario.power_unit}) "
+        f"→ its level after the step ({scenario.energy_unit})"
     )
     rows = (
         [

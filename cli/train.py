@@ -84,8 +84,7 @@ def command(
             notice("Stopped. The last checkpoint is whole: repeat the command with --resume to go on.")
             raise
     print_comparison(comparison)
-    if seeds > 1:
-        _print_spread(folders, comparison)
+    _print_verdict(folders, comparison)
     if parts.statement:
         say(parts.statement)
     say(f"The policy that validated best is in {', '.join(str(folder.path) for folder in folders)}.")
@@ -136,20 +135,31 @@ def _folders(
 def _report(folder: "RunFolder", checkpoint: "Checkpoint", several: bool) -> None:
     row, job = checkpoint.progress[-1], folder.job
     against = f", {row.eens / row.baseline_eens - 1:+.2%} against ggddf-ggcdf" if row.baseline_eens else ""
+    seed = f"seed {job.settings.seed}: " if several else ""
     steps = "" if job.settings.algo == "value" else f" {row.steps:>11,} steps"
     print(
-        f"{f'seed {job.settings.seed}: ' * several}{checkpoint.done:>2}/{checkpoint.rounds}{steps} {row.seconds:>4.0f} s"
+        f"{seed}{checkpoint.done:>2}/{checkpoint.rounds}{steps} {row.seconds:>4.0f} s"
         f"  validation EENS {row.eens:,.5g} {job.parts.train.energy_unit}{against}",
         file=sys.stderr,
     )
 
 
-def _print_spread(folders: list["RunFolder"], comparison: "Comparison") -> None:
+def _print_verdict(folders: list["RunFolder"], comparison: "Comparison") -> None:
     from ..benchmark.training_run import trained_name
 
-    results = [comparison.results[trained_name(folder, True)] for folder in folders]
-    means = [float(result.unserved.mean()) for result in results]
-    say(
-        f"Over {len(means)} seeds, EENS has mean {statistics.mean(means):,.5g} {results[0].energy_unit} and standard "
-        f"deviation {statistics.stdev(means):,.2g}, from {min(means):,.5g} to {max(means):,.5g}."
-    )
+    results = [comparison.results[trained_name(folder, len(folders) > 1)] for folder in folders]
+    say()
+    for result in results:
+        difference = result.difference(comparison.results[comparison.best_rule])
+        doubt = difference.note or f"95% interval {difference.interval_text(signed=True)}"
+        say(
+            f"Against the best rule, {comparison.best_rule}: {result.policy} has "
+            f"{difference.text(signed=True)} {difference.unit} ({doubt})."
+        )
+    if len(results) > 1:
+        means = [float(result.unserved.mean()) for result in results]
+        say(
+            f"Over {len(means)} seeds, EENS has mean {statistics.mean(means):,.5g} {results[0].energy_unit}, "
+            f"from {min(means):,.5g} to {max(means):,.5g}, "
+            f"with standard deviation {statistics.stdev(means):.3g}."
+        )

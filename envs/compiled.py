@@ -35,7 +35,7 @@ def inlined(function: Function) -> Function:
 
 
 class _Cache(FunctionCache):
-    """numba's cache, which by itself misses an edit to a callee in another file and would serve stale code."""
+    """numba's cache, which by itself misses an edit to a callee in another file and serves stale code."""
 
     def __init__(self, function: Any) -> None:
         super().__init__(function)

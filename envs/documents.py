@@ -45,7 +45,7 @@ def check_format(source: object, version: object, newest: int) -> None:
         raise InputError(f"{source}: format_version must be a whole number from 1, not {version!r:.40}")
     if version > newest:
         raise InputError(
-            f"{source}: format_version {version} is newer than this storegym reads ({newest}). Upgrade storegym."
+            f"{source}: format_version {version} is newer than {newest}, the last known. Upgrade storegym."
         )
 
 

@@ -177,8 +177,9 @@ def _horizon(settings: ScenarioSettings, demand: Demand, data: list[Path]) -> fl
         return settings.horizon_hours
     hours = len(demand.values) * settings.step_hours
     if settings.horizon_hours is not None and settings.horizon_hours > hours + settings.step_hours / 2:
+        source = ", ".join(map(str, data)) or settings.demand.get("file", "demand.values")
         raise InputError(
-            f"{', '.join(map(str, data)) or settings.demand.get('file', 'demand.values')}: {hours:g} hours of "
-            f"history is shorter than one episode of {settings.horizon_hours:g} hours. Lower horizon_hours."
+            f"{source}: {hours:g} hours of history is shorter than one episode of "
+            f"{settings.horizon_hours:g} hours. Lower horizon_hours."
         )
     return settings.horizon_hours or hours

@@ -16,7 +16,7 @@ LOSS_THRESHOLD = 1e-6
 
 # Columns of the totals. `first_failure` is the start of the first loss-of-load step, or the horizon.
 TOTALS = ("unserved", "loss_hours", "events", "first_failure", "spilled", "lost")
-_UNSERVED, _LOSS_HOURS, _EVENTS, _FIRST_FAILURE, _SPILLED, _LOST, _LAST_LOSS = range(7)
+_UNSERVED, _LOSS_HOURS, _EVENTS, _FIRST_FAILURE, _SPILLED, _LOST, _LAST_LOSS, TOTALS_WIDTH = range(8)
 
 
 class Outcome(NamedTuple):
@@ -31,7 +31,7 @@ class Outcome(NamedTuple):
         scenario, size = episodes.scenario, len(episodes.keys)
         shape = (size, scenario.steps if record else 0, report_width(len(scenario.fleet)))
         limits.check_limit("numbers in the record of every step", math.prod(shape), limits.CELLS)
-        totals = np.zeros((size, _LAST_LOSS + 1))
+        totals = np.zeros((size, TOTALS_WIDTH))
         totals[:, _FIRST_FAILURE] = scenario.horizon_hours
         totals[:, _LAST_LOSS] = -2
         return cls(totals, np.zeros(shape))

@@ -2,7 +2,6 @@
 
 import logging
 import os
-import tempfile
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -13,8 +12,7 @@ import tomli_w
 from .demand.trace import TraceSettings
 from .documents import Document, assign
 from .errors import InputError, logger
-from .files import write_file
-from .loader import load_scenario
+from .loader import build_scenario
 from .scenario import Scenario
 from .schema import FORMAT_VERSION, ScenarioSettings
 from .settings import validate
@@ -71,7 +69,7 @@ def draft_scenario(stores: Path, data: Sequence[Path], out: Path, changes: Mappi
         document["step_hours"] = min(max(hours, _SHORTEST_STEP), _LONGEST_STEP)
         step_reason = "as in the data" if document["step_hours"] == hours else f"the rows last {hours:g} h"
 
-    scenario = _load(document)
+    scenario = build_scenario(document, str(out), [])
     horizon_reason = "as set" if "horizon_hours" in changes else "the whole history"
     if "horizon_hours" not in changes and scenario.has_clock and scenario.horizon_hours >= 2 * _YEAR_HOURS:
         document["horizon_hours"] = round(_YEAR_HOURS / scenario.step_hours) * scenario.step_hours
@@ -116,16 +114,6 @@ def _quiet_row_hours(data: Sequence[Path], options: TraceSettings) -> float | No
         return row_hours(data, options)
     finally:
         logger.removeFilter(drop)
-
-
-def _load(document: Document) -> Scenario:
-    with tempfile.TemporaryDirectory() as folder:
-        draft = Path(folder, "draft.toml")
-        write_file(draft, _text(document))
-        try:
-            return load_scenario(draft)
-        except InputError as error:
-            raise InputError(str(error).removeprefix(f"{draft}: ")) from None
 
 
 def _relative(path: Path, folder: Path) -> str:

@@ -34,7 +34,7 @@ class Demand(ABC):
 
     @abstractmethod
     def draw(self, request: Request) -> tuple[Floats, Floats]:
-        """Fresh arrays: each step's mean net demand (B, steps), and each episode's first clock reading (B,)."""
+        """Fresh arrays: each step's net demand (B, steps), and each episode's first clock reading (B,)."""
 
 
 @dataclass(frozen=True)

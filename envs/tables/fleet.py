@@ -6,7 +6,7 @@ from collections import Counter
 import numpy as np
 
 from .. import limits
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 from ..errors import notice
 from ..files import PathLike
 from ..fleet import Fleet
@@ -14,7 +14,7 @@ from ..settings import PowerUnit
 from .fleet_columns import assign_columns
 from .headers import Header
 from .layout import is_total
-from .numbers import read_numbers
+from .numbers import read_numbers, read_whole
 from .options import FleetOptions
 from .table import Table, read_table
 from .units import FRACTION, HOURS, PERCENT, Kind, convert, electrical
@@ -38,9 +38,11 @@ def read_fleet(path: PathLike, power_unit: PowerUnit, options: FleetOptions) -> 
     efficiency, initial = columns.get("efficiency"), columns.get("initial_fraction")
     _check_no_totals(table, columns.get("name"), power, energy)
     _report_defaults(table, columns)
+    count = _count(table, columns["count"]) if "count" in columns else 1
+    charge = {field: count * values for field, values in charge.items()}
     return Fleet(
-        energy,
-        power,
+        count * energy,
+        count * power,
         charge_power=charge.get("charge_power"),
         stored_charge_power=charge.get("stored_charge_power"),
         efficiency=_efficiency(table, efficiency) if efficiency else 1.0,
@@ -70,6 +72,15 @@ def _amount(
 def _check_range(table: Table, header: Header, values: Floats, least: float) -> None:
     table.require(values >= least, header, "must be above 0" if least else "must be 0 or more")
     table.require(values <= limits.LARGEST, header, "is too large")
+
+
+def _count(table: Table, header: Header) -> Ints:
+    """Alike units can do just what one store of their joint size can."""
+    count = read_whole(table, header, 1, 10**9)
+    notice(
+        f"{table.source}: each row's sizes are multiplied by column {header}. Remove it if they are totals"
+    )
+    return count
 
 
 def _hours(table: Table, header: Header) -> Floats:

@@ -49,6 +49,8 @@ def _meaning(header: Header) -> str | None:
         return None
     if header.name == "name":
         return "name"
+    if header.name in ("count", "quantity", "qty") and header.unit is None:
+        return "count"
     if header.has(_EFFICIENCY):
         one_way = header.has(_CHARGE) != header.has(_DISCHARGE) or header.has({"way"})
         return "one_way_efficiency" if one_way else "efficiency"

@@ -14,6 +14,7 @@ FleetField = Literal[
     "stored_charge_power",
     "efficiency",
     "initial_fraction",
+    "count",
 ]
 
 
@@ -43,7 +44,7 @@ class FleetOptions(TableOptions):
     """The `[stores_format]` table.
 
     Attributes:
-        columns: For a key of `[[stores]]`, the header of the column that holds it.
+        columns: For a key of `[[stores]]` or for "count", the header of the column that holds it.
     """
 
     section: ClassVar[str] = "stores_format"

@@ -32,7 +32,7 @@ def random_policy(control):
 
 
 def fill(key, weight, cap, sign, total):
-    """clip(weight·(key − sign·z), 0, cap) with Σ sign·fill = total: z by bisection, then from the free ones."""
+    """clip(weight·(key − sign·z), 0, cap) with Σ sign·fill = total: z by bisection, then in closed form."""
     with torch.no_grad():
         low, high = torch.full_like(total, -1e3), torch.full_like(total, 1e3)
         for _ in range(60):

@@ -5,7 +5,8 @@ import pytest
 import storegym
 from awkward import awkward_scenario, trace_scenario
 from storegym import Fleet, InputError
-from storegym.baselines import Ranking, RulePolicy, ggddf, ldf, smallest_first
+from storegym.baselines import RulePolicy
+from storegym.baselines.rules import Ranking, ggddf, ldf, smallest_first
 from storegym.benchmark.episode import play_episode
 from support import neso
 
@@ -98,6 +99,11 @@ def test_the_random_rules_score_as_uniform_actions_do(name, control):
     ours, theirs = (storegym.evaluate("theorem5", p, 3000, control=control) for p in (name, Uniform()))
     difference = ours.difference(theirs)
     assert abs(difference.mean) < 3 * difference.se < 15
+
+
+@pytest.mark.parametrize("name", ["proportional", "ggddf-proportional", "none"])
+def test_the_proportional_rules_give_the_zero_action(name):
+    assert not storegym.make_policy(name, "two-store").predict([0.5, 0.5, 0.9, 0, 1])[0].any()
 
 
 def test_any_discharge_rule_joins_any_recharge_rule():

@@ -56,7 +56,8 @@ def test_data_code_and_weights_travel_with_the_task(cluster, cli, tmp_path, monk
     monkeypatch.syspath_prepend(tmp_path)
     (tmp_path / "net.csv").write_text("net\n" + "270\n-100\n30\n" * 96)
     (tmp_path / "only_here.py").write_text(
-        "class Lean:\n    def predict(self, seen, **_):\n        return seen[:, :2] - 0.5, None\npolicy = Lean()\n"
+        "class Lean:\n    def predict(self, seen, **_):\n"
+        "        return seen[:, :2] - 0.5, None\npolicy = Lean()\n"
     )
     storegym.save_policy(storegym.make_policy("value", "two-store"), "two-store", "cross", "mine")
     command = ["evaluate", "two-store", "--data", "net.csv", "--json", "--control", "greedy"]

@@ -52,9 +52,7 @@ def start_up():
 
 def workers():
     one, two = (processes.evaluation("gb-net-zero", 1_000_000, "--workers", count)[0] for count in (1, 2))
-    print(
-        f"a million gb-net-zero episodes: {one:.1f} s, and {two:.1f} s with two workers: {one / two:.2f}x (1.6x)"
-    )
+    print(f"gb-net-zero: {one:.1f} s, and {two:.1f} s with two workers: {one / two:.2f}x (1.6x)")
 
 
 def scaling():

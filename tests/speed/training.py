@@ -45,5 +45,6 @@ def ppo():
 
 def pathwise():
     scenario = storegym.load_scenario("gb-net-zero")
-    learner = PathwiseLearner(scenario, training_settings(scenario, {"control": "cross"}), {})
+    settings = training_settings(scenario, {"control": "cross", "batch_episodes": 256})
+    learner = PathwiseLearner(scenario, settings, {})
     return share_of_ours(learner, [(Rollout, "forward"), (Rollout, "backward"), (Scenario, "episodes")], 25)

@@ -91,3 +91,10 @@ def test_a_total_is_never_counted_as_a_store(fleet, refusal):
 )
 def test_an_unclear_or_impossible_fleet_is_refused_with_the_cause(fleet, refusal, content, cause):
     assert cause in refusal(fleet, content)
+
+
+def test_a_quantity_multiplies_the_sizes_of_its_row(fleet, caplog):
+    read = fleet("Qty,Power (MW),Energy (MWh),Charge (MW),Initial energy (MWh)\n3,2,8,1,4\n1,5,6,5,6")
+    assert (read.discharge_power.tolist(), read.charge_power.tolist()) == ([6, 5], [3, 5])
+    assert (read.energy_capacity.tolist(), read.initial_energy.tolist()) == ([24, 6], [12, 6])
+    assert "multiplied by column 'Qty'" in caplog.text

@@ -1,0 +1,100 @@
+"""The manual's code and commands run, and its links lead somewhere."""
+
+import re
+import runpy
+import shlex
+import sys
+
+import pytest
+import typer
+
+from storegym.cli.main import app
+from support import ROOT
+
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r'^```(\w*)(?: title="([^"]+)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)
+COMMANDS = typer.main.get_command(app).commands
+
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+
+
+def commands(block):
+    return [
+        words
+        for line in block.replace("\\\n", " ").splitlines()
+        if (words := shlex.split(line, comments=True))
+    ]
+
+
+def assert_known_flags(words):
+    known = {flag for parameter in COMMANDS[words[1]].params for flag in parameter.opts} | {"--help"}
+    assert {word.partition("=")[0] for word in words if word.startswith("--")} <= known, words
+
+
+@each_page
+def test_the_blocks_of_a_page_run_in_order_in_an_empty_folder(page, cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {"__name__": "__main__"}
+    for language, title, block in BLOCK.findall(page.read_text()):
+        if title:
+            (tmp_path / title).write_text(block)
+        elif language == "python":
+            exec(compile(block, page.name, "exec"), names)
+        elif language == "sh":
+            for program, *arguments in commands(block):
+                run = cli(*arguments)
+                assert (program, run.code) == ("storegym", 0), run.err
+        elif language == "console":
+            typed = "\n".join(re.findall(r"^\$ ((?:.*\\\n)*.*)", block, re.MULTILINE))
+            for words in commands(typed):
+                if words[0] == "storegym":
+                    assert_known_flags(words)
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", BLOCK.sub("", page.read_text()), re.MULTILINE)
+    return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@each_page
+def test_every_link_leads_to_a_file_and_heading(page):
+    for target in re.findall(r"\]\((?!https?:)([^)]+)\)", BLOCK.sub("", page.read_text())):
+        file, _, anchor = target.partition("#")
+        path = page.parent / file if file else page
+        assert path.exists() and (not anchor or anchor in anchors(path)), target
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_every_command_and_option_has_help(name, cli):
+    assert all(parameter.help for parameter in COMMANDS[name].params)
+    assert COMMANDS[name].help.split()[0] in cli(name, "--help").out
+
+
+@pytest.fixture
+def example(tmp_path, monkeypatch, capsys):
+    """Runs a script of examples/, and returns the first number of each line by the line's label."""
+
+    def run(name, *arguments):
+        monkeypatch.chdir(tmp_path)
+        monkeypatch.setattr(sys, "argv", [name, *arguments])
+        runpy.run_path(str(ROOT / "examples" / name), run_name="__main__")
+        lines = re.findall(r"^(.*?): \D*?(-?[\d,.]+)", capsys.readouterr().out, re.MULTILINE)
+        return {label: float(number.replace(",", "")) for label, number in lines}
+
+    return run
+
+
+def test_the_stable_baselines_example_saves_a_policy_that_can_be_scored(example, cli):
+    assert 0 <= example("train_with_sb3.py", "4096")["trained regret"] < 5
+    assert cli("evaluate", "theorem5", "--policy", "runs/sb3", "--episodes", 2).code == 0
+
+
+def test_the_example_of_a_policy_beats_the_papers_by_cross_charging(example):
+    scores = example("own_policy.py")
+    assert scores["KeepTheFastStoreFull"] < scores["ggddf-ggcdf"]
+
+
+def test_the_example_of_data_gives_a_firm_capacity_below_the_fleets_power(example):
+    scores = example("own_data.py")
+    assert scores["none"] > scores["ggddf-ggcdf"] >= scores["foresight"] > 0
+    assert 0 < scores["equivalent firm capacity"] < 130
