@@ -72,7 +72,7 @@ def _build(
     newcomers = parse_additions(additions, control)
     if control is not None and all(entrant.kind != "code" for entrant in newcomers):
         notice(f"--control {control} changes nothing here: it is for an entry that is module:attribute.")
-    if board.suite == "quick" and not quick:
+    if board.suite == "quick" and not quick and not additions:
         notice(f"{out} holds a quick board, and stays one. The full suite needs another folder.")
     matches = plan(out, board, scenarios, newcomers)
     if board.suite == "full" and any(match.entrant.kind == "builtin" for match in matches):
@@ -117,6 +117,9 @@ def _print_board(board: "Board", newcomers: list[str]) -> None:
         for name, reason in standings.unranked.items():
             if name not in newcomers:
                 notice(f"{standings.contest.name}: {name} is not ranked ({reason}).")
+        if standings.missing:
+            names = ", ".join(standings.missing)
+            notice(f"{standings.contest.name} lacks {names}. A run without --add scores the rest.")
 
 
 def _verify(
@@ -134,5 +137,6 @@ def _verify(
     print_table(["scenario", "entry", "verdict"], rows, left=(0, 1, 2))
     held = sum(verdict.fault is None for verdict in verdicts)
     say()
-    say(f"{held} of {len(verdicts)} stored results hold.")
+    stored = sum(entry.score is not None for c in board.contests() for entry in board.entries(c).values())
+    say(f"Scored {len(verdicts)} of the board's {stored} results again, and {held} held.")
     return held == len(verdicts) > 0

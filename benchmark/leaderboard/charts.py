@@ -19,7 +19,8 @@ from .suite import SHIPPED
 
 _RULE, _INK = "#a9b1ba", "#1a1a1a"
 _FAMILIES = {"rule": _RULE, "learned": BLUE, "planner": SKY, "added": ORANGE}
-_MOST_BARS, _OVERVIEW_BARS = 24, 5
+_MOST_BARS, _OVERVIEW_BARS = 24, 6
+_WORST_PERCENT = 200
 _TAIL_POINTS = 150
 
 
@@ -32,6 +33,8 @@ def ranking_figure(standings: Standings) -> Figure | None:
     axes = figure.subplots()
     _draw_bars(axes, standings, rows)
     axes.set_xlabel(f"EENS against {BASELINE} (%)")
+    if len(rows) < len(standings.ranked):
+        axes.set_title(f"the first {len(rows)} of {len(standings.ranked)}", fontsize=10)
     _add_families(figure, rows)
     return figure
 
@@ -42,7 +45,7 @@ def overview_figure(everything: Sequence[Standings]) -> Figure:
     columns = min(len(shown), 2) or 1
     lines = math.ceil(len(shown) / columns) or 1
     figure = Figure(
-        figsize=(max(4.8 * columns, 6.5), 0.8 + 1.9 * lines),
+        figsize=(max(4.8 * columns, 6.5), 0.8 + 2.1 * lines),
         layout=ConstrainedLayoutEngine(hspace=0.08, wspace=0.05),
     )
     for place, standings in enumerate(shown, 1):
@@ -59,7 +62,6 @@ def overview_figure(everything: Sequence[Standings]) -> Figure:
 def tail_figure(standings: Standings) -> Figure | None:
     """The chance that an episode leaves at least so much unserved. None if no episode leaves any."""
     added = [row for row in standings.ranked if row.entry.kind != "builtin"]
-    worst = [row for row in standings.ranked if row.name == "none"]
     styles: dict[Row, tuple[str, str, float]] = {}
     for rows, style in (
         ([standings.baseline], (_INK, "-", 1.2)),
@@ -67,25 +69,24 @@ def tail_figure(standings: Standings) -> Figure | None:
         ([standings.optimum], (GREEN, "--", 1.6)),
         (added[:1], (ORANGE, "-.", 1.6)),
         (added[1:2], (PINK, "-.", 1.6)),
-        (worst, (GREY, ":", 1.4)),
+        ([row for row in standings.ranked if row.name == "ggddf-random"], (GREY, ":", 1.4)),
     ):
         styles |= {row: style for row in rows if row and row not in styles and row.unserved.any()}
     if not styles:
         return None
     figure = Figure(figsize=(5, 4.4), layout="constrained")
     axes, count = figure.subplots(), standings.contest.episodes
-    ranks = np.unique(np.geomspace(1, count, _TAIL_POINTS).round().astype(int))
     for row, (colour, dashes, width) in styles.items():
-        largest = np.sort(row.unserved)[::-1][ranks - 1]
-        kept = slice(np.count_nonzero(largest) + 1)
+        ranks = np.unique(np.geomspace(1, np.count_nonzero(row.unserved), _TAIL_POINTS).round().astype(int))
+        largest, shares = np.sort(row.unserved)[::-1][ranks - 1], 100 * ranks / count
         line = {"color": colour, "linestyle": dashes, "linewidth": width, "zorder": 5 - width}
-        axes.step(largest[kept], 100 * ranks[kept] / count, where="pre", **line)
-    reach = max(row.unserved.max() for row in (styles.keys() - worst or styles))
+        axes.step(np.append(largest, 0), np.append(shares, shares[-1]), where="post", **line)
+    reach = max(row.unserved.max() for row in styles)
     axes.set(
         yscale="log", xlim=(0, 1.05 * reach), ylim=(90 / count, 110), ylabel="episodes with at least that"
     )
     axes.set_xlabel(f"unserved energy in an episode ({standings.contest.scenario.energy_unit})")
-    axes.xaxis.set_major_locator(MaxNLocator(5))
+    axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,g}"))
     axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}%"))
     axes.yaxis.set_minor_formatter(axes.yaxis.get_major_formatter() if count < 20 else NullFormatter())
@@ -108,9 +109,10 @@ def _family(row: Row) -> str:
 
 
 def _highlights(standings: Standings) -> list[Row]:
-    """The best of each family and then the next best, but not the paper's policy, which is the zero."""
+    """The best of each family, a rule that gives the scale, and then the next best. The paper's is the zero."""
     rows = [row for row in standings.ranked if row is not standings.baseline]
-    firsts = {_family(row): row for row in reversed(rows)}.values()
+    firsts = [*{_family(row): row for row in reversed(rows)}.values()]
+    firsts += [row for row in rows if row.name == "ggddf-random"]
     chosen = list(dict.fromkeys([*firsts, *(row for row in rows if _family(row) == "learned"), *rows]))
     return [row for row in rows if row in chosen[:_OVERVIEW_BARS]]
 
@@ -123,25 +125,26 @@ def _draw_bars(axes: Axes, standings: Standings, rows: Sequence[Row]) -> None:
 
     means, lows, highs = np.array([change(row) for row in rows]).reshape(-1, 3).T
     floor = change(standings.optimum)[0]
-    left = min(lows.min(initial=0), floor)
-    # No storage at all is so much worse than the rest that its bar runs off the scale.
-    right = highs[np.array([row.name != "none" for row in rows], dtype=bool)].max(initial=0)
-    span = (right - left) or 1.0
+    # No storage at all is so much worse than the rest that it may run off the scale, as may a very bad entry.
+    scaled = np.array([row.name != "none" for row in rows], dtype=bool) & (means < _WORST_PERCENT)
+    left, right = min(lows[scaled].min(initial=0), floor), highs[scaled].max(initial=0)
+    right = max(right, left + 1.0)
+    span = right - left
     left, right = left - 0.05 * span, right + 0.24 * span
     places = np.arange(len(rows))
     axes.barh(places, means.clip(max=right), 0.68, color=[_FAMILIES[_family(row)] for row in rows])
-    axes.hlines(places, lows, highs, color=_INK, linewidth=1.1)
-    for place, mean, high in zip(places, means, highs, strict=True):
-        beyond = high > right - 0.2 * span
+    beyond = ~scaled & (highs > right - 0.2 * span)
+    axes.hlines(places[~beyond], lows[~beyond], highs[~beyond], color=_INK, linewidth=1.1)
+    for place, mean, high, inside in zip(places, means, highs, beyond, strict=True):
         digits = 0 if abs(mean) >= 100 else 1 if span > 2 else 2
         text = f"{mean:+,.{digits}f}".replace("-", "−") if mean else "0"
-        at = right if beyond else max(high, 0)
+        at = right if inside else max(high, 0)
         axes.annotate(
             text + " →" * bool(mean > right),
             (at, float(place)),
-            (-3 if beyond else 4, -0.5),
+            (-3 if inside else 4, -0.5),
             textcoords="offset points",
-            ha="right" if beyond else "left",
+            ha="right" if inside else "left",
             va="center",
             fontsize=9,
         )
@@ -150,7 +153,7 @@ def _draw_bars(axes: Axes, standings: Standings, rows: Sequence[Row]) -> None:
         axes.axvline(floor, color=GREEN, linestyle="--", linewidth=1.5)
     axes.set_yticks(places, [label(row.name, 20) for row in rows])
     axes.set(xlim=(left, right), ylim=(max(len(rows), 1) - 0.4, -0.6))
-    axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+    axes.xaxis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10]))
     axes.tick_params(axis="y", length=0)
     axes.spines[["top", "right", "left"]].set_visible(False)
 

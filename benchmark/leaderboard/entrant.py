@@ -65,7 +65,7 @@ def from_argument(name: str, policy: str, control: str | None) -> Entrant:
     def build(scenario: Scenario) -> Policy:
         _check_shapes(policy, model, scenario)
         # Also for a `Policy`, whose own `play` would be handed each episode's future.
-        return ExternalPolicy(model, scenario, control, policy)
+        return ExternalPolicy(model, scenario, None if isinstance(model, Policy) else control, policy)
 
     return Entrant(name, "code", policy, build, file, file_hash(file))
 

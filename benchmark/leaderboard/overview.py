@@ -8,7 +8,7 @@ from ...envs.files import PathLike
 from ..comparison import BASELINE
 from ..metrics import Estimate
 from .board import Board, load_board
-from .standings import Row, Standings, standings_of
+from .standings import Standings, standings_of
 
 HEADER = (
     "scenario",
@@ -50,7 +50,7 @@ def overview_line(standings: Standings) -> Line:
     best = standings.ranked[0]
     return Line(
         *start,
-        best=_leaders(standings.groups[0]),
+        best=", ".join(filter(None, (best.name, leaders_ties(standings)))),
         eens=f"{best.eens.text()} {best.eens.unit}",
         change=percent(standings.change(best)),
         optimum=f"{optimum.name} ({standings.optimum_word})" if optimum else NOTHING,
@@ -70,11 +70,13 @@ def percent(estimate: Estimate | None, signed: bool = True) -> str:
     return NOTHING if estimate is None or estimate.mean is None else f"{estimate.text(signed)}%"
 
 
-def _leaders(group: list[Row]) -> str:
-    first, *others = (row.name for row in group)
+def leaders_ties(standings: Standings) -> str:
+    """Whom the best policy cannot be told from, in a few words."""
+    best, *group = standings.groups[0]
+    others = [*(row.name for row in group), *standings.other_ties(best)]
     if len(others) > _TIES_NAMED:
-        return f"{first}, tied with {len(others)} others"
-    return f"{first}, tied with {' and '.join(others)}" if others else first
+        return f"tied with {len(others)} others"
+    return f"tied with {' and '.join(others)}" if others else ""
 
 
 def _escaped(cell: str) -> str:

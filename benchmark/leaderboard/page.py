@@ -22,7 +22,7 @@ from ..figures import save_figure
 from .board import Board
 from .charts import overview_figure, ranking_figure, tail_figure
 from .hard_episode import replays
-from .overview import HEADER, NOTHING, all_standings, overview_line, percent
+from .overview import HEADER, NOTHING, all_standings, leaders_ties, overview_line, percent
 from .standings import Standings
 
 PAGE_NAME, CHART_NAME = "index.html", "overview.png"
@@ -41,7 +41,6 @@ class _Section(NamedTuple):
     tail: _Picture | None
     episode: int
     episode_pictures: list[_Picture]
-    missing: list[str]
 
 
 def write_page(folder: Path, board: Board) -> None:
@@ -59,8 +58,9 @@ def write_page(folder: Path, board: Board) -> None:
     page = environment.get_template("page.html.jinja").render(
         board=board,
         header=HEADER,
-        overview=[overview_line(standings) for standings in everything],
-        sections=[_section(board, standings) for standings in everything],
+        overview_line=overview_line,
+        leaders_ties=leaders_ties,
+        sections=[_section(standings) for standings in everything],
         descriptions={name: entry.description for name, entry in POLICIES.items()},
         baseline=BASELINE,
         nothing=NOTHING,
@@ -82,7 +82,7 @@ def _as_text(value: Any) -> Any:
     return value if is_plain else printable(value)
 
 
-def _section(board: Board, standings: Standings) -> _Section:
+def _section(standings: Standings) -> _Section:
     contest, episodes = standings.contest, replays(standings)
     stretches = {"the whole episode": range(contest.scenario.steps), "a close-up": hardest_stretch(episodes)}
     pictures = [
@@ -98,7 +98,6 @@ def _section(board: Board, standings: Standings) -> _Section:
         tail and _picture(tail, "svg", "The share of episodes that leave at least so much energy unserved"),
         episodes[0].number,
         pictures,
-        [name for name in contest.policies() if name not in board.entries(contest)],
     )
 
 

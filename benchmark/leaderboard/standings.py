@@ -41,6 +41,7 @@ class Standings:
     groups: list[list[Row]]
     bounds: list[Row]
     unranked: dict[str, str]  # why each failed or outdated entry has no rank
+    missing: list[str]  # our policies that are yet to be scored
 
     @property
     def ranked(self) -> list[Row]:
@@ -109,7 +110,8 @@ def standings_of(board: Board, contest: Contest) -> Standings:
         else:
             groups.append([row])
     bounds = [row for row in rows if row.score.sees_future]
-    return Standings(contest, reference_for(contest.scenario), groups, bounds, unranked)
+    missing = [name for name in contest.policies() if name not in board.entries(contest)]
+    return Standings(contest, reference_for(contest.scenario), groups, bounds, unranked, missing)
 
 
 def outdated(name: str, entry: Entry, contest: Contest) -> str | None:

@@ -30,13 +30,17 @@ _BOUNDS = ("foresight", "foresight-no-cross")
 
 
 class Contest(NamedTuple):
-    """One scenario of a suite, by its versioned name, and the first test episodes of one seed."""
+    """One scenario of a suite, by its versioned name, and the first test episodes of one seed.
+
+    A `slow_reference` takes minutes, so someone who only adds an entry is not made to wait for it.
+    """
 
     origin: str
     episodes: int
     solvers: tuple[str, ...] = _BOUNDS
     rules: tuple[str, ...] = _RULES
     seed: int = 0
+    slow_reference: bool = False
 
     @property
     def name(self) -> str:
@@ -49,11 +53,11 @@ class Contest(NamedTuple):
         return as_scenario(self.origin)
 
     def yardsticks(self) -> list[str]:
-        """The policies that every other is measured against."""
-        return list(dict.fromkeys([BASELINE, reference_for(self.scenario).policy]))
+        """The policies that an added entry is measured against."""
+        return [BASELINE] if self.slow_reference else [BASELINE, reference_for(self.scenario).policy]
 
     def policies(self, solvers: bool = True) -> list[str]:
-        """Our own policies. Without `solvers`, the only slow one is the reference."""
+        """Our own policies. Without `solvers`, those that finish quickly and the yardsticks."""
         shipped = [name for name in SHIPPED if weights_file(name, self.scenario).exists()]
         return list(
             dict.fromkeys([BASELINE, *self.rules, *shipped, *self.yardsticks(), *self.solvers * solvers])
@@ -66,8 +70,8 @@ SUITES = {
         Contest("two-store-v0", 5000, ("dp", *_BOUNDS)),
         Contest("gb-net-zero-v0", 4000),
         Contest("gb-forecast-v0", 2000, ("mpc", *_BOUNDS)),
-        Contest("gb-seasonal-v0", 400),
-        Contest("ieee-rts-v0", 10_000),
+        Contest("gb-seasonal-v0", 400, slow_reference=True),
+        Contest("ieee-rts-v0", 5000),
     ),
     "quick": (
         Contest("theorem5-v0", 200, ("foresight",)),

@@ -39,7 +39,8 @@ def update(
         return _store(folder, board, contest, entrant.name, entry)
 
     with open_pool(workers, scheduler) as pool:
-        save_board(folder, board)  # a folder that cannot be written is refused before the work
+        # A folder that cannot be written is refused before the work.
+        save_board(folder, board := open_board(folder, board.suite == "quick"))
         for match in matches:
             if match.entrant.kind != "code":
                 board = play(match, pool)

@@ -1,0 +1,93 @@
+import itertools
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from theory_support import traced
+
+from storegym import Fleet, load_scenario, make_policy
+from storegym.benchmark.episode import play_episode
+from storegym.benchmark.episode_plot import episode_figure, plot_episodes
+from storegym.benchmark.episode_view import bands, column_steps, hardest_stretch, view_of
+
+
+def play(scenario, policy="ggddf-ggcdf"):
+    return play_episode(scenario, make_policy(policy, scenario), 0, 0)
+
+
+def fleet_of(size):
+    return Fleet(np.linspace(1, 8, size) / size, 1 / size, efficiency=0.8)
+
+
+def test_a_short_episode_shows_each_step_as_worked_by_hand():
+    view = view_of(play(traced(Fleet(10, 4, efficiency=0.5), [3, 6, -10])), range(3))
+    assert view.delivered.tolist() == [[3, 4, 0]]
+    assert view.drawn.tolist() == [[0, 0, 4]]
+    assert (view.unserved.tolist(), view.surplus.tolist()) == ([0, 2, 0], [0, 0, 10])
+    assert view.levels.tolist() == [[100, 70, 30, 50]]
+
+
+@pytest.mark.parametrize("size", [2, 27, 1000])
+def test_pooling_steps_and_stores_loses_no_energy(size):
+    demand = np.random.default_rng(0).normal(0, 1, 1001)
+    episode = play(traced(fleet_of(size), demand.tolist()))
+    view = view_of(episode, range(1001))
+    hours = np.diff(view.edges)
+    assert len(hours) <= 200 and len(view.delivered) <= 6 and len(view.levels) <= 200
+    assert view.unserved @ hours == pytest.approx(episode.unserved.sum())
+    assert view.shortfall @ hours == pytest.approx(demand.clip(min=0).sum())
+    assert view.delivered.sum(axis=0) + view.unserved == pytest.approx(view.shortfall)
+    assert (view.surplus - view.drawn.sum(axis=0)) @ hours == pytest.approx(episode.spilled.sum())
+
+
+def test_a_large_fleet_is_pooled_by_duration():
+    assert list(bands(Fleet([1, 2, 3, 4, 5, 6, 7, 1500], 1))) == [
+        "2 × 7 to 1,500 h",
+        "2 × 5 to 6 h",
+        "2 × 3 to 4 h",
+        "2 × 1 to 2 h",
+    ]
+    assert list(bands(Fleet([2] * 27, 1))) == ["27 × 2 h"]
+
+
+def test_one_bad_hour_in_a_year_is_not_averaged_away():
+    demand = [-5.0] * 8760
+    demand[5000] = 9
+    episode = play(traced(Fleet(2, 2), demand))
+    assert column_steps(episode.scenario, range(8760)) == 48
+    assert view_of(episode, range(8760)).levels.min() == 0
+    close_up = hardest_stretch([episode])
+    assert 5000 in close_up and len(close_up) < 24
+    assert view_of(episode, close_up).unserved.max() == 7
+
+
+def test_policies_share_their_scales_and_state_what_they_leave_unserved():
+    scenario = load_scenario("example-2.1")
+    paper, _, none, _ = episode_figure([play(scenario), play(scenario, "none")]).axes
+    assert paper.get_title("left") == "ggddf-ggcdf: 100 MWh unserved"
+    assert none.get_title("left") == "none: 1,000 MWh unserved"
+    assert (paper.get_xlim(), paper.get_ylim()) == (none.get_xlim(), none.get_ylim())
+
+
+@pytest.mark.parametrize(
+    ("size", "steps"), [(2, 1), (6, 8760), (27, 4), (27, 8760), (10_000, 4), (10_000, 401)]
+)
+def test_labels_fit_and_do_not_collide_at_any_size(size, steps):
+    figure = episode_figure([play(traced(fleet_of(size), np.cos(np.arange(steps) / 9).tolist()))])
+    figure.draw_without_rendering()
+    legend = figure.legends[0].get_window_extent()
+    assert legend.x0 > 0 and legend.x1 < figure.bbox.x1
+    for axes in figure.axes:
+        assert axes.bbox.height > figure.dpi and not axes.get_tightbbox().overlaps(legend)
+        labels = [text.get_window_extent() for text in axes.get_yticklabels() if text.get_text()]
+        assert not any(one.overlaps(other) for one, other in itertools.pairwise(labels))
+
+
+@pytest.mark.parametrize(("name", "start"), [("a.png", b"\x89PNG"), ("a.svg", b"<?xml"), ("a.pdf", b"%PDF")])
+def test_names_stay_text_in_every_format(tmp_path, name, start):
+    odd = "$\\broken{$ --> \x1b"
+    scenario = replace(traced(Fleet([1, 2, 3], 1, names=[odd, "_hidden", "電池" * 99]), [0, 0]), name=odd)
+    episodes = [play(scenario)._replace(policy=odd)]
+    assert episode_figure(episodes).legends[0].get_texts()[1].get_text() == "_hidden"
+    plot_episodes(tmp_path / name, episodes)
+    assert (tmp_path / name).read_bytes().startswith(start)

@@ -1,0 +1,325 @@
+import hashlib
+import json
+import shutil
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from board_support import TINY, write_constant_policy
+
+import storegym
+from storegym.agents import shipped
+from storegym.benchmark.leaderboard import page, suite, update
+from storegym.benchmark.leaderboard.board import load_board
+from storegym.benchmark.leaderboard.packing import pack
+
+AGENTS = """
+import os, pathlib, types
+import numpy as np
+import storegym
+from storegym.baselines.policy import Policy
+
+pathlib.Path("imported").touch()
+
+class Agent:
+    control = "greedy"
+    def __init__(self, act):
+        self.act = act
+    def predict(self, observations, **_):
+        return self.act(observations), None
+
+class Peeker(Policy):
+    def act(self, observations):
+        return np.zeros((len(observations), 4))
+    def play(self, episodes, record=False):
+        return storegym.make_policy("foresight", episodes.scenario).play(episodes, record)
+
+zero = Agent(lambda o: np.zeros((len(o), 4)))
+nan = Agent(lambda o: np.full((len(o), 4), np.nan if len(o) > 1 else 0))
+raises = Agent(lambda o: 1 / 0)
+quits = Agent(lambda o: exit(3))
+dies = Agent(lambda o: os._exit(1) if len(o) > 1 else np.zeros((1, 4)))
+aimless = types.SimpleNamespace(predict=zero.predict)
+spaced = Agent(zero.act)
+spaced.observation_space = np.empty(len(storegym.make_policy("none", "gb-net-zero").observation_names))
+peeker = Peeker(storegym.load_scenario("gb-net-zero"), "peeker", "greedy")
+"""
+WRITE_PAGE = page.write_page
+RESULTS = Path("board/results.json")
+OURS = ["ggddf-ggcdf", "ggddf-random", "none", "foresight"]
+
+
+@pytest.fixture(autouse=True)
+def played(tmp_path, monkeypatch):
+    """The names that get scored, in an empty folder with the tiny suite and no shipped weights."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setitem(suite.SUITES, "quick", TINY)
+    monkeypatch.setitem(suite.SUITES, "full", tuple(contest._replace(episodes=5) for contest in TINY))
+    monkeypatch.setattr(shipped, "_FOLDER", tmp_path / "weights")
+    monkeypatch.setattr(page, "write_page", lambda folder, board: None)  # slow, and tested on its own
+    Path("my_agents.py").write_text(AGENTS)
+    write_constant_policy(Path("run/policy.safetensors"), "theorem5", [0, 0, 0, 0])
+    names, play = [], update.play_entry
+
+    def recording(folder, contest, entrant, *others):
+        names.append(entrant.name)
+        return play(folder, contest, entrant, *others)
+
+    monkeypatch.setattr(update, "play_entry", recording)
+    yield names
+    sys.modules.pop("my_agents", None)
+
+
+@pytest.fixture
+def board(cli, played):
+    """Runs the command on a quick board that holds theorem5. `played` then lists that run alone."""
+
+    def run(*arguments):
+        played.clear()
+        return cli("leaderboard", "--out", "board", *arguments)
+
+    assert run("--quick", "--scenario", "theorem5").code == 0
+    return run
+
+
+def stored(scenario="theorem5"):
+    return load_board(RESULTS).results[scenario]
+
+
+def edit(name, change):
+    document = json.loads(RESULTS.read_text())
+    change(document["results"]["theorem5"][name])
+    RESULTS.write_text(json.dumps(document))
+
+
+def forget_import():
+    Path("imported").unlink()
+    del sys.modules["my_agents"]
+
+
+def test_a_board_records_the_scores_of_evaluate_and_where_they_came_from(cli, monkeypatch):
+    monkeypatch.setattr(page, "write_page", WRITE_PAGE)
+    run = cli("leaderboard", "--out", "board", "--quick", "--scenario", "theorem5", "--add", "mine=run")
+    assert run.code == 0
+    assert sorted(file.name for file in Path("board").iterdir()) == [
+        "index.html",
+        "overview.png",
+        "results.json",
+    ]
+    assert list(stored()) == ["ggddf-ggcdf", "ggddf-random", "none", "mine"]
+    for name, entry in stored().items():
+        result = storegym.evaluate("theorem5", "run" if name == "mine" else name, 20)
+        assert entry.unserved() == pytest.approx(result.unserved, rel=1e-6)
+        assert (entry.score.eens.mean, entry.score.lole.mean) == (result.eens.mean, result.lole.mean)
+        assert (entry.version, entry.scenario_hash) == (storegym.__version__, result.scenario_hash)
+        assert (entry.scenario, entry.split, entry.seed, entry.episodes) == ("theorem5-v0", "test", 0, 20)
+    assert (
+        stored()["mine"].policy_hash
+        == hashlib.sha256(Path("run/policy.safetensors").read_bytes()).hexdigest()
+    )
+    assert stored()["mine"].file == "../run/policy.safetensors"
+    assert "lacks foresight" in run.err
+
+
+def test_a_stopped_run_keeps_what_it_finished_and_goes_on(cli, played, monkeypatch):
+    recording = update.play_entry
+
+    def stopping(*arguments):
+        if len(played) == 2:
+            raise KeyboardInterrupt
+        return recording(*arguments)
+
+    command = "leaderboard", "--out", "board", "--quick", "--scenario", "theorem5"
+    monkeypatch.setattr(update, "play_entry", stopping)
+    assert cli(*command).code == 130
+    assert list(stored()) == OURS[:2]
+    monkeypatch.setattr(update, "play_entry", recording)
+    assert cli(*command).code == cli(*command).code == 0
+    assert played == OURS
+
+
+def test_adding_scores_only_the_new_entry_on_the_boards_own_episodes(board, played):
+    before = stored()
+    run = board("--add", "[red]=run", "--add", "code=my_agents:zero")
+    assert (run.code, played) == (0, ["[red]", "code"])
+    assert {name: stored()[name] for name in before} == before
+    expected = storegym.evaluate("theorem5", "proportional", 20).unserved
+    assert stored()["[red]"].unserved() == pytest.approx(expected, abs=1e-3)
+    assert stored()["code"].unserved() == pytest.approx(expected, abs=1e-3)
+    assert "[red]" in run.out
+    assert (board("--add", "[red]=run").code, played) == (0, [])
+
+
+def test_an_entry_goes_to_the_scenarios_that_it_fits_or_that_are_named(board):
+    write_constant_policy(Path("gb/policy.safetensors"), "gb-net-zero", [0, 0, 0, 0])
+    assert board("--add", "gb=gb", "--add", "spaced=my_agents:spaced").code == 0
+    assert (
+        board("--add", "both=my_agents:zero", "--scenario", "theorem5", "--scenario", "gb-net-zero").code == 0
+    )
+    assert list(stored()) == [*OURS, "both"]
+    assert list(stored("gb-net-zero")) == [
+        "ggddf-ggcdf",
+        "value",
+        "none",
+        "foresight",
+        "gb",
+        "spaced",
+        "both",
+    ]
+
+
+def test_an_entry_plays_from_observations_alone(board):
+    assert board("--add", "peeker=my_agents:peeker").code == 0
+    blind = storegym.evaluate("gb-net-zero", "proportional", 8).unserved
+    assert stored("gb-net-zero")["peeker"].unserved() == pytest.approx(blind, abs=1e-3)
+    assert blind.mean() > stored("gb-net-zero")["foresight"].unserved().mean() + 1
+
+
+@pytest.mark.parametrize(
+    ("agent", "cause"), [("nan", "NaN"), ("raises", "ZeroDivision"), ("quits", "SystemExit")]
+)
+def test_an_entry_that_goes_wrong_is_reported_and_costs_no_other_result(board, agent, cause):
+    run = board("--add", f"bad=my_agents:{agent}", "--add", "good=my_agents:zero")
+    assert run.code == 1
+    assert "bad failed on theorem5" in run.err
+    assert cause in stored()["bad"].failure
+    assert [name for name, entry in stored().items() if entry.score] == [*OURS, "good"]
+    good = stored()["good"]
+    assert board("--add", f"good=my_agents:{agent}").code == 1
+    assert stored()["good"] == good
+
+
+def test_workers_give_the_same_scores_even_after_an_entry_brings_them_down(board):
+    alone = stored()
+    shutil.rmtree("board")
+    added = "--add", "dies=my_agents:dies", "--add", "good=my_agents:zero"
+    assert board("--quick", "--scenario", "theorem5", *added, "--workers", 2).code == 1
+    assert all(stored()[name].score.unserved == alone[name].score.unserved for name in OURS[:3])
+    assert "workers could not finish" in stored()["dies"].failure
+    assert stored()["good"].score
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["--add", "run"], "takes NAME=POLICY"),
+        (["--add", "value=run"], "'value' is taken"),
+        (["--add", "a=run", "--add", "a=run"], "'a' is taken"),
+        (["--add", "a\x1b[2J=run"], "all printable"),
+        (["--add", "a=value"], "one of our own"),
+        (["--add", "a=nowhere"], "nowhere: cannot be read"),
+        (["--add", "a=my_agents.py"], "my_agents.py: "),
+        (["--add", "a=my_agents:absent"], "cannot be imported"),
+        (["--add", "a=my_agents:aimless"], "give the control"),
+        (["--add", "a=my_agents:zero", "--control", "gready"], "Did you mean 'greedy'"),
+        (["--add", "a=run", "--scenario", "gb-net-zero"], "made for another fleet"),
+        (["--scenario", "example-2.1"], "unknown leaderboard scenario"),
+        (["--workers", "2", "--scheduler", "x"], "not both"),
+        (["--verify", "nome"], "Did you mean 'none'"),
+        (["--verify", "none", "--scenario", "gb-net-zero"], "no score to verify"),
+        (["--verify", "none", "--add", "a=run"], "takes no --add"),
+    ],
+)
+def test_wrong_input_is_refused_and_changes_nothing(board, played, arguments, message):
+    before, run = RESULTS.read_bytes(), board(*arguments)
+    assert (run.code, played, RESULTS.read_bytes()) == (2, [], before)
+    assert message in run.err
+    assert "\x1b" not in run.err
+
+
+def test_the_two_suites_are_never_mixed(board, cli):
+    assert "stays one" in board("--scenario", "theorem5").err
+    assert cli("leaderboard", "--out", "full", "--add", "a=run").code == 0
+    assert load_board("full/results.json").results["theorem5"]["a"].episodes == 5
+    assert "holds a full board" in cli("leaderboard", "--out", "full", "--quick").err
+
+
+def test_a_folder_that_cannot_be_written_is_refused_before_any_scoring(cli, played):
+    run = cli("leaderboard", "--out", "my_agents.py/board", "--quick")
+    assert (run.code, played) == (2, [])
+    assert "cannot be written" in run.err
+
+
+def test_a_run_keeps_what_another_added_meanwhile(board, monkeypatch):
+    recording = update.play_entry
+
+    def overtaken(*arguments):
+        monkeypatch.setattr(update, "play_entry", recording)
+        board("--add", "other=run")
+        return recording(*arguments)
+
+    monkeypatch.setattr(update, "play_entry", overtaken)
+    board("--add", "mine=run")
+    assert list(stored()) == [*OURS, "other", "mine"]
+
+
+def test_results_of_a_changed_scenario_are_scored_again_but_code_is_not_run(board, played):
+    board("--add", "file=run", "--add", "code=my_agents:zero")
+    forget_import()
+    for name in stored():
+        edit(name, lambda entry: entry.update(scenario_hash="old"))
+    run = board("--scenario", "theorem5")
+    assert played == [*OURS, "file"]
+    assert "code is not ranked (out of date" in run.err
+    assert not Path("imported").exists()
+
+
+def test_changed_weights_are_scored_again_and_the_next_leader_gets_its_hard_episode(board, played):
+    weights = Path("weights/gb-net-zero-v0.learned.safetensors")
+    weights.parent.mkdir()
+    storegym.save_policy(storegym.make_policy("value", "gb-net-zero"), "gb-net-zero", "cross", "tuned")
+    shutil.copy("tuned/policy.safetensors", weights)
+    board("--add", "mine=run")
+    board()
+    assert [name for name, entry in stored("gb-net-zero").items() if entry.replay] == ["learned"]
+    write_constant_policy(weights, "gb-net-zero", [-1, 0, 0, 1])
+    write_constant_policy(Path("run/policy.safetensors"), "theorem5", [1, 0, 0, -1])
+    assert "its file has changed" in board().err
+    assert played == ["learned", "mine"]
+    assert stored("gb-net-zero")["learned"].policy_hash == hashlib.sha256(weights.read_bytes()).hexdigest()
+    assert [name for name, entry in stored("gb-net-zero").items() if entry.replay] == ["value"]
+
+
+def test_a_true_board_verifies_from_any_folder_and_is_left_alone(board, cli, monkeypatch):
+    board("--add", "mine=run")
+    before = RESULTS.read_bytes()
+    monkeypatch.chdir("board")
+    run = cli("leaderboard", "--out", ".", "--verify", "all")
+    assert (run.code, run.out.count("holds"), Path("results.json").read_bytes()) == (0, 5, before)
+
+
+@pytest.mark.parametrize(
+    ("change", "fault"),
+    [
+        (lambda e, u: e["score"]["eens"].update(mean=u.mean() * 0.9999), "EENS is stored as"),
+        (lambda e, u: e["score"]["lole"].update(mean=0.0), "LOLE is stored as 0"),
+        (lambda e, u: e["score"].update(unserved=pack(u * 0.9999)), "the mean of the episodes"),
+        (lambda e, u: e["score"].update(unserved=pack(np.sort(u))), "episode "),
+        (lambda e, u: e.update(seed=1), "other episodes"),
+        (lambda e, u: e.update(policy_hash="0"), "not the one that was scored"),
+        (lambda e, u: e["score"].update(unserved=pack(u * (1 + 1e-6))), None),
+    ],
+)
+def test_verify_fails_on_more_than_rounding(board, change, fault):
+    board("--add", "mine=run")
+    unserved = stored()["mine"].unserved()
+    edit("mine", lambda entry: change(entry, unserved))
+    run = board("--verify", "mine")
+    assert run.code == (1 if fault else 0)
+    assert (fault or "holds") in run.out
+
+
+def test_verify_runs_code_only_when_the_command_line_names_it(board):
+    board("--add", "code=my_agents:aimless", "--control", "recharge")
+    forget_import()
+    assert "--verify code=my_agents:aimless" in board("--verify", "code").err
+    assert "4 of the board's 5 results" in board("--verify", "all").out
+    for kind in ("file", "builtin"):
+        edit("code", lambda entry, kind=kind: entry.update(kind=kind, file="my_agents:aimless"))
+        assert board("--verify", "code").code == 2
+        assert board("--scenario", "theorem5").code == 0
+    assert not Path("imported").exists()
+    assert board("--verify", "code=my_agents:aimless").code == 0
+    assert "it now fails" in board("--verify", "code=my_agents:raises").out
