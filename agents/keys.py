@@ -36,7 +36,8 @@ def prior_centre(fleet: Fleet) -> float:
 def network_inputs(fleet: Fleet, observations: Floats) -> Floats:
     """What the network reads (B, inputs), before scaling."""
     energy, demand = read_state(fleet, observations)
-    return np.hstack([observations, np.log1p(energy / fleet.discharge_power), demand[:, None] > 0])
+    parts = [observations, np.log1p(energy / fleet.discharge_power), demand[:, None] > 0]
+    return np.hstack(parts, dtype=np.float64)
 
 
 class KeyPolicy(NetworkPolicy):

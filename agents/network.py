@@ -1,7 +1,7 @@
 """A trained network on NumPy alone, and the policy whose actions are its outputs."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from ..baselines.policy import Policy
 from ..envs.arrays import Floats, Floats32
 from ..envs.scenario import Scenario
 
-ACTIVATIONS: dict[str, Callable[[Floats32], Floats32]] = {
+ACTIVATIONS: dict[str, Callable[[Floats32], Any]] = {
     "identity": lambda x: x,
     "tanh": lambda x: np.tanh(x, out=x),
     "relu": lambda x: np.maximum(x, 0, out=x),

@@ -31,7 +31,8 @@ def play_episode(scenario: Scenario, policy: Policy, number: int, seed: int) -> 
     check_whole("episode", number, 0, (scenario.episode_count or 2**62) - 1)
     reports = policy.play(scenario.episodes("test", seed, [number]), record=True).reports[0]
     rates, energy = np.hsplit(reports[:, RATES:], 2)
-    return Episode(scenario, policy.name, number, *reports.T[[DEMAND, UNSERVED, SPILLED]], rates, energy)
+    demand, unserved, spilled = reports.T[[DEMAND, UNSERVED, SPILLED]]
+    return Episode(scenario, policy.name, number, demand, unserved, spilled, rates, energy)
 
 
 def save_episodes(path: PathLike, episodes: Sequence[Episode]) -> None:

@@ -140,7 +140,7 @@ def _draw_map(axes: Axes, time: Floats, view: View, scenario: Scenario, labelled
         axes.set_yticks(range(len(rows)), [label(fleet.names[row[0]], 24) for row in rows], fontsize=7)
     else:
         ticks = np.linspace(0, len(rows) - 1, 4).astype(int)
-        axes.set_yticks(ticks, [f"{short(durations(fleet)[rows[tick][0]])} h" for tick in ticks])
+        axes.set_yticks(ticks, [f"{short(durations(fleet).item(rows[tick][0]))} h" for tick in ticks])
         axes.set_ylabel(f"{len(fleet):,} stores,\nby duration")
 
 

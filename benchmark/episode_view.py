@@ -76,7 +76,7 @@ def bands(fleet: Fleet) -> dict[str, Ints]:
     hours, pooled = durations(fleet), {}
     groups = np.array_split(np.argsort(-hours, kind="stable"), _POOLED_BANDS)
     for group in groups:
-        span = " to ".join(dict.fromkeys(short(hours[end]) for end in (group[-1], group[0])))
+        span = " to ".join(dict.fromkeys(short(hours.item(end)) for end in (group[-1], group[0])))
         pooled[span] = np.concatenate([pooled.get(span, group[:0]), group])
     return {f"{len(group):,} × {span} h": group for span, group in pooled.items()}
 

@@ -14,6 +14,8 @@ from .errors import notice
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
+
 
 def compiled(function: Function) -> Function:
     """Compile a function that Python calls. It may not allocate: the caller passes every array.
@@ -21,7 +23,7 @@ def compiled(function: Function) -> Function:
     Doing without allocation frees numba from counting references, which would take most of the time
     of a step with few stores.
     """
-    dispatcher: Any = numba.njit(function, nogil=True, error_model="numpy", _nrt=False)
+    dispatcher: Any = numba.njit(function, nogil=True, **_OPTIONS)
     # With no writable cache folder numba raises RuntimeError; we then compile in every process.
     with contextlib.suppress(RuntimeError):
         dispatcher._cache = _Cache(function)
@@ -30,7 +32,7 @@ def compiled(function: Function) -> Function:
 
 def inlined(function: Function) -> Function:
     """Compile a function that only compiled code calls, into the body of its caller."""
-    dispatcher: Any = numba.njit(function, error_model="numpy", _nrt=False, forceinline=True)
+    dispatcher: Any = numba.njit(function, forceinline=True, **_OPTIONS)
     return dispatcher
 
 

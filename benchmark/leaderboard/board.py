@@ -38,7 +38,8 @@ class Summary(Settings):
     @classmethod
     def of(cls, estimate: Estimate) -> Self:
         """The stored form of an estimate."""
-        return cls(**estimate._asdict() | {"interval": estimate.interval and list(estimate.interval)})
+        interval = estimate.interval and list(estimate.interval)
+        return cls.model_validate(estimate._asdict() | {"interval": interval})
 
     def estimate(self) -> Estimate:
         """The estimate again."""

@@ -109,7 +109,7 @@ def _family(row: Row) -> str:
 
 
 def _highlights(standings: Standings) -> list[Row]:
-    """The best of each family, a rule that gives the scale, and then the next best. The paper's is the zero."""
+    """The best of each family, a rule that gives the scale, and the next best. The paper's is the zero."""
     rows = [row for row in standings.ranked if row is not standings.baseline]
     firsts = [*{_family(row): row for row in reversed(rows)}.values()]
     firsts += [row for row in rows if row.name == "ggddf-random"]

@@ -30,9 +30,12 @@ def update(
     def play(match: Match, pool: Pool) -> Board:
         contest, entrant = match
         title = f"{matches.index(match) + 1}/{len(matches)} {contest.name}: {entrant.name}"
-        report = progress and (lambda _, done, total: progress(title, done, total))
-        if report:
-            report("", 0, contest.episodes)
+
+        def report(_: str, done: int, total: int) -> None:
+            if progress:
+                progress(title, done, total)
+
+        report("", 0, contest.episodes)
         entry = play_entry(folder, contest, entrant, pool, report)
         if entry.failure:
             failures.append(f"{entrant.name} failed on {contest.name}: {entry.failure}")

@@ -51,7 +51,8 @@ def test_the_markdown_overview_gives_the_figures_and_keeps_a_name_as_text(board,
     save_board(tmp_path, board)
     # The mean is 50 with a standard error of 20.4, and it is half of the baseline in each episode.
     assert overview_markdown(tmp_path / "results.json").splitlines()[2] == (
-        r"| theorem5 | 4 × 168 h | a\|b\*, tied with ggddf-ggcdf | 50 ± 20 MWh | -50% | ggddf-ggcdf (optimum) | -50% |"
+        r"| theorem5 | 4 × 168 h | a\|b\*, tied with ggddf-ggcdf | 50 ± 20 MWh | -50% "
+        "| ggddf-ggcdf (optimum) | -50% |"
     )
 
 

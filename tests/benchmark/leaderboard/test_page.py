@@ -33,7 +33,7 @@ for (const width of WIDTHS) {
   frame.onload = () => {
     const doc = frame.contentDocument, all = selector => [...doc.querySelectorAll(selector)];
     const rows = selector => all(selector + " tbody tr").map(row => [...row.cells].map(
-      cell => cell.checkVisibility() ? (cell.querySelector(".name, .value") || cell).innerText.trim() : null));
+      td => td.checkVisibility() ? (td.querySelector(".name, .value") || td).innerText.trim() : null));
     found[width] = {
       width: frame.contentWindow.innerWidth,
       sideways: doc.documentElement.scrollWidth - doc.documentElement.clientWidth,
