@@ -24,7 +24,7 @@ wheel: $(READY)
 # Speed beside peers. Run it on an idle machine.
 bench: $(READY)
 	$(BIN)/pip install -q --no-deps -r tests/speed/requirements.txt
-	$(BIN)/python tests/speed/bench.py
+	PYTHONPATH=tests $(BIN)/python tests/speed/bench.py $(SECTIONS)
 
 install: $(READY)
 

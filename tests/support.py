@@ -1,5 +1,6 @@
 """What tests in several folders share."""
 
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -7,14 +8,14 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parent.parent
-REAL_DATA = ROOT.parent / "shared" / "data"
+REAL_DATA = Path(os.environ.get("STOREGYM_DATA", ROOT.parent / "shared" / "data"))
 
 
 def real_file(name):
     """A file of real data, which is not ours to ship. Skips the test where it is absent."""
     path = REAL_DATA / name
     if not path.exists():
-        pytest.skip(f"needs the real data file {name}, which is not part of the repository")
+        pytest.skip(f"needs the real data file {name} in the folder that STOREGYM_DATA names")
     return path
 
 

@@ -12,8 +12,9 @@ import peers
 import processes
 
 import storegym
+from support import REAL_DATA
 
-BATTERIES = Path(__file__).parents[3] / "shared" / "data" / "gb_batteries.csv"
+BATTERIES = REAL_DATA / "gb_batteries.csv"
 
 
 def ratio(work, ours, theirs, target):
