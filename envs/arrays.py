@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from . import limits
 from .errors import InputError
 
 Floats = NDArray[np.float64]
@@ -13,6 +14,9 @@ Keys = NDArray[np.uint64]
 
 def frozen(values: ArrayLike, what: str = "values") -> Floats:
     """A read-only float64 copy."""
+    # A view or a range can stand for far more numbers than it holds.
+    size = len(values) if isinstance(values, range) else getattr(values, "size", 0)
+    limits.check_limit(f"numbers in {what}", size, limits.CELLS)
     try:
         array = np.array(values, dtype=np.float64, order="C")
     except (TypeError, ValueError, OverflowError):

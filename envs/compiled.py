@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
-from numba.core.caching import FunctionCache
+from numba.core.caching import FunctionCache, NullCache
 
 from .errors import notice
 
@@ -24,9 +24,10 @@ def compiled(function: Function) -> Function:
     of a step with few stores.
     """
     dispatcher: Any = numba.njit(function, nogil=True, **_OPTIONS)
-    # With no writable cache folder numba raises RuntimeError; we then compile in every process.
-    with contextlib.suppress(RuntimeError):
+    try:
         dispatcher._cache = _Cache(function)
+    except RuntimeError:  # no folder can be written
+        dispatcher._cache = _NoCache()
     return dispatcher
 
 
@@ -52,12 +53,17 @@ class _Cache(FunctionCache):
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         found = super().load_overload(sig, target_context)
         if found is None:
-            _announce()
+            _announce("Later runs reuse the result.")
         return found
 
     def save_overload(self, sig: Any, data: Any) -> None:
         with contextlib.suppress(OSError):  # a full disk costs the cache, not the result
             super().save_overload(sig, data)
+
+
+class _NoCache(NullCache):
+    def load_overload(self, sig: Any, target_context: Any) -> None:
+        _announce("To keep the result for later runs, set NUMBA_CACHE_DIR to a folder that can be written.")
 
 
 def _sources(function: Any, files: set[str]) -> set[str]:
@@ -71,5 +77,5 @@ def _sources(function: Any, files: set[str]) -> set[str]:
 
 
 @functools.cache
-def _announce() -> None:
-    notice("Compiling for this machine, which takes some seconds. Later runs reuse the result.")
+def _announce(advice: str) -> None:
+    notice(f"Compiling for this machine, which takes some seconds. {advice}")

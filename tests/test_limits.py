@@ -47,7 +47,7 @@ def test_past_a_limit_the_refusal_fits_in_a_gigabyte(tmp_path):
 
 
 def test_a_hundred_thousand_stores_score_as_the_one_that_they_add_up_to():
-    scenario = storegym.load_scenario("theorem5")
+    scenario = storegym.load_scenario("theorem5", settings={"demand.firm_supply": -200, "horizon_hours": 48})
     share = np.random.default_rng(0).dirichlet(np.ones(100_000))
     fleets = (
         storegym.Fleet(4000 * s, 1000 * s, efficiency=0.85, initial_fraction=0.5) for s in (share, np.ones(1))
@@ -78,4 +78,4 @@ def test_an_install_with_nowhere_to_cache_compiles_says_so_and_works(tmp_path):
     code += "print(s.__file__, drawn.demand[0, 0])"
     run = run_python("-c", code, env=environment | {"PYTHONPATH": str(tmp_path)})
     assert run.stdout.split() == [str(tmp_path / "storegym" / "__init__.py"), "-100.0"]
-    assert "Compiling" in run.stderr
+    assert "Compiling" in run.stderr and "NUMBA_CACHE_DIR" in run.stderr

@@ -1,6 +1,7 @@
 """Local workers and a real Dask cluster, all on this machine's loopback address."""
 
 import json
+import os
 import socket
 import subprocess
 import sys
@@ -24,6 +25,9 @@ def cluster(tmp_path_factory):
     folder = tmp_path_factory.mktemp("cluster")
     file, processes = folder / "scheduler.json", []
 
+    # Dask would otherwise try a killed worker's address for 30 s at a time.
+    environment = os.environ | {"DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT": "8s"}
+
     def start(role, *arguments):
         command = [
             sys.executable,
@@ -34,7 +38,7 @@ def cluster(tmp_path_factory):
             "--no-dashboard",
         ]
         command += ["--dashboard-address", "127.0.0.1:0", "--scheduler-file", file, *arguments]
-        processes.append(subprocess.Popen(command, cwd=folder, stderr=subprocess.DEVNULL))
+        processes.append(subprocess.Popen(command, cwd=folder, env=environment, stderr=subprocess.DEVNULL))
 
     try:
         start("scheduler", "--port", "0")

@@ -96,7 +96,7 @@ def test_a_users_text_reaches_the_terminal_as_text(cli, tmp_path):
         (["evaluate", "theorem5", "--data", "absent.csv"], "absent.csv: cannot be read"),
         (["evaluate", "theorem5", "--episodes", 10**11], "10,000,000"),
         (["evaluate", "theorem5", "--out", "scores.txt"], ".json or .csv"),
-        (["evaluate", "gb-net-zero", "--policy", "dp"], "Markov"),
+        (["evaluate", "gb-net-zero", "--policy", "dp"], "it has 4 stores"),
         (["simulate", "example-2.1", "--episode", 1], "from 0 to 0"),
     ],
 )

@@ -138,7 +138,10 @@ def test_a_wrong_setting_is_refused_and_nothing_is_written(init, setting, cause)
     assert not Path("mine.toml").exists()
 
 
-@pytest.mark.parametrize("out", [".", "stores.csv/mine.toml", "x" * 300])
-def test_a_place_that_cannot_be_written_is_refused(init, out):
+@pytest.mark.parametrize(
+    ("out", "cause"),
+    [(".", "is a folder"), ("stores.csv/mine.toml", "cannot be written"), ("x" * 300, "cannot be written")],
+)
+def test_a_place_that_cannot_be_written_is_refused(init, out, cause):
     run = init("--force", out=out)
-    assert (run.code, "cannot be written" in run.err) == (2, True)
+    assert (run.code, cause in run.err) == (2, True)
