@@ -21,6 +21,7 @@ from ..envs.loader import ScenarioLike, as_scenario
 from ..envs.outcome import TOTALS, loss_energy
 from ..envs.scenario import Episodes, Scenario
 from .crossing import FINEST, Crossing, Search
+from .digits import plain
 from .evaluation import Progress, chunks, episode_count
 from .executor import Pool, open_pool
 from .metrics import Z95, Estimate, mean_of
@@ -146,7 +147,7 @@ class _Study:
     def risks(self, trials: Sequence[_Trial]) -> Floats:
         """(trials, episodes), from one pass."""
         risks = np.empty((len(trials), self.episodes))
-        label = f"trying {abs(trials[-1].load):.5g} {self.scenario.power_unit}"
+        label = f"trying {plain(abs(trials[-1].load), 5)} {self.scenario.power_unit}"
         parts = chunks(self.scenario, self.policy, self.episodes, self.pool.workers)
         play = functools.partial(_play, self.scenario, self.policy, self.metric, self.seed, trials)
         for part, answer in zip(parts, self.pool.map(play, parts), strict=True):
@@ -232,7 +233,7 @@ def _estimate(study: _Study, crossing: Crossing, short: int) -> Estimate:
     low, first, last, high = crossing
     if flat:
         cause = "the fleet serves every shortfall" if short == 0 else f"{study.metric.upper()} is flat here"
-        note = f"{cause}: any figure from {first:.5g} to {last:.5g} {unit} gives the same risk"
+        note = f"{cause}: any figure from {plain(first, 5)} to {plain(last, 5)} {unit} gives the same risk"
         return Estimate(None, None, unit, (low, high), note)
     value = most if last == most else 0.0 if first == 0 else (first + last) / 2
     if study.episodes == 1:

@@ -7,6 +7,7 @@ from ..baselines.theory import breakpoints, can_serve, demand_transform, fleet_t
 from ..envs.errors import InputError, check_whole, printable
 from ..envs.files import PathLike
 from ..envs.scenario import Scenario
+from .digits import plain
 from .figures import BLUE, ORANGE, VERMILLION, save_figure
 
 _MARKED = 40
@@ -50,7 +51,9 @@ def transform_figure(scenario: Scenario, episode: int = 0) -> Figure:
     if can_serve(fleet, demand, hours):
         outcome = "The stores' transform is nowhere lower, so all demand can be served"
     else:
-        outcome = f"Least unserved energy without cross-charging: {gaps[widest]:,.6g} {scenario.energy_unit}"
+        outcome = (
+            f"Least unserved energy without cross-charging: {plain(gaps[widest])} {scenario.energy_unit}"
+        )
         short = (demanded > stored).tolist()
         axes.fill_between(
             powers, stored, demanded, where=short, interpolate=True, color=ORANGE, alpha=0.25, lw=0

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
+from ..benchmark.digits import plain
 from .options import (
     Changes,
     Control,
@@ -85,7 +86,7 @@ def _report(credit: "CapacityCredit") -> None:
             rows.append([name, "no one figure", interval, ""])
         else:
             rows.append([name, estimate.text(), interval, f"{estimate.mean / credit.fleet_power:.1%}"])
-    print_table(["", unit, "95% interval", f"share of {credit.fleet_power:,g} {unit}"], rows)
+    print_table(["", unit, "95% interval", f"share of {plain(credit.fleet_power)} {unit}"], rows)
     notes = [f"{name.capitalize()}: {estimate.note}." for name, estimate in measures.items() if estimate.note]
     if credit.sees_future:
         notes.append(f"{credit.policy} sees the future, which no real policy can.")

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
+from ..benchmark.digits import plain
 from .options import Changes, Data, Json, ScenarioName, Stores, open_scenario
 from .output import print_json, say
 
@@ -66,9 +67,9 @@ def _heading(findings: "Findings") -> list[str]:
     scenario, fleet = findings.scenario, findings.scenario.fleet
     count = scenario.episode_count
     return [
-        f"{scenario.name}: {_counted(len(fleet), 'store')} of {_number(fleet.energy_capacity.sum())} "
-        f"{scenario.energy_unit} and {_number(fleet.total_power)} {scenario.power_unit} in all; "
-        f"{_counted(count, 'episode') if count else 'random episodes'} of {_number(scenario.horizon_hours)} h"
+        f"{scenario.name}: {_counted(len(fleet), 'store')} of {plain(fleet.energy_capacity.sum())} "
+        f"{scenario.energy_unit} and {plain(fleet.total_power)} {scenario.power_unit} in all; "
+        f"{_counted(count, 'episode') if count else 'random episodes'} of {plain(scenario.horizon_hours)} h"
     ]
 
 
@@ -111,11 +112,11 @@ def _optimum(findings: "Findings") -> list[str]:
     if least is None:
         return []
     among = "" if findings.proof else " without cross-charging"
-    line = f"Least unserved energy{among}: {_number(least.mean())} {scenario.energy_unit}"
+    line = f"Least unserved energy{among}: {plain(least.mean(), 7)} {scenario.energy_unit}"
     if len(least) > 1:
         line += f" an episode, as a mean of {len(least):,}"
         if least.any():
-            line += f"; the worst is episode {least.argmax()}, with {_number(least.max())}"
+            line += f"; the worst is episode {least.argmax()}, with {plain(least.max())}"
     corners = breakpoints(scenario.fleet)
     listed = ", ".join(f"{corner:.7g}" for corner in corners[:_LISTED])
     more = f" and {len(corners) - _LISTED:,} more" if len(corners) > _LISTED else ""
@@ -124,7 +125,3 @@ def _optimum(findings: "Findings") -> list[str]:
 
 def _counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
-def _number(value: float) -> str:
-    return f"{value:,.0f}" if value >= 1e6 else f"{value:,.7g}"

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
+from ..benchmark.digits import plain
 from .options import Changes, check_new_scenario_file
 from .output import say
 
@@ -50,10 +51,12 @@ def _describe(starter: "Starter") -> None:
     demand = scenario.demand.values - scenario.firm_supply
     spare = len(demand) % scenario.steps * step
     power, energy = fleet.total_power, fleet.energy_capacity.sum()
-    say(f"  stores      {len(fleet):,}, with {power:,g} {unit} and {energy:,g} {scenario.energy_unit}")
     say(
-        f"  net demand  {len(demand) * step:,g} h, from {demand.min():,g} to {demand.max():,g} {unit}, "
-        f"in shortfall {(demand > 0).mean():.1%} of the time"
+        f"  stores      {len(fleet):,}, with {plain(power)} {unit} and {plain(energy)} {scenario.energy_unit}"
+    )
+    say(
+        f"  net demand  {len(demand) * step:,g} h, from {plain(demand.min())} to {plain(demand.max())} "
+        f"{unit}, in shortfall {(demand > 0).mean():.1%} of the time"
     )
     say(f"  step        {step:g} h: {starter.step_reason} (see step_hours)")
     say(

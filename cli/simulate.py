@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
+from ..benchmark.digits import plain
 from . import options
 from .output import print_table, say
 
@@ -55,7 +56,7 @@ def command(
         for one in played:
             _print_steps(one)
     say()
-    totals = ([one.policy, f"{one.unserved.sum():,.6g}", f"{one.spilled.sum():,.6g}"] for one in played)
+    totals = ([one.policy, plain(one.unserved.sum()), plain(one.spilled.sum())] for one in played)
     print_table(["policy", f"unserved ({loaded.energy_unit})", f"spilled ({loaded.energy_unit})"], totals)
     for file in filter(None, (csv, plot)):
         say(f"Wrote {file}.")
@@ -84,4 +85,4 @@ def _print_steps(episode: "Episode") -> None:
 
 
 def _short(value: float) -> str:
-    return f"{round(value, 9) + 0.0:.5g}"
+    return plain(round(value, 9) + 0.0, 5)

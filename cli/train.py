@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
+from ..benchmark.digits import plain
 from ..envs.errors import InputError, check_whole, notice
 from . import options
 from .output import progress_bar, say
@@ -139,7 +140,7 @@ def _report(folder: "RunFolder", checkpoint: "Checkpoint", several: bool) -> Non
     steps = "" if job.settings.algo == "value" else f" {row.steps:>11,} steps"
     print(
         f"{seed}{checkpoint.done:>2}/{checkpoint.rounds}{steps} {row.seconds:>4.0f} s"
-        f"  validation EENS {row.eens:,.5g} {job.parts.train.energy_unit}{against}",
+        f"  validation EENS {plain(row.eens, 5)} {job.parts.train.energy_unit}{against}",
         file=sys.stderr,
     )
 
@@ -159,7 +160,7 @@ def _print_verdict(folders: list["RunFolder"], comparison: "Comparison") -> None
     if len(results) > 1:
         means = [float(result.unserved.mean()) for result in results]
         say(
-            f"Over {len(means)} seeds, EENS has mean {statistics.mean(means):,.5g} {results[0].energy_unit}, "
-            f"from {min(means):,.5g} to {max(means):,.5g}, "
-            f"with standard deviation {statistics.stdev(means):.3g}."
+            f"Over {len(means)} seeds, EENS has mean {plain(statistics.mean(means), 5)} "
+            f"{results[0].energy_unit}, from {plain(min(means), 5)} to {plain(max(means), 5)}, "
+            f"with standard deviation {plain(statistics.stdev(means), 3)}."
         )
