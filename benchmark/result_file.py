@@ -8,8 +8,9 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import ConfigDict, Field
 
+from ..envs import limits
 from ..envs.documents import check_format, read_json
-from ..envs.errors import InputError, suggestion
+from ..envs.errors import InputError, notice, suggestion
 from ..envs.files import PathLike, write_csv, write_file
 from ..envs.outcome import TOTALS
 from ..envs.settings import Positive, Settings, validate
@@ -88,7 +89,13 @@ def save_results(
 ) -> None:
     """Write results as CSV or as JSON, for which `document` may stand in if it holds more."""
     if check_suffix(path) == ".json":
-        write_file(path, as_text(document or as_document(results)) + "\n")
+        text = as_text(document or as_document(results)) + "\n"
+        write_file(path, text)
+        if len(text) > limits.FILE_BYTES:
+            notice(
+                f"{path}: is whole, but over the {limits.FILE_BYTES:,} bytes that Result.load reads. "
+                "Any JSON reader opens it, or save fewer policies or episodes in a file."
+            )
         return
     unit = next(iter(results.values())).energy_unit
     units = {"unserved": unit, "first_failure": "h", "spilled": unit, "lost": unit}
