@@ -12,9 +12,9 @@ from ..envs.kernel import CONTROLS
 from ..envs.loader import ScenarioLike, as_scenario
 from ..envs.observation import observation_space
 from ..envs.scenario import Scenario
-from .external import normalizer_of
 from .network import Layer, Network, NetworkPolicy
 from .policy_file import FILE_NAME, encode_policy, is_storable
+from .trained_on import normalizer_of, notice_other_training
 
 _ACTIVATIONS = {
     "Tanh": "tanh",
@@ -50,6 +50,7 @@ def save_policy(
     else:
         policy = NetworkPolicy(scenario, control, network_of(model, scenario))
         _check_acts_alike(model, policy, scenario)
+        notice_other_training(model, type(model).__name__, scenario, control)
     file = Path(path) if Path(path).suffix == ".safetensors" else Path(path) / FILE_NAME
     content = encode_policy(policy, scenario)
     if file.is_file() and not overwrite and file.read_bytes() != content:

@@ -13,6 +13,7 @@ from ..envs.arrays import Floats, Floats32
 from ..envs.errors import InputError, check_choice
 from ..envs.kernel import CONTROLS
 from ..envs.scenario import Scenario
+from .trained_on import normalizer_of, notice_other_training
 
 
 class ExternalPolicy(Policy):
@@ -31,6 +32,7 @@ class ExternalPolicy(Policy):
             )
         check_choice("control", control, CONTROLS)
         super().__init__(scenario, name, control)
+        notice_other_training(model, name, scenario, control)
         self._model, self._normalizer = model, normalizer_of(model)
 
     def act(self, observations: Floats) -> Floats:
@@ -52,12 +54,6 @@ class ExternalPolicy(Policy):
         except InputError as error:
             raise InputError(f"{self.name}: at step {step}, predict gave wrong actions: {error}") from None
         return actions, answer[1]
-
-
-def normalizer_of(model: Any) -> Any:
-    """The `VecNormalize` that scaled a Stable-Baselines3 model's observations in training, if any."""
-    found = model.get_vec_normalize_env() if hasattr(model, "get_vec_normalize_env") else None
-    return found if found is not None and found.norm_obs else None
 
 
 def is_reference(text: str) -> bool:

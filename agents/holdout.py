@@ -29,7 +29,8 @@ def split_by_time(scenario: Scenario) -> Parts:
         statement = (
             f"In-sample: the history holds {count} of the {_LEAST_EPISODES} episodes that it takes to keep "
             "some back, so the policy is scored on the demand that it was trained on, which flatters it. "
-            "Lower horizon_hours, or make a model of the history with `storegym fit` and train on that."
+            "Lower horizon_hours or, if it has load, wind and solar apart, make a model of it with "
+            "`storegym fit` and train on that."
         )
         return Parts(scenario, scenario, scenario, True, statement)
     kept = max(count // 5, 1)
@@ -40,4 +41,10 @@ def split_by_time(scenario: Scenario) -> Parts:
         f"The history is split by time: training on its first {first:,g} h, validation on the next "
         f"{second - first:,g} h, and the score on the rest."
     )
+    edges[3] = count * scenario.steps  # the rest is not scored
+    for k, part in enumerate(("training", "validation", "scored")):
+        if trace.values[edges[k] : edges[k + 1]].max() <= scenario.firm_supply:
+            statement += (
+                f" The {part} part has no shortfall, so all policies do alike on it: give more years."
+            )
     return Parts(train, validation, test, False, statement)

@@ -242,6 +242,8 @@ def _estimate(study: _Study, crossing: Crossing, short: int) -> Estimate:
         return Estimate(value, None, unit, note=f"no interval: {_why_certain(study, value)}")
     if (low, high) == (0, most):
         return Estimate(value, None, unit, (low, high), "too few episodes to rule out any figure")
+    if high == most and high - value > 2 * (value - low):
+        return Estimate(value, None, unit, (low, high), "too few episodes to rule out any higher figure")
     note = f"a rough interval: only {short} of the episodes fall short" if short < _FEW_SHORTFALLS else ""
     return Estimate(value, (high - low) / (2 * Z95), unit, (low, high), note)
 

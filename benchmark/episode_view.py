@@ -78,7 +78,9 @@ def bands(fleet: Fleet) -> dict[str, Ints]:
     for group in groups:
         span = " to ".join(dict.fromkeys(short(hours.item(end)) for end in (group[-1], group[0])))
         pooled[span] = np.concatenate([pooled.get(span, group[:0]), group])
-    return {f"{len(group):,} × {span} h": group for span, group in pooled.items()}
+    return {
+        f"{len(group):,} store{'s' * (len(group) > 1)} of {span} h": group for span, group in pooled.items()
+    }
 
 
 def level_rows(fleet: Fleet) -> list[Ints]:

@@ -47,11 +47,13 @@ class Estimate(NamedTuple):
         return {key: value for key, value in self._asdict().items() if key != "note" or value}
 
     def _digits(self, value: float, signed: bool = False) -> str:
-        """`value` to the second digit of the standard error, or else to five digits."""
+        """`value` to the second digit of the standard error, or else to five digits at most."""
         if self.se:
             places = 1 - math.floor(math.log10(float(f"{self.se:.1e}")))
         else:
             places = 4 - math.floor(math.log10(abs(value))) if value else 0
+            if self.mean and self.interval and self.interval[1] > self.interval[0]:
+                places = min(places, 2 - math.floor(math.log10(self.interval[1] - self.interval[0])))
         rounded = round(value, places) + 0.0
         text = f"{rounded:{'+' if signed and rounded else ''},.{max(places, 0)}f}"
         return text.rstrip("0").rstrip(".") if "." in text and not self.se else text
@@ -107,6 +109,9 @@ def ratio_of(top: Floats, bottom: Floats, undefined: str) -> Estimate:
     """mean(top) / mean(bottom) over paired episodes in percent, with the delta method's error."""
     if not bottom.mean() > 0:
         return Estimate(None, None, "%", note=undefined)
+    if np.count_nonzero(bottom) == 1 < len(bottom) and top.any():
+        # The delta method would take that episode's ratio for certain.
+        return Estimate(None, None, "%", note=f"it would rest on only 1 of {len(bottom):,} episodes")
     ratio = float(top.mean() / bottom.mean())
     return _around(100 * ratio, 100 * (ratio + (top - ratio * bottom) / bottom.mean()), "%")
 

@@ -57,7 +57,11 @@ def conclude(
     policies = {name: decode_policy(file, scenario, name) for name, file in files.items()}
     for name, policy in policies.items():
         policy.name = name
-    policies |= {name: resolve(name, scenario, None) for name in default_policies(scenario) if name in RULES}
+    # Where the value rule is what was trained, "untrained" already shows it untuned.
+    rules = [
+        name for name in default_policies(scenario) if name in RULES and name != folders[0].job.settings.algo
+    ]
+    policies |= {name: resolve(name, scenario, None) for name in rules}
     reference = _affordable_reference(scenario)
     if episodes is None and scenario.episode_count is None:
         steps = _BOUND_STEPS if reference and reference.kind == "bound" else _TEST_STEPS

@@ -88,7 +88,10 @@ def command(
     _print_verdict(folders, comparison)
     if parts.statement:
         say(parts.statement)
-    say(f"The policy that validated best is in {', '.join(str(folder.path) for folder in folders)}.")
+    kept = "The policy that validated best"
+    if not any(row.objective for checkpoint in checkpoints for row in checkpoint.progress[1:]):
+        kept = "No checkpoint left anything unserved in validation, so none could be preferred. The last"
+    say(f"{kept} is in {', '.join(str(folder.path) for folder in folders)}.")
 
 
 def _folders(

@@ -53,6 +53,8 @@ def load_scenario(
     if "stores_file" in changes:
         document.pop("stores", None)
     for key, value in changes.items():
+        if key.startswith(("stores[", "stores.")) and "stores" not in document:
+            raise InputError(f"{name}: cannot set {key}: the stores come from a table. Change them there.")
         assign(document, key, value)
     files = [Path(data)] if isinstance(data, str | os.PathLike) else [Path(file) for file in data]
     source = f"{name} with {', '.join(settings)} changed" if settings else name
@@ -84,6 +86,8 @@ def _locate(scenario: PathLike) -> tuple[str, Path, str | None]:
     name = os.fspath(scenario)
     if isinstance(scenario, str) and (origin := _origin(name)):
         return name, FOLDER / "scenarios" / f"{origin}.toml", origin
+    if name.lower().endswith((".csv", ".tsv", ".xlsx")):
+        raise InputError(f"{name}: is a table, not a scenario. `storegym init` makes a scenario from tables.")
     if not os.path.lexists(name) and not name.lower().endswith(".toml"):
         raise InputError(
             f"{name!r} is no built-in scenario and no file. {suggestion(name, builtin_scenarios())}"

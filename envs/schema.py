@@ -83,6 +83,13 @@ class ScenarioSettings(Settings):
     demand: dict[str, Any]
     forecast: Forecast | None = None
 
+    @model_validator(mode="before")
+    @classmethod
+    def _has_no_stray_firm_supply(cls, document: Any) -> Any:
+        if "firm_supply" in document:
+            raise ValueError("firm_supply: unknown key here. Did you mean 'demand.firm_supply'?")
+        return document
+
     @model_validator(mode="after")
     def _has_one_fleet(self) -> Self:
         if (self.stores is None) == (self.stores_file is None):

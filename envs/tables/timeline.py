@@ -1,7 +1,6 @@
 """Rows from one or more tables in time order, with no gap and no overlap, through any change of clocks."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 from datetime import datetime, timedelta
 from itertools import pairwise
 from typing import NamedTuple
@@ -43,18 +42,33 @@ def build_timeline(timings: Sequence[Timing], timezone: str | None) -> Timeline:
     if timezone is not None:
         return _join(timings, _zone(timezone))
     usual = timings[0].usual_zone
+    first = ZoneInfo(usual) if usual else None
     try:
-        return _join(timings, ZoneInfo(usual) if usual else None)
-    except InputError:
+        return _join(timings, first)
+    except InputError as error:
         if not all(timing.dated and timing.offsets is None for timing in timings):
             raise
-        for name in ("UTC",) if usual else _RULES:
-            with suppress(InputError):
-                timeline = _join(timings, ZoneInfo(name))
-                how = "do not change" if usual else f"change as in {name}, and are read so"
-                notice(f"{timings[0].table.source}: the clocks {how} (see demand.timezone)")
-                return timeline
-        raise
+        faults = [(_misfits(timings, first), error)]
+    for name in ("UTC",) if usual else _RULES:
+        try:
+            timeline = _join(timings, ZoneInfo(name))
+        except InputError as error:
+            faults.append((_misfits(timings, ZoneInfo(name)), error))
+        else:
+            how = "do not change" if usual else f"change as in {name}, and are read so"
+            notice(f"{timings[0].table.source}: the clocks {how} (see demand.timezone)")
+            return timeline
+    # The clocks that explain the most leave the true fault, where others would blame a sound row.
+    raise min(faults, key=lambda fault: fault[0])[1]
+
+
+def _misfits(timings: Sequence[Timing], zone: ZoneInfo | None) -> float:
+    """How many rows are not at the commonest distance from the one before."""
+    try:
+        distances = [np.diff(np.sort(_instants(t, np.arange(len(t.clock)), zone))) for t in timings]
+    except InputError:
+        return np.inf
+    return sum(len(some) - np.unique(some, return_counts=True)[1].max(initial=0) for some in distances)
 
 
 def _zone(name: str) -> ZoneInfo:

@@ -97,3 +97,28 @@ def test_evaluate_policy_scores_our_rules_as_we_do():
     for env in (ours, make_vec_env("storegym/Theorem5-v0", seed=2)):
         rewards, _ = evaluate_policy(policy, env, 4, return_episode_rewards=True)
         assert -1000 * np.array(rewards) == pytest.approx(expected, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    "make", [lambda: StorageVecEnv("two-store", 2), lambda: make_vec_env("storegym/TwoStore-v0", 2)]
+)
+def test_another_control_than_in_training_gets_a_notice(tmp_path, caplog, make):
+    model = PPO("MlpPolicy", VecNormalize(make()), seed=0)
+    storegym.evaluate("two-store", model, 1, control="greedy")
+    assert "its environment" not in caplog.text
+    storegym.evaluate("two-store", model, 1, control="cross")
+    storegym.save_policy(model, "two-store", "free", tmp_path)
+    assert caplog.text.count("but its environment has 'greedy'") == 2
+
+
+def test_a_model_that_has_lost_its_vec_normalize_gets_a_notice(tmp_path, caplog):
+    envs = VecNormalize(StorageVecEnv("two-store", 4))
+    model = PPO("MlpPolicy", envs, n_steps=16, seed=0).learn(64)
+    model.save(tmp_path / "ppo")
+    scores = [
+        storegym.evaluate("two-store", m, 5, control="greedy").unserved
+        for m in (model, PPO.load(tmp_path / "ppo", env=envs))
+    ]
+    assert np.array_equal(*scores) and "rescaled" not in caplog.text
+    storegym.evaluate("two-store", PPO.load(tmp_path / "ppo"), 5, control="greedy")
+    assert "VecNormalize" in caplog.text

@@ -42,12 +42,12 @@ def test_pooling_steps_and_stores_loses_no_energy(size):
 
 def test_a_large_fleet_is_pooled_by_duration():
     assert list(bands(Fleet([1, 2, 3, 4, 5, 6, 7, 1500], 1))) == [
-        "2 × 7 to 1,500 h",
-        "2 × 5 to 6 h",
-        "2 × 3 to 4 h",
-        "2 × 1 to 2 h",
+        "2 stores of 7 to 1,500 h",
+        "2 stores of 5 to 6 h",
+        "2 stores of 3 to 4 h",
+        "2 stores of 1 to 2 h",
     ]
-    assert list(bands(Fleet([2] * 27, 1))) == ["27 × 2 h"]
+    assert list(bands(Fleet([2] * 27, 1))) == ["27 stores of 2 h"]
 
 
 def test_one_bad_hour_in_a_year_is_not_averaged_away():

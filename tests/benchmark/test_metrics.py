@@ -51,3 +51,14 @@ def test_intervals_cover_the_truth_about_nineteen_times_in_twenty():
         ]
         covered.append([e.interval[0] <= truth <= e.interval[1] for e, truth in estimates])
     assert np.mean(covered, axis=0) == pytest.approx(0.95, abs=0.03)
+
+
+def test_a_percentage_of_one_episode_in_ten_is_not_given_as_certain():
+    gap = np.r_[0.2, np.zeros(9)]
+    assert str(ratio_of(-19 * gap, gap, "")) == "undefined % (it would rest on only 1 of 10 episodes)"
+    assert ratio_of(0 * gap, gap, "").mean == 0
+    assert ratio_of(gap[:1] / 2, gap[:1], "").mean == 50
+
+
+def test_a_figure_with_an_interval_alone_prints_the_digits_of_that():
+    assert Estimate(56.877, None, "MW", (47.123, 257.0)).text() == "57"

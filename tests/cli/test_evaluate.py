@@ -89,6 +89,12 @@ def test_a_users_text_reaches_the_terminal_as_text(cli, tmp_path):
     ("arguments", "words"),
     [
         (["evaluate", "theorem-5"], "Did you mean 'theorem5'"),
+        (["evaluate", "fleet.xlsx"], "storegym init"),
+        (["evaluate", "theorem5", "--set", "firm_supply=9"], "Did you mean 'demand.firm_supply'"),
+        (
+            ["evaluate", "theorem5", "--stores", "a.csv", "--set", "stores[0].efficiency=1"],
+            "come from a table",
+        ),
         (["evaluat"], "Did you mean 'evaluate'"),
         (["evaluate", "theorem5", "--polcy", "none"], "--policy"),
         (["evaluate", "theorem5", "--set", "horizon=3"], "Did you mean 'horizon_hours'"),

@@ -100,6 +100,13 @@ def test_tuning_on_a_trace_reports_on_its_last_part(cli, tmp_path):
     assert json.loads((tmp_path / "run/results.json").read_text())["results"]["none"]["unserved"] == [36]
 
 
+def test_a_validation_part_with_no_shortfall_is_pointed_out(cli):
+    values = f"demand.values={[3, -1, 2, 0] * 3 + [-1] * 4 + [9] * 4}"
+    run = cli("train", "example-3.1", "--algo", "value", "--set", values, "--set", "horizon_hours=4")
+    assert run.err.count("has no shortfall") == 1 and "The validation part has no shortfall" in run.err
+    assert "none could be preferred" in run.out and "untuned" not in run.err
+
+
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [

@@ -102,6 +102,13 @@ def test_local_times_lose_and_gain_nothing_when_clocks_change(demand, caplog, zo
     assert ("demand.timezone" in caplog.text) == ("%z" not in spelling)
 
 
+@pytest.mark.parametrize("day", [(2024, 3, 31), (2024, 10, 27)])
+def test_a_missing_row_is_not_blamed_on_a_sound_clock_change(demand, refusal, day):
+    stamps = [f"{time:%Y-%m-%d %H:%M}" for time in local(day, "Europe/London", 24, 0.5)]
+    message = refusal(demand, table(stamps[:18] + stamps[19:]))
+    assert f"({stamps[19]}): a gap of 30 min" in message
+
+
 def test_an_unusual_clock_change_needs_its_zone(demand, refusal):
     content = table([f"{time:%Y-%m-%d %H:%M}" for time in local((2024, 3, 29), "Asia/Jerusalem", 6)])
     assert "set demand.timezone" in refusal(demand, content)
