@@ -31,6 +31,6 @@ install: $(READY)
 # torch goes first and by itself, so that no other package chooses which build of it to fetch.
 $(READY): pyproject.toml requirements.txt
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install -q --no-compile -c requirements.txt torch==2.13.0
-	$(BIN)/pip install -q --no-compile -r requirements.txt -e '.[train,cluster,dev]'
+	$(BIN)/pip install -q -c requirements.txt torch==2.13.0
+	$(BIN)/pip install -q -r requirements.txt -e '.[train,cluster,dev]'
 	touch $@

@@ -22,7 +22,7 @@ from ..envs.outcome import TOTALS, loss_energy
 from ..envs.scenario import Episodes, Scenario
 from .crossing import FINEST, Crossing, Search
 from .digits import plain
-from .evaluation import Progress, chunks, episode_count
+from .evaluation import Progress, chunks, episode_count, pool_for
 from .executor import Pool, open_pool
 from .metrics import Z95, Estimate, mean_of
 
@@ -150,7 +150,9 @@ class _Study:
         label = f"trying {plain(abs(trials[-1].load), 5)} {self.scenario.power_unit}"
         parts = chunks(self.scenario, self.policy, self.episodes, self.pool.workers)
         play = functools.partial(_play, self.scenario, self.policy, self.metric, self.seed, trials)
-        for part, answer in zip(parts, self.pool.map(play, parts), strict=True):
+        for part, answer in zip(
+            parts, pool_for(self.pool, self.scenario, self.policy).map(play, parts), strict=True
+        ):
             risks[:, part.start : part.stop] = answer
             if self.progress:
                 self.progress(label, part.stop, self.episodes)

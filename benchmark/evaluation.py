@@ -11,8 +11,10 @@ import numpy as np
 from .. import __version__
 from ..agents.registry import make_policy
 from ..baselines.policy import Policy
+from ..baselines.rule_policy import RulePolicy
 from ..envs import limits
 from ..envs.arrays import Floats
+from ..envs.demand.custom import Custom
 from ..envs.demand.trace import Trace
 from ..envs.errors import check_choice, check_whole, notice
 from ..envs.loader import ScenarioLike, as_scenario
@@ -47,7 +49,7 @@ def evaluate(
         seed: Selects the episodes.
         control: What an object of your own decides. Our policies know theirs.
         split: "test", or "validation" or "train" while you are still choosing.
-        workers: Local processes to share the work among. The result does not depend on it.
+        workers: Local cores to share the work among. The result does not depend on it.
         scheduler: The address of a Dask scheduler to hand the work to.
     """
     scenario = as_scenario(scenario)
@@ -91,7 +93,9 @@ def score(
     pool, seed = pool or Pool(), check_whole("seed", seed, 0)
     totals, seconds = np.empty((episodes, len(TOTALS))), 0.0
     parts = chunks(scenario, policy, episodes, pool.workers)
-    answers = pool.map(functools.partial(_play, scenario, policy, split, seed), parts)
+    answers = pool_for(pool, scenario, policy).map(
+        functools.partial(_play, scenario, policy, split, seed), parts
+    )
     for part, (values, spent) in zip(parts, answers, strict=True):
         totals[part.start : part.stop] = values
         seconds += spent
@@ -111,6 +115,12 @@ def score(
         totals=totals,
         seconds=seconds,
     )
+
+
+def pool_for(pool: Pool, scenario: Scenario, policy: Policy) -> Pool:
+    """The part of `pool` that suits this work. A user's code may not be safe on threads."""
+    compiled = type(policy).play is RulePolicy.play and not isinstance(scenario.sampler, Custom)
+    return pool.for_compiled_code() if compiled else pool
 
 
 def chunks(scenario: Scenario, policy: Policy, episodes: int, workers: int = 1) -> list[range]:

@@ -6,6 +6,7 @@ import sysconfig
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
@@ -34,10 +35,19 @@ class Pool:
         """The answers in the order of the tasks. A task must hold all that it needs."""
         return map(function, tasks)
 
+    def for_compiled_code(self) -> "Pool":
+        """The pool for tasks that release the GIL. Local threads need no start-up, and copy no data."""
+        return self
+
 
 class _FuturesPool(Pool):
-    def __init__(self, submit: Callable[[Any, Any], Any], workers: Callable[[], int]) -> None:
-        self._submit, self._workers = submit, workers
+    def __init__(
+        self, submit: Callable[[Any, Any], Any], workers: Callable[[], int], threads: Pool | None = None
+    ) -> None:
+        self._submit, self._workers, self._threads = submit, workers, threads
+
+    def for_compiled_code(self) -> Pool:
+        return self._threads or self
 
     @property
     def workers(self) -> int:
@@ -74,7 +84,7 @@ def _answer(future: Any) -> Any:
 
 @contextmanager
 def open_pool(workers: int = 1, scheduler: str | None = None) -> Iterator[Pool]:
-    """A pool of `workers` local processes, or of the workers of the Dask scheduler at that address."""
+    """A pool on `workers` local cores, or of the workers of the Dask scheduler at that address."""
     check_whole("workers", workers, 1, limits.WORKERS)
     if scheduler is not None:
         if workers > 1:
@@ -88,7 +98,10 @@ def open_pool(workers: int = 1, scheduler: str | None = None) -> Iterator[Pool]:
 
         executor = ProcessPoolExecutor(workers, env=_ONE_THREAD, initializer=_leave_ctrl_c_to_parent)
         try:
-            yield _FuturesPool(executor.submit, lambda: workers)
+            with ThreadPoolExecutor(workers) as threads:
+                yield _FuturesPool(
+                    executor.submit, lambda: workers, _FuturesPool(threads.submit, lambda: workers)
+                )
         except BaseException:
             executor.shutdown(kill_workers=True)
             raise

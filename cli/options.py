@@ -34,7 +34,7 @@ Episodes = Annotated[
     int | None, Option(metavar="N", help="Test episodes to play. Default: 1,000, or all those of a history.")
 ]
 Seed = Annotated[int, Option(metavar="S", help="Selects the episodes.")]
-Workers = Annotated[int, Option(metavar="N", help="Processes to share the work among.")]
+Workers = Annotated[int, Option(metavar="N", help="Cores to share the work among.")]
 Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="Hand the work to this Dask scheduler (extra `cluster`).")
 ]

@@ -15,8 +15,14 @@ from storegym.benchmark.evaluation import score
 from storegym.benchmark.executor import open_pool
 
 
-def test_local_workers_give_the_same_bits():
-    assert np.array_equal(*(evaluate("theorem5", "random", 101, workers=n).totals for n in (1, 2)))
+@pytest.mark.parametrize("scenario", ["theorem5", "gb-forecast", "ieee-rts"])
+def test_local_workers_give_a_rule_the_same_bits(scenario):
+    assert np.array_equal(*(evaluate(scenario, "random", 101, workers=n).totals for n in (1, 3)))
+
+
+def test_local_workers_give_a_network_the_same_score_to_rounding():
+    alone, shared = (evaluate("two-store", "learned", 101, workers=n).unserved for n in (1, 2))
+    assert shared == pytest.approx(alone, abs=0.01) and alone.any()
 
 
 @pytest.fixture(scope="module")

@@ -52,7 +52,12 @@ def start_up():
 
 
 def workers():
-    one, two = (processes.evaluation("gb-net-zero", 1_000_000, "--workers", count)[0] for count in (1, 2))
+    turns = [
+        [processes.evaluation("gb-net-zero", 1_000_000, "--workers", count)[0] for count in (1, 2)]
+        for _ in range(4)
+    ]
+    one, two = map(min, zip(*turns, strict=True))
+    print("two workers, turn by turn:", ", ".join(f"{alone / both:.2f}x" for alone, both in turns))
     print(f"gb-net-zero: {one:.1f} s, and {two:.1f} s with two workers: {one / two:.2f}x (1.6x)")
 
 
