@@ -42,7 +42,7 @@ class Pool:
 
 class _FuturesPool(Pool):
     def __init__(
-        self, submit: Callable[[Any, Any], Any], workers: Callable[[], int], threads: Pool | None = None
+        self, submit: Callable[..., Any], workers: Callable[[], int], threads: Pool | None = None
     ) -> None:
         self._submit, self._workers, self._threads = submit, workers, threads
 
