@@ -30,6 +30,14 @@ def test_the_readmes_table_is_the_overview_of_the_committed_results():
     assert (FOLDER / "overview.png").exists()
 
 
+def test_the_readmes_headline_gaps_are_those_of_the_committed_results(board):
+    eens = {name: entry.unserved().mean() for name, entry in board.results["gb-net-zero"].items()}
+    readme = " ".join((ROOT / "README.md").read_text("utf-8").split())
+    for words, policy in (("it closes", "learned"), ("best rule closes", "value")):
+        share = (eens["ggddf-ggcdf"] - eens[policy]) / (eens["ggddf-ggcdf"] - eens["foresight"])
+        assert f"{words} {share:.0%}" in readme
+
+
 def test_the_committed_page_shows_the_committed_results(board):
     page = (FOLDER / "index.html").read_text("utf-8")
     assert (board.suite, board.suite_version) == ("full", SUITE_VERSION)
