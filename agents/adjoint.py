@@ -21,6 +21,7 @@ from ..envs.kernel import (
     GRID_POWER,
     INVERSE_CAPACITY,
     INVERSE_EFFICIENCY,
+    KERNEL_MODES,
     KEY,
     POWER,
     STORED_POWER,
@@ -30,7 +31,7 @@ from ..envs.kernel import (
 )
 from ..envs.observation import observe
 from ..envs.streams import POLICY, normal, substream
-from .keys import FREE, GREEDY, KERNEL_MODES, RECHARGE, half_band_slope, write_keys
+from .keys import FREE, GREEDY, RECHARGE, half_band_slope, write_keys
 
 # A row of the record has one of these for each of the 2n columns, and then two flags: whether the demand
 # pinned z, and whether any demand went unserved.

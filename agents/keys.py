@@ -14,13 +14,21 @@ from ..envs.actions import action_for, ask, impose_ggddf, weigh_by_power
 from ..envs.arrays import Floats, Floats32
 from ..envs.compiled import compiled, inlined
 from ..envs.fleet import Fleet
-from ..envs.kernel import CONTROLS, MODES, POWER, RATES, dispatch, report_width, store_table, work_table
+from ..envs.kernel import (
+    CONTROLS,
+    KERNEL_MODES,
+    POWER,
+    RATES,
+    dispatch,
+    report_width,
+    store_table,
+    work_table,
+)
 from ..envs.observation import read_state
 from ..envs.scenario import Scenario
 from .network import Network, NetworkPolicy
 
 RECHARGE, GREEDY, CROSS, FREE = range(len(CONTROLS))
-KERNEL_MODES = tuple(MODES.values())
 
 
 def input_count(observation_width: int, stores: int) -> int:

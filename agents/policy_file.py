@@ -12,7 +12,7 @@ from ..envs.errors import InputError, check_choice
 from ..envs.files import read_bytes
 from ..envs.fleet import Fleet
 from ..envs.scenario import Scenario
-from ..envs.settings import Number, Positive, PowerUnit, Settings, validate
+from ..envs.settings import Control, Number, Positive, PowerUnit, Settings, validate
 from .keys import KeyPolicy, input_count
 from .network import ACTIVATIONS, Layer, Network, NetworkPolicy
 from .tensors import Tensors, pack, unpack
@@ -24,7 +24,7 @@ FILE_NAME = "policy.safetensors"
 class _Header(Settings):
     format_version: int
     kind: Literal["actions", "keys", "value"]
-    control: Literal["recharge", "greedy", "cross", "free"]
+    control: Control
     scenario: str
     power_unit: PowerUnit
     step_hours: Positive

@@ -8,7 +8,7 @@ from ..configs import FOLDER
 from ..envs.documents import Document, read_toml
 from ..envs.errors import InputError, check_choice
 from ..envs.scenario import Scenario
-from ..envs.settings import Fraction, NonNegative, Positive, Settings, validate
+from ..envs.settings import Control, Fraction, NonNegative, Positive, Settings, validate
 
 _Count = Annotated[int, Field(ge=1, le=10**7)]
 
@@ -17,7 +17,7 @@ class RunSettings(Settings):
     """What every run has."""
 
     algo: str
-    control: Literal["recharge", "greedy", "cross", "free"]
+    control: Control
     seed: Annotated[int, Field(ge=0, lt=2**62)]
     validation_episodes: _Count
     validation_steps: Annotated[int, Field(ge=1)]

@@ -93,7 +93,7 @@ def capacity_credit(
         seed: Selects the episodes.
         metric: The risk to hold equal: "eens" or "lole".
         control: What an object of your own decides. Our policies know theirs.
-        workers: Local processes to share the work among. The result does not depend on it.
+        workers: Local cores to share the work among. The result does not depend on it.
         scheduler: The address of a Dask scheduler to hand the work to.
         progress: Called with a label, the episodes done and their number, through each pass over them.
     """

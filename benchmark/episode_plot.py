@@ -14,6 +14,7 @@ from matplotlib.ticker import MaxNLocator
 from ..envs.arrays import Floats
 from ..envs.files import PathLike
 from ..envs.scenario import Scenario
+from .digits import plain
 from .episode import Episode
 from .episode_view import (
     MOST_BANDS,
@@ -23,10 +24,9 @@ from .episode_view import (
     durations,
     hardest_stretch,
     level_rows,
-    short,
     view_of,
 )
-from .figures import BLUE, GREEN, ORANGE, PINK, SKY, YELLOW, label, save_figure
+from .figures import BLUE, GREEN, ORANGE, PINK, SKY, YELLOW, label, legend_below, save_figure
 
 _COLOURS = (BLUE, ORANGE, GREEN, PINK, SKY, YELLOW)
 _DASHES = ("-", (0, (4, 1)), "-", (0, (1.5, 1)), (0, (4, 1, 1, 1)), "-")
@@ -140,7 +140,7 @@ def _draw_map(axes: Axes, time: Floats, view: View, scenario: Scenario, labelled
         axes.set_yticks(range(len(rows)), [label(fleet.names[row[0]], 24) for row in rows], fontsize=7)
     else:
         ticks = np.linspace(0, len(rows) - 1, 4).astype(int)
-        axes.set_yticks(ticks, [f"{short(durations(fleet).item(rows[tick][0]))} h" for tick in ticks])
+        axes.set_yticks(ticks, [f"{plain(durations(fleet).item(rows[tick][0]), 3)} h" for tick in ticks])
         axes.set_ylabel(f"{len(fleet):,} stores,\nby duration")
 
 
@@ -157,7 +157,7 @@ def _power_range(views: Sequence[View]) -> tuple[float, float]:
 def _title(episode: Episode, steps: range, longest: int = 40) -> str:
     total = round(float(episode.unserved[steps.start : steps.stop].sum()), 9)
     name = label(episode.policy, longest) + ", close up" * (len(steps) < episode.scenario.steps)
-    return f"{name}: {short(total, 4)} {episode.scenario.energy_unit} unserved"
+    return f"{name}: {plain(total, 4)} {episode.scenario.energy_unit} unserved"
 
 
 def _time_label(scenario: Scenario, steps: range) -> str:
@@ -179,15 +179,4 @@ def _add_legend(figure: Figure, scenario: Scenario, most_columns: int) -> None:
         (Line2D([], [], color=_DEMAND), "net demand"),
     ]
     columns = math.ceil(len(keys) / math.ceil(len(keys) / most_columns))
-    legend = figure.legend(
-        [handle for handle, _ in keys],
-        [""] * len(keys),
-        loc="outside lower center",
-        ncols=columns,
-        frameon=False,
-        handlelength=1.2,
-        columnspacing=1.4,
-    )
-    # Set afterwards, since a legend treats a name that starts with an underscore as hidden.
-    for text, (_, name) in zip(legend.get_texts(), keys, strict=True):
-        text.set_text(name)
+    legend_below(figure, keys, ncols=columns, handlelength=1.2, columnspacing=1.4)

@@ -9,6 +9,7 @@ import numpy as np
 from ..envs.arrays import Floats, Ints
 from ..envs.fleet import Fleet
 from ..envs.scenario import Scenario
+from .digits import plain
 from .episode import Episode
 
 MOST_BANDS = 6
@@ -76,7 +77,7 @@ def bands(fleet: Fleet) -> dict[str, Ints]:
     hours, pooled = durations(fleet), {}
     groups = np.array_split(np.argsort(-hours, kind="stable"), _POOLED_BANDS)
     for group in groups:
-        span = " to ".join(dict.fromkeys(short(hours.item(end)) for end in (group[-1], group[0])))
+        span = " to ".join(dict.fromkeys(plain(hours.item(end), 3) for end in (group[-1], group[0])))
         pooled[span] = np.concatenate([pooled.get(span, group[:0]), group])
     return {
         f"{len(group):,} store{'s' * (len(group) > 1)} of {span} h": group for span, group in pooled.items()
@@ -93,11 +94,6 @@ def level_rows(fleet: Fleet) -> list[Ints]:
 def durations(fleet: Fleet) -> Floats:
     """Ē/P, in hours."""
     return fleet.energy_capacity / fleet.discharge_power
-
-
-def short(value: float, digits: int = 3) -> str:
-    """A number to a few digits, with no exponent at the sizes that are usual here."""
-    return f"{value:,.0f}" if 10 ** (digits - 1) <= value < 1e12 else f"{value:.{digits}g}"
 
 
 def hardest_stretch(episodes: Sequence[Episode]) -> range | None:

@@ -2,8 +2,11 @@
 
 import io
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
+from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 
 from ..envs.errors import InputError, printable
@@ -37,8 +40,22 @@ def picture_format(path: PathLike) -> str:
 
 def save_figure(figure: Figure, path: PathLike) -> None:
     """Write a PNG, SVG or PDF file."""
+    write_file(path, render(figure, format=picture_format(path), dpi=150))
+
+
+def render(figure: Figure, **options: Any) -> bytes:
+    """The content of a picture file. `options` are those of `savefig`."""
     picture = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in a script that the font lacks
-        figure.savefig(picture, format=picture_format(path), dpi=150)
-    write_file(path, picture.getvalue())
+        figure.savefig(picture, **options)
+    return picture.getvalue()
+
+
+def legend_below(figure: Figure, keys: Sequence[tuple[Artist, str]], **options: Any) -> None:
+    """A legend of these handles and labels, which may be users' names."""
+    handles = [handle for handle, _ in keys]
+    legend = figure.legend(handles, [""] * len(keys), loc="outside lower center", frameon=False, **options)
+    # Set afterwards, since a legend treats a name that starts with an underscore as hidden.
+    for text, (_, name) in zip(legend.get_texts(), keys, strict=True):
+        text.set_text(name)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 from ..agents.checkpoint import Checkpoint
 from ..agents.policy_file import decode_policy
-from ..agents.registry import RULES, default_policies, resolve
+from ..agents.registry import RULES, resolve
 from ..agents.training import advance
 from ..envs.errors import InputError, notice
 from ..envs.scenario import Scenario
@@ -58,10 +58,8 @@ def conclude(
     for name, policy in policies.items():
         policy.name = name
     # Where the value rule is what was trained, "untrained" already shows it untuned.
-    rules = [
-        name for name in default_policies(scenario) if name in RULES and name != folders[0].job.settings.algo
-    ]
-    policies |= {name: resolve(name, scenario, None) for name in rules}
+    algo = folders[0].job.settings.algo
+    policies |= {name: resolve(name, scenario, None) for name in RULES if name != algo}
     reference = _affordable_reference(scenario)
     if episodes is None and scenario.episode_count is None:
         steps = _BOUND_STEPS if reference and reference.kind == "bound" else _TEST_STEPS

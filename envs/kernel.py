@@ -29,6 +29,8 @@ FREE = 2
 
 MODES = {"recharge": ONE_WAY, "greedy": ONE_WAY, "cross": CROSS, "free": FREE}
 CONTROLS = tuple(MODES)
+# Compiled code knows a control by its place in CONTROLS.
+KERNEL_MODES = tuple(MODES.values())
 
 _NEWTON_STEPS = 8
 

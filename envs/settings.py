@@ -8,6 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from . import limits
 from .errors import InputError, suggestion
 
+Control = Literal["recharge", "greedy", "cross", "free"]
 PowerUnit = Literal["kW", "MW", "GW"]
 WATTS: dict[str, float] = {"kW": 1e3, "MW": 1e6, "GW": 1e9}
 

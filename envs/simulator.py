@@ -10,7 +10,7 @@ from .actions import as_action, ask, impose_ggddf, not_finite, weigh_by_power
 from .arrays import Floats, Floats32, Ints
 from .compiled import compiled
 from .errors import check_choice
-from .kernel import CONTROLS, MODES, RATES, dispatch, report_width, store_table, work_table
+from .kernel import CONTROLS, KERNEL_MODES, RATES, dispatch, report_width, store_table, work_table
 from .observation import demand_scale, observation_names, observe
 from .scenario import Episodes, Scenario
 
@@ -101,7 +101,6 @@ class Simulator:
 
 
 _RECHARGE = CONTROLS.index("recharge")
-_MODES = tuple(MODES.values())
 
 
 @compiled
@@ -154,7 +153,7 @@ def _step(
     if not finite:
         return False
     weigh_by_power(stores, work)
-    mode = _MODES[control]
+    mode = KERNEL_MODES[control]
     for row in range(size):
         step = steps_done[row]
         if step == WAITING:

@@ -13,7 +13,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
 from ..comparison import BASELINE
-from ..figures import BLUE, GREEN, GREY, ORANGE, PINK, SKY, label
+from ..figures import BLUE, GREEN, GREY, ORANGE, PINK, SKY, label, legend_below
 from .standings import Row, Standings
 from .suite import SHIPPED
 
@@ -92,9 +92,8 @@ def tail_figure(standings: Standings) -> Figure | None:
     axes.yaxis.set_minor_formatter(axes.yaxis.get_major_formatter() if count < 20 else NullFormatter())
     axes.grid(color="#ececec")
     axes.spines[["top", "right"]].set_visible(False)
-    legend = figure.legend(axes.lines, [""] * len(styles), loc="outside lower center", ncols=2, frameon=False)
-    for text, row in zip(legend.get_texts(), styles, strict=True):
-        text.set_text(label(row.name, 20))
+    names = (label(row.name, 20) for row in styles)
+    legend_below(figure, list(zip(axes.lines, names, strict=True)), ncols=2)
     return figure
 
 

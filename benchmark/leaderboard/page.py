@@ -1,8 +1,6 @@
 """index.html, which holds its own style and pictures, and the overview chart beside it."""
 
 import base64
-import io
-import warnings
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -18,7 +16,7 @@ from ...envs.files import write_file
 from ..comparison import BASELINE
 from ..episode_plot import narrow_figures
 from ..episode_view import hardest_stretch
-from ..figures import save_figure
+from ..figures import render, save_figure
 from .board import Board
 from .charts import overview_figure, ranking_figure, tail_figure
 from .hard_episode import replays
@@ -103,9 +101,7 @@ def _section(standings: Standings) -> _Section:
 
 def _picture(figure: Figure, kind: str, description: str) -> _Picture:
     """As a data URI. With a fixed salt and no date, the same results give the same page."""
-    content = io.BytesIO()
-    with warnings.catch_warnings(), matplotlib.rc_context({"svg.hashsalt": "storegym"}):
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in a script that the font lacks
-        figure.savefig(content, format=kind, dpi=180, metadata={"Date": None} if kind == "svg" else None)
+    with matplotlib.rc_context({"svg.hashsalt": "storegym"}):
+        content = render(figure, format=kind, dpi=180, metadata={"Date": None} if kind == "svg" else None)
     media = "svg+xml" if kind == "svg" else kind
-    return _Picture(f"data:image/{media};base64,{base64.b64encode(content.getvalue()).decode()}", description)
+    return _Picture(f"data:image/{media};base64,{base64.b64encode(content).decode()}", description)

@@ -14,14 +14,8 @@ UNIT = "{ capacity = 10, mttf_hours = 30, mttr_hours = 10 }"
 
 
 @pytest.fixture
-def load(tmp_path):
-    def loaded(demand, top="horizon_hours = 48"):
-        path = tmp_path / "plant.toml"
-        stores = "stores = [{ energy_capacity = 1, discharge_power = 1 }]"
-        path.write_text(f'{top}\n{stores}\n[demand]\nkind = "outages"\n{demand}')
-        return load_scenario(path)
-
-    return loaded
+def load(load_demand):
+    return lambda demand, top="horizon_hours = 48": load_demand("plant.toml", "outages", demand, top)
 
 
 def draw(scenario, count, first=0):

@@ -3,21 +3,15 @@ from datetime import datetime
 import numpy as np
 import pytest
 
-from storegym import InputError, load_scenario
+from storegym import InputError
 from storegym.envs.demand.trace import Trace
 
 TEN = f"values = {list(range(-1, 9))}"
 
 
 @pytest.fixture
-def load(tmp_path):
-    def loaded(demand, top=""):
-        path = tmp_path / "trace.toml"
-        stores = "stores = [{ energy_capacity = 1, discharge_power = 1 }]"
-        path.write_text(f'{top}\n{stores}\n[demand]\nkind = "trace"\n{demand}')
-        return load_scenario(path)
-
-    return loaded
+def load(load_demand):
+    return lambda demand, top="": load_demand("trace.toml", "trace", demand, top)
 
 
 def test_without_a_horizon_the_whole_trace_is_one_episode(load):
