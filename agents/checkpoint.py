@@ -1,5 +1,6 @@
 """Where a training run stands, and the file that holds it."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,14 @@ class Validation(NamedTuple):
     eens: float
     objective: float  # what selects the best policy: the EENS, or the CVaR if that is being trained
     baseline_eens: float  # under ggddf-ggcdf
+
+
+def best_round(progress: Sequence[Validation]) -> int:
+    """The round whose policy is kept: the last of those that validated best, or 0 before any.
+
+    The untrained policy is never kept: where it is already good, it would pass for a result of training.
+    """
+    return min(range(len(progress) - 1, 0, -1), key=lambda done: progress[done].objective, default=0)
 
 
 class Checkpoint(NamedTuple):

@@ -15,7 +15,7 @@ from ..baselines.policy import Policy
 from ..baselines.rule_policy import RulePolicy
 from ..envs.arrays import Floats
 from ..envs.errors import InputError, missing_extra
-from .checkpoint import Checkpoint, Validation
+from .checkpoint import Checkpoint, Validation, best_round
 from .holdout import Parts
 from .learner import Learner, tail_count
 from .policy_file import encode_policy
@@ -76,12 +76,10 @@ def advance(task: tuple[Job, Checkpoint | None]) -> Checkpoint:
         Validation(last * learner.update_steps, seconds, *scores),
         encode_policy(policy, job.parts.train),
     )
-    # The untrained policy is never kept: where it is already good, it would pass for a result of training.
-    improved = bool(before.progress) and all(
-        row.objective <= other.objective for other in before.progress[1:]
-    )
+    progress = (*before.progress, row)
+    improved = 0 < best_round(progress) == len(before.progress)
     return before._replace(
-        progress=(*before.progress, row),
+        progress=progress,
         state=state,
         untrained=before.untrained or file,
         best=file if improved else before.best,

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
-from ..agents.checkpoint import Checkpoint
+from ..agents.checkpoint import Checkpoint, best_round
 from ..agents.training import Job
 from .comparison import BASELINE, Comparison
 from .figures import BLUE, GREEN, GREY, ORANGE, literal, save_figure
@@ -16,7 +16,7 @@ _KINDS = {"theorem": "proved optimum", "dp": "optimum", "bound": "bound"}
 
 def plot_learning_curve(path: Path, job: Job, checkpoint: Checkpoint, comparison: Comparison) -> None:
     """Each EENS is drawn against that of ggddf-ggcdf on the same episodes, which cancels their weather."""
-    steps, _, eens, objective, baseline = np.array(checkpoint.progress).T
+    steps, _, eens, _, baseline = np.array(checkpoint.progress).T
     means = {name: float(result.unserved.mean()) for name, result in comparison.results.items()}
     relative = baseline[0] > 0 and means[BASELINE] > 0
 
@@ -25,7 +25,7 @@ def plot_learning_curve(path: Path, job: Job, checkpoint: Checkpoint, comparison
 
     figure = Figure(figsize=(7.5, 4.2), layout="constrained")
     axes = figure.subplots()
-    curve, kept = height(eens, baseline[0]), 1 + int(np.argmin(objective[1:]))
+    curve, kept = height(eens, baseline[0]), best_round(checkpoint.progress)
     axes.plot(steps, curve, "o-", color=BLUE, markersize=4, label="learner, on validation episodes", zorder=3)
     axes.plot(steps[kept], curve[kept], "*", color=BLUE, markersize=14, label="the policy that is kept")
     lines = {comparison.best_rule: ("best rule", ORANGE, "-."), BASELINE: ("the paper's rule", GREY, ":")}

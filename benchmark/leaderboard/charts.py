@@ -25,7 +25,7 @@ _TAIL_POINTS = 150
 
 
 def ranking_figure(standings: Standings) -> Figure | None:
-    """Every ranked policy against the paper's. None if that leaves nothing unserved to compare with."""
+    """Every ranked policy against the paper's. None if that leaves too little unserved to compare with."""
     if not _has_scale(standings):
         return None
     rows = standings.ranked[:_MOST_BARS]
@@ -98,7 +98,8 @@ def tail_figure(standings: Standings) -> Figure | None:
 
 
 def _has_scale(standings: Standings) -> bool:
-    return standings.baseline is not None and bool(standings.baseline.unserved.any())
+    changes = (standings.change(row) for row in standings.ranked)
+    return standings.baseline is not None and all(change and change.mean is not None for change in changes)
 
 
 def _family(row: Row) -> str:

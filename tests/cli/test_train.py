@@ -5,7 +5,7 @@ import pandas
 import pytest
 
 from storegym.agents import training
-from storegym.benchmark import run_folder
+from storegym.benchmark import curve_plot, run_folder
 
 QUICK = ("--steps", 8000, "--episodes", 20, "--config", "quick.toml")
 
@@ -51,6 +51,21 @@ def test_the_policy_that_validates_best_is_kept_though_later_ones_follow(cli, tm
     monkeypatch.setattr(training, "_validate", validate)
     assert "last checkpoint" in cli("train", "example-3.1", "--control", "free", "--out", "run", *QUICK).out
     assert weights(tmp_path / "run") == seen[2] and len(set(seen)) == 5
+
+
+def test_the_curves_star_is_on_the_policy_that_is_kept_when_checkpoints_tie(cli, tmp_path, monkeypatch):
+    scores, seen, figures = iter([1, 3, 5, 3, 6]), [], []
+
+    def validate(job, policy):
+        seen.append(training.encode_policy(policy, job.parts.train))
+        return (score := next(scores)), score, 1
+
+    monkeypatch.setattr(training, "_validate", validate)
+    monkeypatch.setattr(curve_plot, "save_figure", lambda figure, path: figures.append(figure))
+    cli("train", "example-3.1", "--control", "free", "--out", "run", *QUICK)
+    curve, star, *_ = figures[0].axes[0].lines
+    assert weights(tmp_path / "run") == seen[3]
+    assert star.get_xydata().tolist() == [curve.get_xydata()[3].tolist()]
 
 
 def test_a_stopped_run_resumes_to_the_weights_of_one_that_was_not(cli, tmp_path, monkeypatch):

@@ -150,6 +150,11 @@ def test_the_charts_show_the_change_in_eens_and_the_share_of_worse_episodes():
     assert tail.lines[1].get_xydata().tolist() == [[200, 25], [100, 50], [0, 50]]
 
 
+def test_a_percentage_that_is_not_given_is_not_drawn_as_zero():
+    entries = {name: entry(THEOREM5, [lost] + [0] * 19) for name, lost in (("ggddf-ggcdf", 5), ("random", 9))}
+    assert ranking_figure(standings_of(board_of(THEOREM5, entries), THEOREM5)) is None
+
+
 @pytest.mark.parametrize("unserved", [{"ggddf-ggcdf": [0] * 20}, {"value": [1e15] + [1e-45] * 19}, {}])
 def test_a_board_with_little_to_compare_still_makes_a_page(tmp_path, monkeypatch, unserved):
     monkeypatch.setitem(suite.SUITES, "quick", TINY)
