@@ -1,6 +1,7 @@
 """Where tasks run: in this process, in local workers, or on a Dask cluster. The scheduling is theirs."""
 
 import os
+import site
 import sys
 import sysconfig
 import warnings
@@ -144,7 +145,7 @@ class _Parcel:
         import cloudpickle
 
         self.version = __version__
-        own = [module for module in list(sys.modules.values()) if _is_users_own(module)]
+        own = list(_users_modules())
         for module in own:
             cloudpickle.register_pickle_by_value(module)
         try:
@@ -166,13 +167,22 @@ class _Parcel:
         return function(task)
 
 
-def _is_users_own(module: Any) -> bool:
-    """Whether a module comes from the working folder, where a worker could not import it."""
-    attributes = getattr(module, "__dict__", {})
-    file, name = attributes.get("__file__") or "", attributes.get("__name__", "")
-    return (
-        file.startswith(os.getcwd() + os.sep)  # noqa: PTH109
-        and sys.modules.get(name) is module
-        and name.partition(".")[0] not in ("storegym", "__main__")
-        and not file.startswith((sysconfig.get_path("purelib"), sysconfig.get_path("stdlib")))
-    )
+def _users_modules() -> Iterator[Any]:
+    """The modules from the working folder, which a worker could not import.
+
+    The folder often holds the whole Python environment too, and a worker has its own copy of that.
+    """
+    here = os.getcwd() + os.sep  # noqa: PTH109
+    paths = sysconfig.get_paths()
+    folders = [paths["stdlib"], paths["purelib"], paths["platlib"], site.getusersitepackages()]
+    installed = tuple(folder + os.sep for folder in folders)
+    for name, module in list(sys.modules.items()):
+        attributes = getattr(module, "__dict__", {})
+        file = attributes.get("__file__") or ""
+        if (
+            file.startswith(here)
+            and not file.startswith(installed)
+            and attributes.get("__name__") == name
+            and name.partition(".")[0] not in ("storegym", "__main__")
+        ):
+            yield module

@@ -2,9 +2,13 @@
 
 import json
 import os
+import site
 import socket
 import subprocess
 import sys
+import sysconfig
+from types import ModuleType
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -12,7 +16,7 @@ import pytest
 import storegym
 from storegym import InputError, evaluate, load_scenario
 from storegym.benchmark.evaluation import score
-from storegym.benchmark.executor import open_pool
+from storegym.benchmark.executor import _users_modules, open_pool
 
 
 @pytest.mark.parametrize("scenario", ["theorem5", "gb-forecast", "ieee-rts"])
@@ -73,6 +77,19 @@ def test_data_code_and_weights_travel_with_the_task(cluster, cli, tmp_path, monk
     command = ["evaluate", "two-store", "--data", "net.csv", "--json", "--control", "greedy"]
     command += ["--policy", "only_here:policy", "--policy", "mine"]
     assert cli(*command, "--scheduler", cluster[0]).json() == cli(*command).json()
+
+
+def test_an_environment_in_the_working_folder_stays_behind_and_is_looked_up_once(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for folder in ("stdlib", "purelib", "platlib", "user", "purelib_notes"):
+        module = ModuleType(f"from_{folder}")
+        module.__file__ = str(tmp_path / folder / "module.py")
+        monkeypatch.setitem(sys.modules, module.__name__, module)
+    look_up = Mock(return_value={kind: str(tmp_path / kind) for kind in ("stdlib", "purelib", "platlib")})
+    monkeypatch.setattr(sysconfig, "get_paths", look_up)
+    monkeypatch.setattr(site, "getusersitepackages", lambda: str(tmp_path / "user"))
+    assert [module.__name__ for module in _users_modules()] == ["from_purelib_notes"]
+    assert look_up.call_count == 1
 
 
 def test_seeds_trained_on_a_cluster_have_the_same_weights(cluster, cli, tmp_path):
