@@ -48,18 +48,18 @@ def build_timeline(timings: Sequence[Timing], timezone: str | None) -> Timeline:
     except InputError as error:
         if not all(timing.dated and timing.offsets is None for timing in timings):
             raise
-        faults = [(_misfits(timings, first), error)]
+        faults = {first: error}
     for name in ("UTC",) if usual else _RULES:
         try:
             timeline = _join(timings, ZoneInfo(name))
         except InputError as error:
-            faults.append((_misfits(timings, ZoneInfo(name)), error))
+            faults[ZoneInfo(name)] = error
         else:
             how = "do not change" if usual else f"change as in {name}, and are read so"
             notice(f"{timings[0].table.source}: the clocks {how} (see demand.timezone)")
             return timeline
     # The clocks that explain the most leave the true fault, where others would blame a sound row.
-    raise min(faults, key=lambda fault: fault[0])[1]
+    raise faults[min(faults, key=lambda zone: _misfits(timings, zone))]
 
 
 def _misfits(timings: Sequence[Timing], zone: ZoneInfo | None) -> float:
