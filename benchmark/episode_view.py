@@ -9,7 +9,7 @@ import numpy as np
 from ..envs.arrays import Floats, Ints
 from ..envs.fleet import Fleet
 from ..envs.scenario import Scenario
-from .digits import plain
+from .digits import counted, plain
 from .episode import Episode
 
 MOST_BANDS = 6
@@ -79,9 +79,7 @@ def bands(fleet: Fleet) -> dict[str, Ints]:
     for group in groups:
         span = " to ".join(dict.fromkeys(plain(hours.item(end), 3) for end in (group[-1], group[0])))
         pooled[span] = np.concatenate([pooled.get(span, group[:0]), group])
-    return {
-        f"{len(group):,} store{'s' * (len(group) > 1)} of {span} h": group for span, group in pooled.items()
-    }
+    return {f"{counted(len(group), 'store')} of {span} h": group for span, group in pooled.items()}
 
 
 def level_rows(fleet: Fleet) -> list[Ints]:

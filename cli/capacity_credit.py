@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from ..benchmark.digits import plain
+from ..benchmark.digits import counted, plain
 from .options import (
     Changes,
     Control,
@@ -72,7 +72,7 @@ def command(
 
 
 def _report(credit: "CapacityCredit") -> None:
-    episodes = f"{credit.episodes:,} episode{'s' * (credit.episodes != 1)} of {credit.horizon_hours:g} h"
+    episodes = f"{counted(credit.episodes, 'episode')} of {credit.horizon_hours:g} h"
     say(f"{credit.scenario} under {credit.policy}: {episodes}, seed {credit.seed}")
     say(f"{credit.metric.upper()} an episode with no storage: {credit.risk_without}")
     say(f"{credit.metric.upper()} an episode with the fleet:  {credit.risk_with}")

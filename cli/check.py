@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from ..benchmark.digits import plain
+from ..benchmark.digits import counted, plain
 from .options import Changes, Data, Json, ScenarioName, Stores, open_scenario
 from .output import print_json, say
 
@@ -67,9 +67,9 @@ def _heading(findings: "Findings") -> list[str]:
     scenario, fleet = findings.scenario, findings.scenario.fleet
     count = scenario.episode_count
     return [
-        f"{scenario.name}: {_counted(len(fleet), 'store')} of {plain(fleet.energy_capacity.sum())} "
+        f"{scenario.name}: {counted(len(fleet), 'store')} of {plain(fleet.energy_capacity.sum())} "
         f"{scenario.energy_unit} and {plain(fleet.total_power)} {scenario.power_unit} in all; "
-        f"{_counted(count, 'episode') if count else 'random episodes'} of {plain(scenario.horizon_hours)} h"
+        f"{counted(count, 'episode') if count else 'random episodes'} of {plain(scenario.horizon_hours)} h"
     ]
 
 
@@ -121,7 +121,3 @@ def _optimum(findings: "Findings") -> list[str]:
     listed = ", ".join(f"{corner:.7g}" for corner in corners[:_LISTED])
     more = f" and {len(corners) - _LISTED:,} more" if len(corners) > _LISTED else ""
     return [f"{line}.", f"Breakpoints of the fleet's transform: {listed} {scenario.power_unit}{more}."]
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
+from ..benchmark.digits import counted
 from .output import print_table, say
 
 if TYPE_CHECKING:
@@ -21,7 +22,7 @@ def print_comparison(comparison: "Comparison") -> None:
     span = f"{first.horizon_hours:,g} h" + (
         ", which is one year" if first.horizon_hours in _YEAR_HOURS else ""
     )
-    say(f"{first.scenario}: {first.episodes:,} test episode{'s' * (first.episodes > 1)}, seed {first.seed}.")
+    say(f"{first.scenario}: {counted(first.episodes, 'test episode')}, seed {first.seed}.")
     say(
         f"Figures are means per episode of {span}"
         + (", ± one standard error." if first.episodes > 1 else ".")

@@ -41,26 +41,26 @@ def test_a_run_writes_one_folder_and_ends_beside_rules_and_optimum(cli, tmp_path
     )
 
 
-def test_the_policy_that_validates_best_is_kept_though_later_ones_follow(cli, tmp_path, monkeypatch):
-    scores, seen = iter([1, 5, 3, 4, 6]), []
+def validate_as(monkeypatch, *scores):
+    """Gives the checkpoints these scores. Returns a list that fills with their policy files."""
+    scores, seen = iter(scores), []
 
     def validate(job, policy):
         seen.append(training.encode_policy(policy, job.parts.train))
         return (score := next(scores)), score, 1
 
     monkeypatch.setattr(training, "_validate", validate)
+    return seen
+
+
+def test_the_policy_that_validates_best_is_kept_though_later_ones_follow(cli, tmp_path, monkeypatch):
+    seen = validate_as(monkeypatch, 1, 5, 3, 4, 6)
     assert "last checkpoint" in cli("train", "example-3.1", "--control", "free", "--out", "run", *QUICK).out
     assert weights(tmp_path / "run") == seen[2] and len(set(seen)) == 5
 
 
 def test_the_curves_star_is_on_the_policy_that_is_kept_when_checkpoints_tie(cli, tmp_path, monkeypatch):
-    scores, seen, figures = iter([1, 3, 5, 3, 6]), [], []
-
-    def validate(job, policy):
-        seen.append(training.encode_policy(policy, job.parts.train))
-        return (score := next(scores)), score, 1
-
-    monkeypatch.setattr(training, "_validate", validate)
+    seen, figures = validate_as(monkeypatch, 1, 3, 5, 3, 6), []
     monkeypatch.setattr(curve_plot, "save_figure", lambda figure, path: figures.append(figure))
     cli("train", "example-3.1", "--control", "free", "--out", "run", *QUICK)
     curve, star, *_ = figures[0].axes[0].lines
