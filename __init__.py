@@ -4,25 +4,25 @@ Importing the package registers the environments. Every other name loads on firs
 start-up short.
 """
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import gymnasium
 
+from .common.exports import on_first_use
+from .common.version import __version__ as __version__
+
 if TYPE_CHECKING:
-    from .agents.export import save_policy
     from .agents.registry import make_policy
+    from .agents.sb3.export import save_policy
     from .baselines import theory
-    from .benchmark.capacity import capacity_credit
     from .benchmark.evaluation import evaluate
     from .benchmark.result import Result
-    from .envs.demand.custom import DemandProcess
-    from .envs.errors import InputError
-    from .envs.fleet import Fleet
-    from .envs.loader import load_scenario
-    from .envs.scenario import Scenario
-
-__version__ = "0.1.0"
+    from .common.errors import InputError
+    from .inputs.loader import load_scenario
+    from .model.demand.custom import DemandProcess
+    from .model.fleet import Fleet
+    from .model.scenario import Scenario
+    from .planning.capacity import capacity_credit
 
 __all__ = [
     "DemandProcess",
@@ -38,19 +38,20 @@ __all__ = [
     "theory",
 ]
 
-_HOMES = {
-    "DemandProcess": "envs.demand.custom",
-    "Fleet": "envs.fleet",
-    "InputError": "envs.errors",
-    "Result": "benchmark.result",
-    "Scenario": "envs.scenario",
-    "capacity_credit": "benchmark.capacity",
-    "evaluate": "benchmark.evaluation",
-    "load_scenario": "envs.loader",
-    "make_policy": "agents.registry",
-    "save_policy": "agents.export",
-    "theory": "baselines.theory",
-}
+__getattr__ = on_first_use(
+    __name__,
+    DemandProcess=".model.demand.custom",
+    Fleet=".model.fleet",
+    InputError=".common.errors",
+    Result=".benchmark.result",
+    Scenario=".model.scenario",
+    capacity_credit=".planning.capacity",
+    evaluate=".benchmark.evaluation",
+    load_scenario=".inputs.loader",
+    make_policy=".agents.registry",
+    save_policy=".agents.sb3.export",
+    theory=".baselines.theory",
+)
 
 _SCENARIOS = {
     "Storage-v0": None,
@@ -61,13 +62,6 @@ _SCENARIOS = {
     "GBSeasonal-v0": "gb-seasonal-v0",
     "IEEERTS-v0": "ieee-rts-v0",
 }
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'storegym' has no attribute {name!r}")
-    home = import_module(f"storegym.{_HOMES[name]}")
-    return home if home.__name__.endswith(f".{name}") else getattr(home, name)
 
 
 def __dir__() -> list[str]:

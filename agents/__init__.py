@@ -2,11 +2,11 @@
 
 from typing import TYPE_CHECKING
 
-from ..envs.exports import on_first_use
+from ..common.exports import on_first_use
 
 if TYPE_CHECKING:
-    from .vec_env import StorageVecEnv
+    from .sb3.vec_env import StorageVecEnv
 
 __all__ = ["StorageVecEnv"]
 
-__getattr__ = on_first_use(__name__, {"StorageVecEnv": "vec_env"})
+__getattr__ = on_first_use(__name__, StorageVecEnv=".sb3.vec_env")

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from ..baselines.policy import Policy
-from ..envs.actions import as_action, not_finite
-from ..envs.arrays import Floats, Floats32
-from ..envs.errors import InputError, check_choice
-from ..envs.kernel import CONTROLS
-from ..envs.scenario import Scenario
+from ..common.arrays import Floats, Floats32
+from ..common.errors import InputError, check_choice
+from ..model.actions import as_action, not_finite
+from ..model.kernel import CONTROLS
+from ..model.scenario import Scenario
 from .trained_on import normalizer_of, notice_other_training
 
 

@@ -10,11 +10,11 @@ import math
 
 import numpy as np
 
-from ..envs.actions import action_for, ask, impose_ggddf, weigh_by_power
-from ..envs.arrays import Floats, Floats32
-from ..envs.compiled import compiled, inlined
-from ..envs.fleet import Fleet
-from ..envs.kernel import (
+from ..common.arrays import Floats, Floats32
+from ..common.compiled import compiled, inlined
+from ..model.actions import action_for, ask, impose_ggddf, weigh_by_power
+from ..model.fleet import Fleet
+from ..model.kernel import (
     CONTROLS,
     KERNEL_MODES,
     POWER,
@@ -24,8 +24,8 @@ from ..envs.kernel import (
     store_table,
     work_table,
 )
-from ..envs.observation import read_state
-from ..envs.scenario import Scenario
+from ..model.observation import read_state
+from ..model.scenario import Scenario
 from .network import Network, NetworkPolicy
 
 RECHARGE, GREEDY, CROSS, FREE = range(len(CONTROLS))

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..baselines.policy import Policy
-from ..envs.arrays import Floats
-from ..envs.kernel import UNSERVED
-from ..envs.scenario import Scenario
-from ..envs.simulator import Simulator
+from ..common.arrays import Floats
+from ..model.kernel import UNSERVED
+from ..model.scenario import Scenario
+from ..model.simulator import Simulator
 from .tensors import Tensors
 
 if TYPE_CHECKING:

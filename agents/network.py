@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..baselines.policy import Policy
-from ..envs.arrays import Floats, Floats32
-from ..envs.scenario import Scenario
+from ..common.arrays import Floats, Floats32
+from ..model.scenario import Scenario
 
 ACTIVATIONS: dict[str, Callable[[Floats32], Any]] = {
     "identity": lambda x: x,

@@ -8,11 +8,11 @@ from pydantic import Field
 
 from ..baselines.policy import FLEET_FIELDS, Policy, check_same_setting
 from ..baselines.value import ValuePolicy
-from ..envs.errors import InputError, check_choice
-from ..envs.files import read_bytes
-from ..envs.fleet import Fleet
-from ..envs.scenario import Scenario
-from ..envs.settings import Control, Number, Positive, PowerUnit, Settings, validate
+from ..common.errors import InputError, check_choice
+from ..common.files import read_bytes
+from ..common.settings import Control, Number, Positive, PowerUnit, Settings, validate
+from ..model.fleet import Fleet
+from ..model.scenario import Scenario
 from .keys import KeyPolicy, input_count
 from .network import ACTIVATIONS, Layer, Network, NetworkPolicy
 from .tensors import Tensors, pack, unpack

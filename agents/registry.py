@@ -10,16 +10,16 @@ from typing import Any, NamedTuple
 from ..baselines import rules
 from ..baselines.policy import Policy
 from ..baselines.rule_policy import RulePolicy
-from ..envs.errors import InputError, check_choice, notice, suggestion
-from ..envs.kernel import CONTROLS
-from ..envs.loader import ScenarioLike, as_scenario
-from ..envs.scenario import Scenario
+from ..common.errors import InputError, check_choice, notice, suggestion
+from ..inputs.loader import ScenarioLike, as_scenario
+from ..model.kernel import CONTROLS
+from ..model.scenario import Scenario
 from .external import ExternalPolicy, import_object, is_reference
 from .policy_file import load_policy
 from .shipped import has_weights, shipped_policy
 
 
-class Entry(NamedTuple):
+class Named(NamedTuple):
     """A named policy. `by_default` says whether it applies to a scenario and finishes quickly there."""
 
     description: str
@@ -27,26 +27,26 @@ class Entry(NamedTuple):
     by_default: Callable[[Scenario], bool]
 
 
-def _rule(description: str, discharge: rules.Rule, recharge: rules.Rule, control: str = "greedy") -> Entry:
+def _rule(description: str, discharge: rules.Rule, recharge: rules.Rule, control: str = "greedy") -> Named:
     def build(scenario: Scenario) -> Policy:
         policy = RulePolicy(scenario, discharge, recharge)
         policy.control = control
         return policy
 
-    return Entry(description, build, lambda scenario: True)
+    return Named(description, build, lambda scenario: True)
 
 
-def _class(description: str, home: str, by_default: bool = False, **arguments: Any) -> Entry:
+def _class(description: str, home: str, by_default: bool = False, **arguments: Any) -> Named:
     def build(scenario: Scenario) -> Policy:
         # Imported on use, since a solver takes time to load.
-        module, _, name = home.partition(".")
+        module, _, name = home.rpartition(".")
         return getattr(import_module(f"..baselines.{module}", __package__), name)(scenario, **arguments)
 
-    return Entry(description, build, lambda scenario: by_default)
+    return Named(description, build, lambda scenario: by_default)
 
 
-def _shipped(description: str, name: str) -> Entry:
-    return Entry(
+def _shipped(description: str, name: str) -> Named:
+    return Named(
         description,
         lambda scenario: shipped_policy(name, scenario),
         lambda scenario: has_weights(name, scenario),
@@ -73,14 +73,16 @@ RULES = {
     ),
 }
 POLICIES = RULES | {
-    "mpc": _class("A rolling linear program on the forecast.", "mpc.ModelPredictive"),
-    "dp": _class("The stochastic optimum, for small Markov scenarios.", "dp.DynamicProgram"),
+    "mpc": _class("A rolling linear program on the forecast.", "optima.mpc.ModelPredictive"),
+    "dp": _class("The stochastic optimum, for small Markov scenarios.", "optima.dp.DynamicProgram"),
     "learned": _shipped("Shipped weights: pathwise, in greedy or cross control.", "learned"),
     "learned-recharge": _shipped("Shipped weights: pathwise, in recharge control.", "learned-recharge"),
     "learned-ppo": _shipped("Shipped weights: PPO, in greedy control.", "learned-ppo"),
-    "foresight": _class("The optimum with the future known: a bound.", "foresight.Foresight"),
+    "foresight": _class("The optimum with the future known: a bound.", "optima.foresight.Foresight"),
     "foresight-no-cross": _class(
-        "The same without cross-charging. Sees the future.", "foresight.Foresight", cross_charging=False
+        "The same without cross-charging. Sees the future.",
+        "optima.foresight.Foresight",
+        cross_charging=False,
     ),
     "time-reversed": _class(
         "Example 2.1: GGDDF backwards in time. Sees the future.", "hindsight.TimeReversed"

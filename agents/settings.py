@@ -4,11 +4,11 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from ..common.documents import Document, read_toml
+from ..common.errors import InputError, check_choice
+from ..common.settings import Control, Fraction, NonNegative, Positive, Settings, validate
 from ..configs import FOLDER
-from ..envs.documents import Document, read_toml
-from ..envs.errors import InputError, check_choice
-from ..envs.scenario import Scenario
-from ..envs.settings import Control, Fraction, NonNegative, Positive, Settings, validate
+from ..model.scenario import Scenario
 
 _Count = Annotated[int, Field(ge=1, le=10**7)]
 

@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from ..baselines.policy import Policy
-from ..envs.errors import InputError
-from ..envs.scenario import Scenario
+from ..common.errors import InputError
+from ..model.scenario import Scenario
 from .policy_file import load_policy
 
 _FOLDER = Path(__file__).parent / "weights"

@@ -9,8 +9,8 @@ import numpy as np
 import safetensors.numpy
 from safetensors import SafetensorError
 
-from ..envs.documents import Document, check_format, parse_json
-from ..envs.errors import InputError
+from ..common.documents import Document, check_format, parse_json
+from ..common.errors import InputError
 
 Tensors = dict[str, np.ndarray]
 

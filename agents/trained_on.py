@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from ..envs.errors import notice
-from ..envs.observation import observation_space
-from ..envs.scenario import Scenario
+from ..common.errors import notice
+from ..model.observation import observation_space
+from ..model.scenario import Scenario
 
 
 def normalizer_of(model: Any) -> Any:

@@ -2,12 +2,12 @@
 
 from typing import TYPE_CHECKING
 
-from ..envs.exports import on_first_use
+from ..common.exports import on_first_use
 
 if TYPE_CHECKING:
     from . import rules
-    from .dp import DynamicProgram
-    from .mpc import ModelPredictive
+    from .optima.dp import DynamicProgram
+    from .optima.mpc import ModelPredictive
     from .rule_policy import RulePolicy
     from .value import ValuePolicy
     from .value_tuning import tune_value
@@ -16,12 +16,10 @@ __all__ = ["DynamicProgram", "ModelPredictive", "RulePolicy", "ValuePolicy", "ru
 
 __getattr__ = on_first_use(
     __name__,
-    {
-        "DynamicProgram": "dp",
-        "ModelPredictive": "mpc",
-        "RulePolicy": "rule_policy",
-        "ValuePolicy": "value",
-        "rules": "rules",
-        "tune_value": "value_tuning",
-    },
+    DynamicProgram=".optima.dp",
+    ModelPredictive=".optima.mpc",
+    RulePolicy=".rule_policy",
+    ValuePolicy=".value",
+    rules=".rules",
+    tune_value=".value_tuning",
 )

@@ -9,10 +9,10 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..envs.arrays import Floats
-from ..envs.errors import InputError
-from ..envs.fleet import Fleet
-from ..envs.scenario import Scenario
+from ..common.arrays import Floats
+from ..common.errors import InputError
+from ..model.fleet import Fleet
+from ..model.scenario import Scenario
 from .demand_shape import DemandShape, as_trace
 
 # Ratios this close, relative to their size, are equal: the gap is rounding, not a property of the stores.

@@ -5,11 +5,11 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..envs.arrays import Floats, frozen
-from ..envs.demand.markov import Markov
-from ..envs.demand.trace import Trace
-from ..envs.errors import InputError
-from ..envs.scenario import Scenario
+from ..common.arrays import Floats, frozen
+from ..common.errors import InputError
+from ..model.demand.markov import Markov
+from ..model.demand.trace import Trace
+from ..model.scenario import Scenario
 
 
 class DemandShape(NamedTuple):

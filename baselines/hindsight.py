@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from ..envs.arrays import Floats
-from ..envs.demand.trace import Trace
-from ..envs.errors import InputError
-from ..envs.fleet import Fleet
-from ..envs.kernel import RATES
-from ..envs.loader import ScenarioLike, as_scenario
-from ..envs.scenario import Scenario
+from ..common.arrays import Floats
+from ..common.errors import InputError
+from ..inputs.loader import ScenarioLike, as_scenario
+from ..model.demand.trace import Trace
+from ..model.fleet import Fleet
+from ..model.kernel import RATES
+from ..model.scenario import Scenario
 from .demand_shape import DemandShape, as_trace
 from .rule_policy import RulePolicy
 from .schedule import SchedulePolicy

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..envs.arrays import Floats, Floats32
-from ..envs.errors import InputError
-from ..envs.fleet import Fleet
-from ..envs.observation import as_observations, observation_names
-from ..envs.outcome import Outcome
-from ..envs.scenario import Episodes, Scenario
-from ..envs.simulator import Simulator
+from ..common.arrays import Floats, Floats32
+from ..common.errors import InputError
+from ..model.fleet import Fleet
+from ..model.observation import as_observations, observation_names
+from ..model.outcome import Outcome
+from ..model.scenario import Episodes, Scenario
+from ..model.simulator import Simulator
 
 # What a policy depends on. It may start from any levels.
 FLEET_FIELDS = ("energy_capacity", "discharge_power", "stored_charge_power", "efficiency")

@@ -2,12 +2,14 @@
 
 import numpy as np
 
-from ..envs.actions import action_for
-from ..envs.arrays import Floats, Keys
-from ..envs.compiled import compiled, inlined
-from ..envs.errors import InputError
-from ..envs.fleet import Fleet
-from ..envs.kernel import (
+from ..common.arrays import Floats, Keys
+from ..common.compiled import compiled, inlined
+from ..common.errors import InputError
+from ..common.streams import POLICY, substream, uniform
+from ..inputs.loader import ScenarioLike, as_scenario
+from ..model.actions import action_for
+from ..model.fleet import Fleet
+from ..model.kernel import (
     CAPACITY,
     KEY,
     MODES,
@@ -19,11 +21,9 @@ from ..envs.kernel import (
     store_table,
     work_table,
 )
-from ..envs.loader import ScenarioLike, as_scenario
-from ..envs.observation import read_state
-from ..envs.outcome import TOTALS_WIDTH, Outcome, count, loss_energy, skip_surplus
-from ..envs.scenario import Episodes, Scenario
-from ..envs.streams import POLICY, substream, uniform
+from ..model.observation import read_state
+from ..model.outcome import TOTALS_WIDTH, Outcome, count, loss_energy, skip_surplus
+from ..model.scenario import Episodes, Scenario
 from .policy import Policy
 from .rules import Rule, at_random, ggcdf, ggddf, proportional
 

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..envs.arrays import Floats
-from ..envs.fleet import Fleet
+from ..common.arrays import Floats
+from ..model.fleet import Fleet
 
 __all__ = [
     "Ranking",

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ..envs.actions import action_for
-from ..envs.arrays import Floats
-from ..envs.outcome import Outcome
-from ..envs.scenario import Episodes, Scenario
-from ..envs.simulator import Simulator
+from ..common.arrays import Floats
+from ..model.actions import action_for
+from ..model.outcome import Outcome
+from ..model.scenario import Episodes, Scenario
+from ..model.simulator import Simulator
 from .policy import Policy
 
 # Schedules are replayed side by side, with about this many rates held at once.

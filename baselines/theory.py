@@ -11,9 +11,9 @@ from numbers import Real
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..envs.arrays import Floats, frozen
-from ..envs.errors import InputError
-from ..envs.fleet import Fleet
+from ..common.arrays import Floats, frozen
+from ..common.errors import InputError
+from ..model.fleet import Fleet
 from .conditions import (
     TOLERANCE,
     Verdict,

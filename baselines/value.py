@@ -10,13 +10,13 @@ import shlex
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..common.arrays import Floats, frozen
+from ..common.documents import read_toml
+from ..common.errors import InputError, notice
 from ..configs import FOLDER
-from ..envs.arrays import Floats, frozen
-from ..envs.documents import read_toml
-from ..envs.errors import InputError, notice
-from ..envs.fleet import Fleet
-from ..envs.loader import ScenarioLike, as_scenario
-from ..envs.scenario import Scenario
+from ..inputs.loader import ScenarioLike, as_scenario
+from ..model.fleet import Fleet
+from ..model.scenario import Scenario
 from .policy import fleet_difference
 from .rule_policy import RulePolicy
 from .rules import Ranking

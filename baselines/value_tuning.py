@@ -14,11 +14,11 @@ from collections.abc import Callable
 import numpy as np
 from scipy.optimize import minimize
 
-from ..envs.arrays import Floats
-from ..envs.errors import InputError, notice
-from ..envs.fleet import Fleet
-from ..envs.loader import ScenarioLike, as_scenario
-from ..envs.scenario import Episodes, Scenario
+from ..common.arrays import Floats
+from ..common.errors import InputError, notice
+from ..inputs.loader import ScenarioLike, as_scenario
+from ..model.fleet import Fleet
+from ..model.scenario import Episodes, Scenario
 from .value import LEAST_DECAY, MOST_DECAY, ValuePolicy, untuned_decay
 
 Progress = Callable[[int, int], object]

@@ -1,1 +1,1 @@
-"""Scoring: evaluation, metrics, capacity value, plots and the leaderboard."""
+"""Scoring, references, training runs, plots and the leaderboard."""

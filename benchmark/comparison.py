@@ -6,9 +6,9 @@ from typing import Any
 
 from ..agents.registry import RULES, resolve
 from ..baselines.policy import Policy
-from ..envs.scenario import Scenario
+from ..common.workers import Pool
+from ..model.scenario import Scenario
 from .evaluation import Progress, score
-from .executor import Pool
 from .metrics import Estimate
 from .reference import Reference
 from .result import Result

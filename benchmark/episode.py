@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..baselines.policy import Policy
-from ..envs.arrays import Floats
-from ..envs.errors import check_whole
-from ..envs.files import PathLike, write_csv
-from ..envs.kernel import DEMAND, RATES, SPILLED, UNSERVED
-from ..envs.scenario import Scenario
+from ..common.arrays import Floats
+from ..common.errors import check_whole
+from ..common.files import PathLike, write_csv
+from ..model.kernel import DEMAND, RATES, SPILLED, UNSERVED
+from ..model.scenario import Scenario
 
 
 class Episode(NamedTuple):

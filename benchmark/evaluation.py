@@ -8,20 +8,20 @@ from typing import Any
 
 import numpy as np
 
-from .. import __version__
 from ..agents.registry import make_policy
 from ..baselines.policy import Policy
 from ..baselines.rule_policy import RulePolicy
-from ..envs import limits
-from ..envs.arrays import Floats
-from ..envs.demand.custom import Custom
-from ..envs.demand.trace import Trace
-from ..envs.errors import check_choice, check_whole, notice
-from ..envs.loader import ScenarioLike, as_scenario
-from ..envs.outcome import TOTALS
-from ..envs.scenario import Scenario
-from ..envs.streams import SPLITS
-from .executor import Pool, open_pool
+from ..common import limits
+from ..common.arrays import Floats
+from ..common.errors import check_choice, check_whole, notice
+from ..common.streams import SPLITS
+from ..common.version import __version__
+from ..common.workers import Pool, open_pool
+from ..inputs.loader import ScenarioLike, as_scenario
+from ..model.demand.custom import Custom
+from ..model.demand.trace import Trace
+from ..model.outcome import TOTALS
+from ..model.scenario import Scenario
 from .result import Result
 
 DEFAULT_EPISODES = 1000

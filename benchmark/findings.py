@@ -7,8 +7,8 @@ import numpy as np
 from ..baselines.conditions import Verdict, proof_of_optimality, verdicts
 from ..baselines.demand_shape import DemandShape
 from ..baselines.theory import breakpoints, demand_transform, fleet_transform
-from ..envs.arrays import Floats
-from ..envs.scenario import Scenario
+from ..common.arrays import Floats
+from ..model.scenario import Scenario
 from .reference import SERVED_IN_FULL, Reference, reference_for
 
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import bdtr, stdtrit
 
-from ..envs.arrays import Floats
+from ..common.arrays import Floats
 
 Z95 = 1.959964
 # Values this close, against their size, differ only by a solver's or a sum's rounding.

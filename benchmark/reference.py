@@ -3,11 +3,11 @@
 from typing import Literal, NamedTuple
 
 from ..baselines.conditions import proof_of_optimality
-from ..baselines.dp import dp_refusal
+from ..baselines.optima.dp import dp_refusal
 from ..baselines.theory import can_serve
-from ..envs.demand.trace import Trace
-from ..envs.loader import ScenarioLike, as_scenario
-from ..envs.scenario import Scenario
+from ..inputs.loader import ScenarioLike, as_scenario
+from ..model.demand.trace import Trace
+from ..model.scenario import Scenario
 
 SERVED_IN_FULL = "Corollary 2.1, as it serves all the demand"
 

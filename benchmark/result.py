@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..envs.arrays import Floats
-from ..envs.errors import InputError
-from ..envs.files import PathLike
-from ..envs.outcome import TOTALS
+from ..common.arrays import Floats
+from ..common.errors import InputError
+from ..common.files import PathLike
+from ..model.outcome import TOTALS
 from .metrics import Estimate, cvar_of, mean_of, probability_of, quantile_of, ratio_of
 
 if TYPE_CHECKING:

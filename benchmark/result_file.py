@@ -8,12 +8,12 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import ConfigDict, Field
 
-from ..envs import limits
-from ..envs.documents import check_format, read_json
-from ..envs.errors import InputError, notice, suggestion
-from ..envs.files import PathLike, write_csv, write_file
-from ..envs.outcome import TOTALS
-from ..envs.settings import Positive, Settings, validate
+from ..common import limits
+from ..common.documents import check_format, read_json
+from ..common.errors import InputError, notice, suggestion
+from ..common.files import PathLike, write_csv, write_file
+from ..common.settings import Positive, Settings, validate
+from ..model.outcome import TOTALS
 from .result import Result
 
 FORMAT_VERSION = 1

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from ..benchmark.digits import counted, plain
+from ..common.digits import counted, plain
 from .options import (
     Changes,
     Control,
@@ -21,7 +21,7 @@ from .options import (
 from .output import print_json, print_table, progress_bar, say
 
 if TYPE_CHECKING:
-    from ..benchmark.capacity import CapacityCredit
+    from ..planning.capacity import CapacityCredit
 
 
 def command(
@@ -45,8 +45,8 @@ def command(
 
     Gives the equivalent firm capacity and the effective load-carrying capability, with 95% intervals.
     """
-    from ..benchmark.capacity import capacity_credit
-    from ..envs.errors import InputError
+    from ..common.errors import InputError
+    from ..planning.capacity import capacity_credit
 
     # `evaluate` takes several, so a second one here must not replace the first in silence.
     name, *others = policy or ["ggddf-ggcdf"]

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from ..benchmark.digits import counted, plain
+from ..common.digits import counted, plain
 from .options import Changes, Data, Json, ScenarioName, Stores, open_scenario
 from .output import print_json, say
 
@@ -41,13 +41,13 @@ def command(
 ) -> None:
     """Say which theorems apply, and so whether GGDDF/GGCDF is provably optimal."""
     from ..benchmark.findings import examine
-    from ..envs.errors import InputError, notice
+    from ..common.errors import InputError, notice
 
     if episode is not None and plot is None:
         raise InputError("--episode selects what --plot draws, so give --plot FILE as well")
     opened = open_scenario(scenario, data, stores, changes)
     if plot is not None:
-        from ..benchmark.transform_plot import plot_transforms
+        from ..benchmark.plots.transforms import plot_transforms
 
         plot_transforms(opened, plot, episode or 0)
         notice(f"Wrote the transforms of test episode {episode or 0} to {plot}.")

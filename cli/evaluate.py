@@ -42,9 +42,9 @@ def command(
     from ..agents.registry import default_policies, resolve_all
     from ..benchmark.comparison import compare
     from ..benchmark.evaluation import episode_count
-    from ..benchmark.executor import open_pool
     from ..benchmark.reference import reference_for
     from ..benchmark.result_file import as_text, check_suffix, save_results
+    from ..common.workers import open_pool
 
     if out is not None:
         check_suffix(out)

@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from ..envs.errors import InputError, check_whole
+from ..common.errors import InputError, check_whole
 from .options import Changes, Json, Seed, check_new_scenario_file
 from .output import print_json, print_table, say
 
 if TYPE_CHECKING:
-    from ..benchmark.realism import Comparison
+    from ..planning.realism import Comparison
 
 _UNIT = (
     "in the scenario's power unit: GW for NESO files, else MW. Default: gb-net-zero's, scaled to the load."
@@ -44,11 +44,11 @@ def command(
 
     Needs a year of history or more. Prints statistics of the model beside those of the history.
     """
-    from ..benchmark.realism import compare_with_history
-    from ..envs import limits
-    from ..envs.demand.weather_file import fit_scenario
-    from ..envs.documents import parse_assignments
-    from ..envs.files import write_file
+    from ..common import limits
+    from ..common.documents import parse_assignments
+    from ..common.files import write_file
+    from ..inputs.weather.scenario_file import fit_scenario
+    from ..planning.realism import compare_with_history
 
     check_whole("--seed", seed, 0)
     if episodes is not None:

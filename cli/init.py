@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from ..benchmark.digits import plain
+from ..common.digits import plain
 from .options import Changes, check_new_scenario_file
 from .output import say
 
 if TYPE_CHECKING:
-    from ..envs.starter import Starter
+    from ..inputs.starter import Starter
 
 
 def command(
@@ -29,9 +29,9 @@ def command(
     \b
       storegym init --stores fleet.xlsx --data load.csv --out mine.toml --set demand.firm_supply=900
     """
-    from ..envs.documents import parse_assignments
-    from ..envs.files import write_file
-    from ..envs.starter import draft_scenario
+    from ..common.documents import parse_assignments
+    from ..common.files import write_file
+    from ..inputs.starter import draft_scenario
 
     check_new_scenario_file(out, [stores, *data], force)
     starter = draft_scenario(stores, data, out, parse_assignments(changes or ()))
@@ -43,7 +43,7 @@ def command(
 
 def _describe(starter: "Starter") -> None:
     """What was read, so that a wrong unit or column shows at once."""
-    from ..envs.demand.trace import Trace
+    from ..model.demand.trace import Trace
 
     scenario = starter.scenario
     fleet, unit, step = scenario.fleet, scenario.power_unit, scenario.step_hours

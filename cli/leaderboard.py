@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Exit, Option
 
-from ..envs.errors import InputError, notice
+from ..common.errors import InputError, notice
 from . import options
 from .output import print_table, progress_bar, say
 
@@ -125,9 +125,9 @@ def _print_board(board: "Board", newcomers: list[str]) -> None:
 def _verify(
     out: Path, quick: bool, scenarios: list[str], arguments: list[str], workers: int, scheduler: str | None
 ) -> bool:
-    from ..benchmark.executor import open_pool
     from ..benchmark.leaderboard.board import open_board
     from ..benchmark.leaderboard.verify import claims, verify
+    from ..common.workers import open_pool
 
     board = open_board(out, quick)
     matches = claims(out, board, arguments, scenarios)

@@ -8,7 +8,7 @@ def command() -> None:
     import gymnasium
 
     from ..agents.registry import POLICIES
-    from ..envs.loader import as_scenario, builtin_scenarios
+    from ..inputs.loader import as_scenario, builtin_scenarios
 
     ids = {
         spec.kwargs.get("scenario"): name

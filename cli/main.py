@@ -9,8 +9,8 @@ from typing import Annotated
 
 import typer
 
-from .. import __version__
-from ..envs.errors import InputError, printable
+from ..common.errors import InputError, printable
+from ..common.version import __version__
 
 COMMANDS = {
     "list": "listing",

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from ..envs.errors import InputError
+from ..common.errors import InputError
 
 if TYPE_CHECKING:
-    from ..envs.scenario import Scenario
+    from ..model.scenario import Scenario
 
 ScenarioName = Annotated[
     str, Argument(metavar="SCENARIO", help="A name from `storegym list`, or a scenario file.")
@@ -45,8 +45,8 @@ def open_scenario(
     scenario: str, data: list[Path] | None, stores: Path | None, changes: list[str] | None
 ) -> "Scenario":
     """The scenario that these arguments describe."""
-    from ..envs.documents import parse_assignments
-    from ..envs.loader import load_scenario
+    from ..common.documents import parse_assignments
+    from ..inputs.loader import load_scenario
 
     return load_scenario(scenario, data=data or (), stores=stores, settings=parse_assignments(changes or ()))
 

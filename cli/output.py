@@ -5,7 +5,7 @@ import sys
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
-from ..envs.errors import printable
+from ..common.errors import printable
 
 _WIDEST = 10_000
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
-from ..benchmark.digits import counted
+from ..common.digits import counted
 from .output import print_table, say
 
 if TYPE_CHECKING:

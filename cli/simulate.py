@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from ..benchmark.digits import plain
+from ..common.digits import plain
 from . import options
 from .output import print_table, say
 
@@ -39,7 +39,7 @@ def command(
     from ..benchmark.episode import play_episode, save_episodes
 
     if plot is not None:
-        from ..benchmark.figures import picture_format
+        from ..benchmark.plots.figures import picture_format
 
         picture_format(plot)
     loaded = options.open_scenario(scenario, data, stores, changes)
@@ -48,7 +48,7 @@ def command(
     if csv is not None:
         save_episodes(csv, played)
     if plot is not None:
-        from ..benchmark.episode_plot import plot_episodes
+        from ..benchmark.plots.episode import plot_episodes
 
         plot_episodes(plot, played)
     say(f"{loaded.name}: test episode {episode} of seed {seed}, {loaded.horizon_hours:,g} h.")

@@ -9,17 +9,17 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from ..benchmark.digits import plain
-from ..envs.errors import InputError, check_whole, notice
+from ..common.digits import plain
+from ..common.errors import InputError, check_whole, notice
 from . import options
 from .output import progress_bar, say
 from .report import print_comparison
 
 if TYPE_CHECKING:
-    from ..agents.checkpoint import Checkpoint
+    from ..agents.training.checkpoint import Checkpoint
     from ..benchmark.comparison import Comparison
-    from ..benchmark.run_folder import RunFolder
-    from ..envs.scenario import Scenario
+    from ..benchmark.runs.folder import RunFolder
+    from ..model.scenario import Scenario
 
 _MOST_SEEDS = 1000
 
@@ -60,10 +60,10 @@ def command(
 
     Example: storegym train two-store --control cross --out runs/mine
     """
-    from ..benchmark.executor import open_pool
-    from ..benchmark.run_folder import read_settings
-    from ..benchmark.training_run import conclude, train
-    from ..envs.limits import EPISODES
+    from ..benchmark.runs.folder import read_settings
+    from ..benchmark.runs.run import conclude, train
+    from ..common.limits import EPISODES
+    from ..common.workers import open_pool
 
     if resume and force:
         raise InputError("give --resume or --force, not both")
@@ -104,10 +104,10 @@ def _folders(
     force: bool,
 ) -> list["RunFolder"]:
     """One folder a seed, checked before anything is written."""
-    from ..agents.holdout import split_by_time
     from ..agents.settings import training_settings
-    from ..agents.training import Job, check_installed
-    from ..benchmark.run_folder import SETTINGS, RunFolder, holds_a_run, read_settings
+    from ..agents.training.holdout import split_by_time
+    from ..agents.training.rounds import Job, check_installed
+    from ..benchmark.runs.folder import SETTINGS, RunFolder, holds_a_run, read_settings
 
     if resume and out is not None:
         saved = [file for file in (out / SETTINGS, *out.glob(f"seed-*/{SETTINGS}")) if file.exists()]
@@ -149,7 +149,7 @@ def _report(folder: "RunFolder", checkpoint: "Checkpoint", several: bool) -> Non
 
 
 def _print_verdict(folders: list["RunFolder"], comparison: "Comparison") -> None:
-    from ..benchmark.training_run import trained_name
+    from ..benchmark.runs.run import trained_name
 
     results = [comparison.results[trained_name(folder, len(folders) > 1)] for folder in folders]
     say()

@@ -9,7 +9,7 @@ from typing import Any
 from . import limits
 from .errors import InputError
 from .files import PathLike
-from .tables.text import read_text
+from .text import read_text
 
 Document = dict[str, Any]
 

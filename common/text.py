@@ -2,9 +2,9 @@
 
 import codecs
 
-from .. import limits
-from ..errors import InputError, notice
-from ..files import PathLike, read_bytes
+from . import limits
+from .errors import InputError, notice
+from .files import PathLike, read_bytes
 
 # UTF-32 comes first: its little-endian mark starts with that of UTF-16.
 _MARKS = {

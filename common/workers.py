@@ -11,9 +11,9 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
-from .. import __version__
-from ..envs import limits
-from ..envs.errors import InputError, check_whole, missing_extra, notice
+from . import limits
+from .errors import InputError, check_whole, missing_extra, notice
+from .version import __version__
 
 Task = TypeVar("Task")
 Answer = TypeVar("Answer")

@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from .errors import printable
-from .observation import demand_scale
-from .simulator import Simulator
+from ..common.errors import printable
+from ..model.observation import demand_scale
+from ..model.simulator import Simulator
 
 _BAR = 20
 _LISTED = 40

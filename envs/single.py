@@ -6,12 +6,12 @@ import gymnasium
 import numpy as np
 from gymnasium.error import ResetNeeded
 
-from .actions import as_action
-from .arrays import Floats32
-from .kernel import RATES
-from .loader import ScenarioLike
+from ..common.arrays import Floats32
+from ..common.streams import seed_word
+from ..inputs.loader import ScenarioLike
+from ..model.actions import as_action
+from ..model.kernel import RATES
 from .spec import METADATA, StorageSetup, episode_option
-from .streams import seed_word
 
 
 class StorageEnv(StorageSetup, gymnasium.Env):

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from gymnasium.spaces import Box
 
-from .errors import InputError, check_choice, check_whole
-from .loader import ScenarioLike, as_scenario
-from .observation import observation_names, observation_space
+from ..common.errors import InputError, check_choice, check_whole
+from ..common.streams import SPLITS
+from ..inputs.loader import ScenarioLike, as_scenario
+from ..model.observation import observation_names, observation_space
+from ..model.simulator import Simulator
 from .render import RENDERERS
-from .simulator import Simulator
-from .streams import SPLITS
 
 METADATA: dict[str, Any] = {"render_modes": list(RENDERERS), "render_fps": 8}
 

@@ -9,14 +9,14 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
-from .actions import as_action, not_finite
-from .arrays import Floats, Floats32
-from .errors import InputError, check_whole
-from .kernel import DEMAND, RATES, SPILLED, UNSERVED
-from .loader import ScenarioLike
-from .simulator import WAITING
+from ..common.arrays import Floats, Floats32
+from ..common.errors import InputError, check_whole
+from ..common.streams import seed_word
+from ..inputs.loader import ScenarioLike
+from ..model.actions import as_action, not_finite
+from ..model.kernel import DEMAND, RATES, SPILLED, UNSERVED
+from ..model.simulator import WAITING
 from .spec import METADATA, StorageSetup, episode_option
-from .streams import seed_word
 
 Mask = NDArray[np.bool_]
 

@@ -7,16 +7,16 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from ..common.documents import Document, assign, check_format, merged, read_toml
+from ..common.errors import InputError, notice, suggestion
+from ..common.files import PathLike
+from ..common.settings import validate
 from ..configs import FOLDER
-from .demand.base import Context, Demand, DemandSettings
-from .demand.trace import Trace, TraceSettings, read_trace
-from .documents import Document, assign, check_format, merged, read_toml
-from .errors import InputError, notice, suggestion
-from .files import PathLike
-from .fleet import Fleet
-from .scenario import Scenario
+from ..model.demand.base import Context, Demand, DemandSettings
+from ..model.demand.trace import Trace, TraceSettings, read_trace
+from ..model.fleet import Fleet
+from ..model.scenario import Scenario
 from .schema import DEMAND_KINDS, FORMAT_VERSION, ScenarioSettings, fleet_of
-from .settings import validate
 
 ScenarioLike = Scenario | PathLike
 

@@ -4,14 +4,14 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from .demand.base import DemandSettings
-from .demand.forecast import Forecast
-from .demand.markov import MarkovSettings
-from .demand.outages import OutagesSettings
-from .demand.trace import TraceSettings
-from .demand.weather import WeatherSettings
-from .fleet import Fleet
-from .settings import Fraction, NonNegative, Positive, PowerUnit, Settings
+from ..common.settings import Fraction, NonNegative, Positive, PowerUnit, Settings
+from ..model.demand.base import DemandSettings
+from ..model.demand.forecast import Forecast
+from ..model.demand.markov import MarkovSettings
+from ..model.demand.outages import OutagesSettings
+from ..model.demand.trace import TraceSettings
+from ..model.demand.weather import WeatherSettings
+from ..model.fleet import Fleet
 from .tables.options import FleetOptions
 
 FORMAT_VERSION = 1

@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 
 import tomli_w
 
-from .demand.trace import TraceSettings
-from .documents import Document, assign
-from .errors import InputError, logger
+from ..common.documents import Document, assign
+from ..common.errors import InputError, logger
+from ..common.settings import validate
+from ..model.demand.trace import TraceSettings
+from ..model.scenario import Scenario
 from .loader import build_scenario
-from .scenario import Scenario
 from .schema import FORMAT_VERSION, ScenarioSettings
-from .settings import validate
 from .tables.history import row_hours
 
 _YEAR_HOURS = 8760

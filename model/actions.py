@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from .arrays import Floats
-from .compiled import inlined
-from .errors import InputError
+from ..common.arrays import Floats
+from ..common.compiled import inlined
+from ..common.errors import InputError
 from .fleet import Fleet
 from .kernel import GRID_POWER, KEY, POWER, WEIGHT
 

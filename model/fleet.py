@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import limits
-from .arrays import Floats, frozen
-from .errors import InputError
+from ..common import limits
+from ..common.arrays import Floats, frozen
+from ..common.errors import InputError
 
 
 @dataclass(frozen=True, eq=False, init=False)

@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
-from .arrays import Floats
-from .compiled import inlined
+from ..common.arrays import Floats
+from ..common.compiled import inlined
 from .fleet import Fleet
 
 # Rows of the store table.

@@ -4,10 +4,10 @@ import numpy as np
 from gymnasium.spaces import Box
 from numpy.typing import ArrayLike
 
-from .arrays import Floats, Floats32
-from .clock import CYCLE_DAYS, DAYS_A_YEAR
-from .compiled import inlined
-from .errors import InputError
+from ..common.arrays import Floats, Floats32
+from ..common.compiled import inlined
+from ..common.errors import InputError
+from .demand.clock import CYCLE_DAYS, DAYS_A_YEAR
 from .fleet import Fleet
 from .kernel import INVERSE_CAPACITY
 from .scenario import Scenario

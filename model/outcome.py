@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from . import limits
-from .arrays import Floats
-from .compiled import compiled, inlined
+from ..common import limits
+from ..common.arrays import Floats
+from ..common.compiled import compiled, inlined
 from .kernel import INVERSE_EFFICIENCY, RATES, SPILLED, UNSERVED, report_width
 from .scenario import Episodes, Scenario
 

@@ -10,15 +10,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import limits
-from .arrays import Floats, Floats32, Ints, Keys
+from ..common import limits
+from ..common.arrays import Floats, Floats32, Ints, Keys
+from ..common.errors import InputError, check_choice
+from ..common.settings import WATTS
+from ..common.streams import episode_keys, seed_word
 from .demand.base import Demand, Request
 from .demand.custom import Custom, DemandProcess
 from .demand.forecast import Forecast
-from .errors import InputError, check_choice
 from .fleet import Fleet
-from .settings import WATTS
-from .streams import episode_keys, seed_word
 
 _BATCH_CELLS = 2**22
 

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from . import limits
+from ..common import limits
+from ..common.arrays import Floats, Floats32, Ints
+from ..common.compiled import compiled
+from ..common.errors import check_choice
 from .actions import as_action, ask, impose_ggddf, not_finite, weigh_by_power
-from .arrays import Floats, Floats32, Ints
-from .compiled import compiled
-from .errors import check_choice
 from .kernel import CONTROLS, KERNEL_MODES, RATES, dispatch, report_width, store_table, work_table
 from .observation import demand_scale, observation_names, observe
 from .scenario import Episodes, Scenario

@@ -11,20 +11,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import __version__
 from ..agents.registry import make_policy
 from ..baselines.policy import Policy
-from ..envs.arrays import Floats
-from ..envs.compiled import compiled
-from ..envs.errors import check_choice, check_whole
-from ..envs.loader import ScenarioLike, as_scenario
-from ..envs.outcome import TOTALS, loss_energy
-from ..envs.scenario import Episodes, Scenario
+from ..benchmark.evaluation import Progress, chunks, episode_count, pool_for
+from ..benchmark.metrics import Z95, Estimate, mean_of
+from ..common.arrays import Floats
+from ..common.compiled import compiled
+from ..common.digits import plain
+from ..common.errors import check_choice, check_whole
+from ..common.version import __version__
+from ..common.workers import Pool, open_pool
+from ..inputs.loader import ScenarioLike, as_scenario
+from ..model.outcome import TOTALS, loss_energy
+from ..model.scenario import Episodes, Scenario
 from .crossing import FINEST, Crossing, Search
-from .digits import plain
-from .evaluation import Progress, chunks, episode_count, pool_for
-from .executor import Pool, open_pool
-from .metrics import Z95, Estimate, mean_of
 
 # Each measure of risk, with its column among an episode's totals.
 _RISKS = {"eens": TOTALS.index("unserved"), "lole": TOTALS.index("loss_hours")}

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
-from ..envs.arrays import Floats
+from ..common.arrays import Floats
 
 _CONFIDENCE = 0.95
 # How closely a crossing and the ends of its interval are bracketed, as shares of the interval's half-width.

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ..baselines.rule_policy import RulePolicy
-from ..envs.arrays import Floats
-from ..envs.demand.trace import Trace
-from ..envs.errors import InputError, check_whole
-from ..envs.scenario import Episodes, Scenario
+from ..common.arrays import Floats
+from ..common.errors import InputError, check_whole
+from ..model.demand.trace import Trace
+from ..model.scenario import Episodes, Scenario
 
 LAG_HOURS = (1, 6, 12, 24, 48, 72, 168)
 PERCENTILES = (95, 99)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from storegym import Fleet, Scenario
-from storegym.envs.demand.trace import Trace
+from storegym.model.demand.trace import Trace
 
 CONTROLS = ("recharge", "greedy", "cross", "free")
 

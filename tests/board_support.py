@@ -9,7 +9,7 @@ from storegym.benchmark.leaderboard.board import Board, Entry, Score, Summary
 from storegym.benchmark.leaderboard.packing import pack
 from storegym.benchmark.leaderboard.suite import Contest
 from storegym.benchmark.metrics import mean_of
-from storegym.envs.observation import observation_names
+from storegym.model.observation import observation_names
 
 THEOREM5 = Contest("theorem5-v0", 20, ("foresight",), ("ggddf-random", "none"))
 NET_ZERO = Contest("gb-net-zero-v0", 8, ("foresight", "foresight-no-cross"), ("value", "none"))

@@ -37,6 +37,6 @@ PYTHON
 
 # Every tracked file of the package must have been installed, templates and settings included.
 installed=$($python -c 'import storegym; print(storegym.__path__[0])')
-(cd "$root" && find agents baselines benchmark cli configs envs -type f -not -path '*/__pycache__/*') |
+(cd "$root" && find agents baselines benchmark cli common configs envs inputs model planning -type f -not -path '*/__pycache__/*') |
   while read -r file; do test -f "$installed/$file" || { echo "not installed: $file"; exit 1; }; done
 echo "The installed package works."

@@ -3,10 +3,10 @@
 import numpy as np
 
 from storegym import Fleet, Scenario
-from storegym.baselines.foresight import Foresight
+from storegym.baselines.optima.foresight import Foresight
 from storegym.baselines.rule_policy import RulePolicy
-from storegym.envs.demand.markov import Markov
-from storegym.envs.demand.trace import Trace
+from storegym.model.demand.markov import Markov
+from storegym.model.demand.trace import Trace
 
 STEP_HOURS = [1 / 12, 0.5, 1.0, 6.0, 24.0]
 

@@ -10,10 +10,11 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from ..envs.actions import weigh_by_power
-from ..envs.arrays import Floats, Floats32, Keys
-from ..envs.compiled import compiled, inlined
-from ..envs.kernel import (
+from ...common.arrays import Floats, Floats32, Keys
+from ...common.compiled import compiled, inlined
+from ...common.streams import POLICY, normal, substream
+from ...model.actions import weigh_by_power
+from ...model.kernel import (
     CAP,
     CAPACITY,
     EFFICIENCY,
@@ -29,9 +30,8 @@ from ..envs.kernel import (
     WEIGHT,
     dispatch,
 )
-from ..envs.observation import observe
-from ..envs.streams import POLICY, normal, substream
-from .keys import FREE, GREEDY, RECHARGE, half_band_slope, write_keys
+from ...model.observation import observe
+from ..keys import FREE, GREEDY, RECHARGE, half_band_slope, write_keys
 
 # A row of the record has one of these for each of the 2n columns, and then two flags: whether the demand
 # pinned z, and whether any demand went unserved.

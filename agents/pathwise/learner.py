@@ -11,14 +11,14 @@ from typing import Any
 import numpy as np
 import torch
 
-from ..envs.observation import observation_names
-from ..envs.scenario import Episodes, Scenario
-from .keys import KeyPolicy, input_count, network_inputs
-from .learner import Learner, input_scaling, load_torch, save_torch, spawn_seed, tail_count, typical_play
-from .network import Layer, Network
+from ...model.observation import observation_names
+from ...model.scenario import Episodes, Scenario
+from ..keys import KeyPolicy, input_count, network_inputs
+from ..learner import Learner, input_scaling, load_torch, save_torch, spawn_seed, tail_count, typical_play
+from ..network import Layer, Network
+from ..settings import PathwiseSettings
+from ..tensors import Tensors
 from .rollout import Rollout
-from .settings import PathwiseSettings
-from .tensors import Tensors
 
 _SAMPLE, _WEIGHTS, _EPISODES = range(3)
 

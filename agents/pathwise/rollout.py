@@ -5,13 +5,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..envs import limits
-from ..envs.arrays import Floats, Floats32
-from ..envs.kernel import CONTROLS, report_width, store_table, work_table
-from ..envs.observation import demand_scale
-from ..envs.scenario import Episodes, Scenario
+from ...common import limits
+from ...common.arrays import Floats, Floats32
+from ...model.kernel import CONTROLS, report_width, store_table, work_table
+from ...model.observation import demand_scale
+from ...model.scenario import Episodes, Scenario
+from ..keys import KeyPolicy, prior_centre
 from .adjoint import add_through_inputs, step_backward, step_forward, write_inputs
-from .keys import KeyPolicy, prior_centre
 from .tanh import add_bias_and_tanh, through_tanh
 
 # Numbers kept for the backward pass. Longer episodes are cut into segments, which are played twice.

@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from ..baselines.policy import Policy
-from ..envs.errors import InputError, check_choice
-from ..envs.files import PathLike, write_file
-from ..envs.kernel import CONTROLS
-from ..envs.loader import ScenarioLike, as_scenario
-from ..envs.observation import observation_space
-from ..envs.scenario import Scenario
-from .network import Layer, Network, NetworkPolicy
-from .policy_file import FILE_NAME, encode_policy, is_storable
-from .trained_on import normalizer_of, notice_other_training
+from ...baselines.policy import Policy
+from ...common.errors import InputError, check_choice
+from ...common.files import PathLike, write_file
+from ...inputs.loader import ScenarioLike, as_scenario
+from ...model.kernel import CONTROLS
+from ...model.observation import observation_space
+from ...model.scenario import Scenario
+from ..network import Layer, Network, NetworkPolicy
+from ..policy_file import FILE_NAME, encode_policy, is_storable
+from ..trained_on import normalizer_of, notice_other_training
 
 _ACTIVATIONS = {
     "Tanh": "tanh",

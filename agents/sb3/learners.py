@@ -10,12 +10,12 @@ from scipy.signal import lfilter
 from stable_baselines3 import PPO, SAC
 from stable_baselines3.common.logger import Logger
 
-from ..envs.scenario import Scenario
+from ...model.scenario import Scenario
+from ..learner import Learner, input_scaling, load_torch, save_torch, spawn_seed, typical_play
+from ..network import NetworkPolicy
+from ..settings import PpoSettings, SacSettings
+from ..tensors import Tensors
 from .export import network_of
-from .learner import Learner, input_scaling, load_torch, save_torch, spawn_seed, typical_play
-from .network import NetworkPolicy
-from .settings import PpoSettings, SacSettings
-from .tensors import Tensors
 from .training_env import TrainingEnv
 
 _SAMPLE, _WEIGHTS, _EPISODES, _ROUND = range(4)

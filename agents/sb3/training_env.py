@@ -4,8 +4,8 @@ import numpy as np
 from stable_baselines3.common.vec_env import VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
-from ..envs.scenario import Scenario
-from .tensors import Tensors
+from ...model.scenario import Scenario
+from ..tensors import Tensors
 from .vec_env import StorageVecEnv
 
 

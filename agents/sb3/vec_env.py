@@ -7,8 +7,8 @@ from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
-from ..envs.loader import ScenarioLike
-from ..envs.vector import StorageVectorEnv
+from ...envs.vector import StorageVectorEnv
+from ...inputs.loader import ScenarioLike
 
 _INFO_KEYS = ("demand", "rates", "energy", "unserved", "spilled")
 

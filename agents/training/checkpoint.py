@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..envs.errors import InputError
-from .tensors import Tensors, pack, unpack
+from ...common.errors import InputError
+from ..tensors import Tensors, pack, unpack
 
 FORMAT_VERSION = 1
 _POLICIES = ("untrained", "best", "last")

@@ -3,8 +3,8 @@
 from dataclasses import replace
 from typing import NamedTuple
 
-from ..envs.demand.trace import Trace
-from ..envs.scenario import Scenario
+from ...model.demand.trace import Trace
+from ...model.scenario import Scenario
 
 # With fewer whole episodes than this, a trace cannot spare one each for validation and test.
 _LEAST_EPISODES = 4

@@ -11,22 +11,22 @@ from typing import NamedTuple
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from ..baselines.policy import Policy
-from ..baselines.rule_policy import RulePolicy
-from ..envs.arrays import Floats
-from ..envs.errors import InputError, missing_extra
+from ...baselines.policy import Policy
+from ...baselines.rule_policy import RulePolicy
+from ...common.arrays import Floats
+from ...common.errors import InputError, missing_extra
+from ..learner import Learner, tail_count
+from ..policy_file import encode_policy
+from ..settings import NetworkSettings, PathwiseSettings, RunSettings
 from .checkpoint import Checkpoint, Validation, best_round
 from .holdout import Parts
-from .learner import Learner, tail_count
-from .policy_file import encode_policy
-from .settings import NetworkSettings, PathwiseSettings, RunSettings
 
 # Each learner's class, and the optional packages that it needs.
 _LEARNERS = {
-    "pathwise": ("pathwise.PathwiseLearner", ("torch",)),
-    "ppo": ("stable_baselines.PpoLearner", ("torch", "stable_baselines3")),
-    "sac": ("stable_baselines.SacLearner", ("torch", "stable_baselines3")),
-    "value": ("value_learner.ValueLearner", ()),
+    "pathwise": ("..pathwise.learner.PathwiseLearner", ("torch",)),
+    "ppo": ("..sb3.learners.PpoLearner", ("torch", "stable_baselines3")),
+    "sac": ("..sb3.learners.SacLearner", ("torch", "stable_baselines3")),
+    "value": (".value_learner.ValueLearner", ()),
 }
 
 
@@ -52,8 +52,8 @@ def advance(task: tuple[Job, Checkpoint | None]) -> Checkpoint:
     """The checkpoint after one more round. From None, that of the untrained policy."""
     job, before = task
     check_installed(job.settings.algo)
-    module, _, name = _LEARNERS[job.settings.algo][0].partition(".")
-    build = getattr(import_module(f".{module}", __package__), name)
+    module, _, name = _LEARNERS[job.settings.algo][0].rpartition(".")
+    build = getattr(import_module(module, __package__), name)
     with _one_thread(job.settings):
         start = time.perf_counter()
         learner: Learner = build(job.parts.train, job.settings, before.state if before else {})

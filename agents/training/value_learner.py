@@ -1,11 +1,11 @@
 """Tuning the `value` rule, as a training run of one update."""
 
-from ..baselines.value import ValuePolicy, untuned_decay
-from ..baselines.value_tuning import tune_value
-from ..envs.scenario import Scenario
-from .learner import Learner, spawn_seed
-from .settings import RunSettings
-from .tensors import Tensors
+from ...baselines.value import ValuePolicy, untuned_decay
+from ...baselines.value_tuning import tune_value
+from ...model.scenario import Scenario
+from ..learner import Learner, spawn_seed
+from ..settings import RunSettings
+from ..tensors import Tensors
 
 
 class ValueLearner(Learner):

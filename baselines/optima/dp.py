@@ -5,17 +5,17 @@ import math
 
 import numpy as np
 
-from ..envs.actions import action_for
-from ..envs.arrays import Floats, Floats32, Ints
-from ..envs.demand.markov import Markov
-from ..envs.errors import InputError, notice
-from ..envs.loader import ScenarioLike, as_scenario
-from ..envs.observation import read_state
-from ..envs.outcome import Outcome, loss_energy
-from ..envs.scenario import Episodes, Scenario
-from ..envs.simulator import Simulator
+from ...common.arrays import Floats, Floats32, Ints
+from ...common.errors import InputError, notice
+from ...inputs.loader import ScenarioLike, as_scenario
+from ...model.actions import action_for
+from ...model.demand.markov import Markov
+from ...model.observation import read_state
+from ...model.outcome import Outcome, loss_energy
+from ...model.scenario import Episodes, Scenario
+from ...model.simulator import Simulator
+from ..policy import Policy
 from .dp_search import STORES, back_up, choose, search_table
-from .policy import Policy
 
 # By number of stores: the states (steps × demand levels × grid points) to aim for, the most to allow, and
 # the rounds of each search. A state of three stores takes a search within a search.

@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from ..envs.arrays import Floats, Floats32, Ints
-from ..envs.compiled import compiled, inlined
-from ..envs.fleet import Fleet
+from ...common.arrays import Floats, Floats32, Ints
+from ...common.compiled import compiled, inlined
+from ...model.fleet import Fleet
 
 STORES = 3
 

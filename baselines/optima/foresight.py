@@ -8,10 +8,11 @@ allows. So we follow that rule, and when it fails we solve from the last cut to 
 
 import numpy as np
 
-from ..envs.actions import ask, impose_ggddf, weigh_by_power
-from ..envs.arrays import Floats
-from ..envs.compiled import compiled, inlined
-from ..envs.kernel import (
+from ...common.arrays import Floats
+from ...common.compiled import compiled, inlined
+from ...inputs.loader import ScenarioLike, as_scenario
+from ...model.actions import ask, impose_ggddf, weigh_by_power
+from ...model.kernel import (
     CAPACITY,
     CROSS,
     KEY,
@@ -25,12 +26,11 @@ from ..envs.kernel import (
     store_table,
     work_table,
 )
-from ..envs.loader import ScenarioLike, as_scenario
-from ..envs.outcome import Outcome
-from ..envs.scenario import Episodes
+from ...model.outcome import Outcome
+from ...model.scenario import Episodes
+from ..rule_policy import RulePolicy, is_full
+from ..schedule import SchedulePolicy
 from .program import Program, check_size
-from .rule_policy import RulePolicy, is_full
-from .schedule import SchedulePolicy
 
 # Unserved energy below this share of a step's demand is rounding.
 _ROUNDING = 1e-12

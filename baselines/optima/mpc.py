@@ -12,16 +12,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from ..envs.actions import action_for
-from ..envs.arrays import Floats, Floats32
-from ..envs.errors import InputError
-from ..envs.loader import ScenarioLike, as_scenario
-from ..envs.observation import demand_scale, read_state
-from ..envs.outcome import Outcome
-from ..envs.scenario import Episodes
-from .policy import Policy
+from ...common.arrays import Floats, Floats32
+from ...common.errors import InputError
+from ...inputs.loader import ScenarioLike, as_scenario
+from ...model.actions import action_for
+from ...model.observation import demand_scale, read_state
+from ...model.outcome import Outcome
+from ...model.scenario import Episodes
+from ..policy import Policy
+from ..value import ValuePolicy
 from .program import check_size, load, new_solver, optimum, period_matrix, released
-from .value import ValuePolicy
 
 # These were chosen on training episodes of gb-forecast. A unit unserved now costs 1.
 _LAST_COST = 0.9  # of a unit unserved at the forecast's end

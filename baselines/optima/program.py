@@ -18,9 +18,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from ..envs import limits
-from ..envs.arrays import Floats
-from ..envs.fleet import Fleet
+from ...common import limits
+from ...common.arrays import Floats
+from ...model.fleet import Fleet
 
 _OPTIONS = {
     "output_flag": False,

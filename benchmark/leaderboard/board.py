@@ -7,12 +7,12 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from ...envs.arrays import Floats
-from ...envs.documents import check_format, parse_json
-from ...envs.errors import InputError
-from ...envs.files import PathLike, write_file
-from ...envs.settings import NonNegative, Number, Positive, Settings, validate
-from ...envs.tables.text import read_text
+from ...common.arrays import Floats
+from ...common.documents import check_format, parse_json
+from ...common.errors import InputError
+from ...common.files import PathLike, write_file
+from ...common.settings import NonNegative, Number, Positive, Settings, validate
+from ...common.text import read_text
 from ..metrics import Estimate
 from .packing import unpack
 from .suite import SUITE_VERSION, SUITES, Contest

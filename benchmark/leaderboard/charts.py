@@ -13,7 +13,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
 from ..comparison import BASELINE
-from ..figures import BLUE, GREEN, GREY, ORANGE, PINK, SKY, label, legend_below
+from ..plots.figures import BLUE, GREEN, GREY, ORANGE, PINK, SKY, label, legend_below
 from .standings import Row, Standings
 from .suite import SHIPPED
 

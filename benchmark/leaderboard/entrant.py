@@ -12,11 +12,11 @@ from ...agents.policy_file import load_policy, policy_path
 from ...agents.registry import POLICIES, names_code, resolve
 from ...agents.shipped import weights_file
 from ...baselines.policy import Policy
-from ...envs.errors import InputError, check_choice, printable
-from ...envs.files import read_bytes
-from ...envs.kernel import CONTROLS
-from ...envs.observation import observation_names
-from ...envs.scenario import Scenario
+from ...common.errors import InputError, check_choice, printable
+from ...common.files import read_bytes
+from ...model.kernel import CONTROLS
+from ...model.observation import observation_names
+from ...model.scenario import Scenario
 from .board import Entry, Kind
 from .suite import SHIPPED, Contest
 

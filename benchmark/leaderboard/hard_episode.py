@@ -7,8 +7,8 @@ import numpy as np
 from ...agents.registry import resolve
 from ...baselines.policy import Policy
 from ...baselines.schedule import SchedulePolicy
-from ...envs.arrays import Floats
-from ...envs.scenario import Scenario
+from ...common.arrays import Floats
+from ...model.scenario import Scenario
 from ..comparison import BASELINE
 from ..episode import Episode, play_episode
 from ..evaluation import score

@@ -3,8 +3,8 @@
 import re
 from typing import NamedTuple
 
-from ...envs.errors import printable
-from ...envs.files import PathLike
+from ...common.errors import printable
+from ...common.files import PathLike
 from ..comparison import BASELINE
 from ..metrics import Estimate
 from .board import Board, load_board

@@ -5,8 +5,8 @@ import zlib
 
 import numpy as np
 
-from ...envs import limits
-from ...envs.arrays import Floats
+from ...common import limits
+from ...common.arrays import Floats
 
 
 def pack(values: Floats) -> str:

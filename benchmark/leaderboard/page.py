@@ -9,14 +9,14 @@ import matplotlib
 from markupsafe import Markup
 from matplotlib.figure import Figure
 
-from ... import __version__
 from ...agents.registry import POLICIES
-from ...envs.errors import printable
-from ...envs.files import write_file
+from ...common.errors import printable
+from ...common.files import write_file
+from ...common.version import __version__
 from ..comparison import BASELINE
-from ..episode_plot import narrow_figures
-from ..episode_view import hardest_stretch
-from ..figures import render, save_figure
+from ..plots.episode import narrow_figures
+from ..plots.episode_view import hardest_stretch
+from ..plots.figures import render, save_figure
 from .board import Board
 from .charts import overview_figure, ranking_figure, tail_figure
 from .hard_episode import replays

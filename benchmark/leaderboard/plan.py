@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from ... import __version__
-from ...envs.errors import InputError, notice
+from ...common.errors import InputError, notice
+from ...common.version import __version__
 from .board import Board, Entry
 from .entrant import Entrant, builtin, file_hash, from_file, stored_file
 from .standings import outdated

@@ -4,11 +4,11 @@ import os
 import time
 from pathlib import Path
 
-from ... import __version__
 from ...baselines.policy import Policy
-from ...envs.errors import InputError, printable
+from ...common.errors import InputError, printable
+from ...common.version import __version__
+from ...common.workers import Pool
 from ..evaluation import Progress, chunks, score
-from ..executor import Pool
 from .board import Entry, Score, Summary
 from .entrant import Entrant
 from .hard_episode import record

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...envs.arrays import Floats
+from ...common.arrays import Floats
 from ..comparison import BASELINE
 from ..metrics import Estimate, mean_of, ratio_of
 from ..reference import Reference, reference_for

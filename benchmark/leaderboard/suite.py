@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ...agents.shipped import weights_file
-from ...envs.errors import check_choice
-from ...envs.loader import as_scenario
-from ...envs.scenario import Scenario
+from ...common.errors import check_choice
+from ...inputs.loader import as_scenario
+from ...model.scenario import Scenario
 from ..comparison import BASELINE
 from ..reference import reference_for
 

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from ...envs.errors import notice
+from ...common.errors import notice
+from ...common.workers import Pool, open_pool
 from ..comparison import BASELINE
 from ..evaluation import Progress
-from ..executor import Pool, open_pool
 from .board import Board, Entry, open_board, save_board
 from .entrant import builtin
 from .hard_episode import record

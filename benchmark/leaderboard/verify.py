@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...envs.errors import InputError, check_choice, notice
+from ...common.errors import InputError, check_choice, notice
+from ...common.workers import Pool
 from ..evaluation import Progress
-from ..executor import Pool
 from .board import Board, Entry
 from .entrant import EVERYONE, Entrant, builtin, file_hash, from_argument, from_file, stored_file
 from .plan import Match

@@ -11,11 +11,11 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from ..envs.arrays import Floats
-from ..envs.files import PathLike
-from ..envs.scenario import Scenario
-from .digits import plain
-from .episode import Episode
+from ...common.arrays import Floats
+from ...common.digits import plain
+from ...common.files import PathLike
+from ...model.scenario import Scenario
+from ..episode import Episode
 from .episode_view import (
     MOST_BANDS,
     View,

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..envs.arrays import Floats, Ints
-from ..envs.fleet import Fleet
-from ..envs.scenario import Scenario
-from .digits import counted, plain
-from .episode import Episode
+from ...common.arrays import Floats, Ints
+from ...common.digits import counted, plain
+from ...model.fleet import Fleet
+from ...model.scenario import Scenario
+from ..episode import Episode
 
 MOST_BANDS = 6
 _POOLED_BANDS = 4

@@ -9,8 +9,8 @@ from typing import Any
 from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 
-from ..envs.errors import InputError, printable
-from ..envs.files import PathLike, write_file
+from ...common.errors import InputError, printable
+from ...common.files import PathLike, write_file
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 BLUE, ORANGE, GREEN, PINK = "#0072B2", "#E69F00", "#009E73", "#CC79A7"

@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
-from ..agents.checkpoint import Checkpoint, best_round
-from ..agents.training import Job
-from .comparison import BASELINE, Comparison
+from ...agents.training.checkpoint import Checkpoint, best_round
+from ...agents.training.rounds import Job
+from ..comparison import BASELINE, Comparison
 from .figures import BLUE, GREEN, GREY, ORANGE, literal, save_figure
 
 _KINDS = {"theorem": "proved optimum", "dp": "optimum", "bound": "bound"}

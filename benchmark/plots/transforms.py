@@ -3,11 +3,11 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..baselines.theory import breakpoints, can_serve, demand_transform, fleet_transform
-from ..envs.errors import InputError, check_whole, printable
-from ..envs.files import PathLike
-from ..envs.scenario import Scenario
-from .digits import plain
+from ...baselines.theory import breakpoints, can_serve, demand_transform, fleet_transform
+from ...common.digits import plain
+from ...common.errors import InputError, check_whole, printable
+from ...common.files import PathLike
+from ...model.scenario import Scenario
 from .figures import BLUE, ORANGE, VERMILLION, save_figure
 
 _MARKED = 40

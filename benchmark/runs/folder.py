@@ -8,13 +8,13 @@ from pathlib import Path
 
 import tomli_w
 
-from .. import __version__
-from ..agents.checkpoint import Checkpoint
-from ..agents.policy_file import FILE_NAME
-from ..agents.training import Job
-from ..envs.documents import Document, read_toml
-from ..envs.errors import InputError
-from ..envs.files import read_bytes, write_csv, write_file
+from ...agents.policy_file import FILE_NAME
+from ...agents.training.checkpoint import Checkpoint
+from ...agents.training.rounds import Job
+from ...common.documents import Document, read_toml
+from ...common.errors import InputError
+from ...common.files import read_bytes, write_csv, write_file
+from ...common.version import __version__
 
 SETTINGS, CHECKPOINT, PROGRESS = "settings.toml", "checkpoint.safetensors", "progress.csv"
 CURVE, RESULTS, TENSORBOARD = "learning-curve.png", "results.json", "tensorboard"

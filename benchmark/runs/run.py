@@ -2,18 +2,18 @@
 
 from collections.abc import Callable, Sequence
 
-from ..agents.checkpoint import Checkpoint
-from ..agents.policy_file import decode_policy
-from ..agents.registry import RULES, resolve
-from ..agents.training import advance
-from ..envs.errors import InputError, notice
-from ..envs.scenario import Scenario
-from .comparison import Comparison, compare
-from .evaluation import Progress, episode_count
-from .executor import Pool
-from .reference import Reference, reference_for
-from .result_file import save_results
-from .run_folder import CURVE, RESULTS, RunFolder
+from ...agents.policy_file import decode_policy
+from ...agents.registry import RULES, resolve
+from ...agents.training.checkpoint import Checkpoint
+from ...agents.training.rounds import advance
+from ...common.errors import InputError, notice
+from ...common.workers import Pool
+from ...model.scenario import Scenario
+from ..comparison import Comparison, compare
+from ..evaluation import Progress, episode_count
+from ..reference import Reference, reference_for
+from ..result_file import save_results
+from .folder import CURVE, RESULTS, RunFolder
 
 # The steps that the closing table plays by default. A bound takes a linear program an episode.
 _TEST_STEPS, _BOUND_STEPS = 2_000_000, 350_000
@@ -46,7 +46,7 @@ def conclude(
     progress: Progress | None = None,
 ) -> Comparison:
     """Score the runs on test episodes, and write each one's results and learning curve."""
-    from .curve_plot import plot_learning_curve  # loads matplotlib
+    from ..plots.learning_curve import plot_learning_curve  # loads matplotlib
 
     parts, several = folders[0].job.parts, len(folders) > 1
     scenario, files = parts.test, {"untrained": checkpoints[0].untrained}

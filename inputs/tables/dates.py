@@ -7,8 +7,8 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 import pandas as pd
 
-from ..arrays import Floats, Ints
-from ..errors import notice
+from ...common.arrays import Floats, Ints
+from ...common.errors import notice
 from .cells import DateParts, TimeOfDay, parse_date, parse_time, split_stamp
 from .headers import Header
 from .numbers import read_numbers

@@ -5,8 +5,8 @@ import io
 import re
 from itertools import islice
 
-from .. import limits
-from ..errors import InputError
+from ...common import limits
+from ...common.errors import InputError
 from .cells import Row, cell_type
 from .grid import CELLS, SAMPLE_ROWS, Grid
 

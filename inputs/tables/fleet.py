@@ -5,12 +5,12 @@ from collections import Counter
 
 import numpy as np
 
-from .. import limits
-from ..arrays import Floats, Ints
-from ..errors import notice
-from ..files import PathLike
-from ..fleet import Fleet
-from ..settings import PowerUnit
+from ...common import limits
+from ...common.arrays import Floats, Ints
+from ...common.errors import notice
+from ...common.files import PathLike
+from ...common.settings import PowerUnit
+from ...model.fleet import Fleet
 from .fleet_columns import assign_columns
 from .headers import Header
 from .layout import is_total

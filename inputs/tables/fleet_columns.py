@@ -2,7 +2,7 @@
 
 from typing import get_args
 
-from ..errors import notice
+from ...common.errors import notice
 from .headers import Header, listing
 from .options import FleetField, FleetOptions
 from .table import Table

@@ -6,11 +6,11 @@ from datetime import datetime
 
 import numpy as np
 
-from .. import limits
-from ..arrays import Floats
-from ..errors import InputError, notice
-from ..files import PathLike
-from ..settings import PowerUnit
+from ...common import limits
+from ...common.arrays import Floats
+from ...common.errors import InputError, notice
+from ...common.files import PathLike
+from ...common.settings import PowerUnit
 from .headers import Header
 from .options import DemandOptions
 from .quantities import Quantities, Series

@@ -5,8 +5,8 @@ from collections import Counter
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from .. import limits
-from ..errors import InputError, notice
+from ...common import limits
+from ...common.errors import InputError, notice
 from .cells import CellType, Row, cell_type, plain
 from .grid import COLUMNS, SAMPLE_ROWS, Grid
 from .headers import is_unit, parse_header

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import limits
-from ..arrays import Floats, Ints
-from ..errors import notice
+from ...common import limits
+from ...common.arrays import Floats, Ints
+from ...common.errors import notice
 from .cells import Spelt, Stored, parse_number
 from .grid import SAMPLE_ROWS
 from .headers import Header

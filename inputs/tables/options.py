@@ -4,7 +4,7 @@ from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field
 
-from ..settings import Number, PowerUnit, Settings
+from ...common.settings import Number, PowerUnit, Settings
 
 FleetField = Literal[
     "name",

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats
-from ..errors import notice
-from ..settings import PowerUnit
+from ...common.arrays import Floats
+from ...common.errors import notice
+from ...common.settings import PowerUnit
 from .headers import Header, listing
 from .numbers import read_numbers
 from .options import DemandOptions

@@ -8,16 +8,16 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import limits
-from ..errors import InputError
-from ..files import PathLike, read_bytes
+from ...common import limits
+from ...common.errors import InputError
+from ...common.files import PathLike, read_bytes
+from ...common.text import decode
 from .cells import CellType, Row, cell_type
 from .delimited import read_delimited
 from .grid import CELLS, SAMPLE_ROWS, Grid
 from .headers import Header, listing, parse_header
 from .layout import find_layout
 from .options import TableOptions
-from .text import decode
 from .workbook import read_workbook
 
 _ZIP = b"PK\x03\x04"

@@ -9,8 +9,8 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
-from ..arrays import Ints
-from ..errors import InputError, notice
+from ...common.arrays import Ints
+from ...common.errors import InputError, notice
 from .dates import DAY, HOUR
 from .timing import Timing
 

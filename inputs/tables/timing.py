@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Ints
-from ..errors import notice
+from ...common.arrays import Ints
+from ...common.errors import notice
 from .cells import parse_month, parse_number
 from .dates import DAY, FIRST_YEAR, HOUR, LAST_YEAR, calendar_days, is_numeric_stamp, read_stamps, read_times
 from .headers import Header, listing

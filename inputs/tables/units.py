@@ -2,8 +2,8 @@
 
 from typing import Literal, NamedTuple
 
-from ..arrays import Floats
-from ..settings import WATTS
+from ...common.arrays import Floats
+from ...common.settings import WATTS
 
 Kind = Literal["power", "energy", "share", "duration", "other"]
 

@@ -9,8 +9,8 @@ from datetime import date, time, timedelta
 from itertools import islice
 from typing import Any
 
-from .. import limits
-from ..errors import InputError, notice
+from ...common import limits
+from ...common.errors import InputError, notice
 from .cells import Row, Stored, cell_type
 from .grid import CELLS, SAMPLE_ROWS, Grid
 from .options import TableOptions

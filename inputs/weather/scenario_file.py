@@ -8,25 +8,25 @@ from typing import Any, NamedTuple
 import numpy as np
 import tomli_w
 
+from ...common import limits
+from ...common.arrays import Floats
+from ...common.documents import Document, assign, read_toml
+from ...common.errors import InputError, check_choice, notice, printable
+from ...common.settings import WATTS, validate
 from ...configs import FOLDER
-from .. import limits
-from ..arrays import Floats
-from ..clock import DAYS_A_YEAR
-from ..documents import Document, assign, read_toml
-from ..errors import InputError, check_choice, notice, printable
-from ..fleet import Fleet
+from ...model.demand.clock import DAYS_A_YEAR
+from ...model.demand.trace import Trace
+from ...model.fleet import Fleet
+from ...model.scenario import Scenario
 from ..loader import build_scenario
-from ..scenario import Scenario
 from ..schema import FORMAT_VERSION
-from ..settings import WATTS, validate
 from ..tables.history import WeatherHistory, read_weather
 from ..tables.options import DemandOptions
 from ..tables.quantities import is_neso
 from ..tables.resample import resample
 from ..tables.table import read_table
 from .fitting import fit_weather
-from .trace import Trace
-from .weather_text import weather_text
+from .text import weather_text
 
 # Its fleet and capacities stand in for those that the user does not give.
 _TEMPLATE = FOLDER / "scenarios" / "gb-net-zero-v0.toml"

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from ..arrays import Floats, Ints, Keys
-from ..settings import Number, PowerUnit
-from ..tables.options import DemandOptions
+from ...common.arrays import Floats, Ints, Keys
+from ...common.settings import Number, PowerUnit
+from ...inputs.tables.options import DemandOptions
 
 
 class Request(NamedTuple):

@@ -6,9 +6,9 @@ from typing import Protocol, runtime_checkable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import limits
-from ..arrays import Floats, frozen
-from ..errors import InputError
+from ...common import limits
+from ...common.arrays import Floats, frozen
+from ...common.errors import InputError
 from .base import Demand, Request
 
 

@@ -10,10 +10,10 @@ import math
 
 import numpy as np
 
-from ..arrays import Floats, Floats32, Keys
-from ..compiled import compiled
-from ..settings import NonNegative, Positive, Settings
-from ..streams import FORECAST, normal, substream
+from ...common.arrays import Floats, Floats32, Keys
+from ...common.compiled import compiled
+from ...common.settings import NonNegative, Positive, Settings
+from ...common.streams import FORECAST, normal, substream
 
 
 class Forecast(Settings):

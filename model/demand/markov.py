@@ -6,10 +6,10 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
-from ..arrays import Floats, Keys, frozen
-from ..compiled import compiled
-from ..settings import Fraction, Number
-from ..streams import DEMAND, substream, uniform
+from ...common.arrays import Floats, Keys, frozen
+from ...common.compiled import compiled
+from ...common.settings import Fraction, Number
+from ...common.streams import DEMAND, substream, uniform
 from .base import Context, Demand, DemandSettings, Request
 
 _ROW_SUM_TOLERANCE = 1e-6

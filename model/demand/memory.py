@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats
-from ..compiled import inlined
-from ..streams import normal
+from ...common.arrays import Floats
+from ...common.compiled import inlined
+from ...common.streams import normal
 
 LAGS = 2
 SPANS = (3, 12, 48, 192, 1536)

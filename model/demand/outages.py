@@ -8,14 +8,14 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from .. import limits
-from ..arrays import Floats, Keys, frozen
-from ..clock import reading
-from ..compiled import compiled, inlined
-from ..errors import InputError
-from ..settings import NonNegative, Number, Positive, Settings
-from ..streams import DEMAND, substream, uniform
+from ...common import limits
+from ...common.arrays import Floats, Keys, frozen
+from ...common.compiled import compiled, inlined
+from ...common.errors import InputError
+from ...common.settings import NonNegative, Number, Positive, Settings
+from ...common.streams import DEMAND, substream, uniform
 from .base import Context, Demand, DemandSettings, Request
+from .clock import reading
 
 MOST_UNITS = 100_000
 # Sampling costs time for each failure, so a unit may not fail without end within one step.
@@ -108,7 +108,7 @@ class OutagesSettings(DemandSettings):
         if self.file is None:
             return self.values or [], None
         # The table readers load pandas, which the built-in scenarios do without.
-        from ..tables.history import read_demand
+        from ...inputs.tables.history import read_demand
 
         paths = [context.folder / name for name in ([self.file] if isinstance(self.file, str) else self.file)]
         history = read_demand(paths, self, context.power_unit, context.step_hours, None)

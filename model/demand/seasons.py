@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats
-from ..clock import DAYS_A_YEAR
+from ...common.arrays import Floats
+from .clock import DAYS_A_YEAR
 
 HOURS_A_DAY = 24
 # 24 December to 1 January, as days of the year from 0.

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from pydantic import Field, model_validator
 
-from .. import clock
-from ..arrays import Floats, frozen
-from ..settings import Number
+from ...common.arrays import Floats, frozen
+from ...common.settings import Number
+from . import clock
 from .base import Context, Demand, DemandSettings, Request
 
 
@@ -75,7 +75,7 @@ class TraceSettings(DemandSettings):
 
 def read_trace(paths: list[Path], settings: DemandSettings, context: Context) -> Trace:
     """The history in these tables as net demand."""
-    from ..tables.history import read_demand  # loads pandas
+    from ...inputs.tables.history import read_demand  # loads pandas
 
     history = read_demand(paths, settings, context.power_unit, context.step_hours, settings.renewables())
     return Trace.dated(history.values, history.start, context.step_hours)

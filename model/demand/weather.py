@@ -6,13 +6,13 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import AfterValidator, Field
 
-from ..arrays import Floats, Keys, frozen
-from ..clock import CYCLE_DAYS, DAYS_A_YEAR
-from ..compiled import compiled, inlined
-from ..settings import Fraction, NonNegative, Number, Settings
-from ..streams import DEMAND, normal, substream, uniform
+from ...common.arrays import Floats, Keys, frozen
+from ...common.compiled import compiled, inlined
+from ...common.settings import Fraction, NonNegative, Number, Settings
+from ...common.streams import DEMAND, normal, substream, uniform
 from . import memory
 from .base import Context, Demand, DemandSettings, Request
+from .clock import CYCLE_DAYS, DAYS_A_YEAR
 from .seasons import HOURS_A_DAY, YEAR_END, by_day, by_day_and_hour
 
 # A table of quantiles has its columns at evenly spaced standard normal scores from minus this to plus this.

@@ -15,7 +15,7 @@ from theory_support import (
 
 from storegym import Fleet, InputError, Scenario, load_scenario, theory
 from storegym.baselines.hindsight import Threshold, TimeReversed
-from storegym.envs.kernel import UNSERVED
+from storegym.model.kernel import UNSERVED
 
 both = pytest.mark.parametrize("policy", [TimeReversed, Threshold])
 

@@ -20,10 +20,10 @@ from theory_support import (
 
 from storegym import Fleet, load_scenario, theory
 from storegym.baselines import rules
-from storegym.baselines.foresight import Foresight
+from storegym.baselines.optima.foresight import Foresight
 from storegym.baselines.rule_policy import RulePolicy
-from storegym.envs.kernel import UNSERVED
-from storegym.envs.simulator import Simulator
+from storegym.model.kernel import UNSERVED
+from storegym.model.simulator import Simulator
 
 every_step_length = pytest.mark.parametrize("hours", STEP_HOURS)
 

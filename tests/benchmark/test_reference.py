@@ -3,7 +3,7 @@ import pytest
 from theory_support import chained, random_fleet, traced
 
 from storegym import Fleet, load_scenario
-from storegym.baselines.foresight import Foresight
+from storegym.baselines.optima.foresight import Foresight
 from storegym.baselines.rule_policy import RulePolicy
 from storegym.benchmark.reference import reference_for
 

@@ -67,7 +67,7 @@ def test_any_damage_to_a_file_gives_a_result_or_our_own_error(tmp_path, data):
 
 def test_a_result_too_large_to_load_is_still_written_and_says_so(tmp_path, monkeypatch, caplog):
     result = evaluate("example-2.1", "ggddf-ggcdf")
-    monkeypatch.setattr("storegym.envs.limits.FILE_BYTES", 100)
+    monkeypatch.setattr("storegym.common.limits.FILE_BYTES", 100)
     result.save(tmp_path / "large.json")
     assert "over the 100 bytes" in caplog.text
     assert json.loads((tmp_path / "large.json").read_text())["results"]["ggddf-ggcdf"]["unserved"] == [100]

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from storegym.baselines.rule_policy import RulePolicy
-from storegym.envs.loader import load_scenario
+from storegym.inputs.loader import load_scenario
 
 
 def write_demand(values, each=0.5, name="demand.csv", first=0):

@@ -4,8 +4,9 @@ import tomllib
 import pandas
 import pytest
 
-from storegym.agents import training
-from storegym.benchmark import curve_plot, run_folder
+from storegym.agents.training import rounds as training
+from storegym.benchmark.plots import learning_curve as curve_plot
+from storegym.benchmark.runs import folder as run_folder
 
 QUICK = ("--steps", 8000, "--episodes", 20, "--config", "quick.toml")
 

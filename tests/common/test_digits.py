@@ -1,6 +1,6 @@
 import pytest
 
-from storegym.benchmark.digits import plain
+from storegym.common.digits import plain
 
 
 @pytest.mark.parametrize(

@@ -16,7 +16,7 @@ import pytest
 import storegym
 from storegym import InputError, evaluate, load_scenario
 from storegym.benchmark.evaluation import score
-from storegym.benchmark.executor import _users_modules, open_pool
+from storegym.common.workers import _users_modules, open_pool
 
 
 @pytest.mark.parametrize("scenario", ["theorem5", "gb-forecast", "ieee-rts"])

@@ -9,10 +9,10 @@ import typer
 
 import storegym
 from storegym.agents.registry import POLICIES
-from storegym.benchmark.capacity import CapacityCredit
 from storegym.benchmark.metrics import Estimate
 from storegym.cli.main import app
-from storegym.envs.loader import builtin_scenarios
+from storegym.inputs.loader import builtin_scenarios
+from storegym.planning.capacity import CapacityCredit
 
 RECORD = Path(__file__).with_name("surface.txt")
 

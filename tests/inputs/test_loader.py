@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 import storegym
 from storegym import InputError, load_scenario
+from storegym.common.documents import read_toml
 from storegym.configs import FOLDER
-from storegym.envs.documents import read_toml
 
 FILE = """
 horizon_hours = 4

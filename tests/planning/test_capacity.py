@@ -7,7 +7,7 @@ import pytest
 from scipy.optimize import brentq
 
 from storegym import Fleet, InputError, Scenario, capacity_credit, evaluate, load_scenario
-from storegym.envs.demand.trace import Trace
+from storegym.model.demand.trace import Trace
 
 
 class Uniform:

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.stats import t
 
-from storegym.benchmark.crossing import Search
+from storegym.planning.crossing import Search
 
 
 def solve(curve, hints=()):

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from storegym import Fleet, InputError, Scenario, load_scenario
-from storegym.benchmark.realism import compare_with_history, shortfall_lengths
-from storegym.envs.demand.trace import Trace
+from storegym.model.demand.trace import Trace
+from storegym.planning.realism import compare_with_history, shortfall_lengths
 from support import neso
 
 

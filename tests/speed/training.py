@@ -4,11 +4,11 @@ import time
 from unittest import mock
 
 import storegym
-from storegym.agents.pathwise import PathwiseLearner
-from storegym.agents.rollout import Rollout
+from storegym.agents.pathwise.learner import PathwiseLearner
+from storegym.agents.pathwise.rollout import Rollout
+from storegym.agents.sb3.learners import PpoLearner
+from storegym.agents.sb3.training_env import TrainingEnv
 from storegym.agents.settings import training_settings
-from storegym.agents.stable_baselines import PpoLearner
-from storegym.agents.training_env import TrainingEnv
 from storegym.envs import Scenario
 
 

@@ -6,13 +6,13 @@ import pytest
 import storegym
 from awkward import CONTROLS, trace_scenario
 from storegym import Fleet, evaluate, load_scenario
-from storegym.agents.checkpoint import Checkpoint
-from storegym.agents.holdout import split_by_time
-from storegym.agents.pathwise import PathwiseLearner
+from storegym.agents.pathwise.learner import PathwiseLearner
 from storegym.agents.policy_file import decode_policy
+from storegym.agents.sb3.learners import PpoLearner, SacLearner
 from storegym.agents.settings import training_settings
-from storegym.agents.stable_baselines import PpoLearner, SacLearner
-from storegym.agents.training import Job, advance
+from storegym.agents.training.checkpoint import Checkpoint
+from storegym.agents.training.holdout import split_by_time
+from storegym.agents.training.rounds import Job, advance
 
 SKEWED = [-1, -1 / 3, 1 / 3, 1]
 THEOREM5 = load_scenario("theorem5")

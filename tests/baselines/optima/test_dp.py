@@ -10,10 +10,10 @@ from scipy.sparse import lil_array
 from theory_support import chained, random_fleet, traced
 
 from storegym import Fleet, InputError, load_scenario
-from storegym.baselines.dp import DynamicProgram, dp_refusal
-from storegym.baselines.foresight import Foresight
+from storegym.baselines.optima.dp import DynamicProgram, dp_refusal
+from storegym.baselines.optima.foresight import Foresight
 from storegym.baselines.policy import Policy
-from storegym.envs.kernel import RATES
+from storegym.model.kernel import RATES
 
 
 @pytest.fixture(scope="module")

@@ -8,13 +8,14 @@ import pytest
 from scipy.optimize import linprog
 
 from storegym import Fleet, InputError, Scenario, evaluate, load_scenario, make_policy
-from storegym.baselines import program, schedule
-from storegym.baselines.foresight import Foresight
-from storegym.baselines.program import Program
+from storegym.baselines import schedule
+from storegym.baselines.optima import program
+from storegym.baselines.optima.foresight import Foresight
+from storegym.baselines.optima.program import Program
 from storegym.baselines.schedule import SchedulePolicy
-from storegym.envs.demand.forecast import Forecast
-from storegym.envs.demand.trace import Trace
-from storegym.envs.kernel import RATES
+from storegym.model.demand.forecast import Forecast
+from storegym.model.demand.trace import Trace
+from storegym.model.kernel import RATES
 from support import neso
 
 ONE_WAY = ["random", "proportional", "priority-ascending", "priority-descending", "none"]

@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 
 from storegym import Fleet, InputError, evaluate, load_scenario
-from storegym.baselines.mpc import ModelPredictive
+from storegym.baselines.optima.mpc import ModelPredictive
 from storegym.baselines.value import ValuePolicy
-from storegym.envs.kernel import RATES, SPILLED
-from storegym.envs.simulator import Simulator
+from storegym.model.kernel import RATES, SPILLED
+from storegym.model.simulator import Simulator
 
 PERFECT = {"forecast.hours": 3, "forecast.error": 0}
 

@@ -7,8 +7,8 @@ from theory_support import traced
 
 from storegym import Fleet, load_scenario, make_policy
 from storegym.benchmark.episode import play_episode
-from storegym.benchmark.episode_plot import episode_figure, plot_episodes
-from storegym.benchmark.episode_view import bands, column_steps, hardest_stretch, view_of
+from storegym.benchmark.plots.episode import episode_figure, plot_episodes
+from storegym.benchmark.plots.episode_view import bands, column_steps, hardest_stretch, view_of
 
 
 def play(scenario, policy="ggddf-ggcdf"):

@@ -5,7 +5,7 @@ import pytest
 from theory_support import traced
 
 from storegym import Fleet, load_scenario
-from storegym.benchmark.transform_plot import plot_transforms, transform_figure
+from storegym.benchmark.plots.transforms import plot_transforms, transform_figure
 
 
 def lines_of(scenario, episode=0):

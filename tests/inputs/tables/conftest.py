@@ -3,10 +3,10 @@ import itertools
 import openpyxl
 import pytest
 
-from storegym.envs.errors import InputError
-from storegym.envs.tables.fleet import read_fleet
-from storegym.envs.tables.history import read_demand
-from storegym.envs.tables.options import DemandOptions, FleetOptions
+from storegym.common.errors import InputError
+from storegym.inputs.tables.fleet import read_fleet
+from storegym.inputs.tables.history import read_demand
+from storegym.inputs.tables.options import DemandOptions, FleetOptions
 
 
 @pytest.fixture

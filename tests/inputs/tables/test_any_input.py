@@ -9,10 +9,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from storegym.envs.errors import InputError
-from storegym.envs.tables.fleet import read_fleet
-from storegym.envs.tables.history import read_demand
-from storegym.envs.tables.options import DemandOptions, FleetOptions
+from storegym.common.errors import InputError
+from storegym.inputs.tables.fleet import read_fleet
+from storegym.inputs.tables.history import read_demand
+from storegym.inputs.tables.options import DemandOptions, FleetOptions
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from storegym.envs import limits
-from storegym.envs.errors import InputError
-from storegym.envs.loader import load_scenario
-from storegym.envs.tables import delimited
+from storegym.common import limits
+from storegym.common.errors import InputError
+from storegym.inputs.loader import load_scenario
+from storegym.inputs.tables import delimited
 
 
 @pytest.fixture

@@ -2,8 +2,8 @@
 
 import pytest
 
-from storegym.envs.tables.history import read_weather
-from storegym.envs.tables.options import DemandOptions
+from storegym.inputs.tables.history import read_weather
+from storegym.inputs.tables.options import DemandOptions
 
 NESO = """SETTLEMENT_DATE,SETTLEMENT_PERIOD,ND,TSD,EMBEDDED_WIND_GENERATION,EMBEDDED_WIND_CAPACITY,\
 EMBEDDED_SOLAR_GENERATION,EMBEDDED_SOLAR_CAPACITY

@@ -4,7 +4,7 @@ import pytest
 
 from storegym.baselines.rule_policy import NoStorage, RulePolicy
 from storegym.baselines.rules import ldf
-from storegym.envs.loader import load_scenario
+from storegym.inputs.loader import load_scenario
 from support import neso, real_file
 
 

@@ -4,8 +4,8 @@ import codecs
 
 import pytest
 
-from storegym.envs.errors import InputError
-from storegym.envs.loader import load_scenario
+from storegym.common.errors import InputError
+from storegym.inputs.loader import load_scenario
 
 TABLE = "Name,Power (MW),Energy (MWh)\nCafé,1,2\nZürich,3,4\n"
 SCENARIO = """[[stores]]

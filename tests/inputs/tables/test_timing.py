@@ -5,8 +5,8 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from storegym.envs.errors import InputError
-from storegym.envs.loader import load_scenario
+from storegym.common.errors import InputError
+from storegym.inputs.loader import load_scenario
 
 START = datetime(2024, 1, 13, 22)
 

@@ -7,9 +7,9 @@ from scipy.signal import lfilter
 from scipy.special import ndtr
 
 from storegym import InputError, load_scenario
-from storegym.envs.demand import memory
-from storegym.envs.demand.fitting import fit_weather, whole_days
-from storegym.envs.tables.history import WeatherHistory
+from storegym.inputs.tables.history import WeatherHistory
+from storegym.inputs.weather.fitting import fit_weather, whole_days
+from storegym.model.demand import memory
 
 MONDAY = datetime(2018, 1, 1)
 HOURS = np.arange(2 * 8760)

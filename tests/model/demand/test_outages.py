@@ -5,8 +5,8 @@ import pytest
 from scipy.stats import binom
 
 from storegym.baselines.rule_policy import RulePolicy
-from storegym.envs.errors import InputError
-from storegym.envs.loader import load_scenario
+from storegym.common.errors import InputError
+from storegym.inputs.loader import load_scenario
 from support import real_file
 
 RTS_LOLE, RTS_EENS = 9.3942, 1176.30

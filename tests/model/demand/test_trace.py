@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from storegym import InputError
-from storegym.envs.demand.trace import Trace
+from storegym.model.demand.trace import Trace
 
 TEN = f"values = {list(range(-1, 9))}"
 

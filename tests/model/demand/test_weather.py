@@ -4,8 +4,8 @@ import sys
 import numpy as np
 import pytest
 
-from storegym.envs.errors import InputError
-from storegym.envs.loader import load_scenario
+from storegym.common.errors import InputError
+from storegym.inputs.loader import load_scenario
 
 NO_MEMORY = [0.0] * 7
 # Load of 50 and nothing else, for a test to add one effect to.

@@ -1,0 +1,1 @@
+"""Learning by the exact derivative of an episode's unserved energy."""

@@ -1,0 +1,1 @@
+"""Policies that solve for an optimum, by dynamic or linear programming."""

@@ -1,0 +1,1 @@
+"""Pictures. Only this room and the leaderboard import matplotlib."""

@@ -1,0 +1,1 @@
+"""Training runs from start to finish, and the folders that they write."""

@@ -1,0 +1,1 @@
+"""Errors, whole files, limits, arrays, compiling and workers. Nothing here knows of energy."""
