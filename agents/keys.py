@@ -7,6 +7,7 @@ band of levels in which it rests.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,9 +17,11 @@ from ..model.actions import action_for, ask, impose_ggddf, weigh_by_power
 from ..model.fleet import Fleet
 from ..model.kernel import (
     CONTROLS,
-    KERNEL_MODES,
+    FREE,
+    GREEDY,
     POWER,
     RATES,
+    RECHARGE,
     dispatch,
     report_width,
     store_table,
@@ -28,7 +31,15 @@ from ..model.observation import read_state
 from ..model.scenario import Scenario
 from .network import Network, NetworkPolicy
 
-RECHARGE, GREEDY, CROSS, FREE = range(len(CONTROLS))
+
+class Keying(NamedTuple):
+    """All that compiled code needs, beside the network's outputs, to rank the stores."""
+
+    stores: Floats
+    control: int
+    prior: float
+    centre: float
+    hours: float
 
 
 def input_count(observation_width: int, stores: int) -> int:
@@ -54,51 +65,32 @@ class KeyPolicy(NetworkPolicy):
     def __init__(self, scenario: Scenario, control: str, network: Network, prior: float) -> None:
         super().__init__(scenario, control, network)
         self.prior = prior
-        self._stores = store_table(self.fleet)
-        self._centre = prior_centre(self.fleet)
+        setting = CONTROLS.index(control), float(prior), prior_centre(self.fleet), self.step_hours
+        self.keying = Keying(store_table(self.fleet), *setting)
 
     def act(self, observations: Floats) -> Floats:
         n = len(self.fleet)
         outputs = self.network(network_inputs(self.fleet, observations))
         energy, demand = read_state(self.fleet, observations)
         reports = np.empty((len(energy), report_width(n)))
-        setting = (CONTROLS.index(self.control), self.prior, self._centre, self.step_hours)
-        _dispatch_batch(self._stores, *setting, outputs, energy, demand, work_table(n), reports)
+        _dispatch_batch(self.keying, outputs, energy, demand, work_table(n), reports)
         return action_for(self.fleet, reports[:, RATES : RATES + n])
 
 
 @compiled
 def _dispatch_batch(
-    stores: Floats,
-    control: int,
-    prior: float,
-    centre: float,
-    hours: float,
-    outputs: Floats32,
-    energy: Floats,
-    demand: Floats,
-    work: Floats,
-    reports: Floats,
+    keying: Keying, outputs: Floats32, energy: Floats, demand: Floats, work: Floats, reports: Floats
 ) -> None:
-    weigh_by_power(stores, work)
+    weigh_by_power(keying.stores, work)
     for row in range(len(energy)):
-        write_keys(stores, control, prior, centre, hours, outputs[row], energy[row], demand[row], work)
-        dispatch(stores, work, energy[row], demand[row], hours, KERNEL_MODES[control], reports[row])
+        write_keys(keying, outputs[row], energy[row], demand[row], work)
+        dispatch(keying.stores, work, energy[row], demand[row], keying.hours, keying.control, reports[row])
 
 
 @inlined
-def write_keys(
-    stores: Floats,
-    control: int,
-    prior: float,
-    centre: float,
-    hours: float,
-    outputs: Floats32,
-    energy: Floats,
-    demand: float,
-    work: Floats,
-) -> None:
+def write_keys(keying: Keying, outputs: Floats32, energy: Floats, demand: float, work: Floats) -> None:
     """Rank the stores in `work` by the network's `outputs` (2n,)."""
+    stores, control, prior, centre, hours = keying
     n = len(energy)
     for i in range(n):
         rank = prior * (math.log(1.0 + energy[i] / stores[POWER, i]) - centre)

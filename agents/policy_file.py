@@ -10,9 +10,11 @@ from ..baselines.policy import FLEET_FIELDS, Policy, check_same_setting
 from ..baselines.value import ValuePolicy
 from ..common.errors import InputError, check_choice
 from ..common.files import read_bytes
-from ..common.settings import Control, Number, Positive, PowerUnit, Settings, validate
+from ..common.settings import Number, Positive, Settings, validate
 from ..model.fleet import Fleet
+from ..model.kernel import Control
 from ..model.scenario import Scenario
+from ..model.units import PowerUnit
 from .keys import KeyPolicy, input_count
 from .network import ACTIVATIONS, Layer, Network, NetworkPolicy
 from .tensors import Tensors, pack, unpack

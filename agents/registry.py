@@ -102,7 +102,11 @@ def make_policy(policy: Any, scenario: ScenarioLike, control: str | None = None)
         scenario: A name, a path or a `Scenario`.
         control: What an object of your own decides. For our policies it may only repeat theirs.
     """
-    scenario = as_scenario(scenario)
+    return policy_for(policy, as_scenario(scenario), control)
+
+
+def policy_for(policy: Any, scenario: Scenario, control: str | None) -> Policy:
+    """`make_policy`, for a scenario that is loaded already."""
     made = resolve(policy, scenario, control)
     if control is not None and control != made.control:
         raise InputError(

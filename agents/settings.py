@@ -6,8 +6,9 @@ from pydantic import Field
 
 from ..common.documents import Document, read_toml
 from ..common.errors import InputError, check_choice
-from ..common.settings import Control, Fraction, NonNegative, Positive, Settings, validate
+from ..common.settings import Fraction, NonNegative, Positive, Settings, validate
 from ..configs import FOLDER
+from ..model.kernel import Control
 from ..model.scenario import Scenario
 
 _Count = Annotated[int, Field(ge=1, le=10**7)]

@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..common.arrays import Floats, frozen
+from ..common.arrays import Floats, first_true, frozen
 from ..common.errors import InputError
 from ..model.demand.markov import Markov
 from ..model.demand.trace import Trace
@@ -78,6 +78,6 @@ def as_trace(demand: ArrayLike) -> Floats:
     trace = frozen(demand, "demand")
     if trace.ndim != 1 or trace.size == 0:
         raise InputError(f"demand must be a list of one power a step, not of shape {trace.shape}")
-    for step in np.flatnonzero(~np.isfinite(trace))[:1]:
+    if (step := first_true(~np.isfinite(trace))) is not None:
         raise InputError(f"demand must be finite, but step {step} is {trace[step]}")
     return trace

@@ -4,7 +4,6 @@ import numpy as np
 
 from ..common.arrays import Floats
 from ..common.errors import InputError
-from ..inputs.loader import ScenarioLike, as_scenario
 from ..model.demand.trace import Trace
 from ..model.fleet import Fleet
 from ..model.kernel import RATES
@@ -18,8 +17,7 @@ from .theory import threshold_level
 class _Hindsight(SchedulePolicy):
     """GGDDF, applied to a demand that is derived from the real one."""
 
-    def __init__(self, scenario: ScenarioLike, name: str) -> None:
-        scenario = as_scenario(scenario)
+    def __init__(self, scenario: Scenario, name: str) -> None:
         if refusal := hindsight_refusal(scenario):
             raise InputError(f"{name} cannot play {scenario.name}: {refusal}")
         super().__init__(scenario, name)
@@ -45,7 +43,7 @@ class _Hindsight(SchedulePolicy):
 class TimeReversed(_Hindsight):
     """GGDDF run from the last step to the first. It leaves as much unserved as GGDDF, but at other times."""
 
-    def __init__(self, scenario: ScenarioLike) -> None:
+    def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario, "time-reversed")
 
     def plan(self, demand: Floats, initial_energy: Floats) -> Floats:
@@ -59,7 +57,7 @@ class Threshold(_Hindsight):
     and may leave more if k is set by their power.
     """
 
-    def __init__(self, scenario: ScenarioLike) -> None:
+    def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario, "threshold")
 
     def plan(self, demand: Floats, initial_energy: Floats) -> Floats:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..common.arrays import Floats, Floats32
+from ..common.arrays import Floats, Floats32, first_true
 from ..common.errors import InputError
 from ..model.fleet import Fleet
 from ..model.observation import as_observations, observation_names
@@ -76,7 +76,7 @@ def fleet_difference(ours: Fleet, theirs: Fleet) -> str | None:
         return f"{len(ours)} stores, not {len(theirs)}"
     for field in FLEET_FIELDS:
         mine, yours = getattr(ours, field), getattr(theirs, field)
-        for i in np.flatnonzero(~np.isclose(mine, yours, rtol=1e-9, atol=0))[:1]:
+        if (i := first_true(~np.isclose(mine, yours, rtol=1e-9, atol=0))) is not None:
             return f"stores[{i}].{field} = {mine[i]:.10g}, not {yours[i]:.10g}"
     return None
 

@@ -1,8 +1,10 @@
 """Policies made of rules. They play whole episodes in compiled code, in float64 throughout."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from ..common.arrays import Floats, Keys
+from ..common.arrays import Floats, Streams
 from ..common.compiled import compiled, inlined
 from ..common.errors import InputError
 from ..common.streams import POLICY, substream, uniform
@@ -11,9 +13,9 @@ from ..model.actions import action_for
 from ..model.fleet import Fleet
 from ..model.kernel import (
     CAPACITY,
+    CONTROLS,
+    CROSS,
     KEY,
-    MODES,
-    ONE_WAY,
     RATES,
     WEIGHT,
     dispatch,
@@ -62,38 +64,32 @@ class RulePolicy(Policy):
         if deciding == {"at_random"}:
             return self._rng.uniform(-1, 1, (len(observations), n))
         energy, demand = read_state(self.fleet, observations)
-        keys = self._rng.integers(2**63, size=len(energy), dtype=np.uint64)
+        streams = self._rng.integers(2**63, size=len(energy), dtype=np.uint64)
         reports = np.empty((len(energy), 1, report_width(n)))
-        self._run(energy, demand[:, None].copy(), keys, 0.0, np.zeros((len(energy), TOTALS_WIDTH)), reports)
+        self._run(
+            energy,
+            demand[:, None].copy(),
+            streams,
+            0.0,
+            Outcome(np.zeros((len(energy), TOTALS_WIDTH)), reports),
+        )
         return action_for(self.fleet, reports[:, 0, RATES : RATES + n])
 
     def play(self, episodes: Episodes, record: bool = False) -> Outcome:
         outcome, scenario = Outcome.blank(episodes, record), episodes.scenario
-        energy = np.tile(scenario.fleet.initial_energy, (len(episodes.keys), 1))
-        self._run(energy, episodes.demand, episodes.keys, loss_energy(scenario), *outcome)
+        energy = np.tile(scenario.fleet.initial_energy, (len(episodes.streams), 1))
+        self._run(energy, episodes.demand, episodes.streams, loss_energy(scenario), outcome)
         return outcome
 
     def _run(
-        self, energy: Floats, demand: Floats, keys: Keys, threshold: float, totals: Floats, reports: Floats
+        self, energy: Floats, demand: Floats, streams: Streams, threshold: float, outcome: Outcome
     ) -> None:
         n = len(self.fleet)
         work = work_table(n)
         work[WEIGHT] = self._rule[_WEIGHT]
-        _play(
-            self._stores,
-            self._rule,
-            self._noisy,
-            MODES[self.control],
-            energy,
-            demand,
-            keys,
-            self.step_hours,
-            threshold,
-            work,
-            np.empty(report_width(n)),
-            totals,
-            reports,
-        )
+        control, scratch = CONTROLS.index(self.control), np.empty(report_width(n))
+        player = _Player(self._stores, self._rule, self._noisy, control, self.step_hours, work, scratch)
+        _play(player, energy, demand, streams, threshold, outcome)
 
 
 class NoStorage(RulePolicy):
@@ -121,36 +117,36 @@ def _rows(rule: Rule, fleet: Fleet, step_hours: float, power: Floats) -> Floats:
     return rows
 
 
+class _Player(NamedTuple):
+    stores: Floats
+    rule: Floats
+    noisy: bool
+    control: int
+    hours: float
+    work: Floats
+    scratch: Floats
+
+
 @compiled
 def _play(
-    stores: Floats,
-    rule: Floats,
-    noisy: bool,
-    mode: int,
-    energies: Floats,
-    demands: Floats,
-    keys: Keys,
-    hours: float,
-    threshold: float,
-    work: Floats,
-    scratch: Floats,
-    totals: Floats,
-    reports: Floats,
+    player: _Player, energies: Floats, demands: Floats, streams: Streams, threshold: float, outcome: Outcome
 ) -> None:
+    stores, rule, noisy, control, hours, work, scratch = player
+    totals, reports = outcome
     n, steps, recording = energies.shape[1], demands.shape[1], reports.shape[1] > 0
     for row in range(len(demands)):
-        energy, demand, stream = energies[row], demands[row], substream(keys[row], POLICY)
+        energy, demand, stream = energies[row], demands[row], substream(streams[row], POLICY)
         step = 0
         while step < steps:
             if demand[step] <= 0.0 and not recording and is_full(stores, energy):
                 step = skip_surplus(demand, step, hours, totals[row])
                 continue
-            if mode != ONE_WAY or demand[step] > 0.0:
+            if control >= CROSS or demand[step] > 0.0:
                 _rank(rule, energy, 0, noisy, stream, step, work)
-            if mode != ONE_WAY or demand[step] <= 0.0:
+            if control >= CROSS or demand[step] <= 0.0:
                 _rank(rule, energy, n, noisy, stream, step, work)
             report = reports[row, step] if recording else scratch
-            dispatch(stores, work, energy, demand[step], hours, mode, report)
+            dispatch(stores, work, energy, demand[step], hours, control, report)
             count(stores, report, step, hours, threshold, totals[row])
             step += 1
 

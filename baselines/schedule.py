@@ -28,14 +28,14 @@ class SchedulePolicy(Policy):
     def play(self, episodes: Episodes, record: bool = False) -> Outcome:
         outcome = Outcome.blank(episodes, record)
         size = max(1, _BLOCK_CELLS // (episodes.scenario.steps * len(self.fleet)))
-        for first in range(0, len(episodes.keys), size):
+        for first in range(0, len(episodes.streams), size):
             rows = slice(first, first + size)
             self._replay(episodes.take(rows), Outcome(outcome.totals[rows], outcome.reports[rows]))
         return outcome
 
     def _replay(self, episodes: Episodes, outcome: Outcome) -> None:
         scenario, fleet = episodes.scenario, episodes.scenario.fleet
-        actions = np.empty((scenario.steps, len(episodes.keys), len(fleet)))
+        actions = np.empty((scenario.steps, len(episodes.streams), len(fleet)))
         for row, demand in enumerate(episodes.demand):
             actions[:, row] = action_for(fleet, np.asarray(self.plan(demand, fleet.initial_energy), float))
         simulator = Simulator.playing(episodes, self.control)

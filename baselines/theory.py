@@ -11,7 +11,7 @@ from numbers import Real
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..common.arrays import Floats, frozen
+from ..common.arrays import Floats, first_true, frozen
 from ..common.errors import InputError
 from ..model.fleet import Fleet
 from .conditions import (
@@ -162,10 +162,10 @@ def threshold_level(
 
 def equivalent_store(fleet: Fleet) -> Fleet:
     """Remark 4.1: the single store that a fleet is worth if it meets the conditions of Theorem 5 (4.1)."""
-    for condition in theorem_5(fleet).broken[:1]:
+    if broken := theorem_5(fleet).broken:
         raise InputError(
-            f"the fleet is equivalent to no single store. Theorem 5 needs that {condition.statement}: "
-            f"{condition.failure}"
+            f"the fleet is equivalent to no single store. Theorem 5 needs that {broken[0].statement}: "
+            f"{broken[0].failure}"
         )
     capacity = fleet.energy_capacity.sum()
     return Fleet(
@@ -206,22 +206,22 @@ def _levels(fleet: Fleet, energy: ArrayLike | None) -> Floats:
         raise InputError(
             f"energy must be one number for each of {len(fleet)} stores, not shape {levels.shape}"
         )
-    for i in np.flatnonzero(~(np.abs(levels - capacity / 2) <= capacity * (0.5 + TOLERANCE)))[:1]:
+    if (i := first_true(~(np.abs(levels - capacity / 2) <= capacity * (0.5 + TOLERANCE)))) is not None:
         raise InputError(f"energy[{i}]: must be from 0 to the capacity {capacity[i]:g}, not {levels[i]:g}")
     return np.clip(levels, 0, capacity)
 
 
 def _shortfall(demand: ArrayLike) -> Floats:
     trace = as_trace(demand)
-    for step in np.flatnonzero(trace < 0)[:1]:
+    if (step := first_true(trace < 0)) is not None:
         raise InputError(f"Theorem 1 needs a demand with no surplus, but step {step} is {trace[step]:g}")
     return trace
 
 
 def _not_negative(values: ArrayLike, what: str) -> Floats:
     array = frozen(values, what)
-    for value in array[~(array >= 0)][:1]:
-        raise InputError(f"{what} must be 0 or more, not {value:g}")
+    if (index := first_true(~(array >= 0))) is not None:
+        raise InputError(f"{what} must be 0 or more, not {array.flat[index]:g}")
     return array
 
 

@@ -10,7 +10,7 @@ import shlex
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..common.arrays import Floats, frozen
+from ..common.arrays import Floats, first_true, frozen
 from ..common.documents import read_toml
 from ..common.errors import InputError, notice
 from ..configs import FOLDER
@@ -75,7 +75,7 @@ def _checked(decay: ArrayLike, stores: int) -> Floats:
             f"decay must be one number, or one for each of {stores} stores, not shape {values.shape}"
         )
     values = frozen(np.broadcast_to(values, stores))
-    for i in np.flatnonzero(~((values >= LEAST_DECAY) & (values <= MOST_DECAY)))[:1]:
+    if (i := first_true(~((values >= LEAST_DECAY) & (values <= MOST_DECAY)))) is not None:
         raise InputError(
             f"decay[{i}]: must be from {LEAST_DECAY:g} to {MOST_DECAY:g} an hour, not {values[i]:g}"
         )

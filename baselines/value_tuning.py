@@ -71,7 +71,7 @@ class _Trials:
 
     def __init__(self, episodes: Episodes, most: int, progress: Progress | None) -> None:
         self.episodes, self.most, self.progress, self.done = episodes, most, progress, 0
-        self.independent = min(len(episodes.keys), episodes.scenario.episode_count or math.inf)
+        self.independent = min(len(episodes.streams), episodes.scenario.episode_count or math.inf)
 
     def unserved(self, decay: Floats) -> Floats:
         return ValuePolicy(self.episodes.scenario, decay).play(self.episodes).unserved

@@ -11,8 +11,7 @@ from ..model.scenario import Scenario
 from .evaluation import Progress, score
 from .metrics import Estimate
 from .reference import Reference
-from .result import Result
-from .result_file import as_document
+from .result import Result, as_document
 
 BASELINE = "ggddf-ggcdf"
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..agents.registry import make_policy
+from ..agents.registry import policy_for
 from ..baselines.policy import Policy
 from ..baselines.rule_policy import RulePolicy
 from ..common import limits
@@ -54,7 +54,7 @@ def evaluate(
     """
     scenario = as_scenario(scenario)
     count = episode_count(scenario, episodes, split)
-    policy = make_policy(policy, scenario, control)
+    policy = policy_for(policy, scenario, control)
     with open_pool(workers, scheduler) as pool:
         return score(scenario, policy, count, seed, split=split, pool=pool)
 

@@ -1,9 +1,11 @@
 """Estimates from a sample of episodes, each with its unit and its uncertainty."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
+
+# scipy.stats has Wilson's and the quantile's interval too, but importing it would slow every command.
 from scipy.special import bdtr, stdtrit
 
 from ..common.arrays import Floats
@@ -59,9 +61,9 @@ class Estimate(NamedTuple):
         return text.rstrip("0").rstrip(".") if "." in text and not self.se else text
 
 
-def mean_of(values: Floats, unit: str) -> Estimate:
-    """The mean, with Student's interval."""
-    return _around(float(values.mean()), values, unit)
+def mean_of(values: Floats, unit: str, zero: str = "none") -> Estimate:
+    """The mean, with Student's interval. `zero` is what its note calls a sample that is all zeros."""
+    return _around(float(values.mean()), values, unit, zero)
 
 
 def probability_of(happened: np.ndarray) -> Estimate:
@@ -100,7 +102,7 @@ def cvar_of(values: Floats, level: float, unit: str) -> Estimate:
     estimate = mean_of(terms, unit)
     return (
         estimate._replace(note="the worst episodes are all alike")
-        if estimate.note and threshold
+        if estimate.se is None and threshold
         else estimate
     )
 
@@ -113,22 +115,42 @@ def ratio_of(top: Floats, bottom: Floats, undefined: str) -> Estimate:
         # The delta method would take that episode's ratio for certain.
         return Estimate(None, None, "%", note=f"it would rest on only 1 of {len(bottom):,} episodes")
     ratio = float(top.mean() / bottom.mean())
-    return _around(100 * ratio, 100 * (ratio + (top - ratio * bottom) / bottom.mean()), "%")
+    return _around(100 * ratio, 100 * (ratio + (top - ratio * bottom) / bottom.mean()), "%", "no difference")
 
 
-def _around(value: float, terms: Floats, unit: str) -> Estimate:
+def _around(value: float, terms: Floats, unit: str, zero: str) -> Estimate:
     """`value`, with the error of the mean of `terms`."""
     n = len(terms)
     if np.ptp(terms) <= _ROUNDING * abs(value):
-        return Estimate(value, None, unit, note=_no_spread(terms))
+        return Estimate(value, None, unit, note=_no_spread(terms, zero))
     se = float(terms.std(ddof=1)) / math.sqrt(n)
     half = float(stdtrit(n - 1, 0.975)) * se
     return Estimate(value, se, unit, (value - half, value + half))
 
 
-def _no_spread(values: Floats) -> str:
+def _no_spread(values: Floats, zero: str = "none") -> str:
     if len(values) == 1:
         return "one episode, so no standard error"
     return (
-        f"the same in all {len(values):,} episodes" if values.any() else f"none in {len(values):,} episodes"
+        f"the same in all {len(values):,} episodes" if values.any() else f"{zero} in {len(values):,} episodes"
     )
+
+
+class Paired:
+    """A policy's unserved energy in each episode, which can be set against another's in the same ones."""
+
+    policy: Any
+    unserved: Any
+
+    def _excess(self, other: Any) -> Floats:
+        """This policy's unserved energy less the other's in each episode, without what is only rounding."""
+        raise NotImplementedError
+
+    def regret(self, optimum: Self) -> Estimate:
+        """How far this EENS is above the optimum's, in percent of that."""
+        return ratio_of(self._excess(optimum), optimum.unserved, f"{optimum.policy} leaves nothing unserved")
+
+    def gap_closed(self, baseline: Self, bound: Self) -> Estimate:
+        """The percentage of the way from the baseline's EENS down to the bound's that this policy goes."""
+        no_gap = f"{baseline.policy} already reaches {bound.policy}"
+        return ratio_of(baseline._excess(self), baseline._excess(bound), no_gap)

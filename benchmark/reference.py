@@ -5,7 +5,6 @@ from typing import Literal, NamedTuple
 from ..baselines.conditions import proof_of_optimality
 from ..baselines.optima.dp import dp_refusal
 from ..baselines.theory import can_serve
-from ..inputs.loader import ScenarioLike, as_scenario
 from ..model.demand.trace import Trace
 from ..model.scenario import Scenario
 
@@ -20,13 +19,12 @@ class Reference(NamedTuple):
     statement: str
 
 
-def reference_for(scenario: ScenarioLike) -> Reference:
+def reference_for(scenario: Scenario) -> Reference:
     """The strongest reference that a scenario has. Solves nothing.
 
     A theorem counts only if it covers every policy, cross-charging included, and every episode that the
     scenario can draw.
     """
-    scenario = as_scenario(scenario)
     if proof := proof_of_optimality(scenario.fleet, scenario) or _served_in_full(scenario):
         return Reference(
             "ggddf-ggcdf", "theorem", f"ggddf-ggcdf is proved optimal among all policies by {proof}."

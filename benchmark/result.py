@@ -1,8 +1,9 @@
 """One policy's score on a set of episodes."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -10,7 +11,8 @@ from ..common.arrays import Floats
 from ..common.errors import InputError
 from ..common.files import PathLike
 from ..model.outcome import TOTALS
-from .metrics import Estimate, cvar_of, mean_of, probability_of, quantile_of, ratio_of
+from .metrics import Estimate, Paired, cvar_of, mean_of, probability_of, quantile_of
+from .result_file import FORMAT_VERSION, HEADER, load_fields, save_results
 
 if TYPE_CHECKING:
     import pandas
@@ -31,7 +33,7 @@ METRICS = {
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Result:
+class Result(Paired):
     """What `evaluate` returns. Every figure is per episode of `horizon_hours`, never scaled to a year.
 
     Attributes:
@@ -100,17 +102,7 @@ class Result:
 
     def difference(self, other: "Result") -> Estimate:
         """This EENS less the other's, paired episode by episode."""
-        return _paired(mean_of(self._excess(other), self.energy_unit))
-
-    def regret(self, optimum: "Result") -> Estimate:
-        """How far this EENS is above the optimum's, in percent of that."""
-        nothing = f"{optimum.policy} leaves nothing unserved"
-        return _paired(ratio_of(self._excess(optimum), optimum.unserved, nothing))
-
-    def gap_closed(self, baseline: "Result", bound: "Result") -> Estimate:
-        """The percentage of the way from the baseline's EENS down to the bound's that this policy goes."""
-        no_gap = f"{baseline.policy} already reaches {bound.policy}"
-        return _paired(ratio_of(baseline._excess(self), baseline._excess(bound), no_gap))
+        return mean_of(self._excess(other), self.energy_unit, "no difference")
 
     def to_frame(self) -> "pandas.DataFrame":
         """One row an episode: unserved, loss_hours, events, first_failure, spilled and lost."""
@@ -120,16 +112,12 @@ class Result:
 
     def save(self, path: PathLike) -> None:
         """Write a .json file that `load` reads, or a .csv file with one row an episode."""
-        from .result_file import save_results
-
-        save_results(path, {self.policy: self})
+        save_results(path, as_document({self.policy: self}))
 
     @staticmethod
     def load(path: PathLike, policy: str | None = None) -> "Result":
         """Read a .json file from `save` or `storegym evaluate`. Name the policy if it holds several."""
-        from .result_file import load_result
-
-        return load_result(path, policy)
+        return Result(**load_fields(path, policy))
 
     def _column(self, name: str) -> Floats:
         return self.totals[:, TOTALS.index(name)]
@@ -149,5 +137,20 @@ class Result:
         return self.unserved + other.unserved + self._column("lost") + self.unserved.mean()
 
 
-def _paired(estimate: Estimate) -> Estimate:
-    return estimate._replace(note=estimate.note.replace("none in", "no difference in"))
+def as_document(results: Mapping[str, Result]) -> dict[str, Any]:
+    """Results on the same episodes as one object for `as_text`."""
+    first = next(iter(results.values()))
+    return {
+        "format_version": FORMAT_VERSION,
+        **{field: getattr(first, field) for field in HEADER},
+        "episodes": first.episodes,
+        "results": {
+            name: {
+                "control": result.control,
+                "sees_future": result.sees_future,
+                **{key: estimate.as_json() for key, estimate in result.metrics.items()},
+                **dict(zip(TOTALS, result.totals.T, strict=True)),
+            }
+            for name, result in results.items()
+        },
+    }

@@ -14,14 +14,13 @@ from ..common.errors import InputError, notice, suggestion
 from ..common.files import PathLike, write_csv, write_file
 from ..common.settings import Positive, Settings, validate
 from ..model.outcome import TOTALS
-from .result import Result
 
 FORMAT_VERSION = 1
 
 _Column = Annotated[list[Annotated[float, Field(ge=0, le=1e40)]], Field(min_length=1)]
 
 
-class _Entry(Settings):
+class _Columns(Settings):
     # The metrics beside these columns are for readers of the file. We work them out again.
     model_config = ConfigDict(extra="ignore")
 
@@ -47,28 +46,12 @@ class _Header(Settings):
     energy_unit: str
 
 
+HEADER = tuple(_Header.model_fields)
+
+
 class _File(_Header):
     episodes: int
-    results: Annotated[dict[str, _Entry], Field(min_length=1)]
-
-
-def as_document(results: Mapping[str, Result]) -> dict[str, Any]:
-    """Results on the same episodes as one object for `as_text`."""
-    first = next(iter(results.values()))
-    return {
-        "format_version": FORMAT_VERSION,
-        **{field: getattr(first, field) for field in _Header.model_fields},
-        "episodes": first.episodes,
-        "results": {
-            name: {
-                "control": result.control,
-                "sees_future": result.sees_future,
-                **{key: estimate.as_json() for key, estimate in result.metrics.items()},
-                **dict(zip(TOTALS, result.totals.T, strict=True)),
-            }
-            for name, result in results.items()
-        },
-    }
+    results: Annotated[dict[str, _Columns], Field(min_length=1)]
 
 
 def as_text(document: Mapping[str, Any]) -> str:
@@ -84,12 +67,10 @@ def check_suffix(path: PathLike) -> str:
     return suffix
 
 
-def save_results(
-    path: PathLike, results: Mapping[str, Result], document: Mapping[str, Any] | None = None
-) -> None:
-    """Write results as CSV or as JSON, for which `document` may stand in if it holds more."""
+def save_results(path: PathLike, document: Mapping[str, Any]) -> None:
+    """Write a document of results as JSON, or its episodes as CSV."""
     if check_suffix(path) == ".json":
-        text = as_text(document or as_document(results)) + "\n"
+        text = as_text(document) + "\n"
         write_file(path, text)
         if len(text) > limits.FILE_BYTES:
             notice(
@@ -97,19 +78,19 @@ def save_results(
                 "Any JSON reader opens it, or save fewer policies or episodes in a file."
             )
         return
-    unit = next(iter(results.values())).energy_unit
+    unit = document["energy_unit"]
     units = {"unserved": unit, "first_failure": "h", "spilled": unit, "lost": unit}
     header = [f"{column} ({units[column]})" if column in units else column for column in TOTALS]
     rows = (
-        [result.scenario, name, result.seed, episode, *totals.tolist()]
-        for name, result in results.items()
-        for episode, totals in enumerate(result.totals)
+        [document["scenario"], name, document["seed"], episode, *totals.tolist()]
+        for name, entry in document["results"].items()
+        for episode, totals in enumerate(np.column_stack([entry[column] for column in TOTALS]))
     )
     write_csv(path, ["scenario", "policy", "seed", "episode", *header], rows)
 
 
-def load_result(path: PathLike, policy: str | None) -> Result:
-    """One policy's result from a JSON file."""
+def load_fields(path: PathLike, policy: str | None) -> dict[str, Any]:
+    """The fields of one policy's `Result`, from a JSON file."""
     document = read_json(path)
     check_format(path, document.get("format_version"), FORMAT_VERSION)
     file = validate(_File, document, path)
@@ -124,8 +105,8 @@ def load_result(path: PathLike, policy: str | None) -> Result:
             raise InputError(
                 f"{path}: results.{policy}.{column}: {length} values for {file.episodes} episodes"
             )
-    return Result(
-        **{field: getattr(file, field) for field in _Header.model_fields},
+    return dict(
+        **{field: getattr(file, field) for field in HEADER},
         policy=policy,
         control=entry.control,
         sees_future=entry.sees_future,

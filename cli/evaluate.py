@@ -63,4 +63,4 @@ def command(
                 print_metrics(comparison)
     finally:  # a closed pipe must not cost the file, nor a full disk the table
         if out is not None:
-            save_results(out, comparison.results, comparison.document())
+            save_results(out, comparison.document())

@@ -10,7 +10,7 @@ from .options import Changes, Json, Seed, check_new_scenario_file
 from .output import print_json, print_table, say
 
 if TYPE_CHECKING:
-    from ..planning.realism import Comparison
+    from ..planning.realism import Statistic
 
 _UNIT = (
     "in the scenario's power unit: GW for NESO files, else MW. Default: gb-net-zero's, scaled to the load."
@@ -76,7 +76,7 @@ def command(
     say(f"Wrote {out}. Score it with `storegym evaluate`.")
 
 
-def _cells(row: "Comparison") -> list[str]:
+def _cells(row: "Statistic") -> list[str]:
     exponent = int(f"{max(abs(row.model), abs(row.history)):e}".partition("e")[2])
     # Three digits, or all those before the point.
     decimals = max(2 - exponent, 0) if row.unit else 2

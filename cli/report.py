@@ -33,7 +33,10 @@ def print_comparison(comparison: "Comparison") -> None:
     header += [f"vs {BASELINE}"] * paired
     header += [f"{comparison.measure.replace('_', ' ')} (%)", "95% interval"] * (reference is not None)
     for name, result in results.items():
-        row = [name + " *" * result.sees_future, notes.cell(result.eens), notes.cell(result.lole)]
+        row = [
+            name + " *" * result.sees_future,
+            *(notes.cell(e, risk=True) for e in (result.eens, result.lole)),
+        ]
         if paired and baseline:
             row.append("" if name == BASELINE else notes.cell(result.difference(baseline), signed=True))
         if reference and name == reference.policy:
@@ -79,15 +82,17 @@ class _Notes:
         self._episodes = episodes
         self._marks: dict[str, str] = {}
 
-    def cell(self, estimate: "Estimate", signed: bool = False) -> str:
+    def cell(self, estimate: "Estimate", signed: bool = False, risk: bool = False) -> str:
         if not estimate.note or (self._episodes == 1 and estimate.mean is not None):
             return estimate.text(signed)
-        mark = self._marks.setdefault(estimate.note, f"[{chr(ord('a') + len(self._marks))}]")
+        note = estimate.note
+        if risk and estimate.mean == 0 and self._episodes > 3:
+            note += f", so a chance below {300 / self._episodes:.2g}% an episode at 95% confidence"
+        mark = self._marks.setdefault(note, f"[{chr(ord('a') + len(self._marks))}]")
         return f"{estimate.text(signed)} {mark}"
 
     def print(self) -> None:
         if self._episodes == 1:
             say("One episode gives no standard error.")
         for note, mark in self._marks.items():
-            bound = f", so a chance below {min(300 / self._episodes, 100):.2g}% an episode at 95% confidence"
-            say(f"{mark} {note}{bound if note.startswith('none') and self._episodes > 3 else ''}.")
+            say(f"{mark} {note}.")

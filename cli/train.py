@@ -1,11 +1,10 @@
 """`storegym train`."""
 
 import functools
-import re
 import statistics
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
@@ -19,7 +18,6 @@ if TYPE_CHECKING:
     from ..agents.training.checkpoint import Checkpoint
     from ..benchmark.comparison import Comparison
     from ..benchmark.runs.folder import RunFolder
-    from ..model.scenario import Scenario
 
 _MOST_SEEDS = 1000
 
@@ -60,7 +58,7 @@ def command(
 
     Example: storegym train two-store --control cross --out runs/mine
     """
-    from ..benchmark.runs.folder import read_settings
+    from ..benchmark.runs.folder import plan_runs, read_settings
     from ..benchmark.runs.run import conclude, train
     from ..common.limits import EPISODES
     from ..common.workers import open_pool
@@ -72,7 +70,7 @@ def command(
     loaded = options.open_scenario(scenario, data, stores, changes)
     flags = {"algo": algo, "control": control, "steps": steps, "seed": seed, "objective": objective}
     asked = (read_settings(config) if config else {}) | {key: v for key, v in flags.items() if v is not None}
-    folders = _folders(loaded, asked, str(config or "the options"), out, seeds, resume, force)
+    folders = plan_runs(loaded, asked, str(config or "the options"), out, seeds, resume=resume, force=force)
     parts = folders[0].job.parts
     if parts.statement:
         notice(parts.statement)
@@ -92,48 +90,6 @@ def command(
     if not any(row.objective for checkpoint in checkpoints for row in checkpoint.progress[1:]):
         kept = "No checkpoint left anything unserved in validation, so none could be preferred. The last"
     say(f"{kept} is in {', '.join(str(folder.path) for folder in folders)}.")
-
-
-def _folders(
-    scenario: "Scenario",
-    asked: dict[str, Any],
-    source: str,
-    out: Path | None,
-    seeds: int,
-    resume: bool,
-    force: bool,
-) -> list["RunFolder"]:
-    """One folder a seed, checked before anything is written."""
-    from ..agents.settings import training_settings
-    from ..agents.training.holdout import split_by_time
-    from ..agents.training.rounds import Job, check_installed
-    from ..benchmark.runs.folder import SETTINGS, RunFolder, holds_a_run, read_settings
-
-    if resume and out is not None:
-        saved = [file for file in (out / SETTINGS, *out.glob(f"seed-*/{SETTINGS}")) if file.exists()]
-        if saved:
-            asked = min(map(read_settings, saved), key=lambda found: str(found.get("seed")).zfill(20)) | asked
-    settings, parts = training_settings(scenario, asked, source), split_by_time(scenario)
-    check_installed(settings.algo)
-    stem = re.sub(r"[^\w.-]", "_", Path(scenario.name).name.removesuffix(".toml"))
-    root = out or Path("runs", f"{stem}-{settings.algo}-{settings.control}-{settings.seed}")
-    folders = [
-        RunFolder(
-            root / f"seed-{seed}" if seeds > 1 else root,
-            Job(parts, settings.model_copy(update={"seed": seed})),
-        )
-        for seed in range(settings.seed, settings.seed + seeds)
-    ]
-    taken = [folder.path for folder in folders if holds_a_run(folder.path)]
-    if resume and not taken:
-        raise InputError(
-            f"{folders[0].path}: holds no run to resume. Give --out and --seeds as at its start."
-        )
-    if taken and not (resume or force):
-        raise InputError(
-            f"{taken[0]}: already holds a run. Give another --out, or --resume, or --force to replace it."
-        )
-    return folders
 
 
 def _report(folder: "RunFolder", checkpoint: "Checkpoint", several: bool) -> None:

@@ -9,7 +9,7 @@ from .errors import InputError
 Floats = NDArray[np.float64]
 Floats32 = NDArray[np.float32]
 Ints = NDArray[np.int64]
-Keys = NDArray[np.uint64]
+Streams = NDArray[np.uint64]
 
 
 def frozen(values: ArrayLike, what: str = "values") -> Floats:
@@ -23,3 +23,8 @@ def frozen(values: ArrayLike, what: str = "values") -> Floats:
         raise InputError(f"{what} must be numbers, in rows of equal length") from None
     array.flags.writeable = False
     return array
+
+
+def first_true(mask: ArrayLike) -> int | None:
+    """The index of the first true entry, or None if there is none."""
+    return int(np.argmax(mask)) if np.any(mask) else None

@@ -3,7 +3,7 @@
 import json
 import re
 import tomllib
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from . import limits
@@ -91,3 +91,24 @@ def merged(under: Document, over: Document) -> Document:
         if isinstance(value, dict) and isinstance(under.get(key), dict):
             result[key] = merged(under[key], value)
     return result
+
+
+def commented_table(name: str, table: Mapping[str, Any], comments: Mapping[str, tuple[str, Any]]) -> str:
+    """A TOML table as text. `comments` gives keys a comment, and an example to show where one is not set."""
+    import tomlkit
+
+    def item(value: Any) -> Any:
+        if isinstance(value, dict):
+            (inline := tomlkit.inline_table()).update(value)
+            return inline
+        if isinstance(value, list) and any(isinstance(row, list) for row in value):
+            (rows := tomlkit.array()).extend(value)
+            return rows.multiline(True)
+        return value
+
+    text = f"[{name}]\n" if name else ""
+    for key in dict.fromkeys([*comments, *table]):
+        comment, example = comments.get(key, ("", None))
+        text += "".join(f"# {line}\n" for line in comment.splitlines()) + "# " * (key not in table)
+        text += tomlkit.dumps({key: item(table.get(key, example))})
+    return text

@@ -1,16 +1,12 @@
 """The base of every table of settings, and the one message that a wrong table gets."""
 
 from collections.abc import Iterator, Mapping
-from typing import Annotated, Any, Literal, TypeVar, get_args
+from typing import Annotated, Any, TypeVar, get_args
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from . import limits
 from .errors import InputError, suggestion
-
-Control = Literal["recharge", "greedy", "cross", "free"]
-PowerUnit = Literal["kW", "MW", "GW"]
-WATTS: dict[str, float] = {"kW": 1e3, "MW": 1e6, "GW": 1e9}
 
 Number = Annotated[float, Field(ge=-limits.LARGEST, le=limits.LARGEST)]
 Positive = Annotated[float, Field(gt=0, le=limits.LARGEST)]

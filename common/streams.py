@@ -1,6 +1,6 @@
-"""Random numbers as pure functions of a key and a counter.
+"""Random numbers as pure functions of a stream, which is a 64-bit number, and a counter.
 
-An episode's key comes from (split, seed, index) alone, and its n-th number from (key, n) alone. So no
+An episode's stream comes from (split, seed, index) alone, and its n-th number from (stream, n) alone. So no
 draw depends on the batch, the worker or the order in which anything is asked for. The mixing function
 is that of SplitMix64 (Steele, Lea and Flood, 2014).
 """
@@ -12,13 +12,13 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Ints, Keys
+from .arrays import Ints, Streams
 from .compiled import compiled, inlined
 from .errors import check_whole
 
 SPLITS = ("train", "validation", "test")
 
-# What an episode's key is used for. The numbers are part of every seeded result: never change one.
+# What an episode's stream is used for. The numbers are part of every seeded result: never change one.
 DEMAND, FORECAST, POLICY = 0, 1, 2
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
@@ -35,38 +35,38 @@ def seed_word(seed: object) -> int:
     return int.from_bytes(hashlib.sha256(hex(number).encode()).digest()[:8], "little")
 
 
-def episode_keys(split: str, seeds: Keys, indices: Ints) -> Keys:
-    """One key for each pair of seed and episode index."""
-    keys = np.empty(len(indices), dtype=np.uint64)
-    _episode_keys(SPLITS.index(split), seeds, indices, keys)
-    return keys
+def episode_streams(split: str, seeds: Streams, indices: Ints) -> Streams:
+    """One stream for each pair of seed and episode index."""
+    streams = np.empty(len(indices), dtype=np.uint64)
+    _episode_streams(SPLITS.index(split), seeds, indices, streams)
+    return streams
 
 
 @compiled
-def _episode_keys(split: int, seeds: Keys, indices: Ints, keys: Keys) -> None:
-    for row in range(len(keys)):
-        keys[row] = substream(substream(substream(0, split), seeds[row]), indices[row])
+def _episode_streams(split: int, seeds: Streams, indices: Ints, streams: Streams) -> None:
+    for row in range(len(streams)):
+        streams[row] = substream(substream(substream(0, split), seeds[row]), indices[row])
 
 
 @inlined
-def substream(key: Any, counter: Any) -> np.uint64:
-    """64 random bits, which also serve as the key of an independent stream."""
-    bits = np.uint64(key) + (np.uint64(counter) + np.uint64(1)) * _GOLDEN
+def substream(stream: Any, counter: Any) -> np.uint64:
+    """64 random bits, which also serve as an independent stream."""
+    bits = np.uint64(stream) + (np.uint64(counter) + np.uint64(1)) * _GOLDEN
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return bits ^ (bits >> np.uint64(31))
 
 
 @inlined
-def uniform(key: Any, counter: int) -> float:
+def uniform(stream: Any, counter: int) -> float:
     """A uniform number strictly between 0 and 1."""
-    return (float(np.int64(substream(key, counter) >> np.uint64(12))) + 0.5) * 2.0**-52
+    return (float(np.int64(substream(stream, counter) >> np.uint64(12))) + 0.5) * 2.0**-52
 
 
 @inlined
-def normal(key: Any, counter: int) -> float:
+def normal(stream: Any, counter: int) -> float:
     """A standard normal number: the inverse distribution function, from a table except in the tails."""
-    chance = uniform(key, counter)
+    chance = uniform(stream, counter)
     position = chance * _BINS
     index = int(position)
     if _TAIL_BINS <= index < _BINS - _TAIL_BINS:

@@ -12,10 +12,13 @@ from ..common.errors import InputError, notice, suggestion
 from ..common.files import PathLike
 from ..common.settings import validate
 from ..configs import FOLDER
-from ..model.demand.base import Context, Demand, DemandSettings
-from ..model.demand.trace import Trace, TraceSettings, read_trace
+from ..model.demand.base import Demand
+from ..model.demand.forecast import Forecast
+from ..model.demand.trace import Trace
 from ..model.fleet import Fleet
 from ..model.scenario import Scenario
+from .demand.base import Context, DemandSettings
+from .demand.trace import TraceSettings, read_trace
 from .schema import DEMAND_KINDS, FORMAT_VERSION, ScenarioSettings, fleet_of
 
 ScenarioLike = Scenario | PathLike
@@ -142,7 +145,7 @@ def build_scenario(document: Document, source: str, data: list[Path]) -> Scenari
             step_hours=settings.step_hours,
             power_unit=settings.power_unit,
             firm_supply=demand_settings.firm_supply,
-            forecast=settings.forecast,
+            forecast=settings.forecast and Forecast(**settings.forecast.model_dump()),
             description=settings.description,
         )
     except InputError as error:

@@ -4,14 +4,15 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from ..common.settings import Fraction, NonNegative, Positive, PowerUnit, Settings
-from ..model.demand.base import DemandSettings
+from ..common.settings import Fraction, NonNegative, Positive, Settings
 from ..model.demand.forecast import Forecast
-from ..model.demand.markov import MarkovSettings
-from ..model.demand.outages import OutagesSettings
-from ..model.demand.trace import TraceSettings
-from ..model.demand.weather import WeatherSettings
 from ..model.fleet import Fleet
+from ..model.units import PowerUnit
+from .demand.base import DemandSettings
+from .demand.markov import MarkovSettings
+from .demand.outages import OutagesSettings
+from .demand.trace import TraceSettings
+from .demand.weather import WeatherSettings
 from .tables.options import FleetOptions
 
 FORMAT_VERSION = 1
@@ -68,6 +69,14 @@ def fleet_of(stores: list[StoreSettings]) -> Fleet:
     )
 
 
+class ForecastSettings(Settings):
+    """The `[forecast]` table, whose keys are the fields of `Forecast`."""
+
+    hours: Positive
+    error: NonNegative
+    correlation_hours: Positive = Forecast.correlation_hours
+
+
 class ScenarioSettings(Settings):
     """The top level of a scenario file. `demand` is checked by its kind's own settings."""
 
@@ -81,7 +90,7 @@ class ScenarioSettings(Settings):
     stores_file: str | None = None
     stores_format: FleetOptions = Field(default_factory=FleetOptions)
     demand: dict[str, Any]
-    forecast: Forecast | None = None
+    forecast: ForecastSettings | None = None
 
     @model_validator(mode="before")
     @classmethod

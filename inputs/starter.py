@@ -7,13 +7,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import tomli_w
-
-from ..common.documents import Document, assign
+from ..common.documents import Document, assign, commented_table
 from ..common.errors import InputError, logger
 from ..common.settings import validate
-from ..model.demand.trace import TraceSettings
 from ..model.scenario import Scenario
+from .demand.trace import TraceSettings
 from .loader import build_scenario
 from .schema import FORMAT_VERSION, ScenarioSettings
 from .tables.history import row_hours
@@ -128,22 +126,10 @@ def _relative(path: Path, folder: Path) -> str:
 def _text(document: Document) -> str:
     tables = {name: value for name, value in document.items() if isinstance(value, dict)}
     top = {key: value for key, value in document.items() if key not in tables}
-    blocks = [_INTRODUCTION]
-    for name, table in ({"": top} | tables).items():
-        keys = _KEYS.get(name, {})
-        lines = []
-        for key, (comment, example) in keys.items():
-            setting = f"{key} = {_value(table[key])}" if key in table else f"# {key} = {_value(example)}"
-            lines.append("".join(f"# {line}\n" for line in comment.splitlines()) + setting)
-        lines += [f"{key} = {_value(value)}" for key, value in table.items() if key not in keys]
-        blocks.append((f"[{name}]\n" if name else "") + "\n\n".join(lines))
-    text = "\n\n".join(blocks) + "\n"
+    blocks = [
+        commented_table(name, table, _KEYS.get(name, {})) for name, table in ({"": top} | tables).items()
+    ]
+    text = "\n".join([_INTRODUCTION + "\n", *blocks])
     if text != text.encode(errors="replace").decode():
         raise InputError("a setting holds text that is not Unicode")
     return text
-
-
-def _value(value: Any) -> str:
-    if isinstance(value, dict):
-        return "{ " + ", ".join(tomli_w.dumps({key: item}).strip() for key, item in value.items()) + " }"
-    return tomli_w.dumps({"value": value}).strip().removeprefix("value = ")

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..common import limits
-from ..common.arrays import Floats, frozen
+from ..common.arrays import Floats, first_true, frozen
 from ..common.errors import InputError
 
 
@@ -69,6 +69,11 @@ class Fleet:
     def __len__(self) -> int:
         return len(self.names)
 
+    def identity(self) -> list[Floats]:
+        """What a scenario's hash covers. A later field may add to it only where it is not at its default."""
+        sizes = [self.energy_capacity, self.discharge_power, self.stored_charge_power]
+        return [*sizes, self.efficiency, self.initial_fraction]
+
     @property
     def charge_power(self) -> Floats:
         """The most that each store draws from the grid, P′/η."""
@@ -92,7 +97,7 @@ def _column(field: str, values: ArrayLike, size: int, least: float, most: float)
             f"{field} must be one number, or one for each of {size} stores, not shape {array.shape}"
         )
     array = frozen(np.broadcast_to(array, size))
-    for index in np.flatnonzero(~((array >= least) & (array <= most)))[:1]:
+    if (index := first_true(~((array >= least) & (array <= most)))) is not None:
         raise InputError(f"stores[{index}].{field}: must be from {least:g} to {most:g}, not {array[index]:g}")
     return array
 

@@ -6,6 +6,7 @@ discharging, and column n + i is store i charging. Fills are energies at the gri
 """
 
 import math
+from typing import Literal, get_args
 
 import numpy as np
 
@@ -20,17 +21,13 @@ KEY, WEIGHT, CAP, DEPTH, FILL = range(5)
 # Entries of a step's report, which goes on with n rates and then n energies.
 DEMAND, UNSERVED, SPILLED, RATES = range(4)
 
-# Serve or take as much as can be, with every store moving the same way.
-ONE_WAY = 0
-# The same net output, with one level for both halves of the table, so that stores may cross-charge.
-CROSS = 1
-# Level zero, moved only as far as it takes to keep the net output between zero and the demand.
-FREE = 2
-
-MODES = {"recharge": ONE_WAY, "greedy": ONE_WAY, "cross": CROSS, "free": FREE}
-CONTROLS = tuple(MODES)
+Control = Literal["recharge", "greedy", "cross", "free"]
+CONTROLS: tuple[str, ...] = get_args(Control)
 # Compiled code knows a control by its place in CONTROLS.
-KERNEL_MODES = tuple(MODES.values())
+# - Under the first two, the fleet serves or takes as much as it can, and every store moves the same way.
+# - CROSS gives the same net output, but both halves of the table share one level, so stores may cross-charge.
+# - FREE starts from level zero, and moves it only to keep the net output between zero and the demand.
+RECHARGE, GREEDY, CROSS, FREE = range(4)
 
 _NEWTON_STEPS = 8
 
@@ -62,17 +59,17 @@ def report_width(stores: int) -> int:
 
 @inlined
 def dispatch(
-    stores: Floats, work: Floats, energy: Floats, demand: float, hours: float, mode: int, report: Floats
+    stores: Floats, work: Floats, energy: Floats, demand: float, hours: float, control: int, report: Floats
 ) -> None:
     """Play one step of `hours`: change `energy` (n,) in place and write `report`.
 
-    ONE_WAY reads only the half of `work` that the sign of `demand` selects. In the other modes a store's
-    two keys must not sum to more than zero, or it would charge and discharge at once.
+    Under RECHARGE and GREEDY, only the half of `work` that the sign of `demand` selects is read. Otherwise a
+    store's two keys must not sum to more than zero, or it would charge and discharge at once.
     """
     n = len(energy)
     wanted = demand * hours
-    if mode != ONE_WAY:
-        net = _fill_both_ways(stores, work, energy, wanted, hours, mode)
+    if control >= CROSS:
+        net = _fill_both_ways(stores, work, energy, wanted, hours, control)
         for i in range(n):
             _settle(stores, energy, i, work[FILL, i] - _stored(stores, work, energy, i, hours), hours, report)
     elif demand > 0.0:
@@ -184,14 +181,14 @@ def _room(stores: Floats, energy: Floats, i: int, hours: float) -> float:
 
 @inlined
 def _fill_both_ways(
-    stores: Floats, work: Floats, energy: Floats, wanted: float, hours: float, mode: int
+    stores: Floats, work: Floats, energy: Floats, wanted: float, hours: float, control: int
 ) -> float:
     """Fill both halves to one level and return the net output."""
     n = len(energy)
     most_out = _discharge_caps(stores, work, energy, hours)
     most_in = _charge_caps(stores, work, energy, hours)
     net = min(max(wanted, -most_in), most_out)
-    if mode == FREE:
+    if control == FREE:
         asked = 0.0
         for i in range(2 * n):
             work[FILL, i] = min(max(work[WEIGHT, i] * work[KEY, i], 0.0), work[CAP, i])
@@ -199,8 +196,9 @@ def _fill_both_ways(
         net = min(max(asked, min(net, 0.0)), max(net, 0.0))
         if net == asked:
             return net
-    # What a store could have drawn and does not falls as the level rises, as a discharge does. In those
-    # terms the two halves are a single fill.
+    # A higher level means less discharge but more charge, so the two halves pull in opposite directions.
+    # To make them one fill, each charging column is turned round: it then stands for the energy that the
+    # store could draw but leaves, which shrinks as the level rises, just as a discharge does.
     for i in range(n, 2 * n):
         work[KEY, i] = work[CAP, i] / work[WEIGHT, i] - work[KEY, i] if work[CAP, i] > 0.0 else 0.0
     level_fill(work, 0, 2 * n, net + most_in, most_out + most_in)

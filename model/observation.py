@@ -1,5 +1,7 @@
 """What an agent sees: the names, bounds and values of the observation's entries."""
 
+from typing import NamedTuple
+
 import numpy as np
 from gymnasium.spaces import Box
 from numpy.typing import ArrayLike
@@ -73,18 +75,27 @@ def read_state(fleet: Fleet, observations: Floats) -> tuple[Floats, Floats]:
     )
 
 
+class Shown(NamedTuple):
+    """What observations show of B episodes, apart from the stores, in the form that compiled code reads."""
+
+    demand: Floats  # (B, steps)
+    forecast: Floats32  # (B, steps, leads)
+    clock: Floats  # (B,) the reading at each start, or −∞ if there is no clock
+    hours: float
+    per_power: float
+
+    @classmethod
+    def of(cls, scenario: Scenario, demand: Floats, forecast: Floats32, clock: Floats) -> "Shown":
+        """These arrays, with the scenario's step and scale."""
+        clock = clock if scenario.has_clock else np.full(len(clock), -np.inf)
+        return cls(demand, forecast, clock, scenario.step_hours, 1 / demand_scale(scenario.fleet))
+
+
 @inlined
-def observe(
-    stores: Floats,
-    energy: Floats,
-    demand: Floats,
-    forecast: Floats32,
-    step: int,
-    clock: float,
-    per_power: float,
-    out: Floats32,
-) -> None:
-    """Write the observation before `step` of one episode. A negative `clock` means that there is none."""
+def observe(stores: Floats, energy: Floats, shown: Shown, row: int, step: int, out: Floats32) -> None:
+    """Write the observation before `step` of the episode in `row`."""
+    demand, forecast, per_power = shown.demand[row], shown.forecast[row], shown.per_power
+    clock = shown.clock[row] + step * shown.hours
     n, steps = len(energy), len(demand)
     for i in range(n):
         out[i] = energy[i] * stores[INVERSE_CAPACITY, i]

@@ -28,7 +28,7 @@ class Outcome(NamedTuple):
     @classmethod
     def blank(cls, episodes: Episodes, record: bool) -> "Outcome":
         """The outcome before the first step."""
-        scenario, size = episodes.scenario, len(episodes.keys)
+        scenario, size = episodes.scenario, len(episodes.streams)
         shape = (size, scenario.steps if record else 0, report_width(len(scenario.fleet)))
         limits.check_limit("numbers in the record of every step", math.prod(shape), limits.CELLS)
         totals = np.zeros((size, TOTALS_WIDTH))

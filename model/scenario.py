@@ -1,6 +1,5 @@
 """A scenario: a fleet, a demand model and a horizon. It hands out episodes."""
 
-import dataclasses
 import hashlib
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
@@ -11,14 +10,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..common import limits
-from ..common.arrays import Floats, Floats32, Ints, Keys
+from ..common.arrays import Floats, Floats32, Ints, Streams
 from ..common.errors import InputError, check_choice
-from ..common.settings import WATTS
-from ..common.streams import episode_keys, seed_word
+from ..common.streams import episode_streams, seed_word
 from .demand.base import Demand, Request
 from .demand.custom import Custom, DemandProcess
 from .demand.forecast import Forecast
 from .fleet import Fleet
+from .units import WATTS
 
 _BATCH_CELLS = 2**22
 
@@ -127,14 +126,15 @@ class Scenario:
     def fingerprint(self) -> str:
         """A hash of all that decides a score. Names and descriptions are left out."""
         digest = hashlib.sha256()
-        fleet = [
-            getattr(self.fleet, field.name) for field in dataclasses.fields(Fleet) if field.name != "names"
-        ]
         settings = [self.steps, self.step_hours, self.power_unit, self.firm_supply]
-        forecast = self.forecast and list(self.forecast.model_dump().values())
-        # A user's own process is known only by what it draws.
-        model = [] if isinstance(self.sampler, Custom) else vars(self.sampler).values()
-        for part in [*fleet, settings, forecast, *model, self.episodes("test", 0, range(4)).demand]:
+        forecast = self.forecast and [
+            self.forecast.hours,
+            self.forecast.error,
+            self.forecast.correlation_hours,
+        ]
+        drawn = self.episodes("test", 0, range(4)).demand
+        # This list is that of every released hash. A later setting may add to it only where it is in use.
+        for part in [*self.fleet.identity(), settings, forecast, *self.sampler.identity(), drawn]:
             # Rounding to float32 hides the last-bit differences among maths libraries.
             digest.update(
                 part.astype("<f4").tobytes() if isinstance(part, np.ndarray) else repr(part).encode()
@@ -146,30 +146,32 @@ class Scenario:
         numbers = np.array(indices, dtype=np.int64)
         return self.draw(split, np.full(len(numbers), seed_word(seed), dtype=np.uint64), numbers)
 
-    def draw(self, split: str, seeds: Keys, indices: Ints) -> "Episodes":
+    def draw(self, split: str, seeds: Streams, indices: Ints) -> "Episodes":
         """`episodes`, with a seed for each."""
-        keys = episode_keys(split, seeds, indices)
-        demand, clock = self.sampler.draw(Request(split, indices, keys, self.steps, self.step_hours))
+        streams = episode_streams(split, seeds, indices)
+        demand, clock = self.sampler.draw(Request(split, indices, streams, self.steps, self.step_hours))
         if self.firm_supply:
             demand -= self.firm_supply
-        return Episodes(self, keys, demand, clock)
+        return Episodes(self, streams, demand, clock)
 
 
 class Episodes(NamedTuple):
     """A batch of B episodes of one scenario."""
 
     scenario: Scenario
-    keys: Keys  # (B,)
+    streams: Streams  # (B,)
     demand: Floats  # (B, steps) net demand
     clock: Floats  # (B,) the clock reading at each start
 
     def take(self, rows: Any) -> "Episodes":
         """The episodes that a slice, a mask or a list of rows selects."""
-        return Episodes(self.scenario, self.keys[rows], self.demand[rows], self.clock[rows])
+        return Episodes(self.scenario, self.streams[rows], self.demand[rows], self.clock[rows])
 
     def forecast(self) -> Floats32:
         """(B, steps, leads) forecasts of the demand; no leads if the scenario has no forecast."""
         scenario = self.scenario
         if scenario.forecast is None:
             return np.empty((*self.demand.shape, 0), dtype=np.float32)
-        return scenario.forecast.issue(self.demand, self.keys, scenario.forecast_steps, scenario.step_hours)
+        return scenario.forecast.issue(
+            self.demand, self.streams, scenario.forecast_steps, scenario.step_hours
+        )

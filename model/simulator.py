@@ -1,7 +1,7 @@
 """A batch of episodes in progress. Both environments and every scored policy step through it."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,12 +10,20 @@ from ..common.arrays import Floats, Floats32, Ints
 from ..common.compiled import compiled
 from ..common.errors import check_choice
 from .actions import as_action, ask, impose_ggddf, not_finite, weigh_by_power
-from .kernel import CONTROLS, KERNEL_MODES, RATES, dispatch, report_width, store_table, work_table
-from .observation import demand_scale, observation_names, observe
+from .kernel import CONTROLS, RATES, RECHARGE, dispatch, report_width, store_table, work_table
+from .observation import Shown, observation_names, observe
 from .scenario import Episodes, Scenario
 
 # The step count of a row that is to sit out the next `step` and only show its first observation.
 WAITING = -1
+
+
+class _State(NamedTuple):
+    stores: Floats
+    energy: Floats
+    steps_done: Ints
+    work: Floats
+    control: int
 
 
 class Simulator:
@@ -37,20 +45,19 @@ class Simulator:
         self.energy = np.zeros((size, n))
         self.steps_done = np.zeros(size, dtype=np.int64)
         self.demand = np.zeros((size, scenario.steps))
-        self._forecast = np.zeros((size, scenario.steps, scenario.forecast_steps), dtype=np.float32)
-        self._clock = np.zeros(size)
+        forecast = np.zeros((size, scenario.steps, scenario.forecast_steps), dtype=np.float32)
+        self._shown = Shown.of(scenario, self.demand, forecast, np.zeros(size))
+        self._state = _State(
+            self.stores, self.energy, self.steps_done, work_table(n), CONTROLS.index(control)
+        )
         self._initial = scenario.fleet.initial_energy
-        self._work = work_table(n)
         self._observation_shape = (size, len(observation_names(scenario)))
         self._report_shape = (size, report_width(n))
-        self._hours = scenario.step_hours
-        self._per_power = 1 / demand_scale(scenario.fleet)
-        self._control = CONTROLS.index(control)
 
     @classmethod
     def playing(cls, episodes: Episodes, control: str) -> "Simulator":
         """A simulator at the start of these episodes."""
-        simulator = cls(episodes.scenario, control, len(episodes.keys))
+        simulator = cls(episodes.scenario, control, len(episodes.streams))
         simulator.load(episodes)
         return simulator
 
@@ -58,16 +65,15 @@ class Simulator:
         """Start `episodes` in these rows."""
         self.demand[rows] = episodes.demand
         if self.scenario.forecast:
-            self._forecast[rows] = episodes.forecast()
-        self._clock[rows] = episodes.clock if self.scenario.has_clock else -math.inf
+            self._shown.forecast[rows] = episodes.forecast()
+        self._shown.clock[rows] = episodes.clock if self.scenario.has_clock else -math.inf
         self.energy[rows] = self._initial
         self.steps_done[rows] = 0
 
     def observe(self, out: Floats32 | None = None) -> Floats32:
         """The current observations (size, width), in a fresh array unless `out` is given."""
         observations = np.empty(self._observation_shape, dtype=np.float32) if out is None else out
-        state = (self.stores, self.energy, self.steps_done, self.demand, self._forecast, self._clock)
-        _observe(*state, self._hours, self._per_power, observations)
+        _observe(self._state, self._shown, observations)
         return observations
 
     def step(self, actions: object) -> tuple[Floats32, Floats]:
@@ -81,70 +87,21 @@ class Simulator:
         """`step`, for a float array that is known to have the right shape."""
         observations = np.empty(self._observation_shape, np.float32)
         reports = np.empty(self._report_shape)
-        if not _step(
-            self.stores,
-            self.energy,
-            self.steps_done,
-            self.demand,
-            self._forecast,
-            self._clock,
-            self._hours,
-            self._per_power,
-            observations,
-            self._control,
-            actions,
-            self._work,
-            reports,
-        ):
+        if not _step(self._state, self._shown, actions, observations, reports):
             raise not_finite(actions[0] if len(actions) == 1 else actions)
         return observations, reports
 
 
-_RECHARGE = CONTROLS.index("recharge")
+@compiled
+def _observe(state: _State, shown: Shown, out: Floats32) -> None:
+    for row in range(len(out)):
+        observe(state.stores, state.energy[row], shown, row, state.steps_done[row], out[row])
 
 
 @compiled
-def _observe(
-    stores: Floats,
-    energy: Floats,
-    steps_done: Ints,
-    demand: Floats,
-    forecast: Floats32,
-    clock: Floats,
-    hours: float,
-    per_power: float,
-    out: Floats32,
-) -> None:
-    for row in range(len(energy)):
-        step = steps_done[row]
-        observe(
-            stores,
-            energy[row],
-            demand[row],
-            forecast[row],
-            step,
-            clock[row] + step * hours,
-            per_power,
-            out[row],
-        )
-
-
-@compiled
-def _step(
-    stores: Floats,
-    energy: Floats,
-    steps_done: Ints,
-    demand: Floats,
-    forecast: Floats32,
-    clock: Floats,
-    hours: float,
-    per_power: float,
-    observations: Floats32,
-    control: int,
-    actions: Floats,
-    work: Floats,
-    reports: Floats,
-) -> bool:
+def _step(state: _State, shown: Shown, actions: Floats, observations: Floats32, reports: Floats) -> bool:
+    stores, energy, steps_done, work, control = state
+    demand, hours = shown.demand, shown.hours
     size, n = energy.shape
     finite = True
     for row in range(size):
@@ -153,7 +110,6 @@ def _step(
     if not finite:
         return False
     weigh_by_power(stores, work)
-    mode = KERNEL_MODES[control]
     for row in range(size):
         step = steps_done[row]
         if step == WAITING:
@@ -165,9 +121,9 @@ def _step(
             for i in range(n):
                 share = min(max(float(actions[row, i]), -1.0), 1.0)
                 ask(work, n, i, share, -share, hours)
-            if control == _RECHARGE:
+            if control == RECHARGE:
                 impose_ggddf(stores, work, energy[row])
-            dispatch(stores, work, energy[row], demand[row, step], hours, mode, reports[row])
+            dispatch(stores, work, energy[row], demand[row, step], hours, control, reports[row])
         steps_done[row] = step + 1
-    _observe(stores, energy, steps_done, demand, forecast, clock, hours, per_power, observations)
+    _observe(state, shown, observations)
     return True

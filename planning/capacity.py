@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..agents.registry import make_policy
+from ..agents.registry import policy_for
 from ..baselines.policy import Policy
 from ..benchmark.evaluation import Progress, chunks, episode_count, pool_for
 from ..benchmark.metrics import Z95, Estimate, mean_of
@@ -100,7 +100,7 @@ def capacity_credit(
     check_choice("metric", metric, _RISKS)
     scenario, seed = as_scenario(scenario), check_whole("seed", seed, 0)
     count = episode_count(scenario, episodes)
-    policy = make_policy(policy, scenario, control)
+    policy = policy_for(policy, scenario, control)
     with open_pool(workers, scheduler) as pool:
         study = _Study(scenario, policy, metric, seed, count, pool, progress)
         bare, stored = study.risks([_Trial(False, 0.0), _Trial(True, 0.0)])
@@ -168,7 +168,7 @@ def _play(
         if trial.fleet:
             np.add(episodes.demand, trial.load, out=loaded)
             system = replace(scenario, firm_supply=scenario.firm_supply - trial.load)
-            outcome = policy.play(Episodes(system, episodes.keys, loaded, episodes.clock))
+            outcome = policy.play(Episodes(system, episodes.streams, loaded, episodes.clock))
             risk[:] = outcome.totals[:, _RISKS[metric]]
         else:
             threshold = loss_energy(scenario)

@@ -18,7 +18,7 @@ _STEPS_AT_ONCE = 1_000_000
 _EPISODES, _STEPS_IN_ALL = 20_000, 20_000_000
 
 
-class Comparison(NamedTuple):
+class Statistic(NamedTuple):
     """One statistic of the model and of history."""
 
     statistic: str
@@ -29,7 +29,7 @@ class Comparison(NamedTuple):
 
 def compare_with_history(
     model: Scenario, history: Scenario, episodes: int | None = None, seed: int = 0
-) -> list[Comparison]:
+) -> list[Statistic]:
     """Statistics of `episodes` of `model`, beside those of one episode of `history` from each of its days.
 
     `history` is the same scenario, loaded with `data`. The default is 20,000 episodes, or fewer long ones.
@@ -43,7 +43,7 @@ def compare_with_history(
     indices = _batches(np.arange(check_whole("episodes", episodes, 1)), model)
     ours = _statistics(model, (model.episodes("validation", seed, batch) for batch in indices))
     theirs = _statistics(history, _daily_episodes(history, history.demand))
-    return [Comparison(name, unit, value, theirs[name, unit]) for (name, unit), value in ours.items()]
+    return [Statistic(name, unit, value, theirs[name, unit]) for (name, unit), value in ours.items()]
 
 
 def shortfall_lengths(demand: Floats) -> Floats:

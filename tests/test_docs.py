@@ -78,15 +78,20 @@ def example(tmp_path, monkeypatch, capsys):
         monkeypatch.chdir(tmp_path)
         monkeypatch.setattr(sys, "argv", [name, *arguments])
         runpy.run_path(str(ROOT / "examples" / name), run_name="__main__")
-        lines = re.findall(r"^(.*?): \D*?(-?[\d,.]+)", capsys.readouterr().out, re.MULTILINE)
+        lines = re.findall(r"^(.*?): \D*?(-?\d[\d,.]*)", capsys.readouterr().out, re.MULTILINE)
         return {label: float(number.replace(",", "")) for label, number in lines}
 
     return run
 
 
 def test_the_stable_baselines_example_saves_a_policy_that_can_be_scored(example, cli):
-    assert 0 <= example("train_with_sb3.py", "4096")["trained regret"] < 5
-    assert cli("evaluate", "theorem5", "--policy", "runs/sb3", "--episodes", 2).code == 0
+    printed = example("train_with_sb3.py", "4096")
+    # The zero action is optimal there, so a low regret would prove nothing. The file must be this model.
+    saved = cli("evaluate", "theorem5", "--policy", "runs/sb3", "--reference", "--json").json()
+    assert printed["trained regret"] != printed["untrained regret"]
+    assert saved["results"]["runs/sb3"]["regret"]["mean"] == pytest.approx(
+        printed["trained regret"], rel=0.05
+    )
 
 
 def test_the_example_of_a_policy_beats_the_papers_by_cross_charging(example):

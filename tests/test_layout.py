@@ -1,12 +1,27 @@
 import ast
 import re
 import tomllib
+from collections import defaultdict
+from graphlib import TopologicalSorter
+from importlib.util import resolve_name
 
 import pytest
 
+import storegym
 from support import ROOT, run_python
 
-FOLDERS = ["cli", "benchmark", "agents", "baselines", "envs", "configs"]
+FOLDERS = [
+    "cli",
+    "planning",
+    "benchmark",
+    "agents",
+    "baselines",
+    "envs",
+    "inputs",
+    "model",
+    "common",
+    "configs",
+]
 SOURCES = [file for folder in FOLDERS for file in (ROOT / folder).rglob("*.py")]
 
 
@@ -21,12 +36,59 @@ def imported(file):
             yield from (".".join(filter(None, [*start, node.module, alias.name])) for alias in node.names)
 
 
+def name_of(file):
+    return ".".join(file.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
+
+
+MODULES = {name_of(file): file for file in SOURCES}
+
+
+def ours(file):
+    """The modules of this package that a file imports, by statement or by string. "" is the root."""
+    package = ".".join(["storegym", *file.relative_to(ROOT).parts[:-1]])
+    by_string = re.findall(r'"(\.+[a-z_]+[\w.]*)"', file.read_text())
+    found = {resolve_name(name, package) for name in by_string if name.count(".") > 1}
+    for name in {*imported(file), *found}:
+        if name.startswith("storegym."):
+            name = name.removeprefix("storegym.")
+            while name and name not in MODULES:
+                name = name.rpartition(".")[0]
+            yield name
+
+
+def room(module):
+    """The room of a module. The loose files of a folder count as one."""
+    return ".".join(MODULES[module].relative_to(ROOT).parts[:-1])
+
+
 @pytest.mark.parametrize("folder", FOLDERS)
-def test_a_folder_imports_only_from_those_below_it(folder):
-    files = (ROOT / folder).rglob("*.py")
-    ours = {name.split(".")[1] for file in files for name in imported(file) if name.startswith("storegym.")}
-    assert ours <= {*FOLDERS[FOLDERS.index(folder) :], "__version__"}
-    assert ours or folder == "configs"
+def test_a_folder_imports_only_from_those_below_it_and_never_the_root(folder):
+    used = {name.partition(".")[0] for file in (ROOT / folder).rglob("*.py") for name in ours(file)}
+    assert used <= set(FOLDERS[FOLDERS.index(folder) :])
+    assert used or folder == "configs"
+
+
+def test_no_files_import_each_other_in_a_circle():
+    graph = {name: set(ours(file)) - {name} for name, file in MODULES.items()}
+    assert len(list(TopologicalSorter(graph).static_order())) == len(MODULES)
+
+
+def test_the_rooms_of_a_folder_have_an_order():
+    graph = defaultdict(set)
+    for name, file in MODULES.items():
+        if "." in room(name):
+            graph[room(name)] |= {room(other) for other in ours(file) if "." in room(other)} - {room(name)}
+    order = list(TopologicalSorter(graph).static_order())
+    assert order.index("benchmark.plots") < order.index("benchmark.leaderboard")
+
+
+def test_no_module_hides_a_public_function_of_the_root():
+    assert not {*storegym.__all__} & {file.stem for file in ROOT.iterdir()} - {"theory"}
+
+
+def test_the_tests_mirror_the_folders():
+    folders = {file.parent.relative_to(ROOT / "tests") for file in (ROOT / "tests").glob("*/**/test_*.py")}
+    assert {str(folder) for folder in folders if not (ROOT / folder).is_dir()} == {"compatibility"}
 
 
 def test_every_package_is_listed_for_the_wheel():

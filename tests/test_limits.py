@@ -64,7 +64,7 @@ def test_ten_years_of_five_minute_steps_work():
 
 
 def test_an_install_with_nowhere_to_cache_compiles_says_so_and_works(tmp_path):
-    for folder in ("envs", "configs"):
+    for folder in ("inputs", "model", "common", "configs"):
         shutil.copytree(
             ROOT / folder, tmp_path / "storegym" / folder, ignore=shutil.ignore_patterns("__pycache__")
         )

@@ -6,11 +6,12 @@ derivative in closed form. So the physics that is trained on is the kernel's own
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ...common.arrays import Floats, Floats32, Keys
+from ...common.arrays import Floats, Floats32, Streams
 from ...common.compiled import compiled, inlined
 from ...common.streams import POLICY, normal, substream
 from ...model.actions import weigh_by_power
@@ -19,19 +20,21 @@ from ...model.kernel import (
     CAPACITY,
     EFFICIENCY,
     FILL,
+    FREE,
+    GREEDY,
     GRID_POWER,
     INVERSE_CAPACITY,
     INVERSE_EFFICIENCY,
-    KERNEL_MODES,
     KEY,
     POWER,
+    RECHARGE,
     STORED_POWER,
     UNSERVED,
     WEIGHT,
     dispatch,
 )
-from ...model.observation import observe
-from ..keys import FREE, GREEDY, RECHARGE, half_band_slope, write_keys
+from ...model.observation import Shown, observe
+from ..keys import Keying, half_band_slope, write_keys
 
 # A row of the record has one of these for each of the 2n columns, and then two flags: whether the demand
 # pinned z, and whether any demand went unserved.
@@ -39,53 +42,49 @@ _IDLE, _BETWEEN, _SATURATED = range(3)
 Record = NDArray[np.int8]
 
 
+class Tape(NamedTuple):
+    """What the backward pass needs of each step of B episodes, and scratch space for both passes."""
+
+    outputs: Floats32  # (steps, B, 2n) the network's
+    energy: Floats  # (steps + 1, B, n) before each step
+    record: Record  # (steps, B, 2n + 2)
+    work: Floats
+    columns: Floats  # (2n,)
+    report: Floats
+
+
 @compiled
 def write_inputs(
-    stores: Floats,
-    energy: Floats,
-    demand: Floats,
-    forecast: Floats32,
-    clock: Floats,
-    step: int,
-    hours: float,
-    per_power: float,
-    scaling: Floats32,
-    inputs: Floats32,
+    stores: Floats, energy: Floats, shown: Shown, step: int, scaling: Floats32, inputs: Floats32
 ) -> None:
     """The scaled `network_inputs` of every episode before `step`. `scaling` is the offset and the scale."""
     n, count = energy.shape[1], inputs.shape[1]
     width = count - n - 1
     for row in range(len(energy)):
-        out, now = inputs[row], clock[row] + step * hours
-        observe(stores, energy[row], demand[row], forecast[row], step, now, per_power, out[:width])
+        out = inputs[row]
+        observe(stores, energy[row], shown, row, step, out[:width])
         for i in range(n):
             out[width + i] = math.log(1.0 + energy[row, i] / stores[POWER, i])
-        out[count - 1] = demand[row, step] > 0.0
+        out[count - 1] = shown.demand[row, step] > 0.0
         for j in range(count):
             out[j] = (out[j] - scaling[0, j]) * scaling[1, j]
 
 
 @compiled
 def step_forward(
-    stores: Floats,
-    control: int,
-    prior: float,
-    centre: float,
-    hours: float,
+    keying: Keying,
+    tape: Tape,
+    t: int,
     noise: float,
-    keys: Keys,
+    streams: Streams,
     demand: Floats,
     step: int,
-    outputs: Floats32,
-    before: Floats,
-    after: Floats,
-    work: Floats,
-    asked: Floats,
-    report: Floats,
-    record: Record,
     unserved: Floats,
 ) -> None:
-    """Play `step` of every episode from the energies `before`. Adds noise to `outputs`, and to `unserved`."""
+    """Play `step` of every episode, at place `t` of the tape. Adds noise there, and adds to `unserved`."""
+    stores, control, _, _, hours = keying
+    outputs, before, after, record = tape.outputs[t], tape.energy[t], tape.energy[t + 1], tape.record[t]
+    work, asked, report = tape.work, tape.columns, tape.report
     n = before.shape[1]
     weigh_by_power(stores, work)
     for row in range(len(before)):
@@ -93,13 +92,13 @@ def step_forward(
         for i in range(n):
             energy[i] = before[row, i]
         if noise > 0.0:
-            stream = substream(keys[row], POLICY)
+            stream = substream(streams[row], POLICY)
             for j in range(2 * n):
                 outputs[row, j] += noise * normal(stream, step * 2 * n + j)
-        write_keys(stores, control, prior, centre, hours, outputs[row], energy, now, work)
+        write_keys(keying, outputs[row], energy, now, work)
         for j in range(2 * n):
             asked[j] = max(work[WEIGHT, j] * work[KEY, j], 0.0)
-        dispatch(stores, work, energy, now, hours, KERNEL_MODES[control], report)
+        dispatch(stores, work, energy, now, hours, control, report)
         pinned = control != FREE
         for j in range(2 * n):
             fill, cap = work[FILL, j], work[CAP, j]
@@ -112,23 +111,15 @@ def step_forward(
 
 @compiled
 def step_backward(
-    stores: Floats,
-    control: int,
-    prior: float,
-    hours: float,
-    outputs: Floats32,
-    before: Floats,
-    record: Record,
-    worth: Floats,
-    adjoint: Floats,
-    by_fill: Floats,
-    by_output: Floats32,
+    keying: Keying, tape: Tape, t: int, worth: Floats, adjoint: Floats, by_output: Floats32
 ) -> None:
     """Take `adjoint`, the loss's derivative by the energies, from after a step to before it.
 
     `worth` (B,) is the derivative by each episode's unserved energy. Writes the derivative by the network's
     outputs. What flows through its inputs is left to `add_through_inputs`.
     """
+    stores, control, prior, _, hours = keying
+    outputs, before, record, by_fill = tape.outputs[t], tape.energy[t], tape.record[t], tape.columns
     n = before.shape[1]
     for row in range(len(before)):
         _by_fill(stores, record[row], worth[row], adjoint[row], by_fill)

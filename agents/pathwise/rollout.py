@@ -7,11 +7,11 @@ import numpy as np
 
 from ...common import limits
 from ...common.arrays import Floats, Floats32
-from ...model.kernel import CONTROLS, report_width, store_table, work_table
-from ...model.observation import demand_scale
+from ...model.kernel import report_width, work_table
+from ...model.observation import Shown
 from ...model.scenario import Episodes, Scenario
-from ..keys import KeyPolicy, prior_centre
-from .adjoint import add_through_inputs, step_backward, step_forward, write_inputs
+from ..keys import KeyPolicy
+from .adjoint import Tape, add_through_inputs, step_backward, step_forward, write_inputs
 from .tanh import add_bias_and_tanh, through_tanh
 
 # Numbers kept for the backward pass. Longer episodes are cut into segments, which are played twice.
@@ -40,20 +40,22 @@ class Rollout:
         self._values = [np.empty((span, size, width), np.float32) for width in widths]
         self._deltas = [np.empty((self._block, size, width), np.float32) for width in widths[1:]]
         self._energy = np.empty((span + 1, size, n))
-        self._record = np.empty((span, size, 2 * n + 2), np.int8)
-        self._scratch = work_table(n), np.empty(2 * n), np.empty(report_width(n))
-        self._scenario, self._stores = scenario, store_table(scenario.fleet)
-        self._control, self._prior = CONTROLS.index(policy.control), float(policy.prior)
+        record, scratch = (
+            np.empty((span, size, 2 * n + 2), np.int8),
+            (np.empty(2 * n), np.empty(report_width(n))),
+        )
+        self._tape = Tape(self._values[-1], self._energy, record, work_table(n), *scratch)
+        self._scenario, self._keying = scenario, policy.keying
         self._scaling = np.array([network.offset, network.scale], np.float32)
         self._state_inputs = np.r_[:n, widths[0] - 1 - n : widths[0] - 1]
         self._adjoint_limit = adjoint_limit
 
     def forward(self, episodes: Episodes, parameters: Sequence[Floats32], noise: float) -> Floats:
         """Each episode's unserved energy, with normal noise of this size on the network's outputs."""
-        self._episodes, self._forecast, self._noise = episodes, episodes.forecast(), float(noise)
-        self._clock = episodes.clock if self._scenario.has_clock else np.full(len(episodes.keys), -math.inf)
+        self._streams, self._noise = episodes.streams, float(noise)
+        self._shown = Shown.of(self._scenario, episodes.demand, episodes.forecast(), episodes.clock)
         self._layers = list(zip(parameters[::2], parameters[1::2], strict=True))
-        unserved = np.zeros(len(episodes.keys))
+        unserved = np.zeros(len(episodes.streams))
         self._starts = [np.tile(self._scenario.fleet.initial_energy, (len(unserved), 1))]
         for segment in self._segments:
             self._play(segment, self._starts[-1], unserved)
@@ -71,44 +73,29 @@ class Rollout:
         return gradients
 
     def _play(self, segment: range, start: Floats, unserved: Floats) -> None:
-        stores, energy, values, demand = self._stores, self._energy, self._values, self._episodes.demand
-        fleet, hours, last = self._scenario.fleet, self._scenario.step_hours, len(self._layers) - 1
-        setting = (
-            stores,
-            self._control,
-            self._prior,
-            prior_centre(fleet),
-            hours,
-            self._noise,
-            self._episodes.keys,
-        )
-        shown, per_power = (demand, self._forecast, self._clock), 1 / demand_scale(fleet)
+        keying, energy, values, shown = self._keying, self._energy, self._values, self._shown
+        last = len(self._layers) - 1
         energy[0] = start
         for t, step in enumerate(segment):
             below = values[0][t]
-            write_inputs(stores, energy[t], *shown, step, hours, per_power, self._scaling, below)
+            write_inputs(keying.stores, energy[t], shown, step, self._scaling, below)
             for index, (weight, bias) in enumerate(self._layers):
                 below = np.dot(below, weight, out=values[index + 1][t])
                 if index < last:
                     add_bias_and_tanh(below, bias)
                 else:
                     below += bias
-            after = (energy[t + 1], *self._scratch, self._record[t], unserved)
-            step_forward(*setting, demand, step, below, energy[t], *after)
+            step_forward(keying, self._tape, t, self._noise, self._streams, shown.demand, step, unserved)
 
     def _unwind(self, steps: int, worth: Floats, adjoint: Floats, gradients: list[Floats32]) -> None:
-        stores, energy, values, deltas = self._stores, self._energy, self._values, self._deltas
-        setting = (stores, self._control, self._prior, self._scenario.step_hours)
+        stores, energy, values, deltas = self._keying.stores, self._energy, self._values, self._deltas
         transposed = [np.ascontiguousarray(weight.T) for weight, _ in self._layers]
         to_state = np.ascontiguousarray((transposed[0] * self._scaling[1])[:, self._state_inputs])
-        by_fill = self._scratch[1]
         for first in reversed(range(0, steps, self._block)):
             count = min(self._block, steps - first)
             for k in reversed(range(count)):
                 t, above = first + k, deltas[-1][k]
-                step_backward(
-                    *setting, values[-1][t], energy[t], self._record[t], worth, adjoint, by_fill, above
-                )
+                step_backward(self._keying, self._tape, t, worth, adjoint, above)
                 for index in range(len(deltas) - 1, 0, -1):
                     above = np.dot(above, transposed[index], out=deltas[index - 1][k])
                     through_tanh(values[index][t], above)

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from ...common.arrays import Floats, Floats32, Ints
+from ...common.arrays import Floats, Floats32, Ints, first_true
 from ...common.errors import InputError, notice
 from ...inputs.loader import ScenarioLike, as_scenario
 from ...model.actions import action_for
@@ -101,6 +101,8 @@ class DynamicProgram(Policy):
 
     def _solve(self, cells: Ints) -> tuple[Floats, Floats32, float]:
         """The table of stores, the expected cost after each step (steps, levels, *grid), and in all."""
+        from scipy.ndimage import map_coordinates  # asking whether dp applies need not wait for this
+
         stores = search_table(self.fleet, self.step_hours, cells)
         grid = (1,) * (STORES - len(cells)) + tuple(cells + 1)
         to_come = np.zeros((self._scenario.steps, len(self._levels), *grid), dtype=np.float32)
@@ -111,7 +113,8 @@ class DynamicProgram(Policy):
             if step:
                 to_come[step - 1] = np.tensordot(self._chain.transition, costs, axes=1)
         at_start = costs[self._chain.start].reshape(cells + 1)
-        return stores, to_come, _read_off(at_start, self.fleet.initial_fraction * cells)
+        place = (self.fleet.initial_fraction * cells)[:, None]
+        return stores, to_come, float(map_coordinates(at_start, place, float, order=1, mode="nearest")[0])
 
     def _actions(self, energy: Floats, demand: Floats, steps: Ints) -> Floats:
         states = np.abs(demand[:, None] - self._levels).argmin(axis=1)
@@ -131,7 +134,7 @@ def dp_refusal(scenario: Scenario, spacing: float | None = None) -> str | None:
     if scenario.forecast:
         return "it has a forecast, which a policy could use and the grid has no room for"
     _, first, group = np.unique(chain.levels, return_index=True, return_inverse=True)
-    for state in np.flatnonzero((chain.transition != chain.transition[first[group]]).any(axis=1))[:1]:
+    if (state := first_true((chain.transition != chain.transition[first[group]]).any(axis=1))) is not None:
         return (
             f"demand.levels[{first[group[state]]}] and [{state}] are equal but lead on differently, "
             "so a policy cannot tell the state of the chain from the demand"
@@ -180,12 +183,3 @@ def _cells(scenario: Scenario, spacing: float) -> Ints:
 def _states(scenario: Scenario, spacing: float) -> float:
     assert isinstance(scenario.demand, Markov)
     return scenario.steps * len(scenario.demand.levels) * float(np.prod(_cells(scenario, spacing) + 1.0))
-
-
-def _read_off(table: Floats32, position: Floats) -> float:
-    """A table's multilinear interpolant at a position that is counted in cells."""
-    values = table.astype(np.float64)
-    for place in position:
-        below = min(int(place), len(values) - 2)
-        values = values[below] + (place - below) * (values[below + 1] - values[below])
-    return float(values)

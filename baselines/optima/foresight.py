@@ -6,17 +6,18 @@ optimal beginning stays optimal while GGDDF/GGCDF goes on from it and serves all
 allows. So we follow that rule, and when it fails we solve from the last cut to where it is full again.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ...common.arrays import Floats
 from ...common.compiled import compiled, inlined
-from ...inputs.loader import ScenarioLike, as_scenario
 from ...model.actions import ask, impose_ggddf, weigh_by_power
 from ...model.kernel import (
     CAPACITY,
     CROSS,
+    GREEDY,
     KEY,
-    ONE_WAY,
     POWER,
     RATES,
     STORED_POWER,
@@ -27,7 +28,7 @@ from ...model.kernel import (
     work_table,
 )
 from ...model.outcome import Outcome
-from ...model.scenario import Episodes
+from ...model.scenario import Episodes, Scenario
 from ..rule_policy import RulePolicy, is_full
 from ..schedule import SchedulePolicy
 from .program import Program, check_size
@@ -42,15 +43,13 @@ class Foresight(SchedulePolicy):
     Of the many optimal schedules, it plays one that serves and takes all that it can at every step.
     """
 
-    def __init__(self, scenario: ScenarioLike, cross_charging: bool = True) -> None:
-        scenario = as_scenario(scenario)
+    def __init__(self, scenario: Scenario, cross_charging: bool = True) -> None:
         super().__init__(scenario, "foresight" if cross_charging else "foresight-no-cross")
         check_size(self.name, len(self.fleet), scenario.steps)
         self.chunk = int(np.clip(2_000_000 // (scenario.steps * len(self.fleet)), 1, 64))
         self._program = Program(self.fleet, self.step_hours, cross_charging)
         self._rule = RulePolicy(scenario)
-        self._stores = store_table(self.fleet)
-        self._mode = CROSS if cross_charging else ONE_WAY
+        self._control = CROSS if cross_charging else GREEDY
 
     def play(self, episodes: Episodes, record: bool = False) -> Outcome:
         outcome = self._rule.play(episodes, record)
@@ -61,12 +60,11 @@ class Foresight(SchedulePolicy):
     def plan(self, demand: Floats, initial_energy: Floats) -> Floats:
         n, demand = len(self.fleet), np.array(demand, dtype=float)
         check_size(self.name, n, len(demand))
-        rates, scratch = np.zeros((len(demand), n)), (work_table(n), np.empty(report_width(n)))
+        rates, report = np.zeros((len(demand), n)), np.empty(report_width(n))
+        walker = _Walker(store_table(self.fleet), self._control, self.step_hours, work_table(n), report)
         cut, solved, levels = 0, 0, np.array(initial_energy, dtype=float)
         while True:
-            full, end = _advance(
-                self._stores, self._mode, self.step_hours, demand, rates, levels.copy(), cut, solved, *scratch
-            )
+            full, end = _advance(walker, demand, rates, levels.copy(), cut, solved)
             if end < 0:
                 return rates
             if full >= 0:
@@ -76,27 +74,29 @@ class Foresight(SchedulePolicy):
             rates[cut:end], solved = self._program.solve(demand[cut:end], levels).rates, end
 
 
+class _Walker(NamedTuple):
+    stores: Floats
+    control: int
+    hours: float
+    work: Floats
+    report: Floats
+
+
 @compiled
 def _advance(
-    stores: Floats,
-    mode: int,
-    hours: float,
-    demand: Floats,
-    rates: Floats,
-    energy: Floats,
-    first: int,
-    solved: int,
-    work: Floats,
-    report: Floats,
+    walker: _Walker, demand: Floats, rates: Floats, energy: Floats, first: int, solved: int
 ) -> tuple[int, int]:
-    """Play `rates` from step `first` to `solved` and then the rule, and overwrite them with what was done.
+    """Play the planned `rates` from step `first` to `solved`, then the rule, and record both in `rates`.
 
-    Stops where the fleet is full after a failure of the rule. Returns the last step before that failure
-    and from `solved` on that began full, and the end of the last shortfall. Each is −1 if there is none.
+    Once the rule has failed, this goes on until the fleet is full again, and stops there. It returns two
+    steps, each −1 if there is none. The first is where to cut: the last step, from `solved` up to the
+    failure, that began with a full fleet. The second is where the last shortfall ended.
 
-    The program's rates pass through `cross` or `greedy` control, which makes them legal and loses nothing:
-    a unit served early takes at most a unit from a store, whose lack costs at most a unit later.
+    The planned rates pass through `cross` or `greedy` control, which makes them legal. That may serve a
+    unit of demand earlier than planned, but loses nothing: the stores then hold at most one unit less, and
+    so at most one more unit goes unserved later.
     """
+    stores, control, hours, work, report = walker
     n, total_power = len(energy), 0.0
     for i in range(n):
         total_power += stores[POWER, i]
@@ -115,7 +115,7 @@ def _advance(
             _ask_for(stores, work, rates[step], hours)
         else:
             _rank_by_duration(stores, work, energy)
-        dispatch(stores, work, energy, demand[step], hours, mode if step < solved else ONE_WAY, report)
+        dispatch(stores, work, energy, demand[step], hours, control if step < solved else GREEDY, report)
         for i in range(n):
             rates[step, i] = report[RATES + i]
         if step >= solved and demand[step] > 0.0:

@@ -75,7 +75,7 @@ class ModelPredictive(Policy):
 
     def play(self, episodes: Episodes, record: bool = False) -> Outcome:
         outcome = Outcome.blank(episodes, record)
-        for first in range(0, len(episodes.keys), self.chunk):
+        for first in range(0, len(episodes.streams), self.chunk):
             rows = slice(first, first + self.chunk)
             outcome.totals[rows], outcome.reports[rows] = super().play(episodes.take(rows), record)
         return outcome

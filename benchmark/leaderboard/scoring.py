@@ -62,7 +62,7 @@ def _score(contest: Contest, policy: Policy, pool: Pool, progress: Progress | No
         )
         start = time.perf_counter()
         policy.play(batch)
-        seconds = (time.perf_counter() - start) / len(batch.keys)
+        seconds = (time.perf_counter() - start) / len(batch.streams)
     return Score(
         control=policy.control,
         sees_future=policy.sees_future,

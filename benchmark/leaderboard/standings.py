@@ -7,7 +7,7 @@ import numpy as np
 
 from ...common.arrays import Floats
 from ..comparison import BASELINE
-from ..metrics import Estimate, mean_of, ratio_of
+from ..metrics import Estimate, Paired, mean_of
 from ..reference import Reference, reference_for
 from .board import Board, Entry, Score
 from .entrant import builtin
@@ -18,7 +18,7 @@ _ROUNDING = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
-class Row:
+class Row(Paired):
     """An entry with a score."""
 
     name: str
@@ -30,6 +30,14 @@ class Row:
     def eens(self) -> Estimate:
         """From the episodes, never from the stored summary."""
         return mean_of(self.unserved, self.score.eens.unit)
+
+    @property
+    def policy(self) -> str:
+        """The name, as a `Result` calls it."""
+        return self.name
+
+    def _excess(self, other: "Row") -> Floats:
+        return excess(self.unserved, other.unserved)
 
 
 @dataclass(frozen=True)
@@ -75,18 +83,15 @@ class Standings:
 
     def change(self, row: Row) -> Estimate | None:
         """EENS against that of the paper's policy, in percent."""
-        return _above(row, self.baseline)
+        return self.baseline and row.regret(self.baseline)
 
     def regret(self, row: Row) -> Estimate | None:
         """EENS above the reference's, in percent."""
-        return _above(row, self.optimum)
+        return self.optimum and row.regret(self.optimum)
 
     def gap_closed(self, row: Row) -> Estimate | None:
         """The percentage of the way from the paper's policy down to the reference."""
-        if self.baseline is None or self.optimum is None:
-            return None
-        top = self.baseline.unserved
-        return ratio_of(excess(top, row.unserved), excess(top, self.optimum.unserved), "there is no gap")
+        return self.baseline and self.optimum and row.gap_closed(self.baseline, self.optimum)
 
     def _row(self, name: str) -> Row | None:
         return next((row for row in (*self.ranked, *self.bounds) if row.name == name), None)
@@ -150,9 +155,3 @@ def _in_order(rows: list[Row]) -> list[Row]:
         same = above is not None and not excess(row.unserved, above.unserved).any()
         place[row] = place[above] if same else len(place)
     return sorted(rows, key=lambda row: (place[row], row.name != BASELINE, row.name))
-
-
-def _above(row: Row, other: Row | None) -> Estimate | None:
-    if other is None:
-        return None
-    return ratio_of(excess(row.unserved, other.unserved), other.unserved, f"{other.name} serves everything")

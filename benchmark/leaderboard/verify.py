@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...common.arrays import first_true
 from ...common.errors import InputError, check_choice, notice
 from ...common.workers import Pool
 from ..evaluation import Progress
@@ -21,7 +22,7 @@ from .suite import select
 _MEAN_ROUNDING, _EPISODE_ROUNDING, _LOLE_ROUNDING = 1e-5, 1e-3, 1e-3
 
 
-class Verdict(NamedTuple):
+class Check(NamedTuple):
     """`fault` is None if the stored entry holds."""
 
     scenario: str
@@ -60,7 +61,7 @@ def claims(folder: Path, board: Board, arguments: Sequence[str], scenarios: Sequ
 
 def verify(
     folder: Path, board: Board, matches: Sequence[Match], pool: Pool, progress: Progress | None = None
-) -> Iterator[Verdict]:
+) -> Iterator[Check]:
     """Play each match and compare. Changes no file."""
     for contest, entrant in matches:
         stored = board.entries(contest)[entrant.name]
@@ -70,7 +71,7 @@ def verify(
             fault = "the policy file is not the one that was scored"
         else:
             fault = _difference(stored, play_entry(folder, contest, entrant, pool, progress))
-        yield Verdict(contest.name, entrant.name, fault)
+        yield Check(contest.name, entrant.name, fault)
 
 
 def _stored_entrant(folder: Path, name: str, entry: Entry, scenario: str, named: bool) -> Entrant | None:
@@ -101,6 +102,6 @@ def _difference(stored: Entry, fresh: Entry) -> str | None:
     ):
         if not math.isclose(before, after, rel_tol=rounding, abs_tol=1e-9):
             return f"{what} is stored as {before:.7g} and comes out as {after:.7g}"
-    for episode in np.flatnonzero(np.abs(old - new) > _EPISODE_ROUNDING * (new + new.mean()) + 1e-9)[:1]:
+    if (episode := first_true(np.abs(old - new) > _EPISODE_ROUNDING * (new + new.mean()) + 1e-9)) is not None:
         return f"episode {episode} is stored as {old[episode]:.7g} and comes out as {new[episode]:.7g}"
     return None

@@ -1,20 +1,24 @@
 """The folder that a training run writes."""
 
 import platform
+import re
 import shutil
 from importlib import metadata
 from importlib.util import find_spec
 from pathlib import Path
 
-import tomli_w
+import tomlkit
 
 from ...agents.policy_file import FILE_NAME
+from ...agents.settings import training_settings
 from ...agents.training.checkpoint import Checkpoint
-from ...agents.training.rounds import Job
+from ...agents.training.holdout import split_by_time
+from ...agents.training.rounds import Job, check_installed
 from ...common.documents import Document, read_toml
 from ...common.errors import InputError
 from ...common.files import read_bytes, write_csv, write_file
 from ...common.version import __version__
+from ...model.scenario import Scenario
 
 SETTINGS, CHECKPOINT, PROGRESS = "settings.toml", "checkpoint.safetensors", "progress.csv"
 CURVE, RESULTS, TENSORBOARD = "learning-curve.png", "results.json", "tensorboard"
@@ -59,7 +63,7 @@ class RunFolder:
         document = self.job.settings.model_dump(exclude_none=True) | {"record": record}
         write_file(
             self.path / SETTINGS,
-            "# Pass this file to --config to repeat the run.\n" + tomli_w.dumps(document),
+            "# Pass this file to --config to repeat the run.\n" + tomlkit.dumps(document),
         )
 
     def resume(self) -> Checkpoint | None:
@@ -104,3 +108,41 @@ class RunFolder:
         with SummaryWriter(str(self.path / TENSORBOARD)) as writer:
             for name in ("eens", "objective", "baseline_eens"):
                 writer.add_scalar(f"validation/{name}", getattr(row, name), row.steps)
+
+
+def plan_runs(
+    scenario: Scenario,
+    asked: Document,
+    source: str,
+    out: Path | None,
+    seeds: int,
+    *,
+    resume: bool,
+    force: bool,
+) -> list[RunFolder]:
+    """One folder a seed, checked before anything is written. `source` names `asked` in messages."""
+    if resume and out is not None:
+        saved = [file for file in (out / SETTINGS, *out.glob(f"seed-*/{SETTINGS}")) if file.exists()]
+        if saved:
+            asked = min(map(read_settings, saved), key=lambda found: str(found.get("seed")).zfill(20)) | asked
+    settings, parts = training_settings(scenario, asked, source), split_by_time(scenario)
+    check_installed(settings.algo)
+    stem = re.sub(r"[^\w.-]", "_", Path(scenario.name).name.removesuffix(".toml"))
+    root = out or Path("runs", f"{stem}-{settings.algo}-{settings.control}-{settings.seed}")
+    folders = [
+        RunFolder(
+            root / f"seed-{seed}" if seeds > 1 else root,
+            Job(parts, settings.model_copy(update={"seed": seed})),
+        )
+        for seed in range(settings.seed, settings.seed + seeds)
+    ]
+    taken = [folder.path for folder in folders if holds_a_run(folder.path)]
+    if resume and not taken:
+        raise InputError(
+            f"{folders[0].path}: holds no run to resume. Give --out and --seeds as at its start."
+        )
+    if taken and not (resume or force):
+        raise InputError(
+            f"{taken[0]}: already holds a run. Give another --out, or --resume, or --force to replace it."
+        )
+    return folders

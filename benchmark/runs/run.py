@@ -67,7 +67,7 @@ def conclude(
     comparison = compare(scenario, policies, episode_count(scenario, episodes), 0, reference, pool, progress)
     document = comparison.document() | {"in_sample": parts.in_sample}
     for folder, checkpoint in zip(folders, checkpoints, strict=True):
-        save_results(folder.path / RESULTS, comparison.results, document)
+        save_results(folder.path / RESULTS, document)
         plot_learning_curve(folder.path / CURVE, folder.job, checkpoint, comparison)
     return comparison
 

@@ -9,8 +9,8 @@ from ...common import limits
 from ...common.arrays import Floats, Ints
 from ...common.errors import notice
 from ...common.files import PathLike
-from ...common.settings import PowerUnit
 from ...model.fleet import Fleet
+from ...model.units import PowerUnit
 from .fleet_columns import assign_columns
 from .headers import Header
 from .layout import is_total

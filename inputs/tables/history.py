@@ -10,7 +10,7 @@ from ...common import limits
 from ...common.arrays import Floats
 from ...common.errors import InputError, notice
 from ...common.files import PathLike
-from ...common.settings import PowerUnit
+from ...model.units import PowerUnit
 from .headers import Header
 from .options import DemandOptions
 from .quantities import Quantities, Series

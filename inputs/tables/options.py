@@ -4,7 +4,8 @@ from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field
 
-from ...common.settings import Number, PowerUnit, Settings
+from ...common.settings import Number, Settings
+from ...model.units import PowerUnit
 
 FleetField = Literal[
     "name",

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...common.arrays import Floats
 from ...common.errors import notice
-from ...common.settings import PowerUnit
+from ...model.units import PowerUnit
 from .headers import Header, listing
 from .numbers import read_numbers
 from .options import DemandOptions

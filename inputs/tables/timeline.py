@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
-from ...common.arrays import Ints
+from ...common.arrays import Ints, first_true
 from ...common.errors import InputError, notice
 from .dates import DAY, HOUR
 from .timing import Timing
@@ -119,8 +119,8 @@ def _instants(timing: Timing, rows: Ints, zone: ZoneInfo | None) -> Ints:
         instants -= timing.offsets
     elif zone:
         earlier, later, exists = _in_utc(timing.clock[rows], zone)
-        for index in rows[~exists][:1]:
-            raise _fault(timing, index, f"clocks in {zone.key} skip this time (see demand.timezone)")
+        if (index := first_true(~exists)) is not None:
+            raise _fault(timing, rows[index], f"clocks in {zone.key} skip this time (see demand.timezone)")
         # The hour that comes twice when clocks go back is summer time the first time.
         repeated = pd.Index(timing.clock[rows]).duplicated() & (timing.elapsed is None)
         instants[rows] = np.where(repeated, later, earlier)
@@ -141,7 +141,7 @@ def _in_utc(clock: Ints, zone: ZoneInfo) -> tuple[Ints, Ints, np.ndarray]:
 
 def _edges(timing: Timing, order: Ints, instants: Ints, shown: Ints, zone: ZoneInfo | None) -> Ints:
     distances = np.diff(instants)
-    for place in np.flatnonzero(distances == 0)[:1]:
+    if (place := first_true(distances == 0)) is not None:
         first, second = sorted(order[place : place + 2])
         cause = f"a duplicate of the time in row {timing.table.row_numbers[first]}"
         raise _fault(timing, second, cause + _clock_advice(timing))

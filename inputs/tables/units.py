@@ -3,7 +3,7 @@
 from typing import Literal, NamedTuple
 
 from ...common.arrays import Floats
-from ...common.settings import WATTS
+from ...model.units import WATTS
 
 Kind = Literal["power", "energy", "share", "duration", "other"]
 

@@ -6,18 +6,19 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-import tomli_w
+import tomlkit
 
 from ...common import limits
 from ...common.arrays import Floats
 from ...common.documents import Document, assign, read_toml
 from ...common.errors import InputError, check_choice, notice, printable
-from ...common.settings import WATTS, validate
+from ...common.settings import validate
 from ...configs import FOLDER
 from ...model.demand.clock import DAYS_A_YEAR
 from ...model.demand.trace import Trace
 from ...model.fleet import Fleet
 from ...model.scenario import Scenario
+from ...model.units import WATTS
 from ..loader import build_scenario
 from ..schema import FORMAT_VERSION
 from ..tables.history import WeatherHistory, read_weather
@@ -163,4 +164,4 @@ def _text(document: Document, fitted: list[str]) -> str:
     demand = document["demand"]
     rest = {key: value for key, value in document.items() if key != "demand"}
     rest["demand"] = {key: value for key, value in demand.items() if key not in fitted}
-    return f"{tomli_w.dumps(rest)}\n{weather_text(demand)}"
+    return f"{tomlkit.dumps(rest)}\n{weather_text(demand)}"

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+from ...common.documents import commented_table
+
 _INTRODUCTION = """\
 # The tables below are fitted. Their rows are equal parts of the year from 1 January and their columns equal
 # parts of the day from 00:00 standard time, except where a comment says otherwise. Values between the
@@ -36,17 +38,8 @@ _COMMENTS = {
 
 def weather_text(tables: Mapping[str, Mapping[str, Any]]) -> str:
     """The text of `[demand.load]`, `[demand.wind]` and `[demand.solar]`."""
-    lines = [_INTRODUCTION]
-    for name, comments in _COMMENTS.items():
-        lines += ["", f"[demand.{name}]"]
-        for key, comment in comments.items():
-            lines += [f"# {comment}", f"{key} = {_value(tables[name][key])}"]
-    return "\n".join(lines) + "\n"
-
-
-def _value(value: Any) -> str:
-    if not isinstance(value, list):
-        return repr(value).removesuffix(".0")
-    if isinstance(value[0], list):
-        return "[\n" + "".join(f"  {_value(row)},\n" for row in value) + "]"
-    return f"[{', '.join(map(_value, value))}]"
+    blocks = (
+        commented_table(f"demand.{name}", tables[name], {key: (text, None) for key, text in comments.items()})
+        for name, comments in _COMMENTS.items()
+    )
+    return "\n".join([_INTRODUCTION + "\n", *blocks])

@@ -1,13 +1,9 @@
-"""What every kind of demand provides: settings that a file can hold, and a sampler built from them."""
+"""What every kind of demand provides: a sampler of whole batches of episodes."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
-from pathlib import Path
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
-from ...common.arrays import Floats, Ints, Keys
-from ...common.settings import Number, PowerUnit
-from ...inputs.tables.options import DemandOptions
+from ...common.arrays import Floats, Ints, Streams
 
 
 class Request(NamedTuple):
@@ -15,13 +11,21 @@ class Request(NamedTuple):
 
     split: str
     indices: Ints  # (B,) each episode's number
-    keys: Keys  # (B,) draw from `substream(key, DEMAND)` and from nothing else
+    streams: Streams  # (B,) draw from `substream(stream, DEMAND)` and from nothing else
     steps: int
     step_hours: float
 
 
 class Demand(ABC):
-    """A sampler of net demand. Subclasses are frozen dataclasses: a scenario's hash covers their fields."""
+    """A sampler of net demand. Subclasses are frozen dataclasses."""
+
+    # The fields that a scenario's hash covers, in this order. Changing the list would change released
+    # hashes, so a later field goes into `identity`, and only where it is not at its default.
+    hashed: ClassVar[tuple[str, ...]] = ()
+
+    def identity(self) -> list[object]:
+        """The arrays and plain values that decide what is drawn."""
+        return [getattr(self, field) for field in self.hashed]
 
     @property
     def has_clock(self) -> bool:
@@ -35,27 +39,3 @@ class Demand(ABC):
     @abstractmethod
     def draw(self, request: Request) -> tuple[Floats, Floats]:
         """Fresh arrays: each step's net demand (B, steps), and each episode's first clock reading (B,)."""
-
-
-@dataclass(frozen=True)
-class Context:
-    """What the rest of a scenario file tells its `[demand]` table."""
-
-    folder: Path
-    power_unit: PowerUnit
-    step_hours: float
-
-
-class DemandSettings(DemandOptions):
-    """The `[demand]` table. Every kind takes the table-reading keys, which also govern `--data`."""
-
-    kind: str
-    firm_supply: Number = 0.0
-
-    @abstractmethod
-    def build(self, context: Context) -> Demand:
-        """The sampler. An `InputError` from here gets the scenario file's name put in front."""
-
-    def renewables(self) -> tuple[float, float] | None:
-        """The wind and solar capacities that turn a history of load and weather into net demand."""
-        return None

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...common import limits
-from ...common.arrays import Floats, frozen
+from ...common.arrays import Floats, first_true, frozen
 from ...common.errors import InputError
 from .base import Demand, Request
 
@@ -33,13 +33,15 @@ class Custom(Demand):
 
     def draw(self, request: Request) -> tuple[Floats, Floats]:
         source = f"{type(self.process).__name__}.sample"
-        values = np.empty((len(request.keys), request.steps))
-        for row, key in enumerate(request.keys):
-            sample = self.process.sample(np.random.default_rng(int(key)), request.steps, request.step_hours)
+        values = np.empty((len(request.streams), request.steps))
+        for row, stream in enumerate(request.streams):
+            sample = self.process.sample(
+                np.random.default_rng(int(stream)), request.steps, request.step_hours
+            )
             episode = frozen(sample, f"the values from {source}")
             if episode.shape != (request.steps,):
                 raise InputError(f"{source} must return shape ({request.steps},), not {episode.shape}")
-            for step in np.flatnonzero(~(np.abs(episode) <= limits.LARGEST))[:1]:
+            if (step := first_true(~(np.abs(episode) <= limits.LARGEST))) is not None:
                 raise InputError(f"{source} must return finite powers, but step {step} is {episode[step]}")
             values[row] = episode
         return values, np.zeros(len(values))

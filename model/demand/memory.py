@@ -72,16 +72,16 @@ def fit(series: Floats) -> Floats:
 
 
 @inlined
-def steady_state(packed: Floats, key: Any) -> State:
-    """A state drawn from the steady distribution, with the first `SIZE` numbers of the stream `key`."""
+def steady_state(packed: Floats, stream: Any) -> State:
+    """A state drawn from the steady distribution, with the first `SIZE` numbers of the stream `stream`."""
     draws = (
-        normal(key, 0),
-        normal(key, 1),
-        normal(key, 2),
-        normal(key, 3),
-        normal(key, 4),
-        normal(key, 5),
-        normal(key, 6),
+        normal(stream, 0),
+        normal(stream, 1),
+        normal(stream, 2),
+        normal(stream, 3),
+        normal(stream, 4),
+        normal(stream, 5),
+        normal(stream, 6),
     )
     return (
         _dot(packed, 0, draws, 0.0),

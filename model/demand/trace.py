@@ -3,17 +3,14 @@
 import math
 from dataclasses import dataclass
 from datetime import datetime, timedelta
-from pathlib import Path
-from typing import Annotated, Self
+from typing import Self
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from pydantic import Field, model_validator
 
 from ...common.arrays import Floats, frozen
-from ...common.settings import Number
 from . import clock
-from .base import Context, Demand, DemandSettings, Request
+from .base import Demand, Request
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +19,7 @@ class Trace(Demand):
 
     values: Floats
     readings: Floats | None = None  # the clock at each row
+    hashed = ("values", "readings")
 
     @classmethod
     def dated(cls, values: Floats, start: datetime | None, step_hours: float) -> Self:
@@ -49,33 +47,6 @@ class Trace(Demand):
         if request.split == "test":
             starts = request.indices % self.episode_count(request.steps) * request.steps
         else:
-            starts = (request.keys % np.uint64(len(self.values) - request.steps + 1)).astype(np.int64)
+            starts = (request.streams % np.uint64(len(self.values) - request.steps + 1)).astype(np.int64)
         readings = np.zeros(len(starts)) if self.readings is None else self.readings[starts]
         return sliding_window_view(self.values, request.steps)[starts], readings
-
-
-class TraceSettings(DemandSettings):
-    """`kind = "trace"`."""
-
-    values: Annotated[list[Number], Field(min_length=1)] | None = None
-    file: str | Annotated[list[str], Field(min_length=1)] | None = None
-
-    @model_validator(mode="after")
-    def _has_one_source(self) -> Self:
-        if (self.values is None) == (self.file is None):
-            raise ValueError("a trace takes either values or file")
-        return self
-
-    def build(self, context: Context) -> Trace:
-        if self.file is None:
-            return Trace(frozen(self.values or []))
-        files = [self.file] if isinstance(self.file, str) else self.file
-        return read_trace([context.folder / file for file in files], self, context)
-
-
-def read_trace(paths: list[Path], settings: DemandSettings, context: Context) -> Trace:
-    """The history in these tables as net demand."""
-    from ...inputs.tables.history import read_demand  # loads pandas
-
-    history = read_demand(paths, settings, context.power_unit, context.step_hours, settings.renewables())
-    return Trace.dated(history.values, history.start, context.step_hours)

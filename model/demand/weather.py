@@ -1,23 +1,21 @@
 """Net demand from a stochastic model of load, wind and solar output, whose tables `storegym fit` writes."""
 
+from collections import namedtuple
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
-from pydantic import AfterValidator, Field
 
-from ...common.arrays import Floats, Keys, frozen
+from ...common.arrays import Floats, Streams
 from ...common.compiled import compiled, inlined
-from ...common.settings import Fraction, NonNegative, Number, Settings
 from ...common.streams import DEMAND, normal, substream, uniform
 from . import memory
-from .base import Context, Demand, DemandSettings, Request
+from .base import Demand, Request
 from .clock import CYCLE_DAYS, DAYS_A_YEAR
-from .seasons import HOURS_A_DAY, YEAR_END, by_day, by_day_and_hour
+from .seasons import HOURS_A_DAY
 
 # A table of quantiles has its columns at evenly spaced standard normal scores from minus this to plus this.
 LARGEST_SCORE = 3.0
-MOST_QUANTILES = 201
 # The hours between draws of the load's anomaly, which are joined by straight lines. The wind's are hourly.
 LOAD_TICK = 3
 
@@ -28,125 +26,6 @@ _LOAD_MEAN, _LOAD_SPREAD, _WIND_MEAN, _WIND_SPREAD, _SOLAR_MEAN, _SOLAR_TILT = r
 _LOAD_PER_WIND, _LOAD_PER_SUN, _SUN_PER_WIND, _SUN_OWN, _PERSISTENCE, _FRESH = range(6)
 # The entry of the wind's state that load follows: its average over two days.
 RECENT_WIND = memory.LAGS + memory.SPANS.index(48)
-
-
-def _rectangular(table: list[list[float]]) -> list[list[float]]:
-    for number, row in enumerate(table):
-        if len(row) != len(table[0]):
-            raise ValueError(f"row {number} has {len(row)} values and row 0 has {len(table[0])}")
-    return table
-
-
-def _rising(row: list[float]) -> list[float]:
-    if row != sorted(row):
-        raise ValueError("quantiles must not fall from left to right")
-    return row
-
-
-def _stationary(weights: list[float]) -> list[float]:
-    if not memory.is_stationary(weights):
-        raise ValueError("these weights are not stationary: the process would never settle")
-    return weights
-
-
-_BY_SEASON = Field(min_length=1, max_length=DAYS_A_YEAR)
-_BY_HOUR = Field(min_length=1, max_length=HOURS_A_DAY)
-_BY_SCORE = Field(min_length=2, max_length=MOST_QUANTILES)
-_RECTANGULAR = AfterValidator(_rectangular)
-_Correlation = Annotated[float, Field(gt=-1, lt=1)]
-_Table = Annotated[list[Annotated[list[Number], _BY_HOUR]], _BY_SEASON, _RECTANGULAR]
-_Spreads = Annotated[list[Annotated[list[NonNegative], _BY_HOUR]], _BY_SEASON, _RECTANGULAR]
-_Memory = Annotated[
-    list[Number], Field(min_length=memory.SIZE, max_length=memory.SIZE), AfterValidator(_stationary)
-]
-
-
-class LoadSettings(Settings):
-    """Load, in the scenario's power unit."""
-
-    mean: _Table
-    weekday: Annotated[
-        list[Annotated[list[Number], Field(min_length=HOURS_A_DAY, max_length=HOURS_A_DAY)]],
-        Field(min_length=7, max_length=7),
-    ]
-    year_end: Number
-    per_wind: Annotated[list[Number], _BY_SEASON]
-    per_sun: Annotated[list[Number], _BY_SEASON]
-    spread: _Spreads
-    memory: _Memory
-
-
-class WindSettings(Settings):
-    """The wind capacity factor: the quantile at a normal score whose mean and spread follow the clock."""
-
-    mean: _Table
-    spread: _Spreads
-    quantiles: Annotated[
-        list[Annotated[list[Fraction], _BY_SCORE, AfterValidator(_rising)]], _BY_SEASON, _RECTANGULAR
-    ]
-    memory: _Memory
-
-
-class SolarSettings(Settings):
-    """The solar capacity factor: its mean for the season and hour, times the day's brightness."""
-
-    mean: Annotated[list[Annotated[list[Fraction], _BY_HOUR]], _BY_SEASON, _RECTANGULAR]
-    brightness: Annotated[
-        list[Annotated[list[NonNegative], _BY_SCORE, AfterValidator(_rising)]], _BY_SEASON, _RECTANGULAR
-    ]
-    persistence: Annotated[list[_Correlation], _BY_SEASON]
-    wind_correlation: Annotated[list[_Correlation], _BY_SEASON]
-    tilt: NonNegative
-
-
-class WeatherSettings(DemandSettings):
-    """The `[demand]` table of kind "weather"."""
-
-    wind_capacity: NonNegative
-    solar_capacity: NonNegative
-    load: LoadSettings
-    wind: WindSettings
-    solar: SolarSettings
-
-    def renewables(self) -> tuple[float, float]:
-        return self.wind_capacity, self.solar_capacity
-
-    def build(self, context: Context) -> "Weather":
-        return Weather(
-            hourly=frozen(self._hourly()),
-            daily=frozen(self._daily()),
-            weekday=frozen(self.load.weekday),
-            wind_power=frozen(self.wind_capacity * by_day(self.wind.quantiles)),
-            brightness=frozen(by_day(self.solar.brightness)),
-            memories=frozen([memory.pack(self.wind.memory), memory.pack(self.load.memory)]),
-            solar_capacity=float(self.solar_capacity),
-        )
-
-    def _hourly(self) -> Floats:
-        load = by_day_and_hour(self.load.mean)
-        load[YEAR_END] += self.load.year_end
-        solar = by_day_and_hour(self.solar.mean)
-        rows = (
-            load,
-            by_day_and_hour(self.load.spread),
-            by_day_and_hour(self.wind.mean),
-            by_day_and_hour(self.wind.spread),
-            self.solar_capacity * solar,
-            self.solar_capacity * self.solar.tilt * tilt_shape(solar),
-        )
-        return np.stack(rows, axis=1)
-
-    def _daily(self) -> Floats:
-        correlation, persistence = by_day(self.solar.wind_correlation), by_day(self.solar.persistence)
-        columns = (
-            by_day(self.load.per_wind),
-            by_day(self.load.per_sun),
-            correlation,
-            np.sqrt(1.0 - correlation**2),
-            persistence,
-            np.sqrt(1.0 - persistence**2),
-        )
-        return np.stack(columns, axis=1)
 
 
 def tilt_shape(solar: Floats) -> Floats:
@@ -168,62 +47,44 @@ class Weather(Demand):
     brightness: Floats  # (365, quantiles)
     memories: Floats  # the wind's and the load's, from `memory.pack`
     solar_capacity: float
+    hashed = ("hourly", "daily", "weekday", "wind_power", "brightness", "memories", "solar_capacity")
 
     @property
     def has_clock(self) -> bool:
         return True
 
     def draw(self, request: Request) -> tuple[Floats, Floats]:
-        demand = np.empty((len(request.keys), request.steps))
-        starts = np.empty(len(request.keys))
-        _draw(
-            self.hourly,
-            self.daily,
-            self.weekday,
-            self.wind_power,
-            self.brightness,
-            self.memories,
-            self.solar_capacity,
-            request.keys,
-            float(request.step_hours),
-            np.empty((4, HOURS_A_DAY)),
-            demand,
-            starts,
-        )
+        demand = np.empty((len(request.streams), request.steps))
+        starts = np.empty(len(request.streams))
+        tables = _Tables(*(getattr(self, field) for field in _Tables._fields))
+        _draw(tables, request.streams, float(request.step_hours), np.empty((4, HOURS_A_DAY)), demand, starts)
         return demand, starts
+
+
+_Tables = namedtuple("_Tables", Weather.hashed)
 
 
 @compiled
 def _draw(
-    hourly: Floats,
-    daily: Floats,
-    weekday: Floats,
-    wind_power: Floats,
-    brightness: Floats,
-    memories: Floats,
-    solar_capacity: float,
-    keys: Keys,
-    step_hours: float,
-    work: Floats,
-    demand: Floats,
-    starts: Floats,
+    tables: Any, streams: Streams, step_hours: float, work: Floats, demand: Floats, starts: Floats
 ) -> None:
-    for row in range(len(keys)):
-        key = substream(keys[row], DEMAND)
-        first_day = int(uniform(substream(key, _START), 0) * CYCLE_DAYS)
+    hourly, daily, weekday, wind_power, brightness, memories, solar_capacity = tables
+    for row in range(len(streams)):
+        stream = substream(streams[row], DEMAND)
+        first_day = int(uniform(substream(stream, _START), 0) * CYCLE_DAYS)
         starts[row] = first_day * HOURS_A_DAY
-        wind = memory.steady_state(memories[0], substream(key, _WIND))
-        load = memory.steady_state(memories[1], substream(key, _LOAD))
-        cloud = normal(substream(key, _CLOUD), 0)
+        wind = memory.steady_state(memories[0], substream(stream, _WIND))
+        load = memory.steady_state(memories[1], substream(stream, _LOAD))
+        cloud = normal(substream(stream, _CLOUD), 0)
         day, step, begun = 0, 0, 0.0
         while step < demand.shape[1]:
             season = (first_day + day) % DAYS_A_YEAR
             today = daily[season]
-            wind, load = _anomalies(memories, key, day, wind, load, work)
-            cloud = today[_PERSISTENCE] * cloud + today[_FRESH] * normal(substream(key, _CLOUD), day + 1)
+            wind, load = _anomalies(memories, stream, day, wind, load, work)
+            cloud = today[_PERSISTENCE] * cloud + today[_FRESH] * normal(substream(stream, _CLOUD), day + 1)
             sun = today[_SUN_PER_WIND] * work[0, HOURS_A_DAY // 2] + today[_SUN_OWN] * cloud
             _load(hourly[season], weekday[(first_day + day) % 7], today, sun, work)
-            tilt = normal(substream(key, _TILT), day)
+            tilt = normal(substream(stream, _TILT), day)
             _less_solar(hourly[season], _quantile(brightness[season], sun), tilt, solar_capacity, work[3])
             _less_wind(hourly[season], wind_power[season], work)
             step, begun = _record(work[3], day, step_hours, step, begun, demand[row])
@@ -232,16 +93,16 @@ def _draw(
 
 @inlined
 def _anomalies(
-    memories: Floats, key: Any, day: int, wind: memory.State, load: memory.State, work: Floats
+    memories: Floats, stream: Any, day: int, wind: memory.State, load: memory.State, work: Floats
 ) -> tuple[memory.State, memory.State]:
     """Fill rows 0 to 2 of `work` with a day of the wind's anomaly, its recent average and the load's."""
-    wind_key, load_key = substream(key, _WIND), substream(key, _LOAD)
+    wind_stream, load_stream = substream(stream, _WIND), substream(stream, _LOAD)
     first = memory.SIZE + day * HOURS_A_DAY
     # The noise is drawn first, which lets the states stay in registers below.
     for hour in range(HOURS_A_DAY):
-        work[0, hour] = normal(wind_key, first + hour)
+        work[0, hour] = normal(wind_stream, first + hour)
     for hour in range(0, HOURS_A_DAY, LOAD_TICK):
-        work[2, hour] = normal(load_key, first + hour)
+        work[2, hour] = normal(load_stream, first + hour)
     for hour in range(0, HOURS_A_DAY, LOAD_TICK):
         load = memory.advance(memories[1], load, work[2, hour])
         for part in range(LOAD_TICK):

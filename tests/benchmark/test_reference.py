@@ -23,7 +23,7 @@ FLEET = Fleet([2, 4], [2, 1])
     ],
 )
 def test_built_in_scenarios_get_their_strongest_reference(name, policy, kind, words):
-    reference = reference_for(name)
+    reference = reference_for(load_scenario(name))
     assert (reference.policy, reference.kind) == (policy, kind)
     assert words in reference.statement
 

@@ -2,7 +2,7 @@ import contextlib
 
 import numpy as np
 import pytest
-import tomli_w
+import tomlkit
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -118,7 +118,7 @@ def test_any_damage_to_a_scenario_gives_a_score_or_our_own_error(tmp_path, data,
             break
         node = child
     node[key] = data.draw(_VALUES)
-    (tmp_path / "damaged.toml").write_text(tomli_w.dumps(document))
+    (tmp_path / "damaged.toml").write_text(tomlkit.dumps(document))
     with contextlib.suppress(InputError):
         assert np.isfinite(storegym.evaluate(tmp_path / "damaged.toml", "ggddf-ggcdf", 1).unserved).all()
 

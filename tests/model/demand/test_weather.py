@@ -135,7 +135,7 @@ def test_gb_solar_stays_within_its_capacity_and_is_dark_at_night():
 
 def test_sampling_a_built_in_scenario_loads_no_heavy_library():
     script = (
-        "import sys; from storegym.envs.loader import load_scenario\n"
+        "import sys; from storegym.inputs.loader import load_scenario\n"
         "for name in ('gb-net-zero', 'ieee-rts'): load_scenario(name).episodes('test', 0, [0])\n"
         "print([name for name in ('pandas', 'scipy.special') if name in sys.modules])"
     )

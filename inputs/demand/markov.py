@@ -1,0 +1,46 @@
+"""The keys of a Markov demand."""
+
+from typing import Annotated, Self
+
+import numpy as np
+from pydantic import Field, ValidationInfo, field_validator, model_validator
+
+from ...common.arrays import frozen
+from ...common.settings import Fraction, Number
+from ...model.demand.markov import Markov
+from .base import Context, DemandSettings
+
+_ROW_SUM_TOLERANCE = 1e-6
+
+
+class MarkovSettings(DemandSettings):
+    """`kind = "markov"`."""
+
+    levels: Annotated[list[Number], Field(min_length=1)]
+    transition: list[list[Fraction]]
+    start: Annotated[int, Field(ge=0)] = 0
+
+    @field_validator("transition")
+    @classmethod
+    def _rows_are_distributions(cls, rows: list[list[float]], info: ValidationInfo) -> list[list[float]]:
+        size = len(info.data.get("levels", rows))
+        if len(rows) != size or any(len(row) != size for row in rows):
+            raise ValueError(f"must have {size} rows of {size} numbers, one for each level")
+        for index, row in enumerate(rows):
+            if abs(sum(row) - 1) > _ROW_SUM_TOLERANCE:
+                raise ValueError(f"each row must sum to 1, but transition[{index}] sums to {sum(row):.10g}")
+        return rows
+
+    @model_validator(mode="after")
+    def _starts_at_a_level(self) -> Self:
+        if self.start >= len(self.levels):
+            raise ValueError(
+                f"start is an index in levels, from 0 to {len(self.levels) - 1}, not {self.start}"
+            )
+        return self
+
+    def build(self, context: Context) -> Markov:
+        transition = np.array(self.transition)
+        return Markov(
+            frozen(self.levels), frozen(transition / transition.sum(axis=1, keepdims=True)), self.start
+        )
