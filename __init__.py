@@ -55,6 +55,7 @@ __getattr__ = on_first_use(
 
 _SCENARIOS = {
     "Storage-v0": None,
+    "Theorem1-v0": "theorem1-v0",
     "Theorem5-v0": "theorem5-v0",
     "TwoStore-v0": "two-store-v0",
     "GBNetZero-v0": "gb-net-zero-v0",

@@ -66,7 +66,7 @@ class KeyPolicy(NetworkPolicy):
         super().__init__(scenario, control, network)
         self.prior = prior
         setting = CONTROLS.index(control), float(prior), prior_centre(self.fleet), self.step_hours
-        self.keying = Keying(store_table(self.fleet), *setting)
+        self.keying = Keying(store_table(self.fleet, self.step_hours), *setting)
 
     def act(self, observations: Floats) -> Floats:
         n = len(self.fleet)

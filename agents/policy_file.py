@@ -19,7 +19,8 @@ from .keys import KeyPolicy, input_count
 from .network import ACTIVATIONS, Layer, Network, NetworkPolicy
 from .tensors import Tensors, pack, unpack
 
-FORMAT_VERSION = 1
+# Version 2 adds the fleet's leak. A file that does not need it is written as 1, which every release reads.
+FORMAT_VERSION = 2
 FILE_NAME = "policy.safetensors"
 
 
@@ -36,6 +37,10 @@ class _Header(Settings):
     prior: Number = 0.0
 
 
+def _fleet_fields(version: int) -> list[str]:
+    return [field for field in FLEET_FIELDS if version > 1 or field != "self_discharge"]
+
+
 def is_storable(policy: Policy) -> bool:
     """Whether a policy has parameters that a file can hold."""
     return isinstance(policy, NetworkPolicy | ValuePolicy)
@@ -44,14 +49,16 @@ def is_storable(policy: Policy) -> bool:
 def encode_policy(policy: Policy, scenario: Scenario) -> bytes:
     """The file of a network policy or a tuned `value` rule."""
     header: dict[str, Any] = {
-        "format_version": FORMAT_VERSION,
+        "format_version": 2 if policy.fleet.leaks else 1,
         "control": policy.control,
         "scenario": scenario.origin or Path(scenario.name).name,
         "power_unit": scenario.power_unit,
         "step_hours": policy.step_hours,
         "observation_names": policy.observation_names,
     }
-    tensors = {f"fleet.{field}": getattr(policy.fleet, field) for field in FLEET_FIELDS}
+    tensors = {
+        f"fleet.{field}": getattr(policy.fleet, field) for field in _fleet_fields(header["format_version"])
+    }
     if isinstance(policy, ValuePolicy):
         return pack(header | {"kind": "value"}, tensors | {"decay": policy.decay})
     assert isinstance(policy, NetworkPolicy)
@@ -94,10 +101,10 @@ def decode_policy(content: bytes, scenario: Scenario, source: str) -> Policy:
     document, tensors = unpack(content, source, "policy", FORMAT_VERSION)
     header = validate(_Header, document, source)
     try:
-        energy, power, stored, efficiency = (
-            _array(tensors, f"fleet.{field}", (None,)) for field in FLEET_FIELDS
-        )
-        fleet = Fleet(energy, power, stored_charge_power=stored, efficiency=efficiency)
+        fields: dict[str, Any] = {
+            f: _array(tensors, f"fleet.{f}", (None,)) for f in _fleet_fields(header.format_version)
+        }
+        fleet = Fleet(**fields)
     except InputError as error:
         raise InputError(f"{source}: is damaged: {error}") from None
     check_same_setting(source, fleet, header.step_hours, tuple(header.observation_names), scenario)

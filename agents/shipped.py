@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from ..baselines.policy import Policy
-from ..common.errors import InputError
+from ..common.errors import InputError, notice
 from ..model.scenario import Scenario
 from .policy_file import load_policy
 
@@ -30,9 +30,12 @@ def shipped_policy(name: str, scenario: Scenario) -> Policy:
 
 
 def has_weights(name: str, scenario: Scenario) -> bool:
-    """Whether weights ship for this scenario and still fit it."""
+    """Whether weights ship for this scenario and still fit it. Says so if they ship but cannot play."""
+    if not weights_file(name, scenario).exists():
+        return False
     try:
-        shipped_policy(name, scenario)
-    except InputError:
+        load_policy(weights_file(name, scenario), scenario, name)
+    except InputError as error:
+        notice(f"Left out {error}.")
         return False
     return True

@@ -49,39 +49,39 @@ class Verdict:
 
 def theorem_1(fleet: Fleet, demand: DemandLike) -> Verdict:
     """Theorem 1 (2.1): with no surplus, GGDDF leaves the least unserved of policies that never charge."""
-    return Verdict("Theorem 1", (_no_surplus(_shape(fleet, demand)),))
+    return _verdict("Theorem 1", fleet, (_no_surplus(_shape(fleet, demand)),))
 
 
 def theorem_2(fleet: Fleet, demand: DemandLike) -> Verdict:
     """Theorem 2 (3.1): cross-charging does not help with a shortfall that never rises."""
     shape = _shape(fleet, demand)
     falling = _of_demand("the demand never rises", shape, shape.rises, "it rises")
-    return Verdict("Theorem 2", (_no_surplus(shape), falling))
+    return _verdict("Theorem 2", fleet, (_no_surplus(shape), falling))
 
 
 def theorem_3(fleet: Fleet, demand: DemandLike) -> Verdict:
     """Theorem 3 (3.2): cross-charging does not help full stores with a shortfall that never falls."""
     shape = _shape(fleet, demand)
-    return Verdict("Theorem 3", (_no_surplus(shape), _rising(shape), _full(fleet)))
+    return _verdict("Theorem 3", fleet, (_no_surplus(shape), _rising(shape), _full(fleet)))
 
 
 def unimodal_corollary(fleet: Fleet, demand: DemandLike) -> Verdict:
     """Corollaries 3.1 and 3.2: for full stores and a shortfall with one peak, no policy beats GGDDF."""
     shape = _shape(fleet, demand)
-    return Verdict("the unimodal corollary", (_no_surplus(shape), _unimodal(shape), _full(fleet)))
+    return _verdict("the unimodal corollary", fleet, (_no_surplus(shape), _unimodal(shape), _full(fleet)))
 
 
 def theorem_4(fleet: Fleet, demand: DemandLike) -> Verdict:
     """Theorem 4 (3.3): Theorem 3 for stores not full, if demand starts at `theorem_4_level` or above."""
     shape = _shape(fleet, demand)
-    return Verdict("Theorem 4", (_no_surplus(shape), _rising(shape), _starts_high(fleet, shape)))
+    return _verdict("Theorem 4", fleet, (_no_surplus(shape), _rising(shape), _starts_high(fleet, shape)))
 
 
 def theorem_4_corollary(fleet: Fleet, demand: DemandLike) -> Verdict:
     """The unimodal corollary with Theorem 4 in place of Theorem 3, which the paper mentions unnumbered."""
     shape = _shape(fleet, demand)
     conditions = (_no_surplus(shape), _unimodal(shape), _starts_high(fleet, shape))
-    return Verdict("the corollary of Theorem 4", conditions)
+    return _verdict("the corollary of Theorem 4", fleet, conditions)
 
 
 def theorem_4_level(fleet: Fleet) -> float:
@@ -103,12 +103,12 @@ def theorem_5(fleet: Fleet) -> Verdict:
         )
     duration = _alike(fleet, "duration when full Ē/P", fleet.energy_capacity / power, " h")
     efficiency = _alike(fleet, "round-trip efficiency η", fleet.efficiency)
-    return Verdict("Theorem 5", (duration, ratio, efficiency, _balanced(fleet)))
+    return _verdict("Theorem 5", fleet, (duration, ratio, efficiency, _balanced(fleet)))
 
 
 def balance_remark(fleet: Fleet, demand: DemandLike) -> Verdict:
     """Remark 2.1 and equation (2.6): with no surplus, balanced stores are as good as one store."""
-    return Verdict("Remark 2.1", (_no_surplus(_shape(fleet, demand)), _balanced(fleet)))
+    return _verdict("Remark 2.1", fleet, (_no_surplus(_shape(fleet, demand)), _balanced(fleet)))
 
 
 def verdicts(fleet: Fleet, demand: DemandLike) -> list[Verdict]:
@@ -129,6 +129,8 @@ def verdicts(fleet: Fleet, demand: DemandLike) -> list[Verdict]:
 def proof_of_optimality(fleet: Fleet, demand: DemandLike) -> str | None:
     """What proves GGDDF/GGCDF optimal among all policies, cross-charging included. None if nothing does."""
     shape = _shape(fleet, demand)
+    if fleet.leaks:
+        return None
     _, *with_cross_charging, copies = verdicts(fleet, shape)
     for verdict in (copies, *with_cross_charging):
         if verdict:
@@ -142,6 +144,17 @@ def check_fleet(fleet: object) -> None:
     """Refuse anything but a `Fleet`, such as the scenario that holds one."""
     if not isinstance(fleet, Fleet):
         raise InputError(f"fleet must be a storegym.Fleet, such as a scenario's, not {type(fleet).__name__}")
+
+
+def _verdict(name: str, fleet: Fleet, conditions: tuple[Condition, ...]) -> Verdict:
+    """The paper's model has no self-discharge, so a fleet that leaks breaks every result."""
+    if fleet.leaks:
+        leak = fleet.self_discharge
+        conditions = (
+            _of_stores("no store leaks", fleet, leak > 0, 100 * leak, "% self-discharge an hour", 0),
+            *conditions,
+        )
+    return Verdict(name, conditions)
 
 
 def _shape(fleet: Fleet, demand: DemandLike) -> DemandShape:

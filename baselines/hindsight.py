@@ -68,6 +68,8 @@ class Threshold(_Hindsight):
 
 def hindsight_refusal(scenario: Scenario) -> str | None:
     """Why `time-reversed` and `threshold` cannot play a scenario, or None if no surplus is in sight."""
+    if scenario.fleet.leaks:
+        return "its stores have self_discharge, and this policy is defined without it. Use foresight."
     shape, count = DemandShape.of_scenario(scenario), scenario.episode_count
     if shape.is_known and count is None:
         least = shape.least

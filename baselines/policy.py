@@ -14,7 +14,7 @@ from ..model.scenario import Episodes, Scenario
 from ..model.simulator import Simulator
 
 # What a policy depends on. It may start from any levels.
-FLEET_FIELDS = ("energy_capacity", "discharge_power", "stored_charge_power", "efficiency")
+FLEET_FIELDS = ("energy_capacity", "discharge_power", "stored_charge_power", "efficiency", "self_discharge")
 
 
 class Policy:

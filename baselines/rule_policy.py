@@ -12,13 +12,14 @@ from ..inputs.loader import ScenarioLike, as_scenario
 from ..model.actions import action_for
 from ..model.fleet import Fleet
 from ..model.kernel import (
-    CAPACITY,
     CONTROLS,
     CROSS,
     KEY,
     RATES,
     WEIGHT,
     dispatch,
+    is_full,
+    leaks,
     report_width,
     store_table,
     work_table,
@@ -52,7 +53,7 @@ class RulePolicy(Policy):
             rule.__name__ if rule in (proportional, at_random) else None for rule in (discharge, recharge)
         ]
         self._noisy = bool(self._rule[_NOISE].any())
-        self._stores = store_table(fleet)
+        self._stores = store_table(fleet, hours)
         self._rng = np.random.default_rng(0)
 
     def act(self, observations: Floats) -> Floats:
@@ -134,11 +135,12 @@ def _play(
     stores, rule, noisy, control, hours, work, scratch = player
     totals, reports = outcome
     n, steps, recording = energies.shape[1], demands.shape[1], reports.shape[1] > 0
+    may_skip = not (recording or leaks(stores))
     for row in range(len(demands)):
         energy, demand, stream = energies[row], demands[row], substream(streams[row], POLICY)
         step = 0
         while step < steps:
-            if demand[step] <= 0.0 and not recording and is_full(stores, energy):
+            if demand[step] <= 0.0 and may_skip and is_full(stores, energy):
                 step = skip_surplus(demand, step, hours, totals[row])
                 continue
             if control >= CROSS or demand[step] > 0.0:
@@ -149,15 +151,6 @@ def _play(
             dispatch(stores, work, energy, demand[step], hours, control, report)
             count(stores, report, step, hours, threshold, totals[row])
             step += 1
-
-
-@inlined
-def is_full(stores: Floats, energy: Floats) -> bool:
-    """Whether every store is exactly full."""
-    full = True
-    for i in range(len(energy)):
-        full &= energy[i] == stores[CAPACITY, i]
-    return full
 
 
 @inlined

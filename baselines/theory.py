@@ -119,7 +119,7 @@ def least_unserved(
     """
     # Between two corners the difference is convex, so it is greatest at one of them.
     _, corners, above = _longest_first(fleet, energy)
-    return float((demand_transform(_shortfall(demand), corners, step_hours) - above).max())
+    return float((demand_transform(_shortfall(fleet, demand), corners, step_hours) - above).max())
 
 
 def can_serve(
@@ -137,7 +137,7 @@ def time_to_failure(
 
     Infinite if it can be met to the end.
     """
-    trace = _shortfall(demand)
+    trace = _shortfall(fleet, demand)
     step = bisect_left(
         range(len(trace)), True, key=lambda last: not can_serve(fleet, trace[: last + 1], step_hours, energy)
     )
@@ -156,7 +156,7 @@ def threshold_level(
     """The k of Example 2.1: the lowest level such that GGDDF can meet all the demand above it."""
     # Taking k off the demand moves its transform left by k, until it lies under every corner of the fleet's.
     _, corners, above = _longest_first(fleet, energy)
-    powers, demanded = _demand_corners(_shortfall(demand), step_hours)
+    powers, demanded = _demand_corners(_shortfall(fleet, demand), step_hours)
     return float((np.interp(above, demanded[::-1], powers[::-1]) - corners).max())
 
 
@@ -211,7 +211,11 @@ def _levels(fleet: Fleet, energy: ArrayLike | None) -> Floats:
     return np.clip(levels, 0, capacity)
 
 
-def _shortfall(demand: ArrayLike) -> Floats:
+def _shortfall(fleet: Fleet, demand: ArrayLike) -> Floats:
+    """The demand, if Theorem 1 covers it and this fleet."""
+    check_fleet(fleet)
+    if fleet.leaks:
+        raise InputError("Theorem 1 needs stores with no self_discharge. For these, use the policy foresight")
     trace = as_trace(demand)
     if (step := first_true(trace < 0)) is not None:
         raise InputError(f"Theorem 1 needs a demand with no surplus, but step {step} is {trace[step]:g}")

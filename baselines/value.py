@@ -3,6 +3,8 @@
 Store i's marginal value is v = exp(−λᵢ·E/P). The lowest v discharges first, the highest η·v charges first,
 and i charges j while vᵢ < ηⱼ·vⱼ. In logarithms both keys are linear in E, so one level fill in `cross`
 control does all three. Its level is minus the logarithm of the step's price of energy.
+
+A store that keeps only the share k of its level over the step has v = k·exp(−λᵢ·k·E/P).
 """
 
 import shlex
@@ -42,13 +44,15 @@ class ValuePolicy(RulePolicy):
 
     def _lowest_value(self, fleet: Fleet, step_hours: float) -> Ranking:
         """The key is −log v, and the weight is the energy that moves it by one."""
-        slope = self.decay / fleet.discharge_power
-        return Ranking(slope=slope, weight=1 / slope)
+        kept = fleet.kept(step_hours)
+        slope = self.decay * kept / fleet.discharge_power
+        return Ranking(offset=0.0 - np.log(kept), slope=slope, weight=1 / slope)
 
     def _highest_gain(self, fleet: Fleet, step_hours: float) -> Ranking:
         """The key is log ηv. A store's two keys sum to log η, which is never above zero."""
-        slope = self.decay / fleet.discharge_power
-        return Ranking(offset=np.log(fleet.efficiency), slope=-slope, weight=1 / slope)
+        kept = fleet.kept(step_hours)
+        slope = self.decay * kept / fleet.discharge_power
+        return Ranking(offset=np.log(fleet.efficiency * kept), slope=-slope, weight=1 / slope)
 
 
 def untuned_decay(fleet: Fleet) -> Floats:

@@ -149,4 +149,5 @@ def _merged(fleet: Fleet) -> Fleet:
         stored_charge_power=total(fleet.stored_charge_power),
         efficiency=total(fleet.efficiency * fleet.energy_capacity) / capacity,
         initial_fraction=total(fleet.initial_energy) / capacity,
+        self_discharge=total(fleet.self_discharge * fleet.energy_capacity) / capacity,
     )

@@ -67,7 +67,7 @@ def examine(scenario: Scenario) -> Findings:
     else:
         demand = scenario.episodes("test", 0, range(scenario.episode_count)).demand
         shape = DemandShape.of_episodes(demand)
-        if shape.least >= 0:
+        if shape.least >= 0 and not fleet.leaks:
             # `least_unserved`, with the stores sorted once for all the episodes.
             corners = breakpoints(fleet)
             stored = fleet_transform(fleet, corners)

@@ -44,7 +44,7 @@ def reference_for(scenario: Scenario) -> Reference:
 
 def _served_in_full(scenario: Scenario) -> str | None:
     """Stores that could serve a whole trace can serve any episode that is cut from it."""
-    if not isinstance(scenario.demand, Trace):
+    if scenario.fleet.leaks or not isinstance(scenario.demand, Trace):
         return None
     trace = scenario.demand.values - scenario.firm_supply
     return (

@@ -81,7 +81,7 @@ class StorageEnv(StorageSetup, gymnasium.Env):
         observations, reports = self._simulator.play(as_action(action, (n,))[None])
         self._steps_left -= 1
         report = reports[0]
-        demand, unserved, spilled = report[:RATES].tolist()
+        demand, unserved, spilled, _ = report[:RATES].tolist()
         info = {
             "demand": demand,
             "rates": report[RATES : RATES + n],

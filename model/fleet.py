@@ -11,6 +11,10 @@ from ..common import limits
 from ..common.arrays import Floats, first_true, frozen
 from ..common.errors import InputError
 
+_MOST_LEAK = 0.999999
+# The logarithm and the inverse of what a store keeps must stay finite.
+_LEAST_KEPT = 1e-30
+
 
 @dataclass(frozen=True, eq=False, init=False)
 class Fleet:
@@ -26,6 +30,12 @@ class Fleet:
         efficiency: The round-trip efficiency η, above 0 and at most 1.
         initial_fraction: The share of Ē held when an episode starts.
         names: One distinct name a store. Default: "store 1", "store 2" and so on.
+        self_discharge: The share of its level that a store loses in an hour, from 0 to below 1.
+
+    Example:
+        >>> fleet = Fleet([400, 50], [100, 50], efficiency=[0.75, 0.9], self_discharge=[0, 0.01])
+        >>> fleet.stored_charge_power.tolist(), fleet.total_power
+        ([75.0, 45.0], 150.0)
     """
 
     energy_capacity: Floats
@@ -34,6 +44,7 @@ class Fleet:
     efficiency: Floats
     initial_fraction: Floats
     names: tuple[str, ...]
+    self_discharge: Floats
 
     def __init__(
         self,
@@ -45,6 +56,7 @@ class Fleet:
         efficiency: ArrayLike = 1.0,
         initial_fraction: ArrayLike = 1.0,
         names: Sequence[str] | None = None,
+        self_discharge: ArrayLike = 0.0,
     ) -> None:
         size = frozen(energy_capacity, "energy_capacity").size
         if size == 0:
@@ -60,6 +72,7 @@ class Fleet:
         keep("discharge_power", discharge_power, limits.SMALLEST, limits.LARGEST)
         keep("efficiency", efficiency, limits.SMALLEST, 1)
         keep("initial_fraction", initial_fraction, 0, 1)
+        keep("self_discharge", self_discharge, 0, _MOST_LEAK)
         if stored_charge_power is None:
             drawn = discharge_power if charge_power is None else charge_power
             stored_charge_power = _column("charge_power", drawn, size, 0, limits.LARGEST) * self.efficiency
@@ -72,7 +85,21 @@ class Fleet:
     def identity(self) -> list[Floats]:
         """What a scenario's hash covers. A later field may add to it only where it is not at its default."""
         sizes = [self.energy_capacity, self.discharge_power, self.stored_charge_power]
-        return [*sizes, self.efficiency, self.initial_fraction]
+        return [
+            *sizes,
+            self.efficiency,
+            self.initial_fraction,
+            *([self.self_discharge] if self.leaks else []),
+        ]
+
+    def kept(self, hours: float | Floats) -> Floats:
+        """The share of its level that each store still has after this long."""
+        return np.maximum((1 - self.self_discharge) ** hours, _LEAST_KEPT)
+
+    @property
+    def leaks(self) -> bool:
+        """Whether any store has self-discharge."""
+        return bool(self.self_discharge.any())
 
     @property
     def charge_power(self) -> Floats:

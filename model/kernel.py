@@ -16,10 +16,12 @@ from .fleet import Fleet
 
 # Rows of the store table.
 CAPACITY, POWER, STORED_POWER, EFFICIENCY, GRID_POWER, INVERSE_EFFICIENCY, INVERSE_CAPACITY = range(7)
+# A further row that only a leaking fleet has: the share of its level that a store keeps over a step.
+KEPT = 7
 # Rows of the work table. The caller writes the first two.
 KEY, WEIGHT, CAP, DEPTH, FILL = range(5)
 # Entries of a step's report, which goes on with n rates and then n energies.
-DEMAND, UNSERVED, SPILLED, RATES = range(4)
+DEMAND, UNSERVED, SPILLED, LEAKED, RATES = range(5)
 
 Control = Literal["recharge", "greedy", "cross", "free"]
 CONTROLS: tuple[str, ...] = get_args(Control)
@@ -32,8 +34,8 @@ RECHARGE, GREEDY, CROSS, FREE = range(4)
 _NEWTON_STEPS = 8
 
 
-def store_table(fleet: Fleet) -> Floats:
-    """A fleet in the form that compiled code reads: (7, n)."""
+def store_table(fleet: Fleet, step_hours: float) -> Floats:
+    """A fleet in the form that compiled code reads: (7, n), or (8, n) if it leaks."""
     return np.stack(
         [
             fleet.energy_capacity,
@@ -43,6 +45,7 @@ def store_table(fleet: Fleet) -> Floats:
             fleet.charge_power,
             1 / fleet.efficiency,
             1 / fleet.energy_capacity,
+            *([fleet.kept(step_hours)] if fleet.leaks else []),
         ]
     )
 
@@ -83,6 +86,22 @@ def dispatch(
     report[DEMAND] = demand
     report[UNSERVED] = max(0.0, wanted - net)
     report[SPILLED] = max(0.0, net - wanted)
+    report[LEAKED] = _leak(stores, energy, report) if leaks(stores) else 0.0
+
+
+@inlined
+def leaks(stores: Floats) -> bool:
+    """Whether any store has self-discharge."""
+    return len(stores) > KEPT
+
+
+@inlined
+def is_full(stores: Floats, energy: Floats) -> bool:
+    """Whether every store is as full as it can be after a step."""
+    full = True
+    for i in range(len(energy)):
+        full &= energy[i] == stores[CAPACITY, i] * (stores[KEPT, i] if leaks(stores) else 1.0)
+    return full
 
 
 @inlined
@@ -222,3 +241,14 @@ def _settle(stores: Floats, energy: Floats, i: int, released: float, hours: floa
     energy[i] = capacity if -released >= capacity - energy[i] else min(energy[i] - released, capacity)
     report[RATES + i] = released * (1.0 / hours)
     report[RATES + len(energy) + i] = energy[i]
+
+
+@inlined
+def _leak(stores: Floats, energy: Floats, report: Floats) -> float:
+    """Take a step's self-discharge off the levels that its flows left. Returns the energy lost."""
+    n, leaked = len(energy), 0.0
+    for i in range(n):
+        left = energy[i] * stores[KEPT, i]
+        leaked += energy[i] - left
+        energy[i] = report[RATES + n + i] = left
+    return leaked

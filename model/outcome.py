@@ -8,7 +8,7 @@ import numpy as np
 from ..common import limits
 from ..common.arrays import Floats
 from ..common.compiled import compiled, inlined
-from .kernel import INVERSE_EFFICIENCY, RATES, SPILLED, UNSERVED, report_width
+from .kernel import INVERSE_EFFICIENCY, LEAKED, RATES, SPILLED, UNSERVED, report_width
 from .scenario import Episodes, Scenario
 
 # A step counts as a loss of load when its unserved power is above this share of ΣP.
@@ -61,7 +61,7 @@ def count(stores: Floats, report: Floats, step: int, hours: float, threshold: fl
     lost = 0.0
     for i in range(stores.shape[1]):
         lost += max(-report[RATES + i], 0.0) * (stores[INVERSE_EFFICIENCY, i] - 1.0)
-    totals[_LOST] += lost * hours
+    totals[_LOST] += lost * hours + report[LEAKED]
     if report[UNSERVED] > threshold:
         totals[_LOSS_HOURS] += hours
         totals[_EVENTS] += totals[_LAST_LOSS] != step - 1
@@ -71,7 +71,10 @@ def count(stores: Floats, report: Floats, step: int, hours: float, threshold: fl
 
 @inlined
 def skip_surplus(demand: Floats, step: int, hours: float, totals: Floats) -> int:
-    """Count the steps from `step` on in which a full fleet can only spill. Returns the next shortfall."""
+    """Count the steps from `step` on in which a full fleet with no leak can only spill.
+
+    Returns the next shortfall.
+    """
     spilled = totals[_SPILLED]
     while step < len(demand) and demand[step] <= 0.0:
         spilled -= demand[step] * hours

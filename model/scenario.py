@@ -1,6 +1,7 @@
 """A scenario: a fleet, a demand model and a horizon. It hands out episodes."""
 
 import hashlib
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 from numbers import Real
@@ -17,6 +18,7 @@ from .demand.base import Demand, Request
 from .demand.custom import Custom, DemandProcess
 from .demand.forecast import Forecast
 from .fleet import Fleet
+from .groups import Grouping, checked_groups
 from .units import WATTS
 
 _BATCH_CELLS = 2**22
@@ -38,6 +40,7 @@ class Scenario:
         description: What it tests.
         origin: The versioned name of the built-in scenario that it derives from, if any. Shipped
             policies are found by it.
+        groups: How many aggregators to sort the stores into, or the name of each store's aggregator.
     """
 
     fleet: Fleet
@@ -51,6 +54,7 @@ class Scenario:
     name: str = "custom"
     description: str = ""
     origin: str | None = None
+    groups: int | Sequence[str] | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.fleet, Fleet):
@@ -62,6 +66,7 @@ class Scenario:
         self._keep_number("horizon_hours", limits.SMALLEST)
         self._keep_number("firm_supply", -limits.LARGEST)
         limits.check_limit("forecast.hours: numbers in an episode", self.episode_cells, limits.CELLS)
+        object.__setattr__(self, "groups", checked_groups(self.groups, len(self.fleet)))
         if self.episode_count == 0:
             raise InputError(
                 f"horizon_hours: the history is shorter than one episode of {self.horizon_hours:g} hours"
@@ -96,6 +101,16 @@ class Scenario:
     def sampler(self) -> Demand:
         """`demand` in the form that draws whole batches."""
         return self.demand if isinstance(self.demand, Demand) else Custom(self.demand)
+
+    @cached_property
+    def grouping(self) -> Grouping | None:
+        """Which group each store is in, if there are groups."""
+        return None if self.groups is None else Grouping.of(self.fleet, self.groups)
+
+    @property
+    def shown_fleet(self) -> Fleet:
+        """The stores that observations show and actions move: the groups, or else the fleet itself."""
+        return self.grouping.merged if self.grouping else self.fleet
 
     @property
     def energy_unit(self) -> str:
@@ -133,8 +148,9 @@ class Scenario:
             self.forecast.correlation_hours,
         ]
         drawn = self.episodes("test", 0, range(4)).demand
+        grouped = [self.grouping.labels] if self.grouping else []
         # This list is that of every released hash. A later setting may add to it only where it is in use.
-        for part in [*self.fleet.identity(), settings, forecast, *self.sampler.identity(), drawn]:
+        for part in [*self.fleet.identity(), settings, forecast, *self.sampler.identity(), drawn, *grouped]:
             # Rounding to float32 hides the last-bit differences among maths libraries.
             digest.update(
                 part.astype("<f4").tobytes() if isinstance(part, np.ndarray) else repr(part).encode()

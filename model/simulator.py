@@ -41,7 +41,7 @@ class Simulator:
         cells = size * (scenario.episode_cells + 4 * n)
         limits.check_limit("numbers held by this many environments", cells, limits.CELLS, "Use fewer.")
         self.scenario = scenario
-        self.stores = store_table(scenario.fleet)
+        self.stores = store_table(scenario.fleet, scenario.step_hours)
         self.energy = np.zeros((size, n))
         self.steps_done = np.zeros(size, dtype=np.int64)
         self.demand = np.zeros((size, scenario.steps))

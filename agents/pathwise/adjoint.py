@@ -25,6 +25,7 @@ from ...model.kernel import (
     GRID_POWER,
     INVERSE_CAPACITY,
     INVERSE_EFFICIENCY,
+    KEPT,
     KEY,
     POWER,
     RECHARGE,
@@ -32,6 +33,7 @@ from ...model.kernel import (
     UNSERVED,
     WEIGHT,
     dispatch,
+    leaks,
 )
 from ...model.observation import Shown, observe
 from ..keys import Keying, half_band_slope, write_keys
@@ -122,6 +124,9 @@ def step_backward(
     outputs, before, record, by_fill = tape.outputs[t], tape.energy[t], tape.record[t], tape.columns
     n = before.shape[1]
     for row in range(len(before)):
+        if leaks(stores):
+            for i in range(n):
+                adjoint[row, i] *= stores[KEPT, i]
         _by_fill(stores, record[row], worth[row], adjoint[row], by_fill)
         for i in range(n):
             energy, power = before[row, i], stores[POWER, i]

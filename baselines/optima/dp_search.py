@@ -18,20 +18,21 @@ from ...model.fleet import Fleet
 
 STORES = 3
 
-_CAPACITY, _MOST_OUT, _MOST_IN, _EFFICIENCY, _PER_ENERGY = range(5)
+_CAPACITY, _MOST_OUT, _MOST_IN, _EFFICIENCY, _PER_ENERGY, _KEPT = range(6)
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
-# A store in one step: its level, the least and most that it can put on the grid, η, and cells per energy.
+# A store in one step: its level, the least and most that it can put on the grid, η, and the cells
+# that each unit of its level still fills after the step's leak.
 Store = tuple[float, float, float, float, float]
 
 
 def search_table(fleet: Fleet, step_hours: float, cells: Ints) -> Floats:
-    """A fleet and its grid in the form that the search reads: (3, 5)."""
-    table = np.zeros((STORES, _PER_ENERGY + 1))
+    """A fleet and its grid in the form that the search reads: (3, 6)."""
+    table = np.zeros((STORES, _KEPT + 1))
     table[:, _EFFICIENCY] = 1.0
     limits = fleet.discharge_power * step_hours, fleet.stored_charge_power * step_hours
     columns = fleet.energy_capacity, *limits, fleet.efficiency, cells / fleet.energy_capacity
-    table[STORES - len(fleet) :] = np.column_stack(columns)
+    table[STORES - len(fleet) :] = np.column_stack([*columns, fleet.kept(step_hours)])
     return table
 
 
@@ -76,7 +77,8 @@ def _level(stores: Floats, i: int, point: int) -> float:
 def _store(stores: Floats, i: int, energy: float) -> Store:
     efficiency = stores[i, _EFFICIENCY]
     room = min(stores[i, _MOST_IN], stores[i, _CAPACITY] - energy)
-    return energy, -room / efficiency, min(stores[i, _MOST_OUT], energy), efficiency, stores[i, _PER_ENERGY]
+    cells = stores[i, _PER_ENERGY] * stores[i, _KEPT]
+    return energy, -room / efficiency, min(stores[i, _MOST_OUT], energy), efficiency, cells
 
 
 @inlined

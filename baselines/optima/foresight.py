@@ -4,6 +4,7 @@ Only parts of an episode need the linear program. A schedule that is optimal up 
 fleet full there can begin an optimal schedule of the whole episode, so the episode is cut there. And an
 optimal beginning stays optimal while GGDDF/GGCDF goes on from it and serves all that the fleet's power
 allows. So we follow that rule, and when it fails we solve from the last cut to where it is full again.
+A store that leaks counts as full when it has lost no more than one step's leak.
 """
 
 from typing import NamedTuple
@@ -23,13 +24,15 @@ from ...model.kernel import (
     STORED_POWER,
     UNSERVED,
     dispatch,
+    is_full,
+    leaks,
     report_width,
     store_table,
     work_table,
 )
 from ...model.outcome import Outcome
 from ...model.scenario import Episodes, Scenario
-from ..rule_policy import RulePolicy, is_full
+from ..rule_policy import RulePolicy
 from ..schedule import SchedulePolicy
 from .program import Program, check_size
 
@@ -61,14 +64,16 @@ class Foresight(SchedulePolicy):
         n, demand = len(self.fleet), np.array(demand, dtype=float)
         check_size(self.name, n, len(demand))
         rates, report = np.zeros((len(demand), n)), np.empty(report_width(n))
-        walker = _Walker(store_table(self.fleet), self._control, self.step_hours, work_table(n), report)
+        walker = _Walker(
+            store_table(self.fleet, self.step_hours), self._control, self.step_hours, work_table(n), report
+        )
         cut, solved, levels = 0, 0, np.array(initial_energy, dtype=float)
         while True:
             full, end = _advance(walker, demand, rates, levels.copy(), cut, solved)
             if end < 0:
                 return rates
             if full >= 0:
-                cut, levels = full, self.fleet.energy_capacity
+                cut, levels = full, self.fleet.energy_capacity * self.fleet.kept(self.step_hours)
             else:  # doubling keeps the total work in proportion to that of the last solve
                 end = max(end, min(2 * solved - cut, len(demand)))
             rates[cut:end], solved = self._program.solve(demand[cut:end], levels).rates, end
@@ -107,7 +112,7 @@ def _advance(
             if failed:
                 break
             full = step
-            if demand[step] <= 0.0:
+            if demand[step] <= 0.0 and not leaks(stores):
                 for i in range(n):
                     rates[step, i] = 0.0
                 continue

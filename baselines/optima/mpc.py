@@ -117,7 +117,10 @@ class ModelPredictive(Policy):
         levels = (np.array([[0], [periods - 1]]) * (3 * n + 1) + 2 * n + np.arange(n)).ravel()
         picked = sparse.coo_array((-np.ones(2 * n), (np.arange(2 * n), levels)), shape=(2 * n, cost.size))
         summed = sparse.kron(sparse.eye_array(2 * n), np.ones((1, _PIECES)), "coo")
-        matrix = sparse.block_array([[period_matrix(fleet, periods), None], [picked, summed]], format="csr")
+        # The pieces hold what is left of a level after its period's leak.
+        hours = self._lengths * self.step_hours
+        picked.data *= fleet.kept(hours[[0, -1], None]).ravel()
+        matrix = sparse.block_array([[period_matrix(fleet, hours), None], [picked, summed]], format="csr")
         fall = self.decay * fleet.energy_capacity / fleet.discharge_power
         fall *= min(1.0, _STEEPEST / fall.max())
         value = np.exp(-np.outer(fall, (np.arange(_PIECES) + 0.5) / _PIECES)).ravel()

@@ -3,7 +3,8 @@
 A period is a run of steps with one demand. Each store has three columns a period: the energy that it
 delivers, the energy that it draws, and its level at the period's end, counted from its initial level. One
 more column holds the period's unserved energy. A row for each store carries its level forward, with its own
-η, and a last row says that net output plus unserved energy covers the demand.
+η, and a last row says that net output plus unserved energy covers the demand. The level is that before the
+period's leak, which is taken off as it is carried forward.
 
 Nothing here stops a store from charging and discharging at once or from dumping energy, and no binaries
 are needed to: both only waste what could have been spilled, so the kernel takes them out at no cost.
@@ -87,18 +88,18 @@ def optimum(solver: Any) -> Floats:
     return np.array(solver.getSolution().col_value)
 
 
-def period_matrix(fleet: Fleet, periods: int) -> Any:
-    """The constraints in CSR form. Those of fewer periods are its leading rows and columns."""
+def period_matrix(fleet: Fleet, hours: Floats) -> Any:
+    """The constraints for periods of these lengths, in CSR form. Those of fewer periods lead the rest."""
     one, ones = sparse.eye_array(len(fleet)), np.ones((1, len(fleet)))
     within = sparse.block_array(
         [[one, sparse.diags_array(-fleet.efficiency), one, None], [ones, -ones, None, np.ones((1, 1))]]
     )
-    stores = np.arange(len(fleet))
-    carried = sparse.coo_array((-ones[0], (stores, 2 * len(fleet) + stores)), shape=within.shape)
-    return sparse.csr_array(
-        sparse.kron(sparse.eye_array(periods), within, "coo")
-        + sparse.kron(sparse.eye_array(periods, k=-1), carried, "coo")
-    )
+    n, before = len(fleet), np.arange(len(hours) - 1)[:, None]
+    rows, columns = (before + 1) * (n + 1) + np.arange(n), before * (3 * n + 1) + 2 * n + np.arange(n)
+    matrix = sparse.kron(sparse.eye_array(len(hours)), within, "coo")
+    kept = fleet.kept(hours[:-1, None])
+    carried = sparse.coo_array((-kept.ravel(), (rows.ravel(), columns.ravel())), shape=matrix.shape)
+    return sparse.csr_array(matrix + carried)
 
 
 def released(fleet: Fleet, columns: Floats) -> Floats:
@@ -126,12 +127,13 @@ class Program:
         """The optimum for this demand (steps,) from these levels (n,), whatever was solved before."""
         fleet, n = self.fleet, len(self.fleet)
         check_size("foresight", n, len(demand))
-        # Demand beyond the fleet's power changes no decision, and equal steps can share their rates.
+        # Demand beyond the fleet's power changes no decision, and equal steps can share their rates
+        # unless the stores leak between them.
         usable = np.clip(demand, -fleet.charge_power.sum(), fleet.total_power)
         beyond = float(np.maximum(demand - usable, 0).sum()) * self.step_hours
         if usable.max() <= 0:
             return Solution(np.zeros((len(demand), n)), 0.0)
-        starts = np.flatnonzero(np.r_[True, usable[1:] != usable[:-1]])
+        starts = np.flatnonzero(np.r_[True, (usable[1:] != usable[:-1]) | fleet.leaks])
         lengths = np.diff(starts, append=len(usable))
         # Powers are shares of the peak, so that the solver's tolerances mean the same in any unit.
         peak = usable.max()
@@ -145,7 +147,7 @@ class Program:
         fleet, n, periods = self.fleet, len(self.fleet), len(demand)
         if periods > self._periods:
             self._periods = max(periods, min(2 * periods, limits.PROGRAM // n))
-            self._matrix = period_matrix(fleet, self._periods)
+            self._matrix = period_matrix(fleet, np.full(self._periods, self.step_hours))
         cost, lower, upper = np.zeros((3, periods, 3 * n + 1))
         cost[:, -1] = 1
         upper[:, :n] = np.outer(lengths, fleet.discharge_power / peak)
@@ -157,6 +159,7 @@ class Program:
         upper[:, 2 * n : -1] = (fleet.energy_capacity - energy) / (peak * self.step_hours)
         upper[:, -1] = np.maximum(demand, 0) * lengths
         least, most = np.zeros((2, periods, n + 1))
+        least[1:, :n] = most[1:, :n] = (fleet.kept(self.step_hours) - 1) * energy / (peak * self.step_hours)
         least[:, -1], most[:, -1] = demand * lengths, np.inf
         load(self._solver, self._matrix, cost, lower, upper, least, most)
         self._solver.setBasis(_first_basis(demand > 0, n))
