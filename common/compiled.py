@@ -1,14 +1,23 @@
-"""The decorators that compile our inner loops with numba and cache them on disk."""
+"""The decorators that compile our inner loops with numba and cache them on disk.
+
+numba's cache watches only the file of the function itself, so it would serve stale code after an edit to a
+callee or a constant in another file. It names its files after the function, though. We therefore put a
+fingerprint of all that the function can reach into its name.
+"""
 
 import contextlib
 import functools
 import hashlib
-from collections.abc import Callable
+import sys
+from collections.abc import Callable, Iterator
+from numbers import Number
 from pathlib import Path
+from types import ModuleType
 from typing import Any, TypeVar
 
 import numba
-from numba.core.caching import FunctionCache, NullCache
+import numpy as np
+from numba.extending import is_jitted
 
 from .errors import notice
 
@@ -23,57 +32,94 @@ def compiled(function: Function) -> Function:
     Doing without allocation frees numba from counting references, which would take most of the time
     of a step with few stores.
     """
-    dispatcher: Any = numba.njit(function, nogil=True, **_OPTIONS)
-    try:
-        dispatcher._cache = _Cache(function)
-    except RuntimeError:  # no folder can be written
-        dispatcher._cache = _NoCache()
+    dispatcher = _jit(function, nogil=True)
+    if is_jitted(dispatcher):  # it is not under NUMBA_DISABLE_JIT
+        # numba calls `compile` once for each new signature, so ordinary calls pay nothing for this.
+        dispatcher.compile = functools.partial(_load_or_compile, dispatcher, dispatcher.compile)
     return dispatcher
 
 
 def inlined(function: Function) -> Function:
     """Compile a function that only compiled code calls, into the body of its caller."""
-    dispatcher: Any = numba.njit(function, forceinline=True, **_OPTIONS)
-    return dispatcher
+    return _jit(function, forceinline=True)
 
 
-class _Cache(FunctionCache):
-    """numba's cache, which by itself misses an edit to a callee in another file and serves stale code."""
-
-    def __init__(self, function: Any) -> None:
-        super().__init__(function)
-        self._function = function
-
-    def _index_key(self, sig: Any, codegen: Any) -> Any:
-        digest = hashlib.sha256()
-        for file in sorted(_sources(self._function, set())):
-            digest.update(Path(file).read_bytes())
-        return (*super()._index_key(sig, codegen), digest.hexdigest())
-
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        found = super().load_overload(sig, target_context)
-        if found is None:
-            _announce("Later runs reuse the result.")
-        return found
-
-    def save_overload(self, sig: Any, data: Any) -> None:
-        with contextlib.suppress(OSError):  # a full disk costs the cache, not the result
-            super().save_overload(sig, data)
+def _jit(function: Any, **options: bool) -> Any:
+    _source(function.__module__)  # read now, since the file may be edited before the first call
+    return numba.njit(function, **options, **_OPTIONS)
 
 
-class _NoCache(NullCache):
-    def load_overload(self, sig: Any, target_context: Any) -> None:
+def _load_or_compile(dispatcher: Any, compile_for: Callable[[Any], Any], signature: Any) -> Any:
+    function = dispatcher.py_func
+    function.__qualname__ = f"{function.__name__}__{_fingerprint(function.__module__)}"
+    try:
+        dispatcher.enable_caching()
+    except RuntimeError:  # no folder can be written
         _announce("To keep the result for later runs, set NUMBA_CACHE_DIR to a folder that can be written.")
+        return compile_for(signature)
+
+    folder = Path(dispatcher.stats.cache_path)
+    files = f"{Path(function.__code__.co_filename).stem}.{function.__name__}__*.nb[ic]"
+    if not any(function.__qualname__ in file.name for file in folder.glob(files)):
+        _announce("Later runs reuse the result.")
+        _delete(folder, files)  # those of earlier sources
+    try:
+        return compile_for(signature)
+    except numba.NumbaError:
+        raise
+    except Exception:
+        # A damaged file can raise anything. After a full disk, the second call finds the code in memory.
+        _delete(folder, files)
+        return compile_for(signature)
 
 
-def _sources(function: Any, files: set[str]) -> set[str]:
-    """The file of `function` and those of all compiled functions that it can reach."""
-    if function.__code__.co_filename not in files:
-        files.add(function.__code__.co_filename)
-        for value in list(function.__globals__.values()):
-            if hasattr(value, "py_func"):
-                _sources(value.py_func, files)
-    return files
+def _delete(folder: Path, pattern: str) -> None:
+    for file in folder.glob(pattern):
+        with contextlib.suppress(OSError):
+            file.unlink()
+
+
+@functools.cache
+def _fingerprint(module: str) -> str:
+    """A hash of the sources and constants that the compiled functions of `module` can reach."""
+    digest = hashlib.sha256(numba.__version__.encode() + _source(__name__))
+    package = module.partition(".")[0]
+    reached = [module]
+    for name in reached:
+        digest.update(_source(name))
+        for key, value in sorted(vars(sys.modules[name]).items()):
+            if not key.startswith("__"):
+                for part in _constant(value):
+                    digest.update(key.encode() + part)
+                home = _home(value)
+                if home.partition(".")[0] == package and home not in reached:
+                    reached.append(home)
+    return digest.hexdigest()[:16]
+
+
+def _home(value: object) -> str:
+    """The module behind `value`, if compiled code can look into it: a module, a callee or a named tuple."""
+    if isinstance(value, ModuleType):
+        return value.__name__
+    if is_jitted(value) or (isinstance(value, type) and issubclass(value, tuple | int)):
+        return value.__module__
+    return ""
+
+
+def _constant(value: object) -> Iterator[bytes]:
+    """The bytes of `value`, if it is of a kind that numba copies into the code that it compiles."""
+    if isinstance(value, tuple):
+        for item in value:
+            yield from _constant(item)
+    elif isinstance(value, np.ndarray):
+        yield f"{value.dtype}{value.shape}".encode() + value.tobytes()
+    elif isinstance(value, Number | np.generic | str | bytes):
+        yield repr(value).encode()
+
+
+@functools.cache
+def _source(module: str) -> bytes:
+    return Path(sys.modules[module].__file__ or "").read_bytes()
 
 
 @functools.cache
