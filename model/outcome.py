@@ -8,21 +8,32 @@ import numpy as np
 from ..common import limits
 from ..common.arrays import Floats
 from ..common.compiled import compiled, inlined
-from .kernel import INVERSE_EFFICIENCY, LEAKED, RATES, SPILLED, UNSERVED, report_width
+from .kernel import DEMAND, INVERSE_EFFICIENCY, LEAKED, RATES, SPILLED, UNSERVED, report_width
 from .scenario import Episodes, Scenario
 
 # A step counts as a loss of load when its unserved power is above this share of ΣP.
 LOSS_THRESHOLD = 1e-6
+# Unserved power below this share of the step's demand is only rounding.
+_ROUNDING = 1e-9
+# A step that ends within this many days of midnight does not reach into the next day.
+_MIDNIGHT = 1e-7
 
 # Columns of the totals. `first_failure` is the start of the first loss-of-load step, or the horizon.
 TOTALS = ("unserved", "loss_hours", "events", "first_failure", "spilled", "lost")
-_UNSERVED, _LOSS_HOURS, _EVENTS, _FIRST_FAILURE, _SPILLED, _LOST, _LAST_LOSS, TOTALS_WIDTH = range(8)
+_UNSERVED, _LOSS_HOURS, _EVENTS, _FIRST_FAILURE, _SPILLED, _LOST = range(6)
+# The columns that follow: calendar days with a loss of load, the largest unserved power, the hours of the
+# longest loss of load, and the hours whose unserved power is too small to count as one.
+DETAILS = ("loss_days", "peak_unserved", "longest_event", "uncounted_hours")
+_LOSS_DAYS, _PEAK, _LONGEST, _UNCOUNTED = range(6, 10)
+# What the count carries from step to step: the last loss-of-load step and the first of its run, the first
+# day that is yet to be counted, and the hour of the day at which the episode starts.
+_LAST_LOSS, _RUN_START, _NEXT_DAY, _FIRST_HOUR, TOTALS_WIDTH = range(10, 15)
 
 
 class Outcome(NamedTuple):
     """The result of playing B episodes."""
 
-    totals: Floats  # (B, 7): the columns of TOTALS, then the last loss-of-load step
+    totals: Floats  # (B, TOTALS_WIDTH): the columns of TOTALS and of DETAILS, then working space
     reports: Floats  # (B, steps, width) laid out as in `kernel`; no steps unless they were asked for
 
     @classmethod
@@ -34,6 +45,8 @@ class Outcome(NamedTuple):
         totals = np.zeros((size, TOTALS_WIDTH))
         totals[:, _FIRST_FAILURE] = scenario.horizon_hours
         totals[:, _LAST_LOSS] = -2
+        if scenario.has_clock:
+            totals[:, _FIRST_HOUR] = episodes.clock % 24
         return cls(totals, np.zeros(shape))
 
     @property
@@ -62,11 +75,31 @@ def count(stores: Floats, report: Floats, step: int, hours: float, threshold: fl
     for i in range(stores.shape[1]):
         lost += max(-report[RATES + i], 0.0) * (stores[INVERSE_EFFICIENCY, i] - 1.0)
     totals[_LOST] += lost * hours + report[LEAKED]
-    if report[UNSERVED] > threshold:
-        totals[_LOSS_HOURS] += hours
-        totals[_EVENTS] += totals[_LAST_LOSS] != step - 1
-        totals[_FIRST_FAILURE] = min(totals[_FIRST_FAILURE], step * hours)
-        totals[_LAST_LOSS] = step
+    unserved = report[UNSERVED]
+    if unserved > threshold:
+        totals[_PEAK] = max(totals[_PEAK], unserved / hours)
+        _count_loss(step, hours, totals)
+    elif unserved > _ROUNDING * abs(report[DEMAND]) * hours:
+        totals[_PEAK] = max(totals[_PEAK], unserved / hours)
+        totals[_UNCOUNTED] += hours
+
+
+@inlined
+def _count_loss(step: int, hours: float, totals: Floats) -> None:
+    totals[_LOSS_HOURS] += hours
+    totals[_FIRST_FAILURE] = min(totals[_FIRST_FAILURE], step * hours)
+    if totals[_LAST_LOSS] != step - 1:
+        totals[_EVENTS] += 1
+        totals[_RUN_START] = step
+    totals[_LAST_LOSS] = step
+    totals[_LONGEST] = max(totals[_LONGEST], (step + 1 - totals[_RUN_START]) * hours)
+    # A step may span midnight, or several days, and then counts for each day that it touches.
+    end = (totals[_FIRST_HOUR] + (step + 1) * hours) * (1 / 24) - _MIDNIGHT
+    if end > totals[_NEXT_DAY]:
+        first = np.floor((totals[_FIRST_HOUR] + step * hours) * (1 / 24) + _MIDNIGHT)
+        following = max(np.ceil(end), first + 1)
+        totals[_LOSS_DAYS] += following - max(first, totals[_NEXT_DAY])
+        totals[_NEXT_DAY] = following
 
 
 @inlined
