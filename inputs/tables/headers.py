@@ -17,6 +17,7 @@ _RESPELLINGS = [
     (re.compile(r"\b([kmgt]w)h ?/ ?h\b"), r"\1"),
     (re.compile(r"\b([kmgt]wh) ?(?:/|per|a) ?d(?:ay)?\b"), r"\1perday"),
     (re.compile(r"\bp\.u\.?"), "pu"),
+    (re.compile(r"[(\[]d(?:ay)?[)\]]"), " days"),
 ]
 # Prices, emission factors and ramp rates mention a power or an energy without being one.
 _RATIO = re.compile(
@@ -26,6 +27,7 @@ _RATIO = re.compile(
 _MULTIPLIERS = {"000", "000s", "1000", "1000s", "x1000", "thousand", "thousands", "million", "millions"}
 # These are also ordinary words or letters, so they are units only after another word.
 _TRAILING_ONLY = {"w", "we", "wp", "h", "hr", "hrs", "hour", "hours", "min", "mins", "minutes", "fraction"}
+_TRAILING_ONLY |= {"days"}
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """Demand and weather history from one or more tables, at a scenario's step."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 
 import numpy as np
@@ -12,20 +12,13 @@ from ...common.errors import InputError, notice
 from ...common.files import PathLike
 from ...model.units import PowerUnit
 from .headers import Header
-from .options import DemandOptions
+from .options import DemandOptions, SeriesOptions
 from .quantities import Quantities, Series
-from .resample import resample
+from .rows import History, Rows
+from .sources import Source
 from .table import Table, read_table
 from .timeline import build_timeline
 from .timing import Timing, calendar_columns, counts_down, read_timing
-
-
-@dataclass(frozen=True)
-class History:
-    """Net demand, one value a step, and the first step's start in local standard time if it has a date."""
-
-    values: Floats
-    start: datetime | None
 
 
 @dataclass(frozen=True)
@@ -49,17 +42,27 @@ def read_demand(
 
     `renewables` are the wind and solar capacities that turn load and capacity factors into net demand.
     """
-    values, start = _read(
-        paths, options, power_unit, step_hours, lambda found: [found.net_demand(renewables)]
-    )
-    return History(values[0], start)
+    return read_series(paths, options, power_unit, step_hours, renewables).at_steps(step_hours)
+
+
+def read_series(
+    sources: Sequence[Source],
+    options: SeriesOptions,
+    power_unit: PowerUnit,
+    step_hours: float = 1.0,
+    renewables: tuple[float, float] | None = None,
+) -> Rows:
+    """The series in some tables at its own rows. `step_hours` is how long a row without a time lasts."""
+    rows = _read(sources, options, power_unit, step_hours, lambda found: [found.net_demand(renewables)])
+    return replace(rows, values=options.scale * rows.values[0])
 
 
 def read_weather(
     paths: Sequence[PathLike], options: DemandOptions, power_unit: PowerUnit, step_hours: float = 1.0
 ) -> WeatherHistory:
     """The load and capacity factors in some tables, joined in time order. `options.column` is the load."""
-    (load, wind, solar), start = _read(paths, options, power_unit, step_hours, Quantities.weather)
+    history = _read(paths, options, power_unit, step_hours, Quantities.weather).at_steps(step_hours)
+    (load, wind, solar), start = history.values, history.start
     # Rounding can take a mean of ones just past 1.
     return WeatherHistory(load, wind.clip(0, 1), solar.clip(0, 1), start)
 
@@ -79,7 +82,7 @@ def _read(
     power_unit: PowerUnit,
     step_hours: float,
     select: Callable[[Quantities], Sequence[Series]],
-) -> tuple[Floats, datetime | None]:
+) -> Rows:
     """The selected quantities as (quantities, steps), and the start."""
     if not paths:
         raise InputError("no file of history was given")
@@ -99,14 +102,15 @@ def _read(
     source = ", ".join(table.source for table in tables)
     _check_alike(tables, timings)
     if timings[0] is None:
-        values, start = level + energy / step_hours, None
+        rows = Rows(source, "", level + energy / step_hours)
     else:
         order, edges, start = build_timeline(timings, options.timezone)
         means = level[:, order] + energy[:, order] / (np.diff(edges) / 3600)
-        values = resample(means, edges, step_hours, source)
-    if not (np.abs(values) <= limits.LARGEST).all():
+        edges = edges + (int((start - datetime(1970, 1, 1)).total_seconds()) if start else 0)
+        rows = Rows(source, "", means, edges, edges[:-1] if start else None)
+    if not (np.abs(rows.values) <= limits.LARGEST).all():
         raise InputError(f"{source}: the demand goes beyond ±{limits.LARGEST:g} {power_unit}")
-    return values, start
+    return rows
 
 
 def _time_columns(table: Table, timing: Timing | None, options: DemandOptions) -> frozenset[Header]:

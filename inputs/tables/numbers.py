@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from ...common import limits
 from ...common.arrays import Floats, Ints
 from ...common.errors import notice
-from .cells import Spelt, Stored, parse_number
+from .cells import Spelt, Stored, cell_type, parse_number
 from .grid import SAMPLE_ROWS
 from .headers import Header
 from .table import Table
@@ -35,9 +36,15 @@ class Measured(NamedTuple):
     unit: Unit | None
 
 
-def read_numbers(table: Table, header: Header) -> Measured:
-    """Every cell of a column as a finite number."""
+def read_numbers(table: Table, header: Header, blanks: bool = False) -> Measured:
+    """Every cell of a column as a finite number. With `blanks`, one that is empty or n/a is NaN."""
     cells = table.cells(header)
+    if blanks:
+        kept = [index for index, cell in enumerate(cells) if cell_type(cell) not in ("empty", "missing")]
+        rest = replace(table, rows=[table.rows[index] for index in kept], row_numbers=table.row_numbers[kept])
+        values = np.full(len(table), np.nan)
+        values[kept], unit = read_numbers(rest, header)
+        return Measured(values, unit)
     values = _plain_values(table, cells)
     values = _marked_values(table, cells) if values is None else values
     measured = _spelt_values(table, header, cells) if values is None else Measured(values, header.unit)

@@ -1,0 +1,126 @@
+"""From a store's data sheet to the model's terms, for `[[stores]]` tables and for a table's rows alike."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import AfterValidator, Field, model_validator
+
+from ...common.arrays import Floats, first_true
+from ...common.errors import InputError
+from ...common.settings import Fraction, NonNegative, Settings
+from ...model.fleet import Fleet
+
+# Data sheets round a share to a whole per cent: 92% each way is given as 85%.
+_ROUNDING = 0.005 + 1e-9
+
+Refuse = Callable[[Any, Callable[[int], str]], None]
+
+
+def _above_zero_to_one(value: float) -> float:
+    if not 0 < value <= 1:
+        hint = f" (write {value / 100:g} for {value:g}%)" if 1 < value <= 100 else ""
+        raise ValueError(f"should be greater than 0 and at most 1, not {value:g}{hint}")
+    return value
+
+
+_Share = Annotated[float, AfterValidator(_above_zero_to_one)]
+
+
+class DataSheet(Settings):
+    """The keys of a store that may be left out."""
+
+    charge_power: NonNegative | None = None
+    stored_charge_power: NonNegative | None = None
+    efficiency: _Share | None = None
+    charge_efficiency: _Share | None = None
+    discharge_efficiency: _Share | None = None
+    initial_fraction: Fraction | None = None
+    min_fraction: Fraction | None = None
+    max_fraction: _Share | None = None
+    depth_of_discharge: _Share | None = None
+    self_discharge: Annotated[float, Field(ge=0, lt=1)] | None = None
+
+    @model_validator(mode="after")
+    def _has_one_charge_limit(self) -> Self:
+        if self.charge_power is not None and self.stored_charge_power is not None:
+            raise ValueError("give charge_power or stored_charge_power, not both")
+        return self
+
+
+def fleet_from_sheets(
+    sheets: Mapping[str, Any],
+    names: Sequence[str] | None = None,
+    place: Callable[[int], str] = "stores[{}]".format,
+) -> Fleet:
+    """The fleet that some data sheets describe.
+
+    Args:
+        sheets: `energy_capacity`, `discharge_power` and any keys of `DataSheet`, each with one value a
+            store. None or NaN stands for a value that is not given.
+        names: As in `Fleet`.
+        place: Where the store with some index is written, for a message.
+
+    Example:
+        >>> sheet = {"energy_capacity": [100], "discharge_power": [10], "min_fraction": [0.2]}
+        >>> fleet = fleet_from_sheets(sheet | {"charge_efficiency": [0.9], "discharge_efficiency": [0.5]})
+        >>> fleet.energy_capacity.tolist(), fleet.efficiency.tolist()
+        ([40.0], [0.45])
+    """
+    size = len(sheets["discharge_power"])
+    keys = ("energy_capacity", "discharge_power", *DataSheet.model_fields)
+    given = {key: np.broadcast_to(np.array(sheets.get(key), float), size) for key in keys}
+
+    def refuse(wrong: Any, cause: Callable[[int], str]) -> None:
+        if (index := first_true(wrong)) is not None:
+            raise InputError(f"{place(index)}: {cause(index)}")
+
+    low, high = _window(given, refuse)
+    efficiency, way_out = _efficiencies(given, refuse)
+    initial = _or(given["initial_fraction"], high)
+    refuse(
+        (initial < low - 1e-9) | (initial > high + 1e-9),
+        lambda i: f"initial_fraction {initial[i]:g} is outside the usable levels, {low[i]:g} to {high[i]:g}",
+    )
+    drawn = _or(given["charge_power"], given["discharge_power"])
+    return Fleet(
+        given["energy_capacity"] * (high - low) * way_out,
+        given["discharge_power"],
+        stored_charge_power=_or(given["stored_charge_power"], drawn * efficiency),
+        efficiency=efficiency,
+        initial_fraction=((initial - low) / (high - low)).clip(0, 1),
+        names=names,
+        self_discharge=_or(given["self_discharge"], 0.0),
+    )
+
+
+def _or(values: Floats, default: Floats | float) -> Floats:
+    return np.where(np.isnan(values), default, values)
+
+
+def _window(given: Mapping[str, Floats], refuse: Refuse) -> tuple[Floats, Floats]:
+    """The lowest and the highest level, as shares of the whole. A depth of discharge is their distance."""
+    depth = given["depth_of_discharge"]
+    high = _or(given["max_fraction"], _or(np.minimum(given["min_fraction"] + depth, 1), 1.0))
+    low = _or(given["min_fraction"], _or(np.maximum(high - depth, 0), 0.0))
+    refuse(low >= high, lambda i: f"min_fraction {low[i]:g} is not below max_fraction {high[i]:g}")
+    refuse(
+        np.abs(high - low - depth) > _ROUNDING,
+        lambda i: f"depth_of_discharge {depth[i]:g} disagrees with levels from {low[i]:g} to {high[i]:g}",
+    )
+    return low, high
+
+
+def _efficiencies(given: Mapping[str, Floats], refuse: Refuse) -> tuple[Floats, Floats]:
+    """The efficiencies of the round trip and of the way out. With one way, the first gives the other way."""
+    stated, way_in, way_out = (given[f"{way}efficiency"] for way in ("", "charge_", "discharge_"))
+    way_out = _or(way_out, _or(np.minimum(stated / way_in, 1), 1.0))
+    product = _or(way_in, _or(np.minimum(stated / way_out, 1), 1.0)) * way_out
+    refuse(
+        np.abs(product - stated) > _ROUNDING,
+        lambda i: (
+            f"efficiency {stated[i]:g} disagrees with charge_efficiency × discharge_efficiency, "
+            f"which is {product[i]:g}. Leave it out, or correct one of them"
+        ),
+    )
+    return product, way_out

@@ -1,0 +1,110 @@
+"""A series at its own rows, and the same at a scenario's steps."""
+
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
+from typing import Self
+
+import numpy as np
+
+from ...common.arrays import Floats, Ints
+from .resample import resample
+
+HOUR = 3600
+DAY = 24 * HOUR
+
+
+def moment(seconds: int) -> datetime:
+    """The date and time that is so many seconds after 1970 began."""
+    return datetime(1970, 1, 1) + timedelta(seconds=int(seconds))
+
+
+def leap_days_before(seconds: Ints) -> Ints:
+    """How many 29 Februaries have ended by each time, counted from 1970."""
+    # A year that is counted from 1 March ends with its leap day.
+    year = (seconds.astype("datetime64[s]").astype("datetime64[M]").astype(np.int64) - 2) // 12 + 1970
+    return year // 4 - year // 100 + year // 400 - 477
+
+
+def is_leap_day(seconds: Ints) -> np.ndarray:
+    """Whether each time is on a 29 February."""
+    return leap_days_before(seconds + DAY) > leap_days_before(seconds)
+
+
+@dataclass(frozen=True)
+class History:
+    """One value a step.
+
+    Attributes:
+        clock: What the local clock shows as each step starts, in seconds since 1970. None without dates.
+    """
+
+    values: Floats
+    clock: Floats | None
+
+    @property
+    def start(self) -> datetime | None:
+        """When the first step starts."""
+        return None if self.clock is None else moment(self.clock[0])
+
+
+@dataclass(frozen=True)
+class Rows:
+    """A series as its tables hold it: in time order, with no gap and no overlap.
+
+    Attributes:
+        source: What a message calls the tables.
+        columns: What a message calls the columns that were read.
+        values: (..., rows) the mean power in each row.
+        edges: (rows + 1,) seconds on a clock that never changes. With dates they count from 1970: in UTC
+            if `offset` is known, and otherwise in local standard time. None if each row is one step.
+        clock: (rows,) what the local clock shows as each row starts, in seconds since 1970. None
+            without dates.
+        offset: The seconds by which local standard time is ahead of UTC. None if the zone is not known.
+        leap_days: False if 29 February is left out. `edges` then count years of 365 days.
+    """
+
+    source: str
+    columns: str
+    values: Floats
+    edges: Ints | None = None
+    clock: Ints | None = None
+    offset: int | None = None
+    leap_days: bool = True
+
+    def part(self, first: int, last: int) -> Self:
+        """The rows from `first` up to `last`."""
+        return replace(
+            self,
+            values=self.values[..., first:last],
+            edges=None if self.edges is None else self.edges[first : last + 1],
+            clock=None if self.clock is None else self.clock[first:last],
+        )
+
+    def without_leap_days(self) -> Self:
+        """The same in years of 365 days, so that its `edges` can be compared with those of any other such."""
+        if self.edges is None or self.clock is None or not self.leap_days:
+            return self
+        lengths = np.diff(self.edges)
+        # A row of a week or a month only loses the day.
+        days = leap_days_before(self.clock + lengths) - leap_days_before(self.clock)
+        lengths = np.where(lengths <= DAY, lengths * ~is_leap_day(self.clock), lengths - DAY * days)
+        kept = lengths > 0
+        first = int(np.argmax(kept))
+        start = self.edges[first] - DAY * leap_days_before(self.clock[first : first + 1])
+        edges = start + np.r_[0, np.cumsum(lengths[kept])]
+        return replace(
+            self, values=self.values[..., kept], edges=edges, clock=self.clock[kept], leap_days=False
+        )
+
+    def at_steps(self, step_hours: float) -> History:
+        """The mean over each whole step from the first row on."""
+        if self.edges is None:
+            return History(self.values, None)
+        edges = self.edges - self.edges[0]
+        values = resample(np.atleast_2d(self.values), edges, step_hours, self.source)
+        values = values.reshape(*self.values.shape[:-1], -1)
+        if self.clock is None:
+            return History(values, None)
+        starts = np.round(HOUR * step_hours * np.arange(values.shape[-1]), 3)
+        rows = np.searchsorted(edges, starts, side="right") - 1
+        return History(values, self.clock[rows] + (starts - edges[rows]))
