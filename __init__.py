@@ -12,9 +12,12 @@ from .common.exports import on_first_use
 from .common.version import __version__ as __version__
 
 if TYPE_CHECKING:
+    from . import agents as agents
+    from . import baselines as baselines
+    from . import envs as envs
+    from . import theory
     from .agents.registry import make_policy
     from .agents.sb3.export import save_policy
-    from .baselines import theory
     from .benchmark.evaluation import evaluate
     from .benchmark.result import Result
     from .common.errors import InputError
@@ -50,7 +53,10 @@ __getattr__ = on_first_use(
     load_scenario=".inputs.loader",
     make_policy=".agents.registry",
     save_policy=".agents.sb3.export",
-    theory=".baselines.theory",
+    theory=".theory",
+    agents=".agents",
+    baselines=".baselines",
+    envs=".envs",
 )
 
 _SCENARIOS = {
@@ -66,7 +72,7 @@ _SCENARIOS = {
 
 
 def __dir__() -> list[str]:
-    return [*__all__, "__version__"]
+    return [*__all__, "__version__", "agents", "baselines", "envs"]
 
 
 def _register() -> None:

@@ -132,7 +132,7 @@ def resolve(policy: Any, scenario: Scenario, control: str | None) -> Policy:
         raise InputError(
             f"{name!r} is no policy name, file or module:attribute. {suggestion(name, POLICIES)}"
         )
-    made.name = name
+    made.name = name + made.remark
     return made
 
 
@@ -158,6 +158,8 @@ def _from_object(model: Any, scenario: Scenario, control: str | None, name: str 
     if not isinstance(model, Policy):
         return ExternalPolicy(model, scenario, control, name)
     model.check_fits(scenario)
+    if model.is_changed():
+        return ExternalPolicy(model, scenario, model.control, name or model.name)
     if name is not None:
         model = copy.copy(model)
         model.name = name

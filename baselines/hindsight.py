@@ -21,7 +21,7 @@ class _Hindsight(SchedulePolicy):
         if refusal := hindsight_refusal(scenario):
             raise InputError(f"{name} cannot play {scenario.name}: {refusal}")
         super().__init__(scenario, name)
-        self._ggddf = RulePolicy(scenario)
+        self._ggddf = RulePolicy(self._as_seen(scenario))
 
     def _shortfall(self, demand: Floats) -> Floats:
         """A random model may draw a surplus that could not be foreseen when the policy was made."""

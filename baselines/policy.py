@@ -1,5 +1,6 @@
 """What every policy is: something that predicts actions and can play whole episodes."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -23,17 +24,21 @@ class Policy:
     Attributes:
         name: What results call it.
         control: The `control` that it plays under.
+        fleet: The stores that it moves. These are the groups if there are any, unless it sees the future.
         sees_future: Whether it knows demand ahead of time, which no real policy can.
     """
 
     sees_future = False
     # The most episodes to play in one task. A slow policy takes few, so that workers share them evenly.
     chunk = 4096
+    # What to add to the name by which it was asked for, if it is not quite what that name says.
+    remark = ""
 
     def __init__(self, scenario: Scenario, name: str, control: str) -> None:
         self.name = name
         self.control = control
-        self.fleet = scenario.fleet
+        scenario = self._as_seen(scenario)
+        self.fleet = scenario.shown_fleet
         self.step_hours = scenario.step_hours
         self.observation_names = observation_names(scenario)
 
@@ -67,7 +72,23 @@ class Policy:
 
     def check_fits(self, scenario: Scenario) -> None:
         """Refuse a scenario with another fleet, step or observation than this policy is for."""
-        check_same_setting(self.name, self.fleet, self.step_hours, self.observation_names, scenario)
+        check_same_setting(
+            self.name, self.fleet, self.step_hours, self.observation_names, self._as_seen(scenario)
+        )
+
+    def is_changed(self) -> bool:
+        """Whether a subclass, or this object, has a `predict` or an `act` that `play` would pass over."""
+        owners = [vars(self), *map(vars, type(self).__mro__)]
+        predict, act, decide, play = (
+            next(depth for depth, owner in enumerate(owners) if name in owner)
+            for name in ("predict", "act", "decide", "play")
+        )
+        shortcut = min(decide, play)
+        return predict < shortcut or act < shortcut < owners.index(vars(Policy))
+
+    def _as_seen(self, scenario: Scenario) -> Scenario:
+        """A policy that sees the future is a bound, which groups must not hold back."""
+        return replace(scenario, groups=None) if self.sees_future and scenario.groups else scenario
 
 
 def fleet_difference(ours: Fleet, theirs: Fleet) -> str | None:
@@ -85,7 +106,7 @@ def check_same_setting(
     source: object, fleet: Fleet, step_hours: float, names: tuple[str, ...], scenario: Scenario
 ) -> None:
     """Refuse a scenario whose fleet, step or observation is not the one given."""
-    if difference := fleet_difference(fleet, scenario.fleet):
+    if difference := fleet_difference(fleet, scenario.shown_fleet):
         raise InputError(f"{source}: was made for another fleet than that of {scenario.name}: {difference}")
     if not np.isclose(step_hours, scenario.step_hours, rtol=1e-6, atol=0):
         raise InputError(f"{source}: was made for steps of {step_hours:g} h, not {scenario.step_hours:g} h")

@@ -17,10 +17,12 @@ from ..model.kernel import (
     KEY,
     RATES,
     WEIGHT,
-    dispatch,
+    Groups,
+    dispatch_shown,
     is_full,
     leaks,
     report_width,
+    shown_levels,
     store_table,
     work_table,
 )
@@ -38,6 +40,14 @@ class RulePolicy(Policy):
 
     `RulePolicy("gb-net-zero", discharge=ggddf, recharge=ldf)` plays in `greedy` control. With `ggddf`
     its actions also suit `recharge` control.
+
+    Example:
+        >>> import storegym
+        >>> from storegym.baselines.rules import largest_first
+        >>> storegym.evaluate("example-2.1", RulePolicy("example-2.1")).eens.mean
+        100.0
+        >>> RulePolicy("theorem5", recharge=largest_first).name
+        'ggddf-largest_first'
     """
 
     def __init__(self, scenario: ScenarioLike, discharge: Rule = ggddf, recharge: Rule = ggcdf) -> None:
@@ -67,30 +77,23 @@ class RulePolicy(Policy):
         energy, demand = read_state(self.fleet, observations)
         streams = self._rng.integers(2**63, size=len(energy), dtype=np.uint64)
         reports = np.empty((len(energy), 1, report_width(n)))
-        self._run(
-            energy,
-            demand[:, None].copy(),
-            streams,
-            0.0,
-            Outcome(np.zeros((len(energy), TOTALS_WIDTH)), reports),
-        )
+        outcome = Outcome(np.zeros((len(energy), TOTALS_WIDTH)), reports)
+        _play(self._player(self._stores, 0.0), None, energy, demand[:, None].copy(), streams, outcome)
         return action_for(self.fleet, reports[:, 0, RATES : RATES + n])
 
     def play(self, episodes: Episodes, record: bool = False) -> Outcome:
         outcome, scenario = Outcome.blank(episodes, record), episodes.scenario
         energy = np.tile(scenario.fleet.initial_energy, (len(episodes.streams), 1))
-        self._run(energy, episodes.demand, episodes.streams, loss_energy(scenario), outcome)
+        groups = Groups.of(scenario.fleet, scenario.grouping, self.step_hours)
+        player = self._player(store_table(scenario.fleet, self.step_hours), loss_energy(scenario))
+        _play(player, groups, energy, episodes.demand, episodes.streams, outcome)
         return outcome
 
-    def _run(
-        self, energy: Floats, demand: Floats, streams: Streams, threshold: float, outcome: Outcome
-    ) -> None:
-        n = len(self.fleet)
-        work = work_table(n)
+    def _player(self, stores: Floats, threshold: float) -> "_Player":
+        work, scratch = work_table(len(self.fleet)), np.empty(report_width(stores.shape[1]))
         work[WEIGHT] = self._rule[_WEIGHT]
-        control, scratch = CONTROLS.index(self.control), np.empty(report_width(n))
-        player = _Player(self._stores, self._rule, self._noisy, control, self.step_hours, work, scratch)
-        _play(player, energy, demand, streams, threshold, outcome)
+        control = CONTROLS.index(self.control)
+        return _Player(stores, self._rule, self._noisy, control, self.step_hours, threshold, work, scratch)
 
 
 class NoStorage(RulePolicy):
@@ -124,17 +127,23 @@ class _Player(NamedTuple):
     noisy: bool
     control: int
     hours: float
+    threshold: float
     work: Floats
     scratch: Floats
 
 
 @compiled
 def _play(
-    player: _Player, energies: Floats, demands: Floats, streams: Streams, threshold: float, outcome: Outcome
+    player: _Player,
+    groups: Groups | None,
+    energies: Floats,
+    demands: Floats,
+    streams: Streams,
+    outcome: Outcome,
 ) -> None:
-    stores, rule, noisy, control, hours, work, scratch = player
+    stores, rule, noisy, control, hours, threshold, work, scratch = player
     totals, reports = outcome
-    n, steps, recording = energies.shape[1], demands.shape[1], reports.shape[1] > 0
+    n, steps, recording = rule.shape[1] // 2, demands.shape[1], reports.shape[1] > 0
     may_skip = not (recording or leaks(stores))
     for row in range(len(demands)):
         energy, demand, stream = energies[row], demands[row], substream(streams[row], POLICY)
@@ -143,12 +152,13 @@ def _play(
             if demand[step] <= 0.0 and may_skip and is_full(stores, energy):
                 step = skip_surplus(demand, step, hours, totals[row])
                 continue
+            levels = shown_levels(groups, energy)
             if control >= CROSS or demand[step] > 0.0:
-                _rank(rule, energy, 0, noisy, stream, step, work)
+                _rank(rule, levels, 0, noisy, stream, step, work)
             if control >= CROSS or demand[step] <= 0.0:
-                _rank(rule, energy, n, noisy, stream, step, work)
+                _rank(rule, levels, n, noisy, stream, step, work)
             report = reports[row, step] if recording else scratch
-            dispatch(stores, work, energy, demand[step], hours, control, report)
+            dispatch_shown(groups, stores, work, energy, demand[step], hours, control, report)
             count(stores, report, step, hours, threshold, totals[row])
             step += 1
 

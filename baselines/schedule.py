@@ -26,6 +26,7 @@ class SchedulePolicy(Policy):
         raise NotImplementedError
 
     def play(self, episodes: Episodes, record: bool = False) -> Outcome:
+        episodes = episodes._replace(scenario=self._as_seen(episodes.scenario))
         outcome = Outcome.blank(episodes, record)
         size = max(1, _BLOCK_CELLS // (episodes.scenario.steps * len(self.fleet)))
         for first in range(0, len(episodes.streams), size):

@@ -38,7 +38,7 @@ class ValuePolicy(RulePolicy):
 
     def __init__(self, scenario: ScenarioLike, decay: ArrayLike | None = None) -> None:
         scenario = as_scenario(scenario)
-        self.decay = _default(scenario) if decay is None else _checked(decay, len(scenario.fleet))
+        self.decay = _default(scenario) if decay is None else _checked(decay, len(scenario.shown_fleet))
         super().__init__(scenario, self._lowest_value, self._highest_gain)
         self.name, self.control = "value", "cross"
 
@@ -63,13 +63,13 @@ def untuned_decay(fleet: Fleet) -> Floats:
 def _default(scenario: Scenario) -> Floats:
     shipped = read_toml(FOLDER / "training" / "value.toml")["decay"]
     origin = scenario.origin or ""
-    if origin in shipped and not fleet_difference(as_scenario(origin).fleet, scenario.fleet):
+    if origin in shipped and not fleet_difference(as_scenario(origin).fleet, scenario.shown_fleet):
         return frozen(shipped[origin])
     notice(
         f"No tuned values ship for the fleet of {scenario.name}, so the value rule runs untuned. To tune it, "
         f"run: storegym train {shlex.quote(scenario.name)} --algo value"
     )
-    return frozen(untuned_decay(scenario.fleet))
+    return frozen(untuned_decay(scenario.shown_fleet))
 
 
 def _checked(decay: ArrayLike, stores: int) -> Floats:

@@ -49,8 +49,10 @@ def tune_value(
     if not 0 < effort <= 100:
         raise InputError(f"effort must be above 0 and at most 100, not {effort!r}")
     scenario = as_scenario(scenario)
-    fleet, merged = scenario.fleet, _merged(scenario.fleet)
-    episodes = _training_episodes(dataclasses.replace(scenario, fleet=merged, forecast=None), seed, effort)
+    fleet, merged = scenario.shown_fleet, _merged(scenario.shown_fleet)
+    episodes = _training_episodes(
+        dataclasses.replace(scenario, fleet=merged, forecast=None, groups=None), seed, effort
+    )
     if not (episodes.demand > 0).any():
         notice(f"No training episode of {scenario.name} has a shortfall, so the value rule stays untuned.")
         return untuned_decay(fleet)

@@ -2,7 +2,7 @@
 
 from typing import Literal, NamedTuple
 
-from ..baselines.conditions import proof_of_optimality
+from ..baselines.conditions import proof_of_optimality, theorem_5
 from ..baselines.optima.dp import dp_refusal
 from ..baselines.theory import can_serve
 from ..model.demand.trace import Trace
@@ -25,21 +25,35 @@ def reference_for(scenario: Scenario) -> Reference:
     A theorem counts only if it covers every policy, cross-charging included, and every episode that the
     scenario can draw.
     """
-    if proof := proof_of_optimality(scenario.fleet, scenario) or _served_in_full(scenario):
+    if proof := _proof(scenario):
         return Reference(
             "ggddf-ggcdf", "theorem", f"ggddf-ggcdf is proved optimal among all policies by {proof}."
         )
-    if dp_refusal(scenario) is None:
+    if not _hides_stores(scenario) and dp_refusal(scenario) is None:
         return Reference(
             "dp",
             "dp",
             "dp is optimal on average, to grid accuracy, among policies that do not know the future.",
         )
-    return Reference(
-        "foresight",
-        "bound",
-        "foresight knows the future, so it is a lower bound that no real policy need reach.",
-    )
+    statement = "foresight knows the future, so it is a lower bound that no real policy need reach."
+    if scenario.grouping:
+        from ..baselines.optima.foresight import is_merged  # loads the solver
+
+        merged = " It plays each group merged into one store at its best, which can only lower the bound."
+        statement += merged if is_merged(scenario) else " It ignores the groups."
+    return Reference("foresight", "bound", statement)
+
+
+def _hides_stores(scenario: Scenario) -> bool:
+    return len(scenario.shown_fleet) < len(scenario.fleet)
+
+
+def _proof(scenario: Scenario) -> str | None:
+    if _hides_stores(scenario):
+        # The rule ranks the groups and not their members, which comes to the same only for scaled copies.
+        verdict = theorem_5(scenario.fleet)
+        return verdict.name if verdict else None
+    return proof_of_optimality(scenario.fleet, scenario) or _served_in_full(scenario)
 
 
 def _served_in_full(scenario: Scenario) -> str | None:

@@ -6,12 +6,12 @@ import gymnasium
 import numpy as np
 from gymnasium.error import ResetNeeded
 
-from ..common.arrays import Floats32
+from ..common.arrays import Floats, Floats32
 from ..common.streams import seed_word
 from ..inputs.loader import ScenarioLike
 from ..model.actions import as_action
-from ..model.kernel import RATES
-from .spec import METADATA, StorageSetup, episode_option
+from ..model.kernel import DEMAND, SPILLED, UNSERVED
+from .spec import METADATA, ResetOptions, StorageSetup
 
 
 class StorageEnv(StorageSetup, gymnasium.Env):
@@ -20,7 +20,8 @@ class StorageEnv(StorageSetup, gymnasium.Env):
     ## Action
     One number in [−1, 1] a store: the rate asked for, as a share of P if positive and of P′ if negative.
     Numbers outside are clipped. The environment then shifts them all by the same amount, holding each
-    store to what it can do, until the net output is what `control` requires.
+    store to what it can do, until the net output is what `control` requires. Where the scenario has groups,
+    actions and observations have one entry a group.
 
     ## Observation
     States of charge, this step's and the last step's demand, the share of the episode left, and the clock
@@ -31,17 +32,25 @@ class StorageEnv(StorageSetup, gymnasium.Env):
 
     ## Info
     In the scenario's units: the powers `demand` and `rates`, and the energies `energy` (after the step),
-    `unserved` and `spilled`. `reset` gives `energy` alone.
+    `unserved` and `spilled`. `reset` gives the same keys, with the first levels and zero for the rest.
 
     ## Start and end
     `reset(seed=s)` starts episode 0 of that seed, each further `reset()` the next one, and
-    `reset(seed=s, options={"episode": k})` episode k. The horizon sets `terminated`.
+    `reset(seed=s, options={"episode": k})` episode k. The option `initial_fraction` sets the levels that
+    one episode starts from. Setting `np_random` draws a new seed from it. The horizon sets `terminated`.
 
     ## Arguments
     - `scenario`: a name, a path or a `Scenario`.
     - `control`: "recharge", "greedy", "cross" or "free".
     - `split`: "train", "validation" or "test". Scoring uses "test".
     - `render_mode`: None, "ansi" or "rgb_array".
+
+    Example:
+        >>> env = StorageEnv("two-store", control="cross")
+        >>> observation, info = env.reset(seed=0, options={"initial_fraction": 1.0})
+        >>> observation[:2].tolist()
+        [1.0, 1.0]
+        >>> observation, reward, terminated, truncated, info = env.step(env.action_space.sample())
     """
 
     metadata = METADATA
@@ -54,44 +63,53 @@ class StorageEnv(StorageSetup, gymnasium.Env):
         render_mode: str | None = None,
     ) -> None:
         self.observation_space, self.action_space = self._set_up(scenario, control, split, render_mode, 1)
+        self._shape = self._simulator.action_shape[1:]
         self._seed: int | None = None
+        self._seeded_by: np.random.Generator | None = None
         self._episode = -1
         self._steps_left = 0
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Floats32, dict[str, Any]]:
-        asked = episode_option(options)
+        asked = ResetOptions.read(options, self.scenario)
         if seed is not None:
             self._seed, self._episode = seed_word(seed), -1
             super().reset(seed=int(seed))
-        elif self._seed is None:
-            self._seed = int(self.np_random.integers(2**63))
-        self._episode = self._episode + 1 if asked is None else asked
+        elif self._seeded_by is not self.np_random:
+            self._seed, self._episode = int(self.np_random.integers(2**63)), -1
+        self._seeded_by = self.np_random
+        self._episode = self._episode + 1 if asked.episode is None else asked.episode
         seeds, indices = np.array([self._seed], np.uint64), np.array([self._episode], np.int64)
-        self._simulator.load(self.scenario.draw(self.split, seeds, indices))
+        self._simulator.load(self.scenario.draw(self.split, seeds, indices), energy=asked.energy)
         self._steps_left = self._steps
-        return self._simulator.observe()[0], {"energy": self._simulator.energy[0].copy()}
+        return self._simulator.observe()[0], self._info(self._simulator.idle_reports()[0])
 
     def step(self, action: Any) -> tuple[Floats32, float, bool, bool, dict[str, Any]]:
         if not self._steps_left:
             cause = "step() before reset()" if self._episode < 0 else "step() past the end of the episode"
             raise ResetNeeded(f"{cause}: call reset() first")
-        n = self._stores
-        observations, reports = self._simulator.play(as_action(action, (n,))[None])
+        observation, report = self._simulator.play_one(as_action(action, self._shape))
         self._steps_left -= 1
-        report = reports[0]
-        demand, unserved, spilled, _ = report[:RATES].tolist()
-        info = {
-            "demand": demand,
-            "rates": report[RATES : RATES + n],
-            "energy": report[RATES + n :],
-            "unserved": unserved,
-            "spilled": spilled,
+        info = self._info(report)
+        return (
+            observation,
+            0.0 - float(info["unserved"]) * self._reward_scale,
+            not self._steps_left,
+            False,
+            info,
+        )
+
+    def _info(self, report: Floats) -> dict[str, Any]:
+        return {
+            "demand": report[DEMAND],
+            "rates": report[self._rates],
+            "energy": report[self._energy],
+            "unserved": report[UNSERVED],
+            "spilled": report[SPILLED],
         }
-        return observations[0], 0.0 - unserved * self._reward_scale, not self._steps_left, False, info
 
     def render(self) -> Any:
         if self._episode < 0:
             raise ResetNeeded("render() before reset(): call reset() first")
-        return self._frame(0)
+        return self.frame(0)

@@ -1,15 +1,19 @@
 """What the single and the vector environment share: arguments, spaces, reset options and pictures."""
 
+import warnings
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium.spaces import Box
 
-from ..common.errors import InputError, check_choice, check_whole
+from ..common.arrays import Floats, first_true, frozen
+from ..common.errors import InputError, check_choice, check_whole, suggestion
 from ..common.streams import SPLITS
 from ..inputs.loader import ScenarioLike, as_scenario
+from ..model.kernel import RATES
 from ..model.observation import observation_names, observation_space
+from ..model.scenario import Scenario
 from ..model.simulator import Simulator
 from .render import RENDERERS
 
@@ -36,17 +40,53 @@ class StorageSetup:
         self.render_mode = render_mode
         self.observation_names = observation_names(self.scenario)
         self._simulator = Simulator(self.scenario, control, size)
-        self._stores = len(self.scenario.fleet)
+        n = len(self.scenario.fleet)
+        self._rates, self._energy = slice(RATES, RATES + n), slice(RATES + n, None)
         self._steps = self.scenario.steps
         self._reward_scale = 1 / self.scenario.fleet.total_power
-        return observation_space(self.scenario), Box(-1.0, 1.0, (self._stores,), np.float32)
+        return observation_space(self.scenario), Box(-1.0, 1.0, self._simulator.action_shape[1:], np.float32)
 
-    def _frame(self, row: int) -> Any:
+    def frame(self, row: int) -> Any:
+        """One row of the simulator in the form that `render_mode` asks for."""
         return RENDERERS[self.render_mode](self._simulator, row) if self.render_mode else None
 
 
-def episode_option(options: Mapping[str, Any] | None) -> int | None:
-    """The episode that the options of `reset` ask for, if any."""
-    if not options or options.get("episode") is None:
-        return None
-    return check_whole("options['episode']", options["episode"], 0, 2**62)
+class ResetOptions(NamedTuple):
+    """What the options of `reset` ask for."""
+
+    episode: int | None = None
+    energy: Floats | None = None  # (size, n) the levels to start from
+
+    @classmethod
+    def read(
+        cls, options: Mapping[str, Any] | None, scenario: Scenario, size: int | None = None
+    ) -> "ResetOptions":
+        """`size` is the number of sub-environments of a vector environment."""
+        if not options:
+            return cls()
+        known = ["episode", "initial_fraction"] + ["reset_mask"] * (size is not None)
+        for key in options:
+            if key not in known:
+                # Not an error: some clients pass options of their own to every environment.
+                advice = suggestion(str(key), known)
+                warnings.warn(f"reset() ignores the unknown option {key!r}. {advice}", stacklevel=3)
+        episode, fraction = options.get("episode"), options.get("initial_fraction")
+        return cls(
+            None if episode is None else check_whole("options['episode']", episode, 0, 2**62),
+            None if fraction is None else _levels(fraction, scenario, size),
+        )
+
+
+def _levels(fraction: Any, scenario: Scenario, size: int | None) -> Floats:
+    what, fleet, grouping = "options['initial_fraction']", scenario.fleet, scenario.grouping
+    shares, n = frozen(fraction, what), len(fleet)
+    if grouping and shares.shape[-1:] == (len(grouping.merged),) != (n,):
+        shares = shares[..., grouping.labels]
+    if shares.shape not in ((), (n,), *([(size, n), (size, 1)] if size else [])):
+        rows = f", or a row of those for each of {size} environments" if size else ""
+        raise InputError(
+            f"{what} must be one number or one for each of {n} stores{rows}, not shape {shares.shape}"
+        )
+    if (place := first_true(~((shares >= 0) & (shares <= 1)))) is not None:
+        raise InputError(f"{what} must be from 0 to 1, not {shares.flat[place]:g}")
+    return np.broadcast_to(shares * fleet.energy_capacity, (size or 1, n))

@@ -1,6 +1,7 @@
 """The native vector environment: one call of the kernel steps every sub-environment."""
 
 from collections.abc import Sequence
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -10,22 +11,35 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
 from ..common.arrays import Floats, Floats32
-from ..common.errors import InputError, check_whole
-from ..common.streams import seed_word
+from ..common.errors import InputError, check_choice, check_whole
+from ..common.streams import SPLITS, seed_word
 from ..inputs.loader import ScenarioLike
 from ..model.actions import as_action, not_finite
-from ..model.kernel import DEMAND, RATES, SPILLED, UNSERVED
+from ..model.kernel import DEMAND, SPILLED, UNSERVED
 from ..model.simulator import WAITING
-from .spec import METADATA, StorageSetup, episode_option
+from .render import RENDERERS
+from .spec import METADATA, ResetOptions, StorageSetup
+from .sub_environment import SubEnvironment
 
 Mask = NDArray[np.bool_]
+
+# The settings that may be changed after the environment is made, if all sub-environments change alike.
+_CHANGEABLE = {"split": SPLITS, "render_mode": RENDERERS}
 
 
 class StorageVectorEnv(StorageSetup, VectorEnv):
     """`num_envs` copies of `StorageEnv`, which see the same episodes as single ones with their seeds.
 
-    An int seed s gives sub-environment i the seed s + i. `reset` takes the options `episode` and
-    `reset_mask`. `autoreset_mode` is any of Gymnasium's three; the other arguments are `StorageEnv`'s.
+    An int seed s gives sub-environment i the seed s + i. `reset` takes the options `episode`, `reset_mask`
+    and `initial_fraction`, which may have a row for each sub-environment. `autoreset_mode` is any of
+    Gymnasium's three, and `max_episode_steps` truncates episodes. The other arguments are `StorageEnv`'s.
+
+    Example:
+        >>> envs = StorageVectorEnv(8, "two-store")
+        >>> observations, infos = envs.reset(seed=0)
+        >>> observations, rewards, terminated, truncated, infos = envs.step(envs.action_space.sample())
+        >>> infos["energy"].shape
+        (8, 2)
     """
 
     metadata = METADATA | {"autoreset_mode": AutoresetMode.NEXT_STEP}
@@ -38,62 +52,98 @@ class StorageVectorEnv(StorageSetup, VectorEnv):
         split: str = "train",
         render_mode: str | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        max_episode_steps: int | None = None,
     ) -> None:
         self.num_envs = size = check_whole("num_envs", num_envs, 1)
         spaces = self._set_up(scenario, control, split, render_mode, size)
         self.single_observation_space, self.single_action_space = spaces
         self.observation_space, self.action_space = (batch_space(space, size) for space in spaces)
-        self._autoreset = AutoresetMode(autoreset_mode)
-        self.metadata = METADATA | {"autoreset_mode": self._autoreset}
+        self.autoreset_mode = AutoresetMode(autoreset_mode)
+        self.metadata = METADATA | {"autoreset_mode": self.autoreset_mode}
+        # As in `gymnasium.make`, −1 means no limit.
+        unlimited = max_episode_steps is None or max_episode_steps == -1
+        self.max_episode_steps = None if unlimited else check_whole("max_episode_steps", max_episode_steps, 1)
         self._seeds = np.zeros(size, dtype=np.uint64)
         self._episodes = np.full(size, -1)
+        self._unseeded = np.ones(size, dtype=bool)  # those whose next episode needs a seed from `np_random`
+        self._seeded_by: np.random.Generator | None = None
+        self._subs: dict[int, SubEnvironment] = {}
         self._ended: Mask | None = None  # None while every sub-environment has a step left
         self._started = False
 
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Floats32, dict[str, Any]]:
-        asked, mask, seeds = episode_option(options), self._reset_mask(options), self._seed_words(seed)
-        if isinstance(seed, int):
-            super().reset(seed=seed)
-        if not self._started:
-            self._seeds[:] = self.np_random.integers(2**63, size=self.num_envs)
+        asked = ResetOptions.read(options, self.scenario, self.num_envs)
+        mask, seeds = self._reset_mask(options), self._seed_words(seed)
+        if isinstance(seed, Integral):
+            super().reset(seed=int(seed))
+        self._draw_seeds(mask)
         for row, word in seeds.items():
             if mask[row]:
                 self._seeds[row], self._episodes[row] = word, -1
-        if asked is not None:
-            self._episodes[mask] = asked - 1
-        self._start_next(mask)
+        if asked.episode is not None:
+            self._episodes[mask] = asked.episode - 1
+        self._start_next(mask, asked.energy)
         self._started = True
         self._note_ended()
-        return self._simulator.observe(), {"energy": self._simulator.energy.copy(), "_energy": mask.copy()}
+        return self._simulator.observe(), self._infos(self._simulator.idle_reports(), mask)
 
     def step(self, actions: Any) -> tuple[Floats32, Floats, Mask, Mask, dict[str, Any]]:
         if not self._started:
             raise ResetNeeded("step() before reset(): call reset() first")
         simulator, restarting = self._simulator, self._ended
-        actions = as_action(actions, simulator.energy.shape)
+        actions = as_action(actions, simulator.action_shape)
         if restarting is not None:
-            if self._autoreset is AutoresetMode.DISABLED:
+            if self.autoreset_mode is AutoresetMode.DISABLED:
                 raise ResetNeeded(
                     "step() past the end of an episode: call reset() with options['reset_mask']"
                 )
             if not np.isfinite(actions).all():
                 raise not_finite(actions)
+            self._draw_seeds(restarting)
             self._start_next(restarting)
             simulator.steps_done[restarting] = WAITING
         observations, reports = simulator.play(actions)
-        terminated = self._note_ended()
+        terminated, truncated = self._note_ended()
         rewards = 0.0 - reports[:, UNSERVED] * self._reward_scale
-        infos = self._infos(reports, restarting)
-        if self._ended is not None and self._autoreset is AutoresetMode.SAME_STEP:
-            observations, infos = self._restart_at_once(observations, infos, terminated)
-        return observations, rewards, terminated, np.zeros(self.num_envs, dtype=bool), infos
+        if self._ended is not None and self.autoreset_mode is AutoresetMode.SAME_STEP:
+            observations, infos = self._restart_at_once(observations, reports, self._ended)
+        else:
+            infos = self._infos(reports, True)
+        return observations, rewards, terminated, truncated, infos
+
+    def sub_environment(self, row: int) -> SubEnvironment:
+        """One of the sub-environments, for its attributes and methods."""
+        return self._subs.setdefault(range(self.num_envs)[row], SubEnvironment(self, row % self.num_envs))
+
+    def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
+        """Each sub-environment's attribute of this name, or what it returns if it is a method."""
+        found = (getattr(self.sub_environment(row), name) for row in range(self.num_envs))
+        return tuple(one(*args, **kwargs) if callable(one) else one for one in found)
+
+    def get_attr(self, name: str) -> tuple[Any, ...]:
+        """`call`, with no arguments."""
+        return self.call(name)
+
+    def set_attr(self, name: str, values: Any) -> None:
+        """Give each sub-environment its value from a list or a tuple, or else all the same one."""
+        if not isinstance(values, list | tuple):
+            values = [values] * self.num_envs
+        if len(values) != self.num_envs:
+            raise InputError(
+                f"set_attr needs one value for each of {self.num_envs} environments, not {len(values)}"
+            )
+        if name in _CHANGEABLE and all(value == values[0] for value in values):
+            check_choice(name, values[0], _CHANGEABLE[name])
+            setattr(self, name, values[0])
+        for row, value in enumerate(values):
+            setattr(self.sub_environment(row), name, value)
 
     def render(self) -> tuple[Any, ...] | None:
         if not self._started:
             raise ResetNeeded("render() before reset(): call reset() first")
-        return tuple(self._frame(row) for row in range(self.num_envs)) if self.render_mode else None
+        return tuple(self.frame(row) for row in range(self.num_envs)) if self.render_mode else None
 
     @property
     def energy(self) -> Floats:
@@ -105,26 +155,50 @@ class StorageVectorEnv(StorageSetup, VectorEnv):
         self._simulator.steps_done[:], self._simulator.energy[:] = steps_done, energy
         return self._simulator.observe()
 
-    def _start_next(self, mask: Mask) -> None:
+    def reseed(self, row: int, seed: int) -> None:
+        """Make a sub-environment's next episode the first of this seed."""
+        self._draw_seeds(np.arange(self.num_envs) == row)
+        self._seeds[row], self._episodes[row] = seed_word(seed), -1
+
+    def seed_of(self, row: int) -> int:
+        """The seed of a sub-environment's episodes."""
+        self._draw_seeds(np.arange(self.num_envs) == row)
+        return int(self._seeds[row])
+
+    def _draw_seeds(self, mask: Mask) -> None:
+        """Seed those of these sub-environments that have not yet drawn from the present `np_random`."""
+        if self._seeded_by is not self.np_random:
+            # `reset(seed=s)` makes a generator too, but that must not disturb the rows outside its mask.
+            self._unseeded |= self.np_random_seed == -1
+            self._seeded_by = self.np_random
+        if (rows := mask & self._unseeded).any():
+            self._seeds[rows] = self.np_random.integers(2**63, size=np.count_nonzero(rows))
+            self._episodes[rows], self._unseeded[rows] = -1, False
+
+    def _start_next(self, mask: Mask, energy: Floats | None = None) -> None:
         rows = slice(None) if mask.all() else mask
         self._episodes[rows] += 1
-        self._simulator.load(self.scenario.draw(self.split, self._seeds[rows], self._episodes[rows]), rows)
+        episodes = self.scenario.draw(self.split, self._seeds[rows], self._episodes[rows])
+        self._simulator.load(episodes, rows, None if energy is None else energy[rows])
 
-    def _note_ended(self) -> Mask:
-        ended = self._simulator.steps_done == self._steps
-        self._ended = ended.copy() if np.count_nonzero(ended) else None
-        return ended
+    def _note_ended(self) -> tuple[Mask, Mask]:
+        """Which sub-environments are terminated, and which are truncated."""
+        steps_done, limit = self._simulator.steps_done, self.max_episode_steps
+        terminated = steps_done == self._steps
+        truncated = np.zeros(self.num_envs, dtype=bool) if limit is None else steps_done >= limit
+        ended = terminated | truncated
+        self._ended = ended if np.count_nonzero(ended) else None
+        return terminated, truncated
 
-    def _infos(self, reports: Floats, restarting: Mask | None) -> dict[str, Any]:
-        masks = np.ones((5, self.num_envs), dtype=bool)
-        if restarting is not None:
-            masks[1:, restarting] = False
+    def _infos(self, reports: Floats, valid: Mask | bool) -> dict[str, Any]:
+        masks = np.empty((5, self.num_envs), dtype=bool)
+        masks[:] = valid
         return {
-            "energy": reports[:, RATES + self._stores :],
+            "energy": reports[:, self._energy],
             "_energy": masks[0],
             "demand": reports[:, DEMAND],
             "_demand": masks[1],
-            "rates": reports[:, RATES : RATES + self._stores],
+            "rates": reports[:, self._rates],
             "_rates": masks[2],
             "unserved": reports[:, UNSERVED],
             "_unserved": masks[3],
@@ -133,20 +207,18 @@ class StorageVectorEnv(StorageSetup, VectorEnv):
         }
 
     def _restart_at_once(
-        self, observations: Floats32, infos: dict[str, Any], ended: Mask
+        self, observations: Floats32, reports: Floats, ended: Mask
     ) -> tuple[Floats32, dict[str, Any]]:
         final_observations = np.full(self.num_envs, None, dtype=object)
         for row in np.flatnonzero(ended):
             final_observations[row] = observations[row]
-        final_info = {key: value & ended if key[0] == "_" else value.copy() for key, value in infos.items()}
-        infos = {key: value & ~ended if key[0] == "_" else value for key, value in infos.items()}
-        observations, started = self.reset(options={"reset_mask": ended})
-        return observations, infos | {
-            "energy": started["energy"],
-            "_energy": np.ones_like(ended),
+        observations, _ = self.reset(options={"reset_mask": ended})
+        return observations, self._infos(
+            np.where(ended[:, None], self._simulator.idle_reports(), reports), True
+        ) | {
             "final_obs": final_observations,
             "_final_obs": ended.copy(),
-            "final_info": final_info,
+            "final_info": self._infos(reports, ended),
             "_final_info": ended.copy(),
         }
 

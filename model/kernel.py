@@ -6,13 +6,14 @@ discharging, and column n + i is store i charging. Fills are energies at the gri
 """
 
 import math
-from typing import Literal, get_args
+from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 
-from ..common.arrays import Floats
+from ..common.arrays import Floats, Ints
 from ..common.compiled import inlined
 from .fleet import Fleet
+from .groups import Grouping
 
 # Rows of the store table.
 CAPACITY, POWER, STORED_POWER, EFFICIENCY, GRID_POWER, INVERSE_EFFICIENCY, INVERSE_CAPACITY = range(7)
@@ -55,6 +56,31 @@ def work_table(stores: int) -> Floats:
     return np.zeros((FILL + 1, 2 * stores))
 
 
+class Groups(NamedTuple):
+    """G groups of n stores, in the form that compiled code reads. Each thread needs its own."""
+
+    stores: Floats  # the store table of the groups
+    levels: Floats  # (G,)
+    labels: Ints  # (n,) each store's group
+    places: Ints  # (n,) its column in `ordered`
+    edges: Ints  # (G + 1,) where each group's columns begin there
+    slopes: Floats  # (2n,) a member's key in its group is this times its level
+    members: Floats  # a work table of the stores
+    ordered: Floats  # another, with each group's members side by side
+
+    @classmethod
+    def of(cls, fleet: Fleet, grouping: Grouping | None, step_hours: float) -> "Groups | None":
+        """Within a group, GGDDF discharges and the least discharge duration recharges first."""
+        if grouping is None:
+            return None
+        labels, order, n = grouping.labels, np.argsort(grouping.labels, kind="stable"), len(fleet)
+        power, ordered = fleet.discharge_power, work_table(n)
+        ordered[WEIGHT] = np.r_[power[order], (power / fleet.efficiency)[order]]
+        stores, edges = store_table(grouping.merged, step_hours), np.r_[0, np.bincount(labels).cumsum()]
+        layout = labels, np.argsort(order), edges, np.r_[1 / power, -1 / power]
+        return cls(stores, np.zeros(len(edges) - 1), *layout, work_table(n), ordered)
+
+
 def report_width(stores: int) -> int:
     """The length of a step's report."""
     return RATES + 2 * stores
@@ -69,24 +95,74 @@ def dispatch(
     Under RECHARGE and GREEDY, only the half of `work` that the sign of `demand` selects is read. Otherwise a
     store's two keys must not sum to more than zero, or it would charge and discharge at once.
     """
-    n = len(energy)
-    wanted = demand * hours
-    if control >= CROSS:
-        net = _fill_both_ways(stores, work, energy, wanted, hours, control)
+    most_out, most_in = _write_caps(stores, work, energy, demand, hours, control)
+    net = _fill(work, len(energy), demand, hours, most_out, most_in, control)
+    _settle_all(stores, work, energy, demand, hours, control, report)
+    _report(stores, energy, demand, demand * hours - net, report)
+
+
+@inlined
+def dispatch_shown(
+    groups: Groups | None,
+    stores: Floats,
+    work: Floats,
+    energy: Floats,
+    demand: float,
+    hours: float,
+    control: int,
+    report: Floats,
+) -> None:
+    """`dispatch`, where `work` ranks the groups if there are any. The other arguments are of the stores.
+
+    The groups are filled first, each up to what its members can do. A second fill then splits each group's
+    share among its members.
+    """
+    if groups is None:
+        dispatch(stores, work, energy, demand, hours, control, report)
+        return
+    n, count, members, ordered = len(energy), len(groups.levels), groups.members, groups.ordered
+    most_out, most_in = _write_caps(stores, members, energy, demand, hours, control)
+    halves = range(0 if _may_discharge(demand, control) else 1, 2 if _may_charge(demand, control) else 1)
+    for half in halves:
+        for group in range(count):
+            work[CAP, half * count + group] = 0.0
         for i in range(n):
-            _settle(stores, energy, i, work[FILL, i] - _stored(stores, work, energy, i, hours), hours, report)
-    elif demand > 0.0:
-        net = level_fill(work, 0, n, wanted, _discharge_caps(stores, work, energy, hours))
+            column, place = half * n + i, half * n + groups.places[i]
+            work[CAP, half * count + groups.labels[i]] += members[CAP, column]
+            ordered[CAP, place] = members[CAP, column]
+            ordered[KEY, place] = groups.slopes[column] * energy[i]
+    net = _fill(work, count, demand, hours, most_out, most_in, control)
+    for half in halves:
+        for group in range(count):
+            first, last = half * n + groups.edges[group], half * n + groups.edges[group + 1]
+            level_fill(
+                ordered, first, last, work[FILL, half * count + group], work[CAP, half * count + group]
+            )
         for i in range(n):
-            _settle(stores, energy, i, work[FILL, i], hours, report)
-    else:
-        net = -level_fill(work, n, 2 * n, -wanted, _charge_caps(stores, work, energy, hours))
-        for i in range(n):
-            _settle(stores, energy, i, 0.0 - _stored(stores, work, energy, i, hours), hours, report)
-    report[DEMAND] = demand
-    report[UNSERVED] = max(0.0, wanted - net)
-    report[SPILLED] = max(0.0, net - wanted)
-    report[LEAKED] = _leak(stores, energy, report) if leaks(stores) else 0.0
+            members[FILL, half * n + i] = ordered[FILL, half * n + groups.places[i]]
+    _settle_all(stores, members, energy, demand, hours, control, report)
+    _report(stores, energy, demand, demand * hours - net, report)
+
+
+@inlined
+def shown_stores(groups: Groups | None, stores: Floats) -> Floats:
+    """The table of the stores that a policy sees."""
+    if groups is None:
+        return stores
+    return groups.stores
+
+
+@inlined
+def shown_levels(groups: Groups | None, energy: Floats) -> Floats:
+    """The levels that a policy sees: those of the stores, or their sum in each group."""
+    if groups is None:
+        return energy
+    levels = groups.levels
+    for group in range(len(levels)):
+        levels[group] = 0.0
+    for i in range(len(energy)):
+        levels[groups.labels[i]] += energy[i]
+    return levels
 
 
 @inlined
@@ -199,13 +275,35 @@ def _room(stores: Floats, energy: Floats, i: int, hours: float) -> float:
 
 
 @inlined
-def _fill_both_ways(
-    stores: Floats, work: Floats, energy: Floats, wanted: float, hours: float, control: int
+def _may_discharge(demand: float, control: int) -> bool:
+    return control >= CROSS or demand > 0.0
+
+
+@inlined
+def _may_charge(demand: float, control: int) -> bool:
+    return control >= CROSS or demand <= 0.0
+
+
+@inlined
+def _write_caps(
+    stores: Floats, work: Floats, energy: Floats, demand: float, hours: float, control: int
+) -> tuple[float, float]:
+    """Write what each store can do in the directions that are open. Returns the sums, out and in."""
+    most_out = _discharge_caps(stores, work, energy, hours) if _may_discharge(demand, control) else 0.0
+    most_in = _charge_caps(stores, work, energy, hours) if _may_charge(demand, control) else 0.0
+    return most_out, most_in
+
+
+@inlined
+def _fill(
+    work: Floats, n: int, demand: float, hours: float, most_out: float, most_in: float, control: int
 ) -> float:
-    """Fill both halves to one level and return the net output."""
-    n = len(energy)
-    most_out = _discharge_caps(stores, work, energy, hours)
-    most_in = _charge_caps(stores, work, energy, hours)
+    """Write the fills of the directions that are open, and return the net output."""
+    wanted = demand * hours
+    if control < CROSS:
+        if demand > 0.0:
+            return level_fill(work, 0, n, wanted, most_out)
+        return -level_fill(work, n, 2 * n, -wanted, most_in)
     net = min(max(wanted, -most_in), most_out)
     if control == FREE:
         asked = 0.0
@@ -232,6 +330,29 @@ def _stored(stores: Floats, work: Floats, energy: Floats, i: int, hours: float) 
     column, room = len(energy) + i, _room(stores, energy, i, hours)
     kept = min(work[FILL, column] * stores[EFFICIENCY, i], room)
     return room if work[FILL, column] >= work[CAP, column] else kept
+
+
+@inlined
+def _settle_all(
+    stores: Floats, work: Floats, energy: Floats, demand: float, hours: float, control: int, report: Floats
+) -> None:
+    if control >= CROSS:
+        for i in range(len(energy)):
+            _settle(stores, energy, i, work[FILL, i] - _stored(stores, work, energy, i, hours), hours, report)
+    elif demand > 0.0:
+        for i in range(len(energy)):
+            _settle(stores, energy, i, work[FILL, i], hours, report)
+    else:
+        for i in range(len(energy)):
+            _settle(stores, energy, i, 0.0 - _stored(stores, work, energy, i, hours), hours, report)
+
+
+@inlined
+def _report(stores: Floats, energy: Floats, demand: float, lacking: float, report: Floats) -> None:
+    report[DEMAND] = demand
+    report[UNSERVED] = max(0.0, lacking)
+    report[SPILLED] = max(0.0, -lacking)
+    report[LEAKED] = _leak(stores, energy, report) if leaks(stores) else 0.0
 
 
 @inlined

@@ -38,7 +38,7 @@ def demand_scale(fleet: Fleet) -> float:
 def observation_names(scenario: Scenario) -> tuple[str, ...]:
     """A label for each entry."""
     return (
-        *(f"charge_{store}" for store in range(len(scenario.fleet))),
+        *(f"charge_{store}" for store in range(len(scenario.shown_fleet))),
         "demand",
         "last_demand",
         "time_left",
@@ -49,7 +49,7 @@ def observation_names(scenario: Scenario) -> tuple[str, ...]:
 
 def observation_space(scenario: Scenario) -> Box:
     """Bounds that hold for any demand."""
-    low = [0.0] * len(scenario.fleet) + [-CLIP, -CLIP, 0.0]
+    low = [0.0] * len(scenario.shown_fleet) + [-CLIP, -CLIP, 0.0]
     low += [-1.0, -1.0, 0.0, -1.0, -1.0] * scenario.has_clock + [-CLIP] * scenario.forecast_steps
     lows = np.array(low, dtype=np.float32)
     return Box(lows, np.maximum(-lows, np.float32(1)), dtype=np.float32)
@@ -88,7 +88,7 @@ class Shown(NamedTuple):
     def of(cls, scenario: Scenario, demand: Floats, forecast: Floats32, clock: Floats) -> "Shown":
         """These arrays, with the scenario's step and scale."""
         clock = clock if scenario.has_clock else np.full(len(clock), -np.inf)
-        return cls(demand, forecast, clock, scenario.step_hours, 1 / demand_scale(scenario.fleet))
+        return cls(demand, forecast, clock, scenario.step_hours, 1 / demand_scale(scenario.shown_fleet))
 
 
 @inlined

@@ -1,33 +1,40 @@
 """A batch of episodes in progress. Both environments and every scored policy step through it."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ..common import limits
-from ..common.arrays import Floats, Floats32, Ints
-from ..common.compiled import compiled
+from ..common.arrays import Floats, Floats32
+from ..common.compiled import compiled, inlined
 from ..common.errors import check_choice
 from .actions import as_action, ask, impose_ggddf, not_finite, weigh_by_power
-from .kernel import CONTROLS, RATES, RECHARGE, dispatch, report_width, store_table, work_table
+from .kernel import (
+    CONTROLS,
+    RATES,
+    RECHARGE,
+    Groups,
+    dispatch_shown,
+    report_width,
+    shown_levels,
+    shown_stores,
+    store_table,
+    work_table,
+)
 from .observation import Shown, observation_names, observe
 from .scenario import Episodes, Scenario
 
 # The step count of a row that is to sit out the next `step` and only show its first observation.
 WAITING = -1
 
-
-class _State(NamedTuple):
-    stores: Floats
-    energy: Floats
-    steps_done: Ints
-    work: Floats
-    control: int
+_FLOAT32 = np.dtype(np.float32)
 
 
 class Simulator:
     """`size` episodes side by side, each at its own step.
+
+    Actions and observations have an entry for each of `scenario.shown_fleet`, and reports for each store.
 
     Attributes:
         energy: (size, n) the level of every store.
@@ -37,22 +44,23 @@ class Simulator:
 
     def __init__(self, scenario: Scenario, control: str, size: int) -> None:
         check_choice("control", control, CONTROLS)
-        n = len(scenario.fleet)
+        fleet, n, hours = scenario.fleet, len(scenario.fleet), scenario.step_hours
         cells = size * (scenario.episode_cells + 4 * n)
         limits.check_limit("numbers held by this many environments", cells, limits.CELLS, "Use fewer.")
         self.scenario = scenario
-        self.stores = store_table(scenario.fleet, scenario.step_hours)
+        self.stores = store_table(fleet, hours)
         self.energy = np.zeros((size, n))
         self.steps_done = np.zeros(size, dtype=np.int64)
         self.demand = np.zeros((size, scenario.steps))
+        self.action_shape = (size, len(scenario.shown_fleet))
         forecast = np.zeros((size, scenario.steps, scenario.forecast_steps), dtype=np.float32)
         self._shown = Shown.of(scenario, self.demand, forecast, np.zeros(size))
-        self._state = _State(
-            self.stores, self.energy, self.steps_done, work_table(n), CONTROLS.index(control)
-        )
-        self._initial = scenario.fleet.initial_energy
-        self._observation_shape = (size, len(observation_names(scenario)))
-        self._report_shape = (size, report_width(n))
+        self._groups = Groups.of(fleet, scenario.grouping, hours)
+        # A plain tuple, since numba takes longer to recognise a named one than to play a small step.
+        work = work_table(len(scenario.shown_fleet))
+        self._state = (self.stores, self.energy, self.steps_done, work, CONTROLS.index(control), *self._shown)
+        self._initial = fleet.initial_energy
+        self._widths = len(observation_names(scenario)), report_width(n)
 
     @classmethod
     def playing(cls, episodes: Episodes, control: str) -> "Simulator":
@@ -61,69 +69,117 @@ class Simulator:
         simulator.load(episodes)
         return simulator
 
-    def load(self, episodes: Episodes, rows: Any = slice(None)) -> None:
-        """Start `episodes` in these rows."""
+    def load(self, episodes: Episodes, rows: Any = slice(None), energy: Floats | None = None) -> None:
+        """Start `episodes` in these rows, from these levels or else the fleet's initial ones."""
         self.demand[rows] = episodes.demand
         if self.scenario.forecast:
             self._shown.forecast[rows] = episodes.forecast()
         self._shown.clock[rows] = episodes.clock if self.scenario.has_clock else -math.inf
-        self.energy[rows] = self._initial
+        self.energy[rows] = self._initial if energy is None else energy
         self.steps_done[rows] = 0
 
-    def observe(self, out: Floats32 | None = None) -> Floats32:
-        """The current observations (size, width), in a fresh array unless `out` is given."""
-        observations = np.empty(self._observation_shape, dtype=np.float32) if out is None else out
-        _observe(self._state, self._shown, observations)
+    def shown_energy(self) -> Floats:
+        """The exact levels that the observations show rounded: those of the stores, or of their groups."""
+        grouping = self.scenario.grouping
+        return (
+            np.array([np.bincount(grouping.labels, row) for row in self.energy]) if grouping else self.energy
+        )
+
+    def observe(self) -> Floats32:
+        """The current observations (size, width), in a fresh array."""
+        observations = np.empty((len(self.energy), self._widths[0]), np.float32)
+        _observe(self._state, self._groups, observations)
         return observations
 
+    def idle_reports(self) -> Floats:
+        """Reports of the current levels in which nothing has moved, as before an episode's first step."""
+        reports = np.zeros((len(self.energy), self._widths[1]))
+        reports[:, -self.energy.shape[1] :] = self.energy
+        return reports
+
     def step(self, actions: object) -> tuple[Floats32, Floats]:
-        """Play actions (size, n). Returns fresh observations and reports, laid out as in `kernel`.
+        """Play actions of `action_shape`. Returns fresh observations and reports, laid out as in `kernel`.
 
         Every row must have a step left. A refused action changes nothing.
         """
-        return self.play(as_action(actions, self.energy.shape))
+        return self.play(as_action(actions, self.action_shape))
 
     def play(self, actions: Any) -> tuple[Floats32, Floats]:
         """`step`, for a float array that is known to have the right shape."""
-        observations = np.empty(self._observation_shape, np.float32)
-        reports = np.empty(self._report_shape)
-        if not _step(self._state, self._shown, actions, observations, reports):
-            raise not_finite(actions[0] if len(actions) == 1 else actions)
+        size, (width, length) = len(actions), self._widths
+        observations, reports = np.empty((size, width), _FLOAT32), np.empty((size, length))
+        if not _step_all(self._state, self._groups, actions, observations, reports):
+            raise not_finite(actions[0] if size == 1 else actions)
         return observations, reports
 
+    def play_one(self, action: Any) -> tuple[Floats32, Floats]:
+        """`play` for a simulator of one row, with no batch dimension to add and take off."""
+        width, length = self._widths
+        observation, report = np.empty(width, _FLOAT32), np.empty(length)
+        if not _step_one(self._state, self._groups, action, observation, report):
+            raise not_finite(action)
+        return observation, report
+
 
 @compiled
-def _observe(state: _State, shown: Shown, out: Floats32) -> None:
+def _observe(state: Any, groups: Groups | None, out: Floats32) -> None:
+    stores, energy, steps_done = state[:3]
     for row in range(len(out)):
-        observe(state.stores, state.energy[row], shown, row, state.steps_done[row], out[row])
+        levels = shown_levels(groups, energy[row])
+        observe(shown_stores(groups, stores), levels, Shown(*state[5:]), row, steps_done[row], out[row])
 
 
 @compiled
-def _step(state: _State, shown: Shown, actions: Floats, observations: Floats32, reports: Floats) -> bool:
-    stores, energy, steps_done, work, control = state
-    demand, hours = shown.demand, shown.hours
-    size, n = energy.shape
+def _step_all(
+    state: Any, groups: Groups | None, actions: Floats, observations: Floats32, reports: Floats
+) -> bool:
     finite = True
-    for row in range(size):
-        for i in range(n):
-            finite &= abs(actions[row, i]) < math.inf
-    if not finite:
+    for row in range(len(actions)):
+        finite &= _is_finite(actions[row])
+    if finite:
+        weigh_by_power(shown_stores(groups, state[0]), state[3])
+        for row in range(len(actions)):
+            _step(state, groups, row, actions[row], reports[row])
+        _observe(state, groups, observations)
+    return finite
+
+
+@compiled
+def _step_one(
+    state: Any, groups: Groups | None, action: Floats, observation: Floats32, report: Floats
+) -> bool:
+    if not _is_finite(action):
         return False
+    stores, energy, steps_done, work = state[:4]
+    stores = shown_stores(groups, stores)
     weigh_by_power(stores, work)
-    for row in range(size):
-        step = steps_done[row]
-        if step == WAITING:
-            for entry in range(RATES + n):
-                reports[row, entry] = 0.0
-            for i in range(n):
-                reports[row, RATES + n + i] = energy[row, i]
-        else:
-            for i in range(n):
-                share = min(max(float(actions[row, i]), -1.0), 1.0)
-                ask(work, n, i, share, -share, hours)
-            if control == RECHARGE:
-                impose_ggddf(stores, work, energy[row])
-            dispatch(stores, work, energy[row], demand[row, step], hours, control, reports[row])
-        steps_done[row] = step + 1
-    _observe(state, shown, observations)
+    _step(state, groups, 0, action, report)
+    observe(stores, shown_levels(groups, energy[0]), Shown(*state[5:]), 0, steps_done[0], observation)
     return True
+
+
+@inlined
+def _is_finite(action: Floats) -> bool:
+    finite = True
+    for i in range(len(action)):
+        finite &= abs(action[i]) < math.inf
+    return finite
+
+
+@inlined
+def _step(state: Any, groups: Groups | None, row: int, action: Floats, report: Floats) -> None:
+    stores, energies, steps_done, work, control = state[:5]
+    shown, energy, step = Shown(*state[5:]), energies[row], steps_done[row]
+    steps_done[row] = step + 1
+    if step == WAITING:
+        for entry in range(RATES + len(energy)):
+            report[entry] = 0.0
+        for i in range(len(energy)):
+            report[RATES + len(energy) + i] = energy[i]
+        return
+    for i in range(len(action)):
+        share = min(max(float(action[i]), -1.0), 1.0)
+        ask(work, len(action), i, share, -share, shown.hours)
+    if control == RECHARGE:
+        impose_ggddf(shown_stores(groups, stores), work, shown_levels(groups, energy))
+    dispatch_shown(groups, stores, work, energy, shown.demand[row, step], shown.hours, control, report)

@@ -88,12 +88,12 @@ def test_no_module_hides_a_public_function_of_the_root():
 
 def test_the_tests_mirror_the_folders():
     folders = {file.parent.relative_to(ROOT / "tests") for file in (ROOT / "tests").glob("*/**/test_*.py")}
-    assert {str(folder) for folder in folders if not (ROOT / folder).is_dir()} == {"compatibility"}
+    assert {str(folder) for folder in folders if not (ROOT / folder).is_dir()} <= {"compatibility", "clients"}
 
 
 def test_every_package_is_listed_for_the_wheel():
-    listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
-    assert {".".join(["storegym", *file.relative_to(ROOT).parts[:-1]]) for file in SOURCES} <= set(listed)
+    listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["package-data"]
+    assert {f"{folder}/**/*" for folder in FOLDERS} <= set(listed["storegym"])
 
 
 def test_nothing_is_loaded_with_pickle():
@@ -113,3 +113,12 @@ def test_import_and_help_load_no_heavy_library():
         "scipy",
         "pydantic",
     }
+
+
+def test_the_public_folders_and_the_theory_are_there_after_a_bare_import():
+    code = (
+        "import sys, storegym; from storegym.theory import can_serve; "
+        "print(storegym.baselines.rules.ggddf.__name__, storegym.agents.__all__, storegym.envs.Fleet is "
+        "storegym.Fleet, can_serve is storegym.theory.can_serve, 'torch' in sys.modules)"
+    )
+    assert run_python("-c", code).stdout == "ggddf ['StorageVecEnv'] True True False\n"

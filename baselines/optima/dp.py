@@ -76,7 +76,7 @@ class DynamicProgram(Policy):
         self._check_horizon(episodes.scenario)
         simulator, outcome = Simulator.playing(episodes, self.control), Outcome.blank(episodes, record)
         for step in range(episodes.scenario.steps):
-            actions = self._actions(simulator.energy, episodes.demand[:, step], simulator.steps_done)
+            actions = self._actions(simulator.shown_energy(), episodes.demand[:, step], simulator.steps_done)
             outcome.add(simulator.stores, episodes.scenario, step, simulator.step(actions)[1])
         return outcome
 
@@ -126,7 +126,7 @@ class DynamicProgram(Policy):
 
 def dp_refusal(scenario: Scenario, spacing: float | None = None) -> str | None:
     """Why `DynamicProgram` cannot solve a scenario, or None if it can. Solves nothing."""
-    chain, stores = scenario.demand, len(scenario.fleet)
+    chain, stores = scenario.demand, len(scenario.shown_fleet)
     if stores > STORES:
         return f"it has {stores:,} stores, and a grid of levels is too large beyond {STORES}"
     if not isinstance(chain, Markov):
@@ -160,7 +160,7 @@ def _spacing(scenario: Scenario) -> float:
     the grid is interpolated without error.
     """
     assert isinstance(scenario.demand, Markov)
-    fleet, peak = scenario.fleet, float(scenario.demand.levels.max()) - scenario.firm_supply
+    fleet, peak = scenario.shown_fleet, float(scenario.demand.levels.max()) - scenario.firm_supply
     if peak <= 0:  # nothing is ever unserved, on any grid
         return float(fleet.energy_capacity.max())
     in_a_step = np.minimum(fleet.discharge_power * scenario.step_hours, fleet.energy_capacity).sum()
@@ -176,7 +176,7 @@ def _spacing(scenario: Scenario) -> float:
 
 
 def _cells(scenario: Scenario, spacing: float) -> Ints:
-    cells = np.ceil(scenario.fleet.energy_capacity / spacing * (1 - 1e-12))
+    cells = np.ceil(scenario.shown_fleet.energy_capacity / spacing * (1 - 1e-12))
     return np.clip(cells, _FEWEST_CELLS, 2**53).astype(np.int64)
 
 

@@ -7,13 +7,17 @@ allows. So we follow that rule, and when it fails we solve from the last cut to 
 A store that leaks counts as full when it has lost no more than one step's leak.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from ...common import limits
 from ...common.arrays import Floats
 from ...common.compiled import compiled, inlined
+from ...common.errors import notice
 from ...model.actions import ask, impose_ggddf, weigh_by_power
+from ...model.groups import merge
 from ...model.kernel import (
     CAPACITY,
     CROSS,
@@ -38,6 +42,15 @@ from .program import Program, check_size
 
 # Unserved energy below this share of a step's demand is rounding.
 _ROUNDING = 1e-12
+# The solver's time grows faster than the number of stores. With more than this, an episode takes minutes.
+_MOST_STORES = 200
+
+
+def is_merged(scenario: Scenario) -> bool:
+    """Whether `Foresight` plays one store for each group, as the fleet itself is too large to solve."""
+    stores = len(scenario.fleet)
+    too_large = stores > _MOST_STORES or stores * scenario.steps > limits.PROGRAM
+    return too_large and len(scenario.shown_fleet) < stores
 
 
 class Foresight(SchedulePolicy):
@@ -48,24 +61,46 @@ class Foresight(SchedulePolicy):
 
     def __init__(self, scenario: Scenario, cross_charging: bool = True) -> None:
         super().__init__(scenario, "foresight" if cross_charging else "foresight-no-cross")
-        check_size(self.name, len(self.fleet), scenario.steps)
-        self.chunk = int(np.clip(2_000_000 // (scenario.steps * len(self.fleet)), 1, 64))
-        self._program = Program(self.fleet, self.step_hours, cross_charging)
-        self._rule = RulePolicy(scenario)
+        self._grouping = scenario.grouping if is_merged(scenario) else None
+        played = self._played(scenario)
+        if self._grouping:
+            self.remark = " (merged)"
+            notice(
+                f"{self.name} cannot solve {len(self.fleet):,} stores, so it merges each group into one, "
+                "with the group's best efficiency and least leak. That can only lower the bound."
+            )
+        self._fleet = played.fleet
+        check_size(self.name, len(self._fleet), scenario.steps)
+        self.chunk = int(np.clip(2_000_000 // (scenario.steps * len(self._fleet)), 1, 64))
+        self._program = Program(self._fleet, self.step_hours, cross_charging)
+        self._rule = RulePolicy(played)
         self._control = CROSS if cross_charging else GREEDY
 
     def play(self, episodes: Episodes, record: bool = False) -> Outcome:
-        outcome = self._rule.play(episodes, record)
+        played = episodes._replace(scenario=self._played(episodes.scenario))
+        outcome = self._rule.play(played, record)
         failed = outcome.unserved > 0
-        outcome.totals[failed], outcome.reports[failed] = super().play(episodes.take(failed), record)
-        return outcome
+        outcome.totals[failed], outcome.reports[failed] = super().play(played.take(failed), record)
+        if self._grouping is None:
+            return outcome
+        # The record has a column for each real store, so a group's rate and level are shared by capacity.
+        labels, whole = self._grouping.labels, Outcome.blank(episodes, record)
+        shares = self.fleet.energy_capacity / self._fleet.energy_capacity[labels]
+        columns = np.r_[:RATES, RATES + labels, RATES + len(self._fleet) + labels]
+        whole.reports[:] = outcome.reports[..., columns] * np.r_[np.ones(RATES), shares, shares]
+        return Outcome(outcome.totals, whole.reports)
+
+    def _played(self, scenario: Scenario) -> Scenario:
+        if self._grouping is None:
+            return self._as_seen(scenario)
+        return replace(scenario, fleet=merge(scenario.fleet, self._grouping.labels, best=True), groups=None)
 
     def plan(self, demand: Floats, initial_energy: Floats) -> Floats:
-        n, demand = len(self.fleet), np.array(demand, dtype=float)
+        n, demand = len(self._fleet), np.array(demand, dtype=float)
         check_size(self.name, n, len(demand))
         rates, report = np.zeros((len(demand), n)), np.empty(report_width(n))
         walker = _Walker(
-            store_table(self.fleet, self.step_hours), self._control, self.step_hours, work_table(n), report
+            store_table(self._fleet, self.step_hours), self._control, self.step_hours, work_table(n), report
         )
         cut, solved, levels = 0, 0, np.array(initial_energy, dtype=float)
         while True:
@@ -73,7 +108,7 @@ class Foresight(SchedulePolicy):
             if end < 0:
                 return rates
             if full >= 0:
-                cut, levels = full, self.fleet.energy_capacity * self.fleet.kept(self.step_hours)
+                cut, levels = full, self._fleet.energy_capacity * self._fleet.kept(self.step_hours)
             else:  # doubling keeps the total work in proportion to that of the last solve
                 end = max(end, min(2 * solved - cut, len(demand)))
             rates[cut:end], solved = self._program.solve(demand[cut:end], levels).rates, end

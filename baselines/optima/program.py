@@ -26,7 +26,6 @@ from ...model.fleet import Fleet
 _OPTIONS = {
     "output_flag": False,
     "solver": "simplex",
-    "threads": 1,
     "presolve": "off",
     "simplex_scale_strategy": 0,  # we scale it ourselves
     "simplex_dual_edge_weight_strategy": 1,
@@ -72,20 +71,30 @@ def load(
 
 def optimum(solver: Any) -> Floats:
     """The columns' values at an optimum of the loaded program, which is always feasible and bounded."""
-    if solver.run() == highspy.HighsStatus.kError:
-        # HiGHS refuses our one thread if the user's own code has already started it with more.
-        solver.setOptionValue("threads", 0)
-        solver.run()
+    _run(solver)
     if solver.getModelStatus() != highspy.HighsModelStatus.kOptimal:
         # Stores of very unequal size can need the safeguards that we turn off for speed.
         careful = highspy.Highs()
         careful.setOptionValue("output_flag", False)
         careful.passModel(solver.getLp())
-        careful.run()
+        _run(careful)
         solver = careful
     if (status := solver.getModelStatus()) != highspy.HighsModelStatus.kOptimal:
         raise RuntimeError(f"HiGHS found no optimum. Its status is: {solver.modelStatusToString(status)}")
     return np.array(solver.getSolution().col_value)
+
+
+def _run(solver: Any) -> None:
+    """Solve on one thread, and leave HiGHS as we found it.
+
+    The first solve in a process fixes HiGHS's number of threads, and it refuses any other from then on.
+    """
+    solver.setOptionValue("threads", 1)
+    if solver.run() == highspy.HighsStatus.kError:  # the user's own code has started it with more
+        solver.setOptionValue("threads", 0)
+        solver.run()
+    else:
+        highspy.Highs.resetGlobalScheduler(False)
 
 
 def period_matrix(fleet: Fleet, hours: Floats) -> Any:

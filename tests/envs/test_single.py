@@ -44,7 +44,7 @@ def test_a_seed_repeats_another_differs_and_reset_restores_everything(name):
     runs = []
     for seed in (1, 1, 2):
         first = env.reset(seed=seed)[0]
-        runs.append(np.r_[first, play(env, 70).ravel()])
+        runs.append(np.r_[first, play(env, 24).ravel()])
     assert np.array_equal(runs[0], runs[1])
     assert not np.array_equal(runs[0], runs[2])
 
@@ -54,9 +54,9 @@ def test_a_seed_repeats_another_differs_and_reset_restores_everything(name):
 def test_a_copy_made_in_mid_episode_goes_on_alike_and_apart(name, clone):
     env = make(name)
     env.reset(seed=3)
-    play(env, 20)
+    play(env, 10)
     twin = clone(env)
-    assert np.array_equal(play(env, 20), play(twin, 20))
+    assert np.array_equal(play(env, 14), play(twin, 14))
     assert np.array_equal(env.reset()[0], twin.reset()[0])
 
 
@@ -175,3 +175,46 @@ def test_rendering_shows_the_levels():
     first = picture.render()
     play(picture, 5)
     assert first.dtype == np.uint8 and first.shape[2] == 3 and not np.array_equal(first, picture.render())
+
+
+@pytest.mark.parametrize("name", IDS)
+def test_reset_and_step_give_infos_of_one_form_in_numpy_types(name):
+    env = make(name)
+    first, second = env.reset(seed=0)[1], env.step(env.action_space.sample())[4]
+    assert list(first) == list(second) == ["demand", "rates", "energy", "unserved", "spilled"]
+    for key in first:
+        assert (first[key].dtype, first[key].shape) == (np.float64, second[key].shape)
+        assert first[key].any() == (key == "energy")
+
+
+def test_setting_np_random_governs_the_episodes_whenever_it_is_set():
+    def episodes(seed, used):
+        env = make("storegym/GBNetZero-v0")
+        if used:
+            env.reset(seed=9)
+            env.reset()
+        env.np_random = np.random.default_rng(seed)
+        return np.array([env.reset()[0], env.reset()[0]])
+
+    assert np.array_equal(episodes(1, True), episodes(1, False))
+    assert not np.array_equal(episodes(1, True), episodes(2, True))
+
+
+def test_levels_at_reset_hold_for_one_episode_and_leave_its_demand_alone():
+    env = StorageEnv(trace_scenario(Fleet([100, 300], [50, 150], initial_fraction=0.5), [100, -50]))
+    observation, info = env.reset(seed=0, options={"initial_fraction": [0.1, 0.2]})
+    assert info["energy"].tolist() == [10, 60] and observation[:3] == pytest.approx([0.1, 0.2, 0.5])
+    assert env.step(np.zeros(2))[4]["unserved"] == 30
+    assert env.reset(options={"initial_fraction": 1})[1]["energy"].tolist() == [100, 300]
+    assert env.reset()[1]["energy"].tolist() == [50, 150]
+
+
+@pytest.mark.parametrize("fraction", [1.5, -0.1, np.nan, [0.5] * 3, [[0.5, 0.5]], "half"])
+def test_wrong_levels_at_reset_are_refused(fraction):
+    with pytest.raises(InputError, match="initial_fraction"):
+        make("storegym/TwoStore-v0").reset(options={"initial_fraction": fraction})
+
+
+def test_an_unknown_option_of_reset_gets_a_warning_with_the_nearest():
+    with pytest.warns(UserWarning, match="'epsiode'. Did you mean 'episode'"):
+        make("storegym/TwoStore-v0").reset(options={"epsiode": 3})

@@ -97,3 +97,70 @@ def test_without_autoreset_a_step_past_the_end_is_refused():
     assert [envs.step(np.zeros((2, 2)))[2].all() for _ in range(2)] == [False, True]
     with pytest.raises(ResetNeeded, match="past the end"):
         envs.step(np.zeros((2, 2)))
+
+
+@pytest.mark.parametrize("limit", [4, 6, 9])
+@pytest.mark.parametrize("mode", [AutoresetMode.NEXT_STEP, AutoresetMode.SAME_STEP])
+def test_max_episode_steps_truncates_as_gymnasiums_time_limit_does(limit, mode):
+    arguments = {"scenario": SHORT, "max_episode_steps": limit}
+    ours = gym.make_vec("storegym/Storage-v0", 2, autoreset_mode=mode, **arguments)
+    theirs = gym.make_vec("storegym/Storage-v0", 2, "sync", {"autoreset_mode": mode}, **arguments)
+    assert ours.autoreset_mode is mode
+    ours.reset(seed=3), theirs.reset(seed=3)
+    for _ in range(15):
+        for pair in zip(ours.step(np.zeros((2, 4))), theirs.step(np.zeros((2, 4))), strict=True):
+            assert_same(*pair)
+
+
+def test_attributes_and_methods_are_those_of_each_sub_environment():
+    ours = StorageVectorEnv(3, "two-store", render_mode="ansi")
+    theirs = SyncVectorEnv([lambda: StorageEnv("two-store", render_mode="ansi")] * 3)
+    for envs in (ours, theirs):
+        envs.reset(seed=5)
+        envs.step(np.array([[1.0, -1], [0, 0], [-1, 1]]))
+        envs.set_attr("label", ["a", "b", "c"])
+        envs.set_attr("split", "test")
+    for name in (
+        "label",
+        "control",
+        "split",
+        "observation_names",
+        "action_space",
+        "np_random_seed",
+        "render",
+    ):
+        assert ours.get_attr(name) == theirs.get_attr(name), name
+    for mine, yours in zip(ours.call("reset", seed=1), theirs.call("reset", seed=1), strict=True):
+        assert np.array_equal(mine[0], yours[0]) and mine[1].keys() == yours[1].keys()
+    with pytest.raises(InputError, match="share one control"):
+        ours.set_attr("control", "free")
+    with pytest.raises(AttributeError):
+        ours.get_attr("nothing")
+
+
+def test_setting_np_random_governs_the_episodes_of_all_or_of_one():
+    def first(seed, used):
+        envs = StorageVectorEnv(2, SHORT)
+        if used:
+            envs.reset(seed=9)
+        envs.np_random = np.random.default_rng(seed)
+        return envs, envs.reset()[0]
+
+    envs, observations = first(1, True)
+    assert np.array_equal(observations, first(1, False)[1])
+    assert not np.array_equal(observations, first(2, True)[1])
+    envs.set_attr("np_random", [np.random.default_rng(4), np.random.default_rng(4)])
+    single = StorageEnv(SHORT)
+    single.np_random = np.random.default_rng(4)
+    assert np.array_equal(envs.reset()[0], [single.reset()[0]] * 2)
+
+
+def test_levels_at_reset_may_have_a_row_for_each_environment():
+    envs = StorageVectorEnv(3, "theorem1")
+    assert (
+        envs.reset(seed=0, options={"initial_fraction": [0, 1, 0, 0.5]})[1]["energy"].tolist()
+        == [[0, 900, 0, 300]] * 3
+    )
+    rows = np.array([[0.25] * 4, [0.5] * 4, [0.75] * 4])
+    envs.reset(options={"initial_fraction": rows, "reset_mask": np.array([True, False, True])})
+    assert envs.energy[:, 0].tolist() == [200, 0, 600]
