@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
 from numbers import Real
 from typing import Any, NamedTuple
@@ -15,10 +15,13 @@ from ..common.arrays import Floats, Floats32, Ints, Streams
 from ..common.errors import InputError, check_choice
 from ..common.streams import episode_streams, seed_word
 from .demand.base import Demand, Request
+from .demand.clock import Times
 from .demand.custom import Custom, DemandProcess
 from .demand.forecast import Forecast
+from .demand.history import Historical
 from .fleet import Fleet
 from .groups import Grouping, checked_groups
+from .recipe import Recipe
 from .units import WATTS
 
 _BATCH_CELLS = 2**22
@@ -41,6 +44,15 @@ class Scenario:
         origin: The versioned name of the built-in scenario that it derives from, if any. Shipped
             policies are found by it.
         groups: How many aggregators to sort the stores into, or the name of each store's aggregator.
+        recipe: What `load_scenario` made it from. Leave it as it is.
+
+    Example:
+        >>> class Evening:
+        ...     def sample(self, rng, steps, step_hours):
+        ...         return rng.normal(20, 5, steps)
+        >>> scenario = Scenario(Fleet(100, 25), Evening(), horizon_hours=6, step_hours=0.5)
+        >>> scenario.steps, scenario.energy_unit
+        (12, 'MWh')
     """
 
     fleet: Fleet
@@ -55,6 +67,7 @@ class Scenario:
     description: str = ""
     origin: str | None = None
     groups: int | Sequence[str] | None = None
+    recipe: Recipe | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         if not isinstance(self.fleet, Fleet):
@@ -72,18 +85,18 @@ class Scenario:
                 f"horizon_hours: the history is shorter than one episode of {self.horizon_hours:g} hours"
             )
 
-    def _keep_number(self, field: str, least: float) -> None:
-        value = getattr(self, field)
+    def _keep_number(self, key: str, least: float) -> None:
+        value = getattr(self, key)
         if not isinstance(value, Real) or not least <= float(value) <= limits.LARGEST:
-            raise InputError(f"{field} must be a number from {least:g} to {limits.LARGEST:g}, not {value!r}")
-        object.__setattr__(self, field, float(value))
+            raise InputError(f"{key} must be a number from {least:g} to {limits.LARGEST:g}, not {value!r}")
+        object.__setattr__(self, key, float(value))
 
-    def _whole_steps(self, field: str, hours: float) -> int:
+    def _whole_steps(self, key: str, hours: float) -> int:
         steps = hours / self.step_hours
-        limits.check_limit(f"{field}: steps", steps, limits.STEPS, "Shorten it or raise step_hours.")
+        limits.check_limit(f"{key}: steps", steps, limits.STEPS, "Shorten it or raise step_hours.")
         if steps < 0.5 or abs(steps - round(steps)) > min(1e-6 * steps, 0.1):
             raise InputError(
-                f"{field}: must be a whole number of steps of {self.step_hours:g} h, not {hours:g} h"
+                f"{key}: must be a whole number of steps of {self.step_hours:g} h, not {hours:g} h"
             )
         return round(steps)
 
@@ -128,6 +141,22 @@ class Scenario:
         return self.sampler.episode_count(self.steps)
 
     @property
+    def history(self) -> Historical | None:
+        """The demand, if it is built on a fixed series: a trace, or a load with outages."""
+        return self.demand if isinstance(self.demand, Historical) else None
+
+    @property
+    def made_with(self) -> dict[str, Any] | None:
+        """The `--set`, `--data` and `--stores` that made it, for JSON. None if `load_scenario` did not.
+
+        `varied` is true if it has been changed since, or holds a pandas object, so that they do not suffice.
+        """
+        if self.recipe is None:
+            return None
+        changed = any(getattr(self, key) != value for key, value in self.recipe.loaded.items())
+        return self.recipe.record | {"varied": changed or self.recipe.record["varied"]}
+
+    @property
     def episode_cells(self) -> int:
         """How many numbers of demand and forecast one episode holds."""
         return self.steps * (1 + self.forecast_steps)
@@ -168,7 +197,7 @@ class Scenario:
         demand, clock = self.sampler.draw(Request(split, indices, streams, self.steps, self.step_hours))
         if self.firm_supply:
             demand -= self.firm_supply
-        return Episodes(self, streams, demand, clock)
+        return Episodes(self, streams, demand, clock, split, indices)
 
 
 class Episodes(NamedTuple):
@@ -178,10 +207,35 @@ class Episodes(NamedTuple):
     streams: Streams  # (B,)
     demand: Floats  # (B, steps) net demand
     clock: Floats  # (B,) the clock reading at each start
+    split: str = "test"
+    indices: Ints | None = None  # (B,) their numbers, if the scenario drew them as they are
 
     def take(self, rows: Any) -> "Episodes":
         """The episodes that a slice, a mask or a list of rows selects."""
-        return Episodes(self.scenario, self.streams[rows], self.demand[rows], self.clock[rows])
+        indices = None if self.indices is None else self.indices[rows]
+        return self._replace(
+            streams=self.streams[rows], demand=self.demand[rows], clock=self.clock[rows], indices=indices
+        )
+
+    def times(self) -> Times | None:
+        """(B, steps) the date and time at which each step starts, if the demand has dates."""
+        request, history = self._request(), self.scenario.history
+        return history.step_times(request) if request and history else None
+
+    def load(self) -> Floats | None:
+        """(B, steps) the load before any supply, if it is known. Less `demand`, it is the supply."""
+        request = self._request()
+        return self.scenario.sampler.gross_load(request) if request else None
+
+    def load_energy(self) -> Floats | None:
+        """(B,) the energy of each episode's load, if it is known. For weather, that of a mean episode."""
+        request = self._request()
+        return self.scenario.sampler.load_energy(request) if request else None
+
+    def _request(self) -> Request | None:
+        if self.indices is None:
+            return None
+        return Request(self.split, self.indices, self.streams, self.scenario.steps, self.scenario.step_hours)
 
     def forecast(self) -> Floats32:
         """(B, steps, leads) forecasts of the demand; no leads if the scenario has no forecast."""

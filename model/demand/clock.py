@@ -5,14 +5,35 @@ A clock reading is the hours since a Monday 1 January at 00:00 standard time, in
 """
 
 from datetime import datetime
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...common.arrays import Floats
 
 DAYS_A_YEAR = 365
 CYCLE_DAYS = 7 * DAYS_A_YEAR
+# 1970, from which NumPy counts days, began on a Thursday.
+_FIRST_WEEKDAY = 3
+
+Times: TypeAlias = NDArray[np.datetime64]
 
 
 def reading(moment: datetime) -> float:
     """The clock reading with the weekday, day of the year and time of `moment`."""
-    day = min(moment.timetuple().tm_yday, DAYS_A_YEAR) - 1
+    return float(readings(np.array([moment], "datetime64[us]"))[0])
+
+
+def readings(times: Times) -> Floats:
+    """The clock reading of each of these times."""
+    dates = times.astype("datetime64[D]")
+    day = np.minimum((dates - dates.astype("datetime64[Y]")).astype(np.int64), DAYS_A_YEAR - 1)
     # Each model year starts one weekday later than the last.
-    year = (moment.weekday() - day) % 7
-    return 24.0 * (year * DAYS_A_YEAR + day) + moment.hour + moment.minute / 60 + moment.second / 3600
+    year = (dates.astype(np.int64) + _FIRST_WEEKDAY - day) % 7
+    return 24.0 * (year * DAYS_A_YEAR + day) + (times - dates) / np.timedelta64(1, "h")
+
+
+def duration(hours: Floats | float) -> NDArray[np.timedelta64]:
+    """Hours in a form that can be added to times."""
+    return np.round(np.multiply(hours, 3.6e9)).astype("timedelta64[us]")

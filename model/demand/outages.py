@@ -1,42 +1,71 @@
 """Net demand from a load table less generating units that fail and are repaired."""
 
+import hashlib
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ...common.arrays import Floats, Streams
+from ...common.arrays import Floats, Ints, Streams
 from ...common.compiled import compiled, inlined
 from ...common.streams import DEMAND, substream, uniform
-from .base import Demand, Request
+from . import clock
+from .base import Request
+from .history import Historical
 
 
 @dataclass(frozen=True, eq=False)
-class Outages(Demand):
+class Outages(Historical):
     """Load less the capacity that is up as each step begins. The load table repeats if it runs out.
 
     A step's mean capacity would smooth outages away and understate every risk index, whereas the state at
     an instant has the steady distribution at any step.
     """
 
-    load: Floats  # one value a step
+    load: Floats  # one value a step, less any supply that does not fail
     units: Floats  # (units, 3): capacity, mean hours to failure, mean hours to repair
     start: float | None  # the clock reading of the first step
+    names: tuple[str, ...] | None = None  # with these, a unit's outages depend on its name and not its place
     hashed = ("load", "units", "start")
+
+    def identity(self) -> list[object]:
+        return [*super().identity(), *([self.names] if self.names else [])]
+
+    @property
+    def series(self) -> Floats:
+        return self.load
 
     @property
     def has_clock(self) -> bool:
         return self.start is not None
 
+    @cached_property
+    def keys(self) -> Streams:
+        """The number by which each unit finds its stream within an episode's."""
+        if self.names is None:
+            return np.arange(len(self.units), dtype=np.uint64)
+        digests = (hashlib.sha256(name.encode(errors="replace")).digest()[:8] for name in self.names)
+        return np.frombuffer(b"".join(digests), "<u8").astype(np.uint64)
+
+    def pieces(self, steps: int) -> Ints:
+        return super().pieces(min(steps, len(self.load)))
+
     def draw(self, request: Request) -> tuple[Floats, Floats]:
-        demand = np.empty((len(request.streams), request.steps))
-        _draw(self.load, self.units, request.streams, float(request.step_hours), demand)
-        return demand, np.full(len(request.streams), self.start or 0.0)
+        firsts, demand = self.first_rows(request), np.empty((len(request.streams), request.steps))
+        _draw(self.load, firsts, self.units, self.keys, request.streams, float(request.step_hours), demand)
+        if self.times is not None:
+            return demand, clock.readings(self.times[firsts])
+        return demand, np.zeros(
+            len(firsts)
+        ) if self.start is None else self.start + firsts * request.step_hours
 
 
 @compiled
-def _draw(load: Floats, units: Floats, streams: Streams, step_hours: float, demand: Floats) -> None:
+def _draw(
+    load: Floats, firsts: Ints, units: Floats, keys: Streams, streams: Streams, hours: float, demand: Floats
+) -> None:
     for row in range(len(streams)):
         stream, net = substream(streams[row], DEMAND), demand[row]
         for step in range(len(net)):
@@ -44,9 +73,9 @@ def _draw(load: Floats, units: Floats, streams: Streams, step_hours: float, dema
         installed = 0.0
         for unit in range(len(units)):
             capacity, up, down = units[unit, 0], units[unit, 1], units[unit, 2]
-            _mark_outages(substream(stream, unit), capacity, up / step_hours, down / step_hours, net)
+            _mark_outages(substream(stream, keys[unit]), capacity, up / hours, down / hours, net)
             installed += capacity
-        _add_up(load, installed, net)
+        _add_up(load[firsts[row] :], installed, net)
 
 
 @inlined

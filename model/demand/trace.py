@@ -1,8 +1,7 @@
 """Demand that replays a fixed series."""
 
-import math
-from dataclasses import dataclass
-from datetime import datetime, timedelta
+from dataclasses import dataclass, replace
+from datetime import datetime
 from typing import Self
 
 import numpy as np
@@ -10,15 +9,16 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ...common.arrays import Floats, frozen
 from . import clock
-from .base import Demand, Request
+from .base import Request
+from .history import Historical
 
 
 @dataclass(frozen=True, eq=False)
-class Trace(Demand):
-    """One value a step. Test episodes follow each other from the first row; the others start anywhere."""
+class Trace(Historical):
+    """One value of net demand a step."""
 
     values: Floats
-    readings: Floats | None = None  # the clock at each row
+    readings: Floats | None = None  # the clock at each row, if observations are to show it
     hashed = ("values", "readings")
 
     @classmethod
@@ -26,27 +26,29 @@ class Trace(Demand):
         """A trace whose first row begins at `start`, if that is known."""
         if start is None:
             return cls(frozen(values))
-        midnight = datetime(start.year, start.month, start.day)
-        hours = (start - midnight) / timedelta(hours=1) + np.arange(len(values)) * step_hours
-        days = range(math.floor(hours[-1] / 24) + 1)
-        midnights = np.array([clock.reading(midnight + timedelta(days=day)) for day in days])
-        return cls(frozen(values), frozen(midnights[(hours // 24).astype(int)] + hours % 24))
+        times = np.datetime64(start, "us") + clock.duration(np.arange(len(values)) * step_hours)
+        return cls(frozen(values), frozen(clock.readings(times)), times=times)
+
+    @property
+    def series(self) -> Floats:
+        return self.values
 
     @property
     def has_clock(self) -> bool:
         return self.readings is not None
 
     def episode_count(self, steps: int) -> int:
-        return len(self.values) // steps
+        return len(self.pieces(steps))
 
-    def rows(self, first: int, last: int) -> "Trace":
+    def rows(self, first: int, last: int) -> Self:
         """The part from row `first` up to row `last`."""
-        return Trace(self.values[first:last], None if self.readings is None else self.readings[first:last])
+        columns = {name: getattr(self, name) for name in ("values", "readings", "times", "gross")}
+        parts = {name: column[first:last] for name, column in columns.items() if column is not None}
+        if self.anchors is not None:
+            parts["anchors"] = self.anchors[(self.anchors >= first) & (self.anchors < last)] - first
+        return replace(self, **parts)
 
     def draw(self, request: Request) -> tuple[Floats, Floats]:
-        if request.split == "test":
-            starts = request.indices % self.episode_count(request.steps) * request.steps
-        else:
-            starts = (request.streams % np.uint64(len(self.values) - request.steps + 1)).astype(np.int64)
+        starts = self.first_rows(request)
         readings = np.zeros(len(starts)) if self.readings is None else self.readings[starts]
         return sliding_window_view(self.values, request.steps)[starts], readings

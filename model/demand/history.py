@@ -1,0 +1,85 @@
+"""What the demands that are built on one fixed series share: how the series is cut into episodes."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from ...common.arrays import Floats, Ints
+from .base import Demand, Request
+from .clock import Times, duration
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Historical(Demand):
+    """A series with one row a step, whose whole episodes are its pieces.
+
+    With n pieces, episode k of the splits "test" and "validation" plays piece k mod n. A "train" episode
+    starts at any row that leaves it whole.
+
+    Attributes:
+        times: When each row starts on the local clock, if that is known.
+        gross: Each row's load before any supply, if that is known.
+        anchors: The only rows at which an episode may start. By default it may start at any.
+    """
+
+    times: Times | None = None
+    gross: Floats | None = None
+    anchors: Ints | None = None
+
+    @property
+    @abstractmethod
+    def series(self) -> Floats:
+        """The load less all supply that is known in advance, but for the scenario's `firm_supply`."""
+
+    def identity(self) -> list[object]:
+        return [*super().identity(), *([] if self.anchors is None else [self.anchors.tolist()])]
+
+    def pieces(self, steps: int) -> Ints:
+        """The first row of each piece. No two pieces overlap."""
+        last = len(self.series) - steps
+        if self.anchors is None:
+            return np.arange(0, last + 1, steps)
+        firsts: list[int] = []
+        for row in self.anchors[self.anchors <= last].tolist():
+            if not firsts or row >= firsts[-1] + steps:
+                firsts.append(row)
+        return np.array(firsts, dtype=np.int64)
+
+    def unplayed(self, steps: int) -> NDArray[np.bool_]:
+        """For each row, whether it is in no piece."""
+        left = np.ones(len(self.series), dtype=bool)
+        for first in self.pieces(steps).tolist():
+            left[first : first + steps] = False
+        return left
+
+    def first_rows(self, request: Request) -> Ints:
+        """The row (B,) at which each episode starts."""
+        if request.split == "train" and self.anchors is None:
+            choices = max(len(self.series) - request.steps, 0) + 1
+            return (request.streams % np.uint64(choices)).astype(np.int64)
+        pieces = self.pieces(request.steps)
+        numbers = request.streams if request.split == "train" else request.indices.astype(np.uint64)
+        return pieces[numbers % np.uint64(len(pieces))]
+
+    def span(self, first: int, last: int) -> str:
+        """Words for the rows from `first` up to `last`: their first and last day, or else their numbers."""
+        if self.times is None:
+            return f"steps {first + 1:,} to {last:,}"
+        return " to ".join(dict.fromkeys(map(str, self.times[[first, last - 1]].astype("datetime64[D]"))))
+
+    def step_times(self, request: Request) -> Times | None:
+        """When each step (B, steps) starts. The dates run on where the series repeats."""
+        if self.times is None:
+            return None
+        beyond = np.arange(1, request.steps - len(self.times) + 1) * request.step_hours
+        times = np.r_[self.times, self.times[-1] + duration(beyond)] if len(beyond) else self.times
+        return sliding_window_view(times, request.steps)[self.first_rows(request)]
+
+    def gross_load(self, request: Request) -> Floats | None:
+        if self.gross is None:
+            return None
+        load = self.gross if len(self.gross) >= request.steps else np.resize(self.gross, request.steps)
+        return sliding_window_view(load, request.steps)[self.first_rows(request)]
