@@ -15,7 +15,7 @@ from ..common.arrays import Floats, Floats32, Ints, Streams
 from ..common.errors import InputError, check_choice
 from ..common.streams import episode_streams, seed_word
 from .demand.base import Demand, Request
-from .demand.clock import Times
+from .demand.clock import Times, readings
 from .demand.custom import Custom, DemandProcess
 from .demand.forecast import Forecast
 from .demand.history import Historical
@@ -135,6 +135,14 @@ class Scenario:
         """Whether observations show the time of day and the season."""
         return self.sampler.has_clock
 
+    @cached_property
+    def clock_jumps(self) -> bool:
+        """Whether its clock is put forward or back somewhere, or skips a day."""
+        if not self.has_clock or self.history is None or self.history.times is None:
+            return False
+        seconds = np.diff(self.history.times) / np.timedelta64(1, "s")
+        return bool((np.abs(seconds - 3600 * self.step_hours) > 1).any())
+
     @property
     def episode_count(self) -> int | None:
         """The number of whole episodes in a trace. None for a random model."""
@@ -221,6 +229,11 @@ class Episodes(NamedTuple):
         """(B, steps) the date and time at which each step starts, if the demand has dates."""
         request, history = self._request(), self.scenario.history
         return history.step_times(request) if request and history else None
+
+    def readings(self) -> Floats | None:
+        """(B, steps) the clock reading at each step. None where it runs evenly on from `clock`."""
+        times = self.times() if self.scenario.clock_jumps else None
+        return None if times is None else readings(times)
 
     def load(self) -> Floats | None:
         """(B, steps) the load before any supply, if it is known. Less `demand`, it is the supply."""
