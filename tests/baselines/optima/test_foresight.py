@@ -164,7 +164,9 @@ def test_a_program_that_is_too_large_is_refused_at_once():
 
 def test_a_program_without_an_optimum_raises():
     solver, columns = program.new_solver(), np.zeros(4)
-    program.load(solver, program.period_matrix(Fleet(1, 1), 1), columns, columns, columns, *np.ones((2, 2)))
+    program.load(
+        solver, program.period_matrix(Fleet(1, 1), np.ones(1)), columns, columns, columns, *np.ones((2, 2))
+    )
     with pytest.raises(RuntimeError, match="Infeasible"):
         program.optimum(solver)
 
