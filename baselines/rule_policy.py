@@ -22,7 +22,7 @@ from ..model.kernel import (
     is_full,
     leaks,
     report_width,
-    shown_levels,
+    shown_state,
     store_table,
     work_table,
 )
@@ -77,16 +77,15 @@ class RulePolicy(Policy):
         energy, demand = read_state(self.fleet, observations)
         streams = self._rng.integers(2**63, size=len(energy), dtype=np.uint64)
         reports = np.empty((len(energy), 1, report_width(n)))
-        outcome = Outcome(np.zeros((len(energy), TOTALS_WIDTH)), reports)
-        _play(self._player(self._stores, 0.0), None, energy, demand[:, None].copy(), streams, outcome)
+        outcome = Outcome(np.zeros((len(energy), TOTALS_WIDTH)), reports, energy)
+        _play(self._player(self._stores, 0.0), None, demand[:, None].copy(), streams, outcome)
         return action_for(self.fleet, reports[:, 0, RATES : RATES + n])
 
     def play(self, episodes: Episodes, record: bool = False) -> Outcome:
         outcome, scenario = Outcome.blank(episodes, record), episodes.scenario
-        energy = np.tile(scenario.fleet.initial_energy, (len(episodes.streams), 1))
         groups = Groups.of(scenario.fleet, scenario.grouping, self.step_hours)
         player = self._player(store_table(scenario.fleet, self.step_hours), loss_energy(scenario))
-        _play(player, groups, energy, episodes.demand, episodes.streams, outcome)
+        _play(player, groups, episodes.demand, episodes.streams, outcome)
         return outcome
 
     def _player(self, stores: Floats, threshold: float) -> "_Player":
@@ -134,15 +133,10 @@ class _Player(NamedTuple):
 
 @compiled
 def _play(
-    player: _Player,
-    groups: Groups | None,
-    energies: Floats,
-    demands: Floats,
-    streams: Streams,
-    outcome: Outcome,
+    player: _Player, groups: Groups | None, demands: Floats, streams: Streams, outcome: Outcome
 ) -> None:
     stores, rule, noisy, control, hours, threshold, work, scratch = player
-    totals, reports = outcome
+    totals, reports, energies = outcome
     n, steps, recording = rule.shape[1] // 2, demands.shape[1], reports.shape[1] > 0
     may_skip = not (recording or leaks(stores))
     for row in range(len(demands)):
@@ -152,7 +146,7 @@ def _play(
             if demand[step] <= 0.0 and may_skip and is_full(stores, energy):
                 step = skip_surplus(demand, step, hours, totals[row])
                 continue
-            levels = shown_levels(groups, energy)
+            _, levels = shown_state(groups, stores, energy)
             if control >= CROSS or demand[step] > 0.0:
                 _rank(rule, levels, 0, noisy, stream, step, work)
             if control >= CROSS or demand[step] <= 0.0:

@@ -31,7 +31,7 @@ class SchedulePolicy(Policy):
         size = max(1, _BLOCK_CELLS // (episodes.scenario.steps * len(self.fleet)))
         for first in range(0, len(episodes.streams), size):
             rows = slice(first, first + size)
-            self._replay(episodes.take(rows), Outcome(outcome.totals[rows], outcome.reports[rows]))
+            self._replay(episodes.take(rows), Outcome(*(part[rows] for part in outcome)))
         return outcome
 
     def _replay(self, episodes: Episodes, outcome: Outcome) -> None:

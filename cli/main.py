@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from ..common.errors import InputError, printable
+from ..common.errors import InputError, each_notice_once, printable
 from ..common.version import __version__
 
 COMMANDS = {
@@ -59,7 +59,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="replace")  # a legacy code page has no η
     try:
         try:
-            app(arguments, prog_name="storegym")
+            with each_notice_once():
+                app(arguments, prog_name="storegym")
         finally:
             sys.stdout.flush()
     except SystemExit as stop:

@@ -3,7 +3,8 @@
 import difflib
 import logging
 import unicodedata
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
 from numbers import Integral
 
 logger = logging.getLogger("storegym")
@@ -52,3 +53,20 @@ def check_whole(what: str, value: object, least: int, most: int | None = None) -
 def missing_extra(what: str, extra: str) -> InputError:
     """The error for a feature whose optional packages are not installed."""
     return InputError(f"{what} needs the extra `{extra}`. Install it with: pip install 'storegym[{extra}]'")
+
+
+@contextmanager
+def each_notice_once() -> Iterator[None]:
+    """Within this block, a notice that has been given is not given again."""
+    given: set[str] = set()
+
+    def is_new(record: logging.LogRecord) -> bool:
+        new = record.getMessage() not in given
+        given.add(record.getMessage())
+        return new
+
+    logger.addFilter(is_new)
+    try:
+        yield
+    finally:
+        logger.removeFilter(is_new)

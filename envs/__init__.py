@@ -7,9 +7,11 @@ from ..common.exports import on_first_use
 if TYPE_CHECKING:
     from ..model.fleet import Fleet
     from ..model.scenario import Scenario
+    from .parallel import StorageParallelEnv as StorageParallelEnv
     from .single import StorageEnv
     from .vector import StorageVectorEnv
 
+# StorageParallelEnv is public too. It is left out so that `import *` works without its extra.
 __all__ = ["Fleet", "Scenario", "StorageEnv", "StorageVectorEnv"]
 
 __getattr__ = on_first_use(
@@ -17,5 +19,6 @@ __getattr__ = on_first_use(
     Fleet="..model.fleet",
     Scenario="..model.scenario",
     StorageEnv=".single",
+    StorageParallelEnv=".parallel",
     StorageVectorEnv=".vector",
 )

@@ -91,14 +91,8 @@ class StorageEnv(StorageSetup, gymnasium.Env):
             raise ResetNeeded(f"{cause}: call reset() first")
         observation, report = self._simulator.play_one(as_action(action, self._shape))
         self._steps_left -= 1
-        info = self._info(report)
-        return (
-            observation,
-            0.0 - float(info["unserved"]) * self._reward_scale,
-            not self._steps_left,
-            False,
-            info,
-        )
+        reward = 0.0 - report.item(UNSERVED) * self._reward_scale
+        return observation, reward, not self._steps_left, False, self._info(report)
 
     def _info(self, report: Floats) -> dict[str, Any]:
         return {

@@ -185,14 +185,14 @@ class StorageVectorEnv(StorageSetup, VectorEnv):
         """Which sub-environments are terminated, and which are truncated."""
         steps_done, limit = self._simulator.steps_done, self.max_episode_steps
         terminated = steps_done == self._steps
-        truncated = np.zeros(self.num_envs, dtype=bool) if limit is None else steps_done >= limit
-        ended = terminated | truncated
-        self._ended = ended if np.count_nonzero(ended) else None
+        truncated = np.zeros(self.num_envs, bool) if limit is None else steps_done >= limit
+        ended = terminated if limit is None else terminated | truncated
+        self._ended = ended.copy() if np.count_nonzero(ended) else None
         return terminated, truncated
 
     def _infos(self, reports: Floats, valid: Mask | bool) -> dict[str, Any]:
-        masks = np.empty((5, self.num_envs), dtype=bool)
-        masks[:] = valid
+        masks = np.empty((5, self.num_envs), bool)
+        masks[...] = valid
         return {
             "energy": reports[:, self._energy],
             "_energy": masks[0],

@@ -145,24 +145,16 @@ def dispatch_shown(
 
 
 @inlined
-def shown_stores(groups: Groups | None, stores: Floats) -> Floats:
-    """The table of the stores that a policy sees."""
+def shown_state(groups: Groups | None, stores: Floats, energy: Floats) -> tuple[Floats, Floats]:
+    """The store table and the levels that a policy sees: those of the stores, or of their groups."""
     if groups is None:
-        return stores
-    return groups.stores
-
-
-@inlined
-def shown_levels(groups: Groups | None, energy: Floats) -> Floats:
-    """The levels that a policy sees: those of the stores, or their sum in each group."""
-    if groups is None:
-        return energy
+        return stores, energy
     levels = groups.levels
     for group in range(len(levels)):
         levels[group] = 0.0
     for i in range(len(energy)):
         levels[groups.labels[i]] += energy[i]
-    return levels
+    return groups.stores, levels
 
 
 @inlined

@@ -12,7 +12,7 @@ from ..common.errors import InputError
 from .demand.clock import CYCLE_DAYS, DAYS_A_YEAR
 from .fleet import Fleet
 from .kernel import INVERSE_CAPACITY
-from .scenario import Scenario
+from .scenario import Episodes, Scenario
 
 CLIP = 5.0
 CLOCK_NAMES = ("day_sin", "day_cos", "weekend", "season_sin", "season_cos")
@@ -80,22 +80,32 @@ class Shown(NamedTuple):
 
     demand: Floats  # (B, steps)
     forecast: Floats32  # (B, steps, leads)
-    clock: Floats  # (B,) the reading at each start, or −∞ if there is no clock
+    # (B, 1) the reading at each start, or −∞ if there is no clock. A clock that jumps has a column a step,
+    # with the start from which an even clock would give that step's reading.
+    clock: Floats
     hours: float
     per_power: float
 
     @classmethod
     def of(cls, scenario: Scenario, demand: Floats, forecast: Floats32, clock: Floats) -> "Shown":
         """These arrays, with the scenario's step and scale."""
-        clock = clock if scenario.has_clock else np.full(len(clock), -np.inf)
+        clock = clock.reshape(len(clock), -1) if scenario.has_clock else np.full((len(clock), 1), -np.inf)
         return cls(demand, forecast, clock, scenario.step_hours, 1 / demand_scale(scenario.shown_fleet))
+
+
+def shown_clock(episodes: Episodes) -> Floats:
+    """The `clock` of `Shown` for these episodes."""
+    scenario, readings = episodes.scenario, episodes.readings()
+    if readings is None:
+        return episodes.clock[:, None]
+    return readings - np.arange(scenario.steps) * scenario.step_hours
 
 
 @inlined
 def observe(stores: Floats, energy: Floats, shown: Shown, row: int, step: int, out: Floats32) -> None:
     """Write the observation before `step` of the episode in `row`."""
     demand, forecast, per_power = shown.demand[row], shown.forecast[row], shown.per_power
-    clock = shown.clock[row] + step * shown.hours
+    clock = shown.clock[row, min(step, shown.clock.shape[1] - 1)] + step * shown.hours
     n, steps = len(energy), len(demand)
     for i in range(n):
         out[i] = energy[i] * stores[INVERSE_CAPACITY, i]

@@ -1,7 +1,7 @@
 """What an episode came to: totals that are added up step by step, and on request every step's report."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -35,6 +35,7 @@ class Outcome(NamedTuple):
 
     totals: Floats  # (B, TOTALS_WIDTH): the columns of TOTALS and of DETAILS, then working space
     reports: Floats  # (B, steps, width) laid out as in `kernel`; no steps unless they were asked for
+    levels: Floats  # (B, n) each store's, after the last step
 
     @classmethod
     def blank(cls, episodes: Episodes, record: bool) -> "Outcome":
@@ -47,7 +48,7 @@ class Outcome(NamedTuple):
         totals[:, _LAST_LOSS] = -2
         if scenario.has_clock:
             totals[:, _FIRST_HOUR] = episodes.clock % 24
-        return cls(totals, np.zeros(shape))
+        return cls(totals, np.zeros(shape), np.tile(scenario.fleet.initial_energy, (size, 1)))
 
     @property
     def unserved(self) -> Floats:
@@ -59,6 +60,13 @@ class Outcome(NamedTuple):
         _count_batch(stores, reports, step, scenario.step_hours, loss_energy(scenario), self.totals)
         if self.reports.shape[1]:
             self.reports[:, step] = reports
+        if step == scenario.steps - 1:
+            self.levels[:] = reports[:, -self.levels.shape[1] :]
+
+    def put(self, rows: Any, part: "Outcome") -> None:
+        """Fill these rows from the outcome of those episodes alone."""
+        for whole, values in zip(self, part, strict=True):
+            whole[rows] = values
 
 
 def loss_energy(scenario: Scenario) -> float:

@@ -1,6 +1,7 @@
 """A batch of episodes in progress. Both environments and every scored policy step through it."""
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -9,26 +10,27 @@ from ..common import limits
 from ..common.arrays import Floats, Floats32
 from ..common.compiled import compiled, inlined
 from ..common.errors import check_choice
-from .actions import as_action, ask, impose_ggddf, not_finite, weigh_by_power
+from .actions import as_action, ask, impose_ggddf, not_finite
 from .kernel import (
     CONTROLS,
     RATES,
     RECHARGE,
+    WEIGHT,
     Groups,
     dispatch_shown,
     report_width,
-    shown_levels,
-    shown_stores,
+    shown_state,
     store_table,
     work_table,
 )
-from .observation import Shown, observation_names, observe
+from .observation import Shown, observation_names, observe, shown_clock
 from .scenario import Episodes, Scenario
 
 # The step count of a row that is to sit out the next `step` and only show its first observation.
 WAITING = -1
 
 _FLOAT32 = np.dtype(np.float32)
+_BLOCK_CELLS = 1024
 
 
 class Simulator:
@@ -54,13 +56,16 @@ class Simulator:
         self.demand = np.zeros((size, scenario.steps))
         self.action_shape = (size, len(scenario.shown_fleet))
         forecast = np.zeros((size, scenario.steps, scenario.forecast_steps), dtype=np.float32)
-        self._shown = Shown.of(scenario, self.demand, forecast, np.zeros(size))
+        clock = np.zeros((size, scenario.steps if scenario.clock_jumps else 1))
+        self._shown = Shown.of(scenario, self.demand, forecast, clock)
         self._groups = Groups.of(fleet, scenario.grouping, hours)
-        # A plain tuple, since numba takes longer to recognise a named one than to play a small step.
         work = work_table(len(scenario.shown_fleet))
+        work[WEIGHT] = np.r_[scenario.shown_fleet.discharge_power, scenario.shown_fleet.charge_power]
+        # A plain tuple, since numba takes longer to recognise a named one than to play a small step.
         self._state = (self.stores, self.energy, self.steps_done, work, CONTROLS.index(control), *self._shown)
         self._initial = fleet.initial_energy
         self._widths = len(observation_names(scenario)), report_width(n)
+        self._unused_rows: Iterator[tuple[Floats32, Floats]] = iter(())
 
     @classmethod
     def playing(cls, episodes: Episodes, control: str) -> "Simulator":
@@ -74,7 +79,8 @@ class Simulator:
         self.demand[rows] = episodes.demand
         if self.scenario.forecast:
             self._shown.forecast[rows] = episodes.forecast()
-        self._shown.clock[rows] = episodes.clock if self.scenario.has_clock else -math.inf
+        if self.scenario.has_clock:
+            self._shown.clock[rows] = shown_clock(episodes)
         self.energy[rows] = self._initial if energy is None else energy
         self.steps_done[rows] = 0
 
@@ -114,19 +120,23 @@ class Simulator:
 
     def play_one(self, action: Any) -> tuple[Floats32, Floats]:
         """`play` for a simulator of one row, with no batch dimension to add and take off."""
-        width, length = self._widths
-        observation, report = np.empty(width, _FLOAT32), np.empty(length)
+        observation, report = next(self._unused_rows, None) or self._more_rows()
         if not _step_one(self._state, self._groups, action, observation, report):
             raise not_finite(action)
         return observation, report
 
+    def _more_rows(self) -> tuple[Floats32, Floats]:
+        """Making an array takes longer than a small step, so `play_one` cuts its own from larger ones."""
+        width, length = self._widths
+        rows = max(_BLOCK_CELLS // (width + length), 1)
+        self._unused_rows = zip(np.empty((rows, width), _FLOAT32), np.empty((rows, length)))  # noqa: B905
+        return next(self._unused_rows)
+
 
 @compiled
 def _observe(state: Any, groups: Groups | None, out: Floats32) -> None:
-    stores, energy, steps_done = state[:3]
     for row in range(len(out)):
-        levels = shown_levels(groups, energy[row])
-        observe(shown_stores(groups, stores), levels, Shown(*state[5:]), row, steps_done[row], out[row])
+        _observe_row(state, groups, row, out[row])
 
 
 @compiled
@@ -137,10 +147,9 @@ def _step_all(
     for row in range(len(actions)):
         finite &= _is_finite(actions[row])
     if finite:
-        weigh_by_power(shown_stores(groups, state[0]), state[3])
         for row in range(len(actions)):
             _step(state, groups, row, actions[row], reports[row])
-        _observe(state, groups, observations)
+            _observe_row(state, groups, row, observations[row])
     return finite
 
 
@@ -150,12 +159,16 @@ def _step_one(
 ) -> bool:
     if not _is_finite(action):
         return False
-    stores, energy, steps_done, work = state[:4]
-    stores = shown_stores(groups, stores)
-    weigh_by_power(stores, work)
     _step(state, groups, 0, action, report)
-    observe(stores, shown_levels(groups, energy[0]), Shown(*state[5:]), 0, steps_done[0], observation)
+    _observe_row(state, groups, 0, observation)
     return True
+
+
+@inlined
+def _observe_row(state: Any, groups: Groups | None, row: int, out: Floats32) -> None:
+    stores, energy, steps_done = state[:3]
+    table, levels = shown_state(groups, stores, energy[row])
+    observe(table, levels, Shown(*state[5:]), row, steps_done[row], out)
 
 
 @inlined
@@ -181,5 +194,6 @@ def _step(state: Any, groups: Groups | None, row: int, action: Floats, report: F
         share = min(max(float(action[i]), -1.0), 1.0)
         ask(work, len(action), i, share, -share, shown.hours)
     if control == RECHARGE:
-        impose_ggddf(shown_stores(groups, stores), work, shown_levels(groups, energy))
+        table, levels = shown_state(groups, stores, energy)
+        impose_ggddf(table, work, levels)
     dispatch_shown(groups, stores, work, energy, shown.demand[row, step], shown.hours, control, report)

@@ -80,7 +80,7 @@ class Foresight(SchedulePolicy):
         played = episodes._replace(scenario=self._played(episodes.scenario))
         outcome = self._rule.play(played, record)
         failed = outcome.unserved > 0
-        outcome.totals[failed], outcome.reports[failed] = super().play(played.take(failed), record)
+        outcome.put(failed, super().play(played.take(failed), record))
         if self._grouping is None:
             return outcome
         # The record has a column for each real store, so a group's rate and level are shared by capacity.
@@ -88,7 +88,7 @@ class Foresight(SchedulePolicy):
         shares = self.fleet.energy_capacity / self._fleet.energy_capacity[labels]
         columns = np.r_[:RATES, RATES + labels, RATES + len(self._fleet) + labels]
         whole.reports[:] = outcome.reports[..., columns] * np.r_[np.ones(RATES), shares, shares]
-        return Outcome(outcome.totals, whole.reports)
+        return Outcome(outcome.totals, whole.reports, outcome.levels[:, labels] * shares)
 
     def _played(self, scenario: Scenario) -> Scenario:
         if self._grouping is None:

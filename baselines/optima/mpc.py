@@ -77,7 +77,7 @@ class ModelPredictive(Policy):
         outcome = Outcome.blank(episodes, record)
         for first in range(0, len(episodes.streams), self.chunk):
             rows = slice(first, first + self.chunk)
-            outcome.totals[rows], outcome.reports[rows] = super().play(episodes.take(rows), record)
+            outcome.put(rows, super().play(episodes.take(rows), record))
         return outcome
 
     def _actions(self, observations: Floats, solver_for: Callable[[int], Any]) -> Floats:

@@ -110,3 +110,28 @@ def test_any_discharge_rule_joins_any_recharge_rule():
     assert storegym.evaluate("example-2.1", RulePolicy("example-2.1", smallest_first, ldf)).unserved == [200]
     with pytest.raises(InputError, match="positive weight"):
         RulePolicy("example-2.1", ggddf, lambda fleet, hours: Ranking(weight=0))
+
+
+class IdleByAct(RulePolicy):
+    def act(self, observations):
+        return np.zeros((len(observations), len(self.fleet)))
+
+
+class IdleByPredict(RulePolicy):
+    def predict(self, observation, state=None, episode_start=None, deterministic=True):
+        return 0 * super().predict(observation)[0], state
+
+
+def patched(scenario):
+    policy = RulePolicy(scenario)
+    policy.act = IdleByAct(scenario).act
+    return policy
+
+
+@pytest.mark.parametrize("build", [IdleByAct, IdleByPredict, patched])
+def test_a_rule_whose_behaviour_is_overridden_is_scored_as_it_behaves(build):
+    zero, papers = (
+        storegym.evaluate("theorem1", name, 50).unserved for name in ("proportional", "ggddf-ggcdf")
+    )
+    assert zero.mean() > 1.1 * papers.mean()
+    assert storegym.evaluate("theorem1", build("theorem1"), 50).unserved == pytest.approx(zero)

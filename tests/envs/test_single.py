@@ -11,8 +11,10 @@ from gymnasium.utils.env_checker import check_env
 
 import storegym
 from awkward import CONTROLS, awkward_action, awkward_scenario, trace_scenario
-from storegym import Fleet, InputError
+from storegym import Fleet, InputError, Scenario
 from storegym.envs import StorageEnv
+from storegym.model.demand import clock
+from storegym.model.demand.trace import Trace
 
 IDS = [name for name in gym.registry if name.startswith("storegym/")]
 
@@ -218,3 +220,21 @@ def test_wrong_levels_at_reset_are_refused(fraction):
 def test_an_unknown_option_of_reset_gets_a_warning_with_the_nearest():
     with pytest.warns(UserWarning, match="'epsiode'. Did you mean 'episode'"):
         make("storegym/TwoStore-v0").reset(options={"epsiode": 3})
+
+
+def test_the_hour_observed_follows_a_clock_that_jumps_within_the_episode():
+    times = np.datetime64("2021-03-28T00:00", "s") + np.array([0, 1, 3, 4]) * np.timedelta64(1, "h")
+    env = StorageEnv(Scenario(Fleet(1, 1), Trace(np.ones(4), clock.readings(times), times=times), 4))
+    seen = np.array([env.reset(seed=0)[0], *(env.step([0.0])[0] for _ in range(3))])
+    sine, cosine = (seen[:, env.observation_names.index(name)] for name in ("day_sin", "day_cos"))
+    assert np.arctan2(sine, cosine) * 12 / np.pi == pytest.approx([0, 1, 3, 4], abs=1e-4)
+
+
+def test_what_a_step_returned_is_not_changed_by_later_steps():
+    env = make("storegym/GBNetZero-v0")
+    env.reset(seed=0)
+    kept = []
+    for _ in range(100):
+        observation, *_, info = env.step(env.action_space.sample())
+        kept += [(array, array.copy()) for array in (observation, info["rates"], info["energy"])]
+    assert all(np.array_equal(*pair) for pair in kept)

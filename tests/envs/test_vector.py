@@ -67,11 +67,14 @@ def test_a_reset_mask_stays_in_the_callers_options():
 def test_common_vector_wrappers_work():
     envs = wrappers.RecordEpisodeStatistics(gym.make_vec("storegym/TwoStore-v0", num_envs=3))
     envs = wrappers.ClipAction(wrappers.NormalizeReward(wrappers.NormalizeObservation(envs)))
-    envs = wrappers.DictInfoToList(envs)
     envs.reset(seed=0)
-    infos = [envs.step(np.zeros((3, 2), np.float32))[4][1] for _ in range(73)]
-    assert infos[71]["episode"]["l"] == 72
-    assert infos[71]["episode"]["r"] == pytest.approx(-sum(info["unserved"] for info in infos[:72]) / 300)
+    infos = [envs.step(np.zeros((3, 2), np.float32))[4] for _ in range(73)]
+    assert infos[71]["episode"]["l"][1] == 72
+    assert infos[71]["episode"]["r"][1] == pytest.approx(
+        -sum(info["unserved"][1] for info in infos[:72]) / 300
+    )
+    listed = wrappers.DictInfoToList(gym.make_vec("storegym/TwoStore-v0", num_envs=3))
+    assert listed.reset(seed=0)[1][2]["energy"].tolist() == [100, 800]
 
 
 @pytest.mark.parametrize("steps", [2, 6])

@@ -16,7 +16,7 @@ from storegym.baselines.schedule import SchedulePolicy
 from storegym.model.demand.forecast import Forecast
 from storegym.model.demand.trace import Trace
 from storegym.model.kernel import RATES
-from support import neso
+from support import neso, run_python
 
 ONE_WAY = ["random", "proportional", "priority-ascending", "priority-descending", "none"]
 ONE_WAY += [f"ggddf-{recharge}" for recharge in ("ggcdf", "ldf", "efficiency", "random", "proportional")]
@@ -208,3 +208,19 @@ def test_the_solvers_tolerance_is_not_magnified_by_a_tiny_wasteful_store(seed):
     scenario = on_trace(fleet, rng.normal(0, 1e6, 60) * 10 ** rng.uniform(-6, 0.5, 60), 24)
     bound, rule = (evaluate(scenario, name).unserved[0] for name in ("foresight", "ggddf-efficiency"))
     assert bound <= rule + 0.2
+
+
+def test_highs_is_left_free_for_the_users_own_number_of_threads():
+    code = """
+import highspy, storegym
+def own(threads):
+    solver = highspy.Highs()
+    solver.silent()
+    solver.setOptionValue("threads", threads)
+    solver.addVar(0, 1)
+    return solver.run() == highspy.HighsStatus.kOk
+def ours():
+    return round(storegym.evaluate("example-2.1", "foresight").eens.mean)
+print(ours(), own(2), ours(), own(2))
+"""
+    assert run_python("-c", code).stdout == "100 True 100 True\n"
