@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from ..common.errors import InputError, check_whole
-from .options import Changes, Json, Seed, check_new_scenario_file
+from .options import Changes, Json, Seed, new_scenario_file
 from .output import print_json, print_table, say
 
 if TYPE_CHECKING:
@@ -28,8 +28,10 @@ def command(
         float | None, Option(metavar="POWER", help="Installed solar, likewise.")
     ] = None,
     stores: Annotated[
-        Path | None,
-        Option(metavar="FILE", help="A table of stores. Default: gb-net-zero's, scaled likewise."),
+        list[Path] | None,
+        Option(
+            metavar="FILE", help="A table of stores. Repeatable. Default: gb-net-zero's, scaled likewise."
+        ),
     ] = None,
     changes: Changes = None,
     episodes: Annotated[
@@ -57,13 +59,13 @@ def command(
     flags = {
         "demand.wind_capacity": wind_capacity,
         "demand.solar_capacity": solar_capacity,
-        "stores_file": stores and str(stores),
+        "stores_file": [str(file) for file in stores] if stores else None,
     }
     for key, value in flags.items():
         if value is not None and settings.setdefault(key, value) is not value:
             raise InputError(f"{key} is given twice: by its own option and by --set")
-    check_new_scenario_file(out, [*files, str(settings.get("stores_file", ""))], force)
-    fit = fit_scenario(files, settings)
+    with new_scenario_file(out, force, [*files, *(stores or ())]):
+        fit = fit_scenario(files, settings)
     rows = compare_with_history(fit.model, fit.history, episodes, seed) if fit.history else []
     write_file(out, fit.text)
     if as_json:

@@ -7,60 +7,102 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from ..common.digits import plain
-from .options import Changes, check_new_scenario_file
+from ..common.errors import InputError
+from .options import Changes, new_scenario_file
 from .output import say
 
 if TYPE_CHECKING:
     from ..inputs.starter import Starter
+    from ..inputs.tables.rows import Rows
+    from ..model.scenario import Scenario
 
 
 def command(
-    stores: Annotated[Path, Option(metavar="FILE", help="A CSV, TSV or xlsx table with one row a store.")],
-    data: Annotated[list[Path], Option(metavar="FILE", help="A table of demand. Repeat to join several.")],
+    data: Annotated[
+        list[Path], Option(metavar="FILE", help="A table of load or of net demand. Repeat to join several.")
+    ],
     out: Annotated[Path, Option(metavar="SCENARIO.toml", help="The scenario file to write.")],
+    stores: Annotated[
+        list[Path] | None,
+        Option(metavar="FILE", help="A table with one row a store. Repeatable. Default: an example battery."),
+    ] = None,
+    supply: Annotated[
+        list[Path] | None,
+        Option(
+            metavar="FILE", help="A table of wind, solar or other output to take off the load. Repeatable."
+        ),
+    ] = None,
+    units: Annotated[
+        list[Path] | None, Option(metavar="FILE", help="A table of generating units, which fail at random.")
+    ] = None,
     changes: Changes = None,
     force: Annotated[bool, Option("--force", help="Replace the scenario file if it exists.")] = False,
 ) -> None:
-    """Write a scenario file for your own stores and demand.
+    """Write a scenario file for your own stores, load, supply and generating units.
 
-    The step is that of the demand's rows, from a minute to an hour. The whole history is one episode or,
+    The step is that of the load's rows, from a minute to an hour. The whole history is one episode or,
     from two years on, each year is. Change these, or say how to read a table, with --set:
 
     \b
       storegym init --stores fleet.xlsx --data load.csv --out mine.toml --set demand.firm_supply=900
+      storegym init --stores fleet.csv --data load.csv --supply wind.csv --units gen.csv --out mine.toml
     """
     from ..common.documents import parse_assignments
     from ..common.files import write_file
-    from ..inputs.starter import draft_scenario
+    from ..inputs.starter import Tables, draft_scenario
 
-    check_new_scenario_file(out, [stores, *data], force)
-    starter = draft_scenario(stores, data, out, parse_assignments(changes or ()))
+    if len(units or ()) > 1:
+        raise InputError("--units takes one table. Put all the generating units in it")
+    tables = Tables(stores or (), data, supply or (), units[0] if units else None)
+    with new_scenario_file(out, force, [*tables.stores, *data, *tables.supply, tables.units]):
+        starter = draft_scenario(tables, out, parse_assignments(changes or ()))
     write_file(out, starter.text)
     say(f"Wrote {out}")
-    _describe(starter)
+    for label, text in _account(starter):
+        say(f"  {label:<12}{text}")
     say(f"Next: storegym evaluate {shlex.quote(str(out))}")
 
 
-def _describe(starter: "Starter") -> None:
+def _account(starter: "Starter") -> list[tuple[str, str]]:
     """What was read, so that a wrong unit or column shows at once."""
-    from ..model.demand.trace import Trace
+    from ..model.demand.outages import Outages
 
-    scenario = starter.scenario
+    scenario, history = starter.scenario, starter.scenario.history
+    assert history is not None
     fleet, unit, step = scenario.fleet, scenario.power_unit, scenario.step_hours
-    assert isinstance(scenario.demand, Trace)
-    demand = scenario.demand.values - scenario.firm_supply
-    spare = len(demand) % scenario.steps * step
-    power, energy = fleet.total_power, fleet.energy_capacity.sum()
-    say(
-        f"  stores      {len(fleet):,}, with {plain(power)} {unit} and {plain(energy)} {scenario.energy_unit}"
-    )
-    say(
-        f"  net demand  {len(demand) * step:,g} h, from {plain(demand.min())} to {plain(demand.max())} "
-        f"{unit}, in shortfall {(demand > 0).mean():.1%} of the time"
-    )
-    say(f"  step        {step:g} h: {starter.step_reason} (see step_hours)")
-    say(
-        f"  episodes    {scenario.episode_count:,} of {scenario.horizon_hours:,g} h: {starter.horizon_reason}"
-        + (f", leaving the last {spare:,g} h unscored" if spare else "")
-        + " (see horizon_hours)"
-    )
+    lines = []
+    for place, rows in enumerate(starter.series):
+        label = "supply" if place else "demand" if history.gross is None else "load"
+        lines += [
+            (label, ": ".join(filter(None, [rows.source, rows.columns]))),
+            ("", _figures(rows, scenario)),
+        ]
+    net = history.series - scenario.firm_supply
+    extent = f"{len(net) * step:,g} h, from {plain(net.min())} to {plain(net.max())} {unit}"
+    if isinstance(history, Outages):
+        lines.append(("net load", f"{extent}, for the units and the stores to meet"))
+        lines.append(("units", f"{len(history.units):,}, with {plain(history.units[:, 0].sum())} {unit}"))
+    else:
+        lines.append(("net demand", f"{extent}, in shortfall {(net > 0).mean():.1%} of the time"))
+    power, energy = plain(fleet.total_power), plain(fleet.energy_capacity.sum())
+    count, spare = len(history.pieces(scenario.steps)), history.unplayed(scenario.steps)
+    where = "the last " if spare[spare.argmax() :].all() else ""
+    return [
+        *lines,
+        ("stores", f"{len(fleet):,}, with {power} {unit} and {energy} {scenario.energy_unit}"),
+        ("step", f"{step:g} h: {starter.step_reason} (see step_hours)"),
+        (
+            "episodes",
+            f"{count:,} of {scenario.horizon_hours:,g} h: {starter.horizon_reason}"
+            + (", played many times with new outages" if isinstance(history, Outages) else "")
+            + (f", leaving {where}{spare.sum() * step:,g} h unscored" if spare.any() else "")
+            + " (see horizon_hours)",
+        ),
+    ]
+
+
+def _figures(rows: "Rows", scenario: "Scenario") -> str:
+    from ..inputs.demand.matching import energy, span
+
+    peak, total = plain(rows.values.max()), plain(energy(rows, scenario.step_hours))
+    return f"{span(rows)}, peak {peak} {scenario.power_unit}, energy {total} {scenario.energy_unit}"

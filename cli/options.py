@@ -1,26 +1,33 @@
 """The arguments that several commands share."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
 from ..common.errors import InputError
+from ..common.files import guard_outputs
 
 if TYPE_CHECKING:
     from ..model.scenario import Scenario
 
 ScenarioName = Annotated[
-    str, Argument(metavar="SCENARIO", help="A name from `storegym list`, or a scenario file.")
+    str, Argument(metavar="SCENARIO", help="A name from `storegym list`, a Gymnasium id, or a scenario file.")
 ]
 Data = Annotated[
     list[Path] | None,
     Option("--data", metavar="FILE", help="Replay this history in place of the demand. Repeatable."),
 ]
 Stores = Annotated[
-    Path | None, Option("--stores", metavar="FILE", help="Use this table of stores in place of the fleet.")
+    list[Path] | None,
+    Option(
+        "--stores",
+        metavar="FILE",
+        help="Use this table of stores in place of the fleet. Repeat to join several.",
+    ),
 ]
 Changes = Annotated[
     list[str] | None,
@@ -42,7 +49,7 @@ Json = Annotated[bool, Option("--json", help="Print one JSON object in place of 
 
 
 def open_scenario(
-    scenario: str, data: list[Path] | None, stores: Path | None, changes: list[str] | None
+    scenario: str, data: list[Path] | None, stores: list[Path] | None, changes: list[str] | None
 ) -> "Scenario":
     """The scenario that these arguments describe."""
     from ..common.documents import parse_assignments
@@ -51,13 +58,10 @@ def open_scenario(
     return load_scenario(scenario, data=data or (), stores=stores, settings=parse_assignments(changes or ()))
 
 
-def check_new_scenario_file(out: Path, inputs: Sequence[Path | str], force: bool) -> None:
-    """Refuse an `--out` that would destroy a file."""
-    if not os.path.lexists(out):
-        return
-    if os.path.realpath(out) in [os.path.realpath(file) for file in inputs if file]:
-        raise InputError(f"{out}: is one of the files to read. Give --out another name")
-    if out.is_dir():
-        raise InputError(f"{out}: is a folder. Give --out a file name, such as {out / 'mine.toml'}")
-    if not force:
-        raise InputError(f"{out}: exists already. Add --force to replace it")
+@contextmanager
+def new_scenario_file(out: Path, force: bool, inputs: Sequence[Path | None]) -> Iterator[None]:
+    """Refuse an `--out` that would destroy a file, such as one of `inputs` or one that the block reads."""
+    with guard_outputs({"--out": out}, inputs):
+        if os.path.lexists(out) and not force:
+            raise InputError(f"{out}: exists already. Add --force to replace it")
+        yield

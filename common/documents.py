@@ -3,11 +3,11 @@
 import json
 import re
 import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 from . import limits
-from .errors import InputError
+from .errors import InputError, notice
 from .files import PathLike
 from .text import read_text
 
@@ -50,47 +50,75 @@ def check_format(source: object, version: object, newest: int) -> None:
 
 
 def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
-    """`KEY=VALUE` texts as a mapping. A value is read as TOML, or else is plain text."""
+    """`KEY=VALUE` texts as a mapping. A value is read as TOML, or else is plain text.
+
+    Example:
+        >>> parse_assignments(["horizon_hours=168", "demand.column=Net load"])
+        {'horizon_hours': 168, 'demand.column': 'Net load'}
+    """
     parsed = {}
     for assignment in assignments:
-        key, equals, text = assignment.partition("=")
-        if not equals or not key.strip():
+        found = re.fullmatch(r"""((?:"[^"]*"|[^="])+)=(.*)""", assignment, re.DOTALL)
+        if not found or not found[1].strip():
             raise InputError(f"--set takes KEY=VALUE, such as horizon_hours=168, not {assignment!r}")
+        key, text = found[1].strip(), found[2]
+        if parsed.pop(key, None) is not None:
+            notice(f"--set {key} is given twice, and the last one counts")
         try:
-            parsed[key.strip()] = tomllib.loads(f"value = {text}")["value"]
+            (parsed[key],) = tomllib.loads(f"value = {text}").values()
         except (ValueError, RecursionError):
-            parsed[key.strip()] = text.strip()
+            parsed[key] = text.strip()
     return parsed
 
 
-def assign(document: Document, key: str, value: Any) -> None:
-    """Set a dotted key such as `demand.start`, `stores[0].efficiency` or `stores.0.efficiency`."""
-    parts = re.sub(r"\[(\d+)\]", r".\1", key).split(".")
+def key_parts(key: str) -> list[str]:
+    """The names and indices in a dotted key. Quotes keep a name whole.
+
+    Example:
+        >>> key_parts('demand.supply[0].where."Zone no. 1"')
+        ['demand', 'supply', '0', 'where', 'Zone no. 1']
+    """
+    if not isinstance(key, str):
+        raise InputError(f"the key of a setting must be text, such as 'horizon_hours', not {key!r:.60}")
+    dotted = re.sub(r"""("[^"]*")|\[(\d+)\]""", lambda found: found[1] or f".{found[2]}", key)
+    return [quoted or bare for quoted, bare in re.findall(r"""(?:"([^"]*)"|([^.]*))\.""", f"{dotted}.")]
+
+
+def assign(document: Document, key: str, value: Any) -> Any:
+    """Set a key such as `demand.start` or `stores[0].efficiency`, and return the table that has it."""
+    *path, name = key_parts(key)
     node: Any = document
-    for depth, part in enumerate(parts):
-        above = ".".join(parts[:depth])
-        index: Any = part
-        if isinstance(node, list):
-            if not (part.isdecimal() and len(part) < 10 and int(part) < len(node)):
-                raise InputError(
-                    f"cannot set {key}: {above} is a list, with indices from 0 to {len(node) - 1}"
-                )
-            index = int(part)
-        elif not isinstance(node, dict):
-            raise InputError(f"cannot set {key}: {above} is a single value, not a table")
-        if depth == len(parts) - 1:
-            node[index] = value
-        else:
-            node = node[index] if isinstance(node, list) else node.setdefault(index, {})
+    for depth, part in enumerate(path):
+        index = _index(node, part, key, path[:depth])
+        node = node[index] if isinstance(node, list) else node.setdefault(index, {})
+    node[_index(node, name, key, path)] = value
+    return node
 
 
-def merged(under: Document, over: Document) -> Document:
-    """`over`, with what it leaves out taken from `under`, table by table."""
-    result = under | over
-    for key, value in over.items():
-        if isinstance(value, dict) and isinstance(under.get(key), dict):
-            result[key] = merged(under[key], value)
-    return result
+def _index(node: Any, part: str, key: str, path: list[str]) -> Any:
+    above = ".".join(path)
+    if isinstance(node, dict):
+        return part
+    if not isinstance(node, list):
+        raise InputError(f"cannot set {key}: {above} is a single value, not a table")
+    if not (part.isdecimal() and len(part) < 10 and int(part) < len(node)):
+        raise InputError(f"cannot set {key}: {above} is a list, with indices from 0 to {len(node) - 1}")
+    return int(part)
+
+
+def places(node: Any, pattern: str) -> Iterator[tuple[Document, str]]:
+    """The table and the key of each value that a dotted key finds. A list stands for each of its tables."""
+    first, _, rest = pattern.partition(".")
+    for table in node if isinstance(node, list) else [node]:
+        if isinstance(table, dict) and first in table:
+            yield from places(table[first], rest) if rest else [(table, first)]
+
+
+def mapped(value: Any, change: Callable[[Any], Any]) -> Any:
+    """A copy of nested tables and lists, with `change` applied to all else in them."""
+    if isinstance(value, Mapping):
+        return {key: mapped(item, change) for key, item in value.items()}
+    return [mapped(item, change) for item in value] if isinstance(value, list | tuple) else change(value)
 
 
 def commented_table(name: str, table: Mapping[str, Any], comments: Mapping[str, tuple[str, Any]]) -> str:
@@ -99,16 +127,18 @@ def commented_table(name: str, table: Mapping[str, Any], comments: Mapping[str, 
 
     def item(value: Any) -> Any:
         if isinstance(value, dict):
-            (inline := tomlkit.inline_table()).update(value)
+            (inline := tomlkit.inline_table()).update({key: item(inner) for key, inner in value.items()})
             return inline
-        if isinstance(value, list) and any(isinstance(row, list) for row in value):
-            (rows := tomlkit.array()).extend(value)
+        if isinstance(value, list) and any(isinstance(row, list | dict) for row in value):
+            (rows := tomlkit.array()).extend(map(item, value))
             return rows.multiline(True)
         return value
 
     text = f"[{name}]\n" if name else ""
     for key in dict.fromkeys([*comments, *table]):
         comment, example = comments.get(key, ("", None))
+        if key not in table and example is None:
+            continue
         text += "".join(f"# {line}\n" for line in comment.splitlines()) + "# " * (key not in table)
         text += tomlkit.dumps({key: item(table.get(key, example))})
     return text

@@ -2,20 +2,21 @@
 
 from typing import Annotated, Any, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, model_validator
 
-from ..common.settings import Fraction, NonNegative, Positive, Settings
+from ..common.settings import NonNegative, Positive, Settings
 from ..model.demand.forecast import Forecast
-from ..model.fleet import Fleet
 from ..model.units import PowerUnit
 from .demand.base import DemandSettings
 from .demand.markov import MarkovSettings
 from .demand.outages import OutagesSettings
 from .demand.trace import TraceSettings
 from .demand.weather import WeatherSettings
-from .tables.options import FleetOptions
+from .tables.datasheet import DataSheet
+from .tables.options import FleetOptions, Label
+from .tables.sources import SomeSources
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 DEMAND_KINDS: dict[str, type[DemandSettings]] = {
     "trace": TraceSettings,
@@ -25,48 +26,15 @@ DEMAND_KINDS: dict[str, type[DemandSettings]] = {
 }
 
 
-class StoreSettings(Settings):
+class StoreSettings(DataSheet):
     """One `[[stores]]` table."""
 
     name: str | None = None
     energy_capacity: Positive
     discharge_power: Positive
-    charge_power: NonNegative | None = None
-    stored_charge_power: NonNegative | None = None
-    efficiency: float = 1.0
-    initial_fraction: Fraction = 1.0
-
-    @field_validator("efficiency")
-    @classmethod
-    def _is_a_fraction(cls, value: float) -> float:
-        if not 0 < value <= 1:
-            hint = f" (write {value / 100:g} for {value:g}%)" if 1 < value <= 100 else ""
-            raise ValueError(f"should be greater than 0 and at most 1, not {value:g}{hint}")
-        return value
-
-    @model_validator(mode="after")
-    def _has_one_charge_limit(self) -> Self:
-        if self.charge_power is not None and self.stored_charge_power is not None:
-            raise ValueError("give charge_power or stored_charge_power, not both")
-        return self
-
-    def stored_limit(self) -> float:
-        """P′, from whichever key gives it."""
-        if self.stored_charge_power is not None:
-            return self.stored_charge_power
-        return (self.discharge_power if self.charge_power is None else self.charge_power) * self.efficiency
-
-
-def fleet_of(stores: list[StoreSettings]) -> Fleet:
-    """The fleet that `[[stores]]` tables describe."""
-    return Fleet(
-        [store.energy_capacity for store in stores],
-        [store.discharge_power for store in stores],
-        stored_charge_power=[store.stored_limit() for store in stores],
-        efficiency=[store.efficiency for store in stores],
-        initial_fraction=[store.initial_fraction for store in stores],
-        names=[store.name or f"store {index + 1}" for index, store in enumerate(stores)],
-    )
+    group: Annotated[Label, Field(min_length=1)] | None = None
+    mttf_hours: Positive | None = None
+    mttr_hours: NonNegative | None = None
 
 
 class ForecastSettings(Settings):
@@ -87,8 +55,9 @@ class ScenarioSettings(Settings):
     step_hours: Positive = 1.0
     horizon_hours: Positive | None = None
     stores: Annotated[list[StoreSettings], Field(min_length=1)] | None = None
-    stores_file: str | None = None
+    stores_file: SomeSources | None = None
     stores_format: FleetOptions = Field(default_factory=FleetOptions)
+    groups: Annotated[int, Field(ge=1)] | None = None
     demand: dict[str, Any]
     forecast: ForecastSettings | None = None
 

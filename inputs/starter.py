@@ -1,24 +1,34 @@
-"""A commented scenario file for a table of stores and a history of demand."""
+"""A commented scenario file for a user's own tables."""
 
-import logging
-import os
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..common.documents import Document, assign, commented_table
-from ..common.errors import InputError, logger
-from ..common.settings import validate
-from ..model.scenario import Scenario
-from .demand.trace import TraceSettings
-from .loader import build_scenario
-from .schema import FORMAT_VERSION, ScenarioSettings
-from .tables.history import row_hours
+import numpy as np
 
-_YEAR_HOURS = 8760
+from ..common.documents import Document, assign, commented_table, key_parts
+from ..common.errors import InputError, each_notice_once, notice
+from ..model.scenario import Scenario
+from .builder import build_scenario, checked
+from .demand.matching import matched
+from .demand.series import YEAR_HOURS, SeriesSettings
+from .layers import Layers
+from .schema import FORMAT_VERSION
+from .tables.rows import HOUR, Rows
+from .tables.sources import reading_once
+from .writer import as_unicode, seen_from
+
 _SHORTEST_STEP, _LONGEST_STEP = 1 / 60, 1.0
-_FROM_FILES = ("base", "stores", "stores_file", "demand.kind", "demand.file", "demand.values")
+# Keys that `--set` may not touch, with what decides them.
+_FIXED = {
+    "base": "the file stands alone",
+    "format_version": "it is written in the newest format",
+    "stores": "the stores come from --stores",
+    "stores_file": "the stores come from --stores",
+    "demand.kind": "it is outages with --units, and else a trace",
+    "demand.units": "the units come from --units",
+    "demand.units_file": "the units come from --units",
+} | dict.fromkeys(("demand.file", "demand.values", "demand.profile"), "the demand comes from --data")
 
 _INTRODUCTION = """\
 # A storegym scenario. Paths are relative to this file, and the tables are read at every run.
@@ -36,100 +46,126 @@ _KEYS: dict[str, dict[str, tuple[str, Any]]] = {
             168,
         ),
         "stores_file": ("One row a store.", None),
+        "stores": ("An example. Put your own stores here, or name a table of them in stores_file.", None),
     },
     "demand": {
-        "kind": ("Replay the history as it is.", None),
+        "kind": (
+            "A trace replays the history as it is. With outages, generating units fail at random.",
+            None,
+        ),
         "file": ("Demand is positive in a shortfall, and negative in a surplus that can be stored.", None),
         "firm_supply": ("Generation that is always there, taken off the demand: for gross load.", None),
         "column": ("The column of demand, or several with their weights.", {"load": 1, "wind": -1}),
+        "scale": ("A factor on this series, before any supply is taken off it.", 1.1),
+        "align": ("Start each episode on an anniversary of the first row.", "year"),
+        "units_file": ("One row a generating unit.", None),
+    },
+    "[demand.supply]": {
+        "file": ("Taken off the load, matched by time.", None),
+        "column": ("A header, or a pattern whose columns are added up. By default, all of power.", "*"),
     },
 }
 
 
+class Tables(NamedTuple):
+    """The files that `storegym init` is given."""
+
+    stores: Sequence[Path]
+    data: Sequence[Path]
+    supply: Sequence[Path] = ()
+    units: Path | None = None
+
+
 class Starter(NamedTuple):
-    """A scenario file's text, what it loads as, and why it has its step and its horizon."""
+    """A scenario file's text, what it loads as, its load and supplies, and why that step and horizon."""
 
     text: str
     scenario: Scenario
+    series: list[Rows]
     step_reason: str
     horizon_reason: str
 
 
-def draft_scenario(stores: Path, data: Sequence[Path], out: Path, changes: Mapping[str, Any]) -> Starter:
+def draft_scenario(tables: Tables, out: Path, changes: Mapping[str, Any]) -> Starter:
     """A scenario to be saved as `out`, which has been checked by loading it. `changes` are by dotted key."""
-    document = _document(stores, data, changes)
-    source = f"{out} with {', '.join(changes)} changed"
-    validate(ScenarioSettings, document, source)
-    options = validate(TraceSettings, document["demand"], source, "demand")
-    hours = None if "step_hours" in changes else _quiet_row_hours(data, options)
-    step_reason = "as set" if "step_hours" in changes else "the rows have no times, so each is one step"
-    if hours is not None:
-        document["step_hours"] = min(max(hours, _SHORTEST_STEP), _LONGEST_STEP)
-        step_reason = "as in the data" if document["step_hours"] == hours else f"the rows last {hours:g} h"
-
-    scenario = build_scenario(document, str(out), [])
-    horizon_reason = "as set" if "horizon_hours" in changes else "the whole history"
-    if "horizon_hours" not in changes and scenario.has_clock and scenario.horizon_hours >= 2 * _YEAR_HOURS:
-        document["horizon_hours"] = round(_YEAR_HOURS / scenario.step_hours) * scenario.step_hours
-        scenario, horizon_reason = replace(scenario, horizon_hours=document["horizon_hours"]), "one year"
-
-    files = [_relative(path, out.parent) for path in data]
-    document["stores_file"] = _relative(stores, out.parent)
-    document["demand"]["file"] = files[0] if len(files) == 1 else files
-    return Starter(_text(document), scenario, step_reason, horizon_reason)
+    document = _document(tables, changes)
+    layers = Layers(document, changed=tuple(changes))
+    _, demand, context = checked(layers, f"{out} with {', '.join(changes)} changed")
+    assert isinstance(demand, SeriesSettings)
+    with reading_once(), each_notice_once():
+        series = demand.parts(context)
+        step_reason = "as set" if "step_hours" in changes else _choose_step(document, series[0])
+        horizon_reason = "as set" if "horizon_hours" in changes else _choose_horizon(document, series)
+        if not tables.stores:
+            document["stores"] = [_example_store(series[0], context.power_unit)]
+        scenario = build_scenario(layers, str(out))
+    return Starter(_text(seen_from(out.parent, document)), scenario, series, step_reason, horizon_reason)
 
 
-def _document(stores: Path, data: Sequence[Path], changes: Mapping[str, Any]) -> Document:
-    files = [str(path.absolute()) for path in (stores, *data)]
-    for file in files:
-        if file != file.encode(errors="replace").decode():
-            raise InputError(
-                f"{file}: a scenario file cannot hold this path, which is not Unicode. Rename it"
-            )
-    document: Document = {
-        "format_version": FORMAT_VERSION,
-        "power_unit": "MW",
-        "step_hours": 1.0,
-        "stores_file": files[0],
-        "demand": {"kind": "trace", "file": files[1:], "firm_supply": 0},
-    }
+def _document(tables: Tables, changes: Mapping[str, Any]) -> Document:
+    demand: Document = {"kind": "trace", "file": list(map(str, tables.data)), "firm_supply": 0}
+    if tables.units:
+        demand |= {"kind": "outages", "units_file": str(tables.units)}
+    if tables.supply:
+        demand["supply"] = [{"file": str(path)} for path in tables.supply]
+    document: Document = {"format_version": FORMAT_VERSION, "power_unit": "MW", "step_hours": 1.0}
+    if tables.stores:
+        document["stores_file"] = list(map(str, tables.stores))
+    else:
+        document["stores"] = [{"energy_capacity": 1, "discharge_power": 1}]  # sized once the load is read
+    document["demand"] = demand
     for key, value in changes.items():
-        name = key.replace("[", ".")
-        if name == "demand" or any(f"{name}.".startswith(f"{fixed}.") for fixed in _FROM_FILES):
-            raise InputError(f"cannot set {key}: the stores and the demand come from --stores and --data")
+        parts = key_parts(key)
+        reason = _FIXED.get(parts[0]) or _FIXED.get(".".join(parts[:2]))
+        if parts == ["demand"]:
+            reason = _FIXED["demand.file"]
+        elif parts[:2] == ["demand", "supply"] and (
+            len(parts) < 4 or parts[3] == "file" or not tables.supply
+        ):
+            reason = "supply comes from --supply, and a key of the first is set as in demand.supply[0].column"
+        elif parts[:2] == ["demand", "units_format"] and not tables.units:
+            reason = "there is no --units"
+        if reason:
+            raise InputError(f"cannot set {key}: {reason}")
         assign(document, key, value)
     return document
 
 
-def _quiet_row_hours(data: Sequence[Path], options: TraceSettings) -> float | None:
-    """Loading the scenario reads the tables again, and gives their notices then."""
-
-    def drop(record: logging.LogRecord) -> bool:
-        return False
-
-    logger.addFilter(drop)
-    try:
-        return row_hours(data, options)
-    finally:
-        logger.removeFilter(drop)
+def _choose_step(document: Document, load: Rows) -> str:
+    if load.edges is None:
+        return "the rows have no times, so each is one step"
+    hours = float(np.diff(load.edges).min()) / HOUR
+    document["step_hours"] = min(max(hours, _SHORTEST_STEP), _LONGEST_STEP)
+    return "as in the data" if document["step_hours"] == hours else f"the rows last {hours:g} h"
 
 
-def _relative(path: Path, folder: Path) -> str:
-    # Folders are resolved because `..` leads out of a link's target, not out of the link.
-    place = path.parent.resolve() / path.name
-    try:
-        return Path(os.path.relpath(place, folder.resolve())).as_posix()
-    except ValueError:  # on another drive
-        return place.as_posix()
+def _choose_horizon(document: Document, series: list[Rows]) -> str:
+    step, years = document["step_hours"], 1 if "align" in document["demand"] else 2
+    common = matched(series, step)
+    if common.clock is None or common.edges is None or np.ptp(common.edges) < years * YEAR_HOURS * HOUR:
+        return "the whole history"
+    document["horizon_hours"] = round(YEAR_HOURS / step) * step
+    return "one year"
+
+
+def _example_store(load: Rows, power_unit: str) -> Document:
+    power = float(f"{np.abs(load.values).max() / 20:.1g}") or 1.0
+    notice(
+        f"No --stores was given, so the file has an example battery of {power:g} {power_unit} for 4 h. "
+        "Put your own stores in its place. `evaluate --policy none` gives the risk with no storage."
+    )
+    return {
+        "name": "example battery",
+        "energy_capacity": 4 * power,
+        "discharge_power": power,
+        "efficiency": 0.85,
+    }
 
 
 def _text(document: Document) -> str:
-    tables = {name: value for name, value in document.items() if isinstance(value, dict)}
-    top = {key: value for key, value in document.items() if key not in tables}
-    blocks = [
-        commented_table(name, table, _KEYS.get(name, {})) for name, table in ({"": top} | tables).items()
-    ]
-    text = "\n".join([_INTRODUCTION + "\n", *blocks])
-    if text != text.encode(errors="replace").decode():
-        raise InputError("a setting holds text that is not Unicode")
-    return text
+    supplies = document["demand"].pop("supply", [])
+    tables = [(name, value) for name, value in document.items() if isinstance(value, dict)]
+    top = {key: value for key, value in document.items() if not isinstance(value, dict)}
+    tables = [("", top), *tables, *(("[demand.supply]", supply) for supply in supplies)]
+    blocks = [commented_table(name, table, _KEYS.get(name, {})) for name, table in tables]
+    return as_unicode("\n".join([_INTRODUCTION + "\n", *blocks]))

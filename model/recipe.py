@@ -1,4 +1,4 @@
-"""What a scenario was loaded from. Only `inputs` looks inside the document."""
+"""What a scenario was loaded from."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -11,11 +11,11 @@ class Recipe:
 
     Attributes:
         record: The changes that were asked for, as `Scenario.made_with` gives them.
-        document: The settings, with their bases and changes folded in and their paths absolute. None where
-            they do not make the demand: with `--data`, or a pandas object.
-        loaded: The scenario's fields as they were loaded, of those that decide a score.
+        demand: The keys that make its demand, with absolute paths, for `inputs` to write out again. None
+            where no keys do, as for a pandas object.
+        loaded: The fields that decide a score, as they were loaded.
     """
 
     record: dict[str, Any]
-    document: dict[str, Any] | None
+    demand: dict[str, Any] | None
     loaded: Mapping[str, Any]

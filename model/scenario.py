@@ -1,6 +1,7 @@
 """A scenario: a fleet, a demand model and a horizon. It hands out episodes."""
 
 import hashlib
+import math
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
@@ -19,6 +20,7 @@ from .demand.clock import Times, readings
 from .demand.custom import Custom, DemandProcess
 from .demand.forecast import Forecast
 from .demand.history import Historical
+from .demand.reuse import at_step, in_unit
 from .fleet import Fleet
 from .groups import Grouping, checked_groups
 from .recipe import Recipe
@@ -78,6 +80,7 @@ class Scenario:
         self._keep_number("step_hours", limits.SMALLEST)
         self._keep_number("horizon_hours", limits.SMALLEST)
         self._keep_number("firm_supply", -limits.LARGEST)
+        self._fit_demand()
         limits.check_limit("forecast.hours: numbers in an episode", self.episode_cells, limits.CELLS)
         object.__setattr__(self, "groups", checked_groups(self.groups, len(self.fleet)))
         if self.episode_count == 0:
@@ -90,6 +93,15 @@ class Scenario:
         if not isinstance(value, Real) or not least <= float(value) <= limits.LARGEST:
             raise InputError(f"{key} must be a number from {least:g} to {limits.LARGEST:g}, not {value!r}")
         object.__setattr__(self, key, float(value))
+
+    def _fit_demand(self) -> None:
+        demand = self.demand
+        if isinstance(demand, Demand):
+            if demand.step_hours and not math.isclose(demand.step_hours, self.step_hours, rel_tol=1e-6):
+                demand = at_step(demand, self.step_hours)
+            if demand.power_unit not in (None, self.power_unit):
+                demand = in_unit(demand, self.power_unit, loaded=self.recipe is not None)
+            object.__setattr__(self, "demand", demand)
 
     def _whole_steps(self, key: str, hours: float) -> int:
         steps = hours / self.step_hours
@@ -174,9 +186,20 @@ class Scenario:
         """How many episodes to hold at a time, so that memory does not grow with their number."""
         return max(_BATCH_CELLS // (self.episode_cells + 8 * len(self.fleet)), 1)
 
-    @cached_property
+    @property
     def fingerprint(self) -> str:
         """A hash of all that decides a score. Names and descriptions are left out."""
+        if not isinstance(self.sampler, Custom):
+            return self._fixed_hash
+        # A user's object may have been changed since it was last looked at.
+        first = Request("test", np.zeros(1, np.int64), np.zeros(1, np.uint64), self.steps, self.step_hours)
+        return self._hash([self.sampler.likeness(first)])
+
+    @cached_property
+    def _fixed_hash(self) -> str:
+        return self._hash(self.sampler.identity())
+
+    def _hash(self, identity: list[object]) -> str:
         digest = hashlib.sha256()
         settings = [self.steps, self.step_hours, self.power_unit, self.firm_supply]
         forecast = self.forecast and [
@@ -187,7 +210,7 @@ class Scenario:
         drawn = self.episodes("test", 0, range(4)).demand
         grouped = [self.grouping.labels] if self.grouping else []
         # This list is that of every released hash. A later setting may add to it only where it is in use.
-        for part in [*self.fleet.identity(), settings, forecast, *self.sampler.identity(), drawn, *grouped]:
+        for part in [*self.fleet.identity(), settings, forecast, *identity, drawn, *grouped]:
             # Rounding to float32 hides the last-bit differences among maths libraries.
             digest.update(
                 part.astype("<f4").tobytes() if isinstance(part, np.ndarray) else repr(part).encode()

@@ -1,8 +1,7 @@
 """What the `[demand]` table has, whatever its kind."""
 
 from abc import abstractmethod
-from dataclasses import dataclass
-from pathlib import Path
+from typing import NamedTuple
 
 from ...common.settings import Number
 from ...model.demand.base import Demand
@@ -10,13 +9,17 @@ from ...model.units import PowerUnit
 from ..tables.options import DemandOptions
 
 
-@dataclass(frozen=True)
-class Context:
-    """What the rest of a scenario file tells its `[demand]` table."""
+class Context(NamedTuple):
+    """What the rest of a scenario file tells its `[demand]` table.
 
-    folder: Path
+    Attributes:
+        written_step: The step of the file that gives the demand, if another file or a setting changed it.
+    """
+
     power_unit: PowerUnit
     step_hours: float
+    horizon_hours: float | None = None
+    written_step: float | None = None
 
 
 class DemandSettings(DemandOptions):
@@ -32,3 +35,11 @@ class DemandSettings(DemandOptions):
     def renewables(self) -> tuple[float, float] | None:
         """The wind and solar capacities that turn a history of load and weather into net demand."""
         return None
+
+    def has_clock(self) -> bool | None:
+        """Whether the sampler has a clock. None if that depends on its tables."""
+        return False
+
+    def idle_keys(self) -> set[str]:
+        """The keys that have no effect on the sampler, and serve only `--data`."""
+        return set(DemandOptions.model_fields)

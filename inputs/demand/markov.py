@@ -7,7 +7,9 @@ from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from ...common.arrays import frozen
 from ...common.settings import Fraction, Number
+from ...model.demand.base import Demand
 from ...model.demand.markov import Markov
+from ...model.demand.reuse import at_step
 from .base import Context, DemandSettings
 
 _ROW_SUM_TOLERANCE = 1e-6
@@ -39,8 +41,11 @@ class MarkovSettings(DemandSettings):
             )
         return self
 
-    def build(self, context: Context) -> Markov:
+    def build(self, context: Context) -> Demand:
         transition = np.array(self.transition)
-        return Markov(
+        chain = Markov(
             frozen(self.levels), frozen(transition / transition.sum(axis=1, keepdims=True)), self.start
+        )
+        return (
+            at_step(chain, context.step_hours) if context.written_step or context.step_hours != 1 else chain
         )

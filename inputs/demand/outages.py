@@ -1,23 +1,27 @@
 """The keys of a load that is served by generating units which fail."""
 
 import math
-from datetime import datetime
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from ...common import limits
-from ...common.arrays import Floats, frozen
-from ...common.errors import InputError
-from ...common.settings import NonNegative, Number, Positive, Settings
-from ...model.demand.clock import reading
+from ...common.arrays import Floats, first_true, frozen
+from ...common.errors import InputError, notice
+from ...common.settings import NonNegative, Positive, Settings
+from ...model.demand.clock import readings
 from ...model.demand.outages import Outages
-from .base import Context, DemandSettings
+from ..tables.options import UnitsOptions
+from ..tables.rows import HOUR, Rows
+from ..tables.sources import OneSource, source_name
+from .base import Context
+from .series import SeriesSettings, at_steps, report_averaging
 
 MOST_UNITS = 100_000
 # Sampling costs time for each failure, so a unit may not fail without end within one step.
 SHORTEST_CYCLE_HOURS = 1.0
+_TOO_SHORT = f"mttf_hours and mttr_hours must add up to at least {SHORTEST_CYCLE_HOURS:g}"
 
 _Day = Annotated[list[NonNegative], Field(min_length=24, max_length=24)]
 
@@ -34,7 +38,7 @@ class UnitSettings(Settings):
     @model_validator(mode="after")
     def _check_cycle(self) -> Self:
         if self.mttf_hours + self.mttr_hours < SHORTEST_CYCLE_HOURS:
-            raise ValueError(f"mttf_hours and mttr_hours must add up to at least {SHORTEST_CYCLE_HOURS:g}")
+            raise ValueError(_TOO_SHORT)
         return self
 
 
@@ -75,43 +79,69 @@ class ProfileSettings(Settings):
         return (self.peak * days[:, :, None] * hours / 100**3).ravel()
 
 
-class OutagesSettings(DemandSettings):
+class OutagesSettings(SeriesSettings):
     """The `[demand]` table of kind "outages". The load is `values` (one a step), `file` or `profile`."""
 
-    values: Annotated[list[Number], Field(min_length=1)] | None = None
-    file: str | Annotated[list[str], Field(min_length=1)] | None = None
     profile: ProfileSettings | None = None
-    units: Annotated[list[UnitSettings], Field(min_length=1)]
+    units: Annotated[list[UnitSettings], Field(min_length=1)] | None = None
+    units_file: OneSource | None = None
+    units_format: UnitsOptions = Field(default_factory=UnitsOptions)
 
     @model_validator(mode="after")
-    def _check_load(self) -> Self:
+    def _has_one_load_and_one_list_of_units(self) -> Self:
         given = [stream for stream in ("values", "file", "profile") if getattr(self, stream) is not None]
         if len(given) != 1:
             raise ValueError(f"give the load as one of values, file and profile; found {given or 'none'}")
+        if (self.units is None) == (self.units_file is None):
+            raise ValueError("give the generating units as either units or units_file")
         return self
 
+    def has_clock(self) -> bool | None:
+        return True if self.profile else super().has_clock()
+
+    def idle_keys(self) -> set[str]:
+        return super().idle_keys() | ({"units_format"} if self.units else set())
+
     def build(self, context: Context) -> Outages:
-        counts = [unit.count for unit in self.units]
-        limits.check_limit("demand.units: the number of units", sum(counts), MOST_UNITS)
-        units = np.repeat(
-            [[unit.capacity, unit.mttf_hours, unit.mttr_hours] for unit in self.units], counts, 0
-        )
-        load, start = self._load(context)
-        return Outages(frozen(load), frozen(units), start)
+        units, names = self._units(context)
+        if self.profile:
+            context = context._replace(written_step=None)  # a profile is resampled, not stretched
+        load, net, times, anchors = at_steps(self.parts(context), self.align, context)
+        hours = len(net) * context.step_hours
+        if self.file and context.horizon_hours and context.horizon_hours > hours + context.step_hours / 2:
+            notice(
+                f"The load lasts {hours:,g} h, and repeats to fill horizon_hours = {context.horizon_hours:g}."
+            )
+        start = 0.0 if self.profile else None if times is None else float(readings(times[:1])[0])
+        gross = load if load.min() >= 0 else None
+        return Outages(net, frozen(units), start, names, times=times, gross=gross, anchors=anchors)
 
-    def _load(self, context: Context) -> tuple[Floats | list[float], float | None]:
-        """The load of each step, and the clock reading of the first if it has one."""
-        if self.profile is not None:
-            return _by_step(self.profile.hourly_load(), context.step_hours), 0.0
-        if self.file is None:
-            return self.values or [], None
-        # The table readers load pandas, which the built-in scenarios do without.
-        from ..tables.history import read_demand
+    def _units(self, context: Context) -> tuple[Floats, tuple[str, ...] | None]:
+        """The rows of `Outages.units`, and the names that their outages are keyed on."""
+        if self.units is not None:
+            counts = [unit.count for unit in self.units]
+            limits.check_limit("demand.units: the number of units", sum(counts), MOST_UNITS)
+            rows = [[unit.capacity, unit.mttf_hours, unit.mttr_hours] for unit in self.units]
+            return np.repeat(rows, counts, 0), None
+        from ..tables.generators import read_units  # loads pandas
 
-        paths = [context.folder / name for name in ([self.file] if isinstance(self.file, str) else self.file)]
-        history = read_demand(paths, self, context.power_unit, context.step_hours, None)
-        start: datetime | None = history.start
-        return history.values, None if start is None else reading(start)
+        source: Any = self.units_file
+        units = read_units(source, context.power_unit, self.units_format)
+        limits.check_limit(f"{source_name(source)}: the number of units", len(units.names), MOST_UNITS)
+        if (index := first_true(units.mttf_hours + units.mttr_hours < SHORTEST_CYCLE_HOURS)) is not None:
+            raise InputError(f"{source_name(source)}: unit {units.names[index]!r}: {_TOO_SHORT}")
+        # In the order of their names, so that the order of the rows moves no bit of a sum, and no hash.
+        order = sorted(range(len(units.names)), key=units.names.__getitem__)
+        table = np.column_stack([units.capacity, units.mttf_hours, units.mttr_hours])
+        return table[order], tuple(units.names[index] for index in order)
+
+    def _load(self, context: Context) -> Rows:
+        if self.profile is None:
+            return super()._load(context)
+        hourly = self.scale * self.profile.hourly_load()
+        steps = _by_step(hourly, context.step_hours)
+        report_averaging("demand.profile", hourly, HOUR * np.arange(len(hourly) + 1), steps, context)
+        return Rows("demand.profile", "", steps)
 
 
 def _by_step(hourly: Floats, step_hours: float) -> Floats:

@@ -1,21 +1,24 @@
 """The keys of a demand that replays a history."""
 
-from pathlib import Path
-from typing import Annotated, Self
+from dataclasses import replace
+from typing import Self
 
-from pydantic import Field, model_validator
+import numpy as np
+from pydantic import model_validator
 
 from ...common.arrays import frozen
-from ...common.settings import Number
+from ...common.errors import notice
+from ...model.demand.clock import readings
 from ...model.demand.trace import Trace
+from ..tables.options import DemandOptions
+from ..tables.rows import Rows
+from ..tables.sources import Source
 from .base import Context, DemandSettings
+from .series import SeriesSettings, Steps, at_steps, net_at_steps
 
 
-class TraceSettings(DemandSettings):
+class TraceSettings(SeriesSettings):
     """`kind = "trace"`."""
-
-    values: Annotated[list[Number], Field(min_length=1)] | None = None
-    file: str | Annotated[list[str], Field(min_length=1)] | None = None
 
     @model_validator(mode="after")
     def _has_one_source(self) -> Self:
@@ -24,15 +27,69 @@ class TraceSettings(DemandSettings):
         return self
 
     def build(self, context: Context) -> Trace:
-        if self.file is None:
-            return Trace(frozen(self.values or []))
-        files = [self.file] if isinstance(self.file, str) else self.file
-        return read_trace([context.folder / file for file in files], self, context)
+        trace = _trace(at_steps(self.parts(context), self.align, context), self, bool(self.supply))
+        if self.file and not self.supply:
+            _report_gross_load(trace, self, context)
+        return trace
 
 
-def read_trace(paths: list[Path], settings: DemandSettings, context: Context) -> Trace:
-    """The history in these tables as net demand."""
-    from ..tables.history import read_demand  # loads pandas
+def replay(data: list[Source], settings: DemandSettings, context: Context) -> Trace:
+    """The history in these tables, in place of the net demand that `settings` describe."""
+    from ..tables.history import read_series  # loads pandas
 
-    history = read_demand(paths, settings, context.power_unit, context.step_hours, settings.renewables())
-    return Trace.dated(history.values, history.start, context.step_hours)
+    def read(renewables: tuple[float, float] | None) -> Rows:
+        return read_series(data, settings, context.power_unit, context.step_hours, renewables)
+
+    load = net = read(settings.renewables())
+    if settings.renewables():
+        load = read((0.0, 0.0))
+    rows = replace(net, values=np.array([load.values, net.values]))
+    steps = net_at_steps(rows, settings.align, context._replace(written_step=None))
+    trace = _trace(steps, settings, has_supply=not np.array_equal(load.values, net.values))
+    _report_replacement(settings, context)
+    _report_gross_load(trace, settings, context)
+    # Replayed history brings no clock that the scenario lacks, so that its policies still fit.
+    return replace(trace, readings=None) if settings.has_clock() is False else trace
+
+
+def _trace(steps: Steps, settings: DemandSettings, has_supply: bool) -> Trace:
+    """The series is known to be the load if something is taken off it, and it is never negative."""
+    is_load = (has_supply or settings.firm_supply > 0) and steps.load.min() >= 0
+    return Trace(
+        steps.net,
+        None if steps.times is None else frozen(readings(steps.times)),
+        times=steps.times,
+        gross=steps.load if is_load else None,
+        anchors=steps.anchors,
+    )
+
+
+def _report_replacement(settings: DemandSettings, context: Context) -> None:
+    """Say which parts of a system `--data` leaves out, and which it keeps."""
+    dropped = [key for key in ("units", "units_file", "supply") if getattr(settings, key, None)]
+    firm = f"demand.firm_supply ({settings.firm_supply:g} {context.power_unit}) is still taken off it"
+    if dropped:
+        keys = " and ".join(f"demand.{key}" for key in dropped)
+        outages = ", and no generating units fail" if dropped != ["supply"] else ""
+        notice(
+            f"--data is the whole net demand, so it leaves out {keys}{outages}, but {firm}. "
+            "To change only the load, set demand.file."
+        )
+    elif settings.firm_supply:
+        notice(f"--data replaces the demand, but {firm}.")
+    if settings.scale != 1:
+        notice(f"demand.scale ({settings.scale:g}) also applies to --data.")
+
+
+def _report_gross_load(trace: Trace, settings: DemandSettings, context: Context) -> None:
+    if trace.values.min() >= settings.firm_supply:
+        notice(
+            "The demand has no surplus at all, so the stores can never recharge. It looks like gross load: "
+            f"if so, set demand.firm_supply to the generation, in {context.power_unit}, to take off it."
+        )
+
+
+def replayed_keys(settings: DemandSettings) -> set[str]:
+    """The keys of `[demand]` that still count under `--data`."""
+    capacities = {"wind_capacity", "solar_capacity"} if settings.renewables() else set()
+    return {*DemandOptions.model_fields, "firm_supply", *capacities}

@@ -8,7 +8,9 @@ from pydantic import AfterValidator, Field
 from ...common.arrays import Floats, frozen
 from ...common.settings import Fraction, NonNegative, Number, Settings
 from ...model.demand import memory
+from ...model.demand.base import Demand
 from ...model.demand.clock import DAYS_A_YEAR
+from ...model.demand.reuse import at_step
 from ...model.demand.seasons import HOURS_A_DAY, YEAR_END, by_day, by_day_and_hour
 from ...model.demand.weather import Weather, tilt_shape
 from .base import Context, DemandSettings
@@ -97,8 +99,11 @@ class WeatherSettings(DemandSettings):
     def renewables(self) -> tuple[float, float]:
         return self.wind_capacity, self.solar_capacity
 
-    def build(self, context: Context) -> Weather:
-        return Weather(
+    def has_clock(self) -> bool:
+        return True
+
+    def build(self, context: Context) -> Demand:
+        weather = Weather(
             hourly=frozen(self._hourly()),
             daily=frozen(self._daily()),
             weekday=frozen(self.load.weekday),
@@ -107,6 +112,7 @@ class WeatherSettings(DemandSettings):
             memories=frozen([memory.pack(self.wind.memory), memory.pack(self.load.memory)]),
             solar_capacity=float(self.solar_capacity),
         )
+        return at_step(weather, context.step_hours)
 
     def _hourly(self) -> Floats:
         load = by_day_and_hour(self.load.mean)

@@ -10,21 +10,23 @@ import tomlkit
 
 from ...common import limits
 from ...common.arrays import Floats
-from ...common.documents import Document, assign, read_toml
+from ...common.documents import Document, assign, key_parts, mapped, read_toml
 from ...common.errors import InputError, check_choice, notice, printable
 from ...common.settings import validate
 from ...configs import FOLDER
 from ...model.demand.clock import DAYS_A_YEAR
 from ...model.demand.trace import Trace
-from ...model.fleet import Fleet
 from ...model.scenario import Scenario
 from ...model.units import WATTS
-from ..loader import build_scenario
+from ..builder import SPELLINGS, build_scenario
+from ..layers import Layers, with_changes
 from ..schema import FORMAT_VERSION
+from ..stores import fleet_keys
 from ..tables.history import WeatherHistory, read_weather
 from ..tables.options import DemandOptions
 from ..tables.quantities import is_neso
 from ..tables.resample import resample
+from ..tables.sources import reading_once
 from ..tables.table import read_table
 from .fitting import fit_weather
 from .text import weather_text
@@ -34,7 +36,7 @@ _TEMPLATE = FOLDER / "scenarios" / "gb-net-zero-v0.toml"
 _TEMPLATE_LOAD_WATTS = 31e9
 _STORE_SIZES = ("energy_capacity", "discharge_power", "stored_charge_power")
 _CAPACITIES = ("wind_capacity", "solar_capacity")
-_NOT_SETTABLE = ("base", "demand.kind", "format_version")
+_NOT_SETTABLE = ("base", "demand.kind", "demand.align", "format_version")
 _SOURCE = "the fitted scenario"
 _FEW_YEARS = 3
 # Wind and solar output this many times the load, or this small a part of it, suggests a wrong unit.
@@ -55,35 +57,40 @@ def fit_scenario(paths: Sequence[Path], settings: Mapping[str, Any]) -> Fit:
         if key in settings:
             raise InputError(f"cannot set {key}: a fitted scenario stands alone, with weather for its demand")
     options = _reading_options(settings)
-    from_neso = is_neso(read_table(paths[0], options, limits.STEPS))
-    unit = settings.get("power_unit", "GW" if from_neso else "MW")
-    check_choice("power_unit", unit, WATTS)
-    weather = read_weather(paths, options, unit)
+    with reading_once():
+        from_neso = is_neso(read_table(paths[0], options, limits.STEPS))
+        unit = settings.get("power_unit", "GW" if from_neso else "MW")
+        check_choice("power_unit", unit, WATTS)
+        weather = read_weather(paths, options, unit)
     try:
         tables = fit_weather(weather)
         document = _template(weather, unit, settings)
     except InputError as error:
         raise InputError(f"{', '.join(map(str, paths))}: {error}") from None
     document["demand"] |= tables
-    for key, value in settings.items():
-        assign(document, key, value)
-    model = build_scenario(document, _SOURCE, [])
+    changes = {key: value for key, value in settings.items() if not _is_for_reading(key)}
+    layers = with_changes(Layers(document), changes, _SOURCE)
+    model = build_scenario(layers, _SOURCE)
     if document.pop("stores_file", None) is not None:
         document.pop("stores_format", None)
-        document["stores"] = _store_tables(model.fleet)
-    # Here it named the load, but in the file it would name the net demand of `--data`.
-    document["demand"].pop("column", None)
+        document |= mapped(fleet_keys(model.fleet, model.groups), _rounded)
+    # These serve `--data` too. The others chose what was fitted: `column`, for one, named the load.
+    document["demand"] |= options.model_dump(include=SPELLINGS - {"column"}, exclude_unset=True)
     supply = np.dot([document["demand"][key] for key in _CAPACITIES], [weather.wind, weather.solar])
     _report_doubts(weather, float(supply.mean()), unit)
     text = _heading(paths, weather, from_neso) + _text(document, list(tables))
     return Fit(text, model, _replay(model, weather.load - supply, weather))
 
 
+def _is_for_reading(key: str) -> bool:
+    section, name, *_ = *key_parts(key), ""
+    return section == "demand" and name in DemandOptions.model_fields
+
+
 def _reading_options(settings: Mapping[str, Any]) -> DemandOptions:
     document: Document = {"demand": {}}
     for key, value in settings.items():
-        section, name, *_ = *key.split("."), ""
-        if section == "demand" and name in DemandOptions.model_fields:
+        if _is_for_reading(key):
             assign(document, key, value)
     return validate(DemandOptions, document["demand"], _SOURCE, "demand")
 
@@ -117,12 +124,8 @@ def _template(weather: WeatherHistory, unit: str, settings: Mapping[str, Any]) -
     return document
 
 
-def _store_tables(fleet: Fleet) -> list[Document]:
-    keys = (*_STORE_SIZES, "efficiency", "initial_fraction")
-    return [
-        {"name": name} | {key: float(f"{getattr(fleet, key)[index]:.12g}") for key in keys}
-        for index, name in enumerate(fleet.names)
-    ]
+def _rounded(value: Any) -> Any:
+    return float(f"{value:.12g}") if isinstance(value, float) else value
 
 
 def _report_doubts(weather: WeatherHistory, supply: float, unit: str) -> None:

@@ -10,6 +10,7 @@ from ...common import limits
 from ...common.arrays import Floats, first_true, frozen
 from ...common.errors import InputError
 from .base import Demand, Request
+from .likeness import Likeness, lasting, likeness
 
 
 @runtime_checkable
@@ -30,6 +31,15 @@ class Custom(Demand):
     """Draws a batch from a `DemandProcess`, and checks what comes back."""
 
     process: DemandProcess
+
+    def likeness(self, request: Request) -> Likeness:
+        """What tells the process from any other. Its first episodes need not: it may differ in rare ones."""
+        # A first draw fills any cache, and a second shows what else changes with use.
+        likenesses = []
+        for _ in range(2):
+            self.draw(request)
+            likenesses.append(likeness(self.process))
+        return lasting(*likenesses)
 
     def draw(self, request: Request) -> tuple[Floats, Floats]:
         source = f"{type(self.process).__name__}.sample"

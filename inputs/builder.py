@@ -1,0 +1,102 @@
+"""From a scenario's settings to the `Scenario`."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+
+from ..common.errors import InputError, each_notice_once, notice, suggestion
+from ..common.settings import validate
+from ..model.demand.base import Demand
+from ..model.demand.forecast import Forecast
+from ..model.demand.history import Historical
+from ..model.demand.trace import Trace
+from ..model.scenario import Scenario
+from .demand.base import Context, DemandSettings
+from .demand.trace import replay, replayed_keys
+from .layers import Layers
+from .schema import DEMAND_KINDS, ScenarioSettings
+from .stores import build_fleet
+from .tables.sources import Source, as_sources, reading_once, source_name
+
+# A file may keep these for a later `--data` or `--stores`. They only say how a table is written.
+SPELLINGS = {
+    "encoding",
+    "sheet",
+    "decimal",
+    "unit",
+    "column",
+    "columns",
+    "time_column",
+    "date_order",
+    "timezone",
+    "time_marks",
+}
+
+
+def checked(layers: Layers, source: str) -> tuple[ScenarioSettings, DemandSettings, Context]:
+    """The settings of a scenario and of its demand. `source` names them in messages."""
+    settings = validate(ScenarioSettings, layers.document, source)
+    kind = settings.demand.get("kind")
+    if not isinstance(kind, str) or kind not in DEMAND_KINDS:
+        cause = "is required" if kind is None else f"unknown kind {kind!r:.60}"
+        raise InputError(f"{source}: demand.kind: {cause}. {suggestion(str(kind), DEMAND_KINDS)}")
+    context = Context(settings.power_unit, settings.step_hours, settings.horizon_hours, layers.written_step)
+    return settings, validate(DEMAND_KINDS[kind], settings.demand, source, "demand"), context
+
+
+def build_scenario(layers: Layers, source: str, data: Sequence[Source] = ()) -> Scenario:
+    """The scenario with these settings, and with the history in `data`, if any, for its demand."""
+    settings, keys, context = checked(layers, source)
+    try:
+        with reading_once(), each_notice_once():
+            fleet, groups = build_fleet(settings, layers.version_1)
+            demand = replay(list(data), keys, context) if data else keys.build(context)
+        _report_idle_keys(settings, keys, layers.changed, bool(data))
+        return Scenario(
+            fleet,
+            replace(demand, power_unit=settings.power_unit, step_hours=settings.step_hours),
+            _horizon(settings, demand, data),
+            step_hours=settings.step_hours,
+            power_unit=settings.power_unit,
+            firm_supply=keys.firm_supply,
+            forecast=settings.forecast and Forecast(**settings.forecast.model_dump()),
+            description=settings.description,
+            groups=groups,
+        )
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+
+
+def _report_idle_keys(
+    settings: ScenarioSettings, demand: DemandSettings, changed: Collection[str], has_data: bool
+) -> None:
+    def report(table: str, keys: Collection[str], cause: str, only_if_set: Collection[str]) -> None:
+        was_set = {key.split(".")[1] for key in changed if key.startswith(f"{table}.")}
+        for key in sorted(keys):
+            if key in was_set or table in changed or key not in only_if_set:
+                notice(f"{table}.{key} has no effect: {cause}")
+
+    given = demand.model_fields_set
+    if has_data:
+        report("demand", given - replayed_keys(demand), "--data replaces the demand", given)
+    else:
+        report("demand", given & demand.idle_keys(), "it is for a table, and none is read", SPELLINGS)
+    if settings.stores:
+        keys = settings.stores_format.model_fields_set
+        report("stores_format", keys, "the stores are not read from a table", SPELLINGS)
+
+
+def _horizon(settings: ScenarioSettings, demand: Demand, data: Sequence[Source]) -> float:
+    if not isinstance(demand, Historical):
+        if settings.horizon_hours is None:
+            raise InputError(
+                "horizon_hours: is required, unless the demand is a trace or a load with outages"
+            )
+        return settings.horizon_hours
+    hours = len(demand.series) * settings.step_hours
+    if isinstance(demand, Trace) and (settings.horizon_hours or 0) > hours + settings.step_hours / 2:
+        files = as_sources(data or settings.demand.get("file", "demand.values"))
+        raise InputError(
+            f"{', '.join(map(source_name, files))}: {hours:g} hours of history is shorter than one "
+            f"episode of {settings.horizon_hours:g} hours. Lower horizon_hours."
+        )
+    return settings.horizon_hours or hours

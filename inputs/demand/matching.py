@@ -1,0 +1,112 @@
+"""A load and its supplies, matched by time."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ...common.arrays import Ints
+from ...common.errors import InputError, notice
+from ..tables.rows import HOUR, Rows, moment
+
+
+def span(rows: Rows) -> str:
+    """Words for the time that a series covers."""
+    if rows.edges is None:
+        return f"{rows.values.shape[-1]:,} rows"
+    if rows.clock is None:
+        return f"{(rows.edges[-1] - rows.edges[0]) / HOUR:,g} h"
+    end = rows.clock[-1] + rows.edges[-1] - rows.edges[-2]
+    return f"{moment(rows.clock[0]):%Y-%m-%d %H:%M} to {moment(end):%Y-%m-%d %H:%M}"
+
+
+def energy(rows: Rows, step_hours: float) -> float:
+    """The energy of a series. A row without a time lasts one step."""
+    return float((rows.values * (step_hours if rows.edges is None else np.diff(rows.edges) / HOUR)).sum())
+
+
+def matched(parts: Sequence[Rows], step_hours: float) -> Rows:
+    """These series, of which the load is the first, over the time that all cover: values (series, rows).
+
+    The rows are cut wherever a row of any series ends, and keep the load's clock.
+    """
+    if len(parts) == 1:
+        return replace(parts[0], values=parts[0].values[None])
+    _check_dates(parts)
+    parts = _on_one_calendar(parts)
+    load = parts[0]
+    axes = [_axis(part, load, place, step_hours) for place, part in enumerate(parts)]
+    first, last = max(axis[0] for axis in axes), min(axis[-1] for axis in axes)
+    if np.diff(axes[0]).min() <= HOUR * step_hours and first < last:
+        first = axes[0][np.searchsorted(axes[0], first)]  # so that no step straddles the load's rows
+    if first >= last:
+        raise InputError(f"the load and its supply have no time in common: {_spans(parts)}")
+    edges = np.unique(np.concatenate(axes).clip(first, last))
+    rows = [np.searchsorted(axis, edges[:-1], side="right") - 1 for axis in axes]
+    common = replace(
+        load,
+        source=", ".join(dict.fromkeys(part.source for part in parts)),
+        values=np.array([part.values[row] for part, row in zip(parts, rows, strict=True)]),
+        edges=None if all(part.edges is None for part in parts) else edges,
+        clock=None if load.clock is None else load.clock[rows[0]] + edges[:-1] - axes[0][rows[0]],
+    )
+    if any((axis[0], axis[-1]) != (first, last) for axis in axes):
+        notice(f"Only the span that the load and its supply share is used, {span(common)}: {_spans(parts)}.")
+    if len({np.diff(axis).min() for axis in axes}) > 1:
+        lengths = (
+            f"{np.diff(axis).min() / HOUR:.3g} h in {part.source}"
+            for part, axis in zip(parts, axes, strict=True)
+        )
+        notice(f"Rows last {', '.join(lengths)}. They are matched by time, each held for its own length.")
+    return common
+
+
+def _spans(parts: Sequence[Rows]) -> str:
+    return "; ".join(dict.fromkeys(f"{part.source} covers {span(part)}" for part in parts))
+
+
+def _check_dates(parts: Sequence[Rows]) -> None:
+    dated = [place for place, part in enumerate(parts) if part.clock is not None]
+    if not dated:
+        notice("The load and its supply have no dates, and are matched from their first rows.")
+    elif len(dated) < len(parts):
+        undated = next(part for part in parts if part.clock is None)
+        keys = " and ".join(f'{_section(place)}.time_column = "none"' for place in dated)
+        raise InputError(
+            f"{undated.source} has no dates, so it cannot be matched by time with {parts[dated[0]].source}. "
+            f"Give it dates or, to take each row as one step, set {keys}"
+        )
+
+
+def _section(place: int) -> str:
+    return f"demand.supply[{place - 1}]" if place else "demand"
+
+
+def _on_one_calendar(parts: Sequence[Rows]) -> Sequence[Rows]:
+    lacking = next((part for part in parts if not part.leap_days), None)
+    if lacking is None:
+        return parts
+    if any(part.leap_days for part in parts):
+        notice(f"{lacking.source} has no 29 February, so that day is left out of the load and all supply.")
+    return [part.without_leap_days() for part in parts]
+
+
+def _axis(part: Rows, load: Rows, place: int, step_hours: float) -> Ints:
+    """The edges of a series' rows, in seconds on the clock of the load's edges."""
+    if part.edges is None:
+        return max(round(HOUR * step_hours), 1) * np.arange(len(part.values) + 1)
+    if part.clock is None:
+        return part.edges - part.edges[0]
+    if part.offset is not None and load.offset is not None:
+        if part.offset != load.offset:
+            notice(f"{part.source} is in another time zone than {load.source}. They are matched in UTC.")
+        return part.edges
+    if part.offset is None and load.offset is None:
+        return part.edges
+    known, unknown, section = (load, part, _section(place)) if part.offset is None else (part, load, "demand")
+    offset = known.offset or 0
+    notice(
+        f"{unknown.source} states no time zone, and is taken to be in that of {known.source}, "
+        f"UTC{offset / HOUR:+g}. If it is not, set {section}.timezone."
+    )
+    return part.edges + (offset if known is part else -offset)

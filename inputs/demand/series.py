@@ -1,0 +1,164 @@
+"""The keys that a trace and a load with outages share: a series, less any supply, at a scenario's steps."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import Annotated, NamedTuple
+
+import numpy as np
+from pydantic import Field
+
+from ...common import limits
+from ...common.arrays import Floats, Ints, frozen
+from ...common.digits import plain
+from ...common.errors import InputError, notice
+from ...common.settings import Number
+from ...model.demand.clock import DAYS_A_YEAR, Times, duration
+from ..tables.options import SupplyOptions
+from ..tables.rows import DAY, HOUR, History, Rows, is_leap_day
+from ..tables.sources import SomeSources
+from .base import Context, DemandSettings
+from .matching import matched
+
+YEAR_HOURS = 24 * DAYS_A_YEAR
+
+
+class SupplySettings(SupplyOptions):
+    """One `[[demand.supply]]` table."""
+
+    file: SomeSources
+
+
+class SeriesSettings(DemandSettings):
+    """A `[demand]` table whose series is in `values` or in `file`."""
+
+    values: Annotated[list[Number], Field(min_length=1)] | None = None
+    file: SomeSources | None = None
+    supply: list[SupplySettings] = Field(default_factory=list)
+
+    def has_clock(self) -> bool | None:
+        return None if self.file else False
+
+    def idle_keys(self) -> set[str]:
+        return set() if self.file else super().idle_keys() - {"scale", "align"}
+
+    def parts(self, context: Context) -> list[Rows]:
+        """The load, and then each supply, at their own rows."""
+        supplies = (supply.at(f"demand.supply[{place}]") for place, supply in enumerate(self.supply))
+        parts = [self._load(context), *(self._supply(supply, context) for supply in supplies)]
+        for place, part in enumerate(parts[1:], 1):
+            if part.values.any() and any(_is_repeat(part, earlier) for earlier in parts[:place]):
+                notice(f"{part.source}: demand.supply[{place - 1}] repeats an earlier series, and counts too")
+        return parts
+
+    def _load(self, context: Context) -> Rows:
+        if self.file is None:
+            return Rows("demand.values", "", self.scale * np.array(self.values))
+        from ..tables.history import read_series  # loads pandas, which the built-in scenarios do without
+
+        return read_series(self.file, self, context.power_unit, context.step_hours)
+
+    def _supply(self, supply: SupplySettings, context: Context) -> Rows:
+        from ..tables.history import read_series
+
+        rows = read_series(supply.file, supply, context.power_unit, context.step_hours)
+        if rows.clock is not None and rows.offset is None and self.timezone:
+            # A table of summer days cannot show that its clock is an hour ahead. One that the zone's
+            # clocks do not fit is in standard time.
+            with suppress(InputError):
+                zoned = supply.model_copy(update={"timezone": self.timezone})
+                rows = read_series(supply.file, zoned, context.power_unit, context.step_hours)
+                notice(f"{rows.source} is read in the load's time zone (see {supply.setting('timezone')})")
+        return rows
+
+
+def _is_repeat(part: Rows, earlier: Rows) -> bool:
+    return part.source == earlier.source and np.array_equal(part.values, earlier.values)
+
+
+class Steps(NamedTuple):
+    """The load and the load less its supply, one value a step, with the fields of `Historical`."""
+
+    load: Floats
+    net: Floats
+    times: Times | None
+    anchors: Ints | None
+
+
+def at_steps(parts: Sequence[Rows], align: str | None, context: Context) -> Steps:
+    """The first series, less the others, over the time that all cover."""
+    rows = matched(parts, context.step_hours)
+    rows = replace(rows, values=np.array([rows.values[0], rows.values[0] - rows.values[1:].sum(axis=0)]))
+    return net_at_steps(rows, align, context)
+
+
+def net_at_steps(rows: Rows, align: str | None, context: Context) -> Steps:
+    """The steps of rows whose values are the load and the net demand."""
+    if not (np.abs(rows.values) <= limits.LARGEST).all():
+        raise InputError(f"{rows.source}: the demand goes beyond ±{limits.LARGEST:g} {context.power_unit}")
+    if align:
+        rows = _in_whole_years(rows, context)
+    history = rows.at_steps(context.step_hours)
+    load, net = history.values
+    if rows.edges is not None:
+        report_averaging(rows.source, rows.values[1], rows.edges - rows.edges[0], net, context)
+    elif context.written_step:
+        notice(
+            f"{rows.source} has one value a step, so step_hours = {context.step_hours:g} in place of "
+            f"{context.written_step:g} changes how long each lasts, and with it the demand's energy."
+        )
+    times = _times(history, context.step_hours)
+    anchors = (
+        _anniversaries(times, rows.leap_days, context.step_hours) if align and times is not None else None
+    )
+    return Steps(frozen(load), frozen(net), times, anchors)
+
+
+def report_averaging(source: str, values: Floats, edges: Ints, steps: Floats, context: Context) -> None:
+    """Say what is lost where rows between `edges`, in seconds from 0, have become the longer `steps`."""
+    hours, shortest = context.step_hours, float(np.diff(edges).min()) / HOUR
+    step = ((edges[:-1] + edges[1:]) / (2 * HOUR * hours)).astype(np.int64)
+    values, step = values[step < len(steps)], step[step < len(steps)]
+    if shortest > 0.999 * hours or np.allclose(values, steps[step], rtol=1e-9, atol=0):
+        return
+    peaks = plain(float(values.max())), plain(float(steps.max()))
+    fall = (
+        f" The peak falls from {peaks[0]} to {peaks[1]} {context.power_unit}." if len(set(peaks)) > 1 else ""
+    )
+    notice(
+        f"step_hours = {hours:g} averages the rows of {shortest:.3g} h in {source}. That hides the peaks and "
+        f"the short shortfalls within a step, and so can understate the risk.{fall}"
+    )
+
+
+def _in_whole_years(rows: Rows, context: Context) -> Rows:
+    """The rows without 29 February, if the episodes are years of 365 days."""
+    if rows.clock is None:
+        raise InputError(f"demand.align: {rows.source} has no dates, and so no anniversaries. Take align out")
+    if context.horizon_hours is None:
+        notice("demand.align has no effect without horizon_hours: the whole history is one episode.")
+    elif round(context.horizon_hours, 3) % YEAR_HOURS == 0:
+        if days := len(np.unique(rows.clock[is_leap_day(rows.clock)] // DAY)):
+            notice(
+                f"{rows.source}: left out 29 February ({24 * days:,} h in all), so that each episode of "
+                f"{context.horizon_hours:,g} h starts on an anniversary (see demand.align)"
+            )
+        return rows.without_leap_days()
+    return rows
+
+
+def _times(history: History, step_hours: float) -> Times | None:
+    if history.clock is None:
+        return None
+    # The clock is rounded, so only its jumps are taken from it: released hashes rest on exact even steps.
+    even = step_hours * np.arange(len(history.clock))
+    jumps = np.round(history.clock - history.clock[0] - HOUR * even)
+    return np.datetime64(round(history.clock[0]), "s") + duration(even + jumps / HOUR)
+
+
+def _anniversaries(times: Times, leap_days: bool, step_hours: float) -> Ints:
+    """The first step of each year, counted from the first step of all."""
+    years = np.arange(int(len(times) * step_hours / YEAR_HOURS) + 1)
+    months = times[0].astype("datetime64[M]") + 12 * years
+    days = (months.astype("datetime64[D]") - months[0]).astype(np.int64) if leap_days else DAYS_A_YEAR * years
+    return np.ceil(24 * days / step_hours - 1e-3).astype(np.int64)

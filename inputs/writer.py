@@ -1,0 +1,96 @@
+"""From a `Scenario` back to a scenario file."""
+
+import os
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tomlkit
+
+from ..common.documents import Document, mapped, places
+from ..common.errors import InputError
+from ..model.demand.trace import Trace
+from ..model.scenario import Scenario
+from .layers import PATHS
+from .schema import FORMAT_VERSION
+from .stores import fleet_keys
+
+
+def scenario_files(scenario: Scenario, path: Path) -> dict[Path, str]:
+    """The text of a scenario file at `path` that loads as `scenario`, and of any table that it needs.
+
+    It has no base, its stores are written out, and it names the tables of its demand where they are. A trace
+    that no keys describe, as from a pandas object, gets a table beside it. Nothing is written.
+
+    Example:
+        >>> from storegym import load_scenario
+        >>> files = scenario_files(load_scenario("two-store", settings={"horizon_hours": 6}), Path("a.toml"))
+        >>> "horizon_hours = 6.0" in files[Path("a.toml")]
+        True
+    """
+    recipe, demand, tables = scenario.recipe, scenario.demand, {}
+    if recipe and recipe.demand and recipe.loaded["demand"] is demand:
+        keys = recipe.demand
+    elif isinstance(demand, Trace) and demand.readings is None:
+        keys = {"kind": "trace", "values": demand.values.tolist()}
+    elif isinstance(demand, Trace) and demand.times is not None:
+        table = path.with_name(f"{path.stem}-demand.csv")
+        tables[table] = _csv(demand.times, demand.values.tolist(), scenario.power_unit)
+        keys = {"kind": "trace", "file": str(table)} | ({} if demand.anchors is None else {"align": "year"})
+    else:
+        raise InputError(
+            f"{scenario.name}: its demand was made in Python, so no scenario file can describe it"
+        )
+    document = {
+        "format_version": FORMAT_VERSION,
+        "description": scenario.description or None,
+        "power_unit": scenario.power_unit,
+        "step_hours": scenario.step_hours,
+        "horizon_hours": scenario.horizon_hours,
+        **fleet_keys(scenario.fleet, scenario.groups),
+        "demand": keys | {"firm_supply": scenario.firm_supply},
+        "forecast": scenario.forecast and asdict(scenario.forecast),
+    }
+    return {path: as_unicode(tomlkit.dumps(seen_from(path.parent, _without_none(document)))), **tables}
+
+
+def _csv(times: np.ndarray, values: list[float], power_unit: str) -> str:
+    stamps = np.datetime_as_string(times + np.timedelta64(500, "ms"), unit="s")
+    rows = (f"{stamp},{value!r}\n" for stamp, value in zip(stamps, values, strict=True))
+    return f"Start,Net demand ({power_unit})\n{''.join(rows)}"
+
+
+def _without_none(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _without_none(item) for key, item in value.items() if item is not None}
+    return [_without_none(item) for item in value] if isinstance(value, list) else value
+
+
+def seen_from(folder: Path, document: Document) -> Document:
+    """A copy of `document` for a file in `folder`, with the paths of its tables relative to that."""
+    document = mapped(document, lambda value: value)
+    for pattern in PATHS:
+        for table, key in places(document, pattern):
+            files = mapped(table[key], lambda file: _relative(Path(file), folder))
+            table[key] = files[0] if isinstance(files, list) and len(files) == 1 else files
+    return document
+
+
+def _relative(path: Path, folder: Path) -> str:
+    # Folders are resolved because `..` leads out of a link's target, not out of the link.
+    place = path.parent.resolve() / path.name
+    try:
+        relative = Path(os.path.relpath(place, folder.resolve())).as_posix()
+    except ValueError:  # on another drive
+        relative = place.as_posix()
+    return as_unicode(
+        relative, f"{path}: a scenario file cannot hold this path, which is not Unicode. Rename it"
+    )
+
+
+def as_unicode(text: str, refusal: str = "a setting holds text that is not Unicode") -> str:
+    """`text`, if it can be saved."""
+    if text != text.encode(errors="replace").decode():
+        raise InputError(refusal)
+    return text
