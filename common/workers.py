@@ -1,14 +1,17 @@
 """Where tasks run: in this process, in local workers, or on a Dask cluster. The scheduling is theirs."""
 
 import os
+import signal
 import site
 import sys
 import sysconfig
+import threading
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from multiprocessing import Pipe
 from typing import Any, TypeVar
 
 from . import limits
@@ -95,24 +98,38 @@ def open_pool(workers: int = 1, scheduler: str | None = None) -> Iterator[Pool]:
     elif workers == 1:
         yield Pool()
     else:
-        from loky import ProcessPoolExecutor
+        with _processes(workers) as submit, ThreadPoolExecutor(workers) as threads:
+            yield _FuturesPool(submit, lambda: workers, _FuturesPool(threads.submit, lambda: workers))
 
-        executor = ProcessPoolExecutor(workers, env=_ONE_THREAD, initializer=_leave_ctrl_c_to_parent)
+
+@contextmanager
+def _processes(workers: int) -> Iterator[Callable[..., Any]]:
+    from loky import ProcessPoolExecutor
+
+    # The system closes our end of this pipe however we die, which no signal handler could promise.
+    lifeline, held = Pipe(duplex=False)
+    with lifeline, held:
+        executor = ProcessPoolExecutor(
+            workers, env=_ONE_THREAD, initializer=_follow_parent, initargs=(lifeline,)
+        )
         try:
-            with ThreadPoolExecutor(workers) as threads:
-                yield _FuturesPool(
-                    executor.submit, lambda: workers, _FuturesPool(threads.submit, lambda: workers)
-                )
+            yield executor.submit
         except BaseException:
             executor.shutdown(kill_workers=True)
             raise
         executor.shutdown()
 
 
-def _leave_ctrl_c_to_parent() -> None:
-    import signal
+def _follow_parent(lifeline: Any) -> None:
+    """Make a worker leave Ctrl-C to its parent, and end when the parent does."""
+
+    def end_with_parent() -> None:
+        with suppress(EOFError, OSError):
+            lifeline.recv_bytes()
+        os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=end_with_parent, daemon=True).start()
 
 
 @contextmanager

@@ -2,6 +2,7 @@
 
 import json
 import os
+import signal
 import site
 import socket
 import subprocess
@@ -27,6 +28,36 @@ def test_local_workers_give_a_rule_the_same_bits(scenario):
 def test_local_workers_give_a_network_the_same_score_to_rounding():
     alone, shared = (evaluate("two-store", "learned", 101, workers=n).unserved for n in (1, 2))
     assert shared == pytest.approx(alone, abs=0.01) and alone.any()
+
+
+BUSY_PARENT = """
+import os, time
+from storegym.common.workers import open_pool
+
+def work(_):
+    os.write(1, b"%d\\n" % os.getpid())
+    time.sleep(600)
+
+with open_pool(2) as pool:
+    list(pool.map(work, range(2)))
+"""
+
+
+@pytest.mark.parametrize("ending", [signal.SIGTERM, signal.SIGKILL])
+def test_workers_end_with_a_parent_that_is_killed(ending):
+    parent = subprocess.Popen(
+        [sys.executable, "-P", "-c", BUSY_PARENT], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
+    )
+    workers = [int(parent.stdout.readline()) for _ in range(2)]
+    parent.send_signal(ending)
+    try:
+        # The workers share the parent's output, so it ends only when they all have.
+        parent.communicate(timeout=60)
+    except subprocess.TimeoutExpired:
+        for worker in workers:
+            os.kill(worker, signal.SIGKILL)
+        raise
+    assert parent.returncode == -ending
 
 
 @pytest.fixture(scope="module")
