@@ -1,30 +1,50 @@
-"""A user's own object with `predict`, as a policy."""
+"""A user's own policy: an object with `predict`, a function or a torch module."""
 
+import copy
 import os
 import sys
 from importlib import import_module
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..baselines.policy import Policy
 from ..common.arrays import Floats, Floats32
-from ..common.errors import InputError, check_choice
+from ..common.errors import InputError, check_choice, notice
 from ..model.actions import as_action, not_finite
 from ..model.kernel import CONTROLS
+from ..model.observation import as_observations
 from ..model.scenario import Scenario
-from .trained_on import normalizer_of, notice_other_training
+from .trained_on import action_map, check_training, is_sb3, normalizer_of
+
+# What a Stable-Baselines3 model needs only to learn. These are large, or hold open files and processes.
+_FOR_TRAINING = ("env", "_vec_normalize_env", "_logger", "replay_buffer", "rollout_buffer")
 
 
 class ExternalPolicy(Policy):
-    """Calls `predict` on a batch of observations, as Stable-Baselines3's `evaluate_policy` does."""
+    """Hands batches of observations to a user's model, and checks the actions that come back.
+
+    An object with `predict` is called as Stable-Baselines3's `evaluate_policy` calls it. A torch module is
+    called with a tensor, and any other function with a float32 array.
+
+    Example:
+        >>> from storegym import make_policy
+        >>> policy = make_policy(lambda seen: 2 * seen[:, :2] - 1, "two-store", control="cross")
+        >>> policy.predict([1.0, 0.25, 0.5, 0.5, 1.0])[0].tolist()
+        [1.0, -0.5]
+    """
 
     def __init__(self, model: Any, scenario: Scenario, control: str | None, name: str | None = None) -> None:
-        name = name or type(model).__name__
+        name = name or str(getattr(model, "__name__", type(model).__name__))
         if isinstance(model, type):
             raise InputError(f"{name}: is the class {model.__name__}. Give an instance of it.")
-        if not callable(getattr(model, "predict", None)):
-            raise InputError(f"{name}: is no policy: it has no method predict(observations, ...)")
+        self._model: Any = model
+        self._predicts = callable(getattr(model, "predict", None))
+        if not self._predicts and not callable(model):
+            raise InputError(
+                f"{name}: is no policy: it is no function, and has no method predict(observations, ...)"
+            )
         control = control or getattr(model, "control", None)
         if control is None:
             raise InputError(
@@ -32,28 +52,87 @@ class ExternalPolicy(Policy):
             )
         check_choice("control", control, CONTROLS)
         super().__init__(scenario, name, control)
-        notice_other_training(model, name, scenario, control)
-        self._model, self._normalizer = model, normalizer_of(model)
+        check_training(model, name, scenario, control)
+        self._normalizer = normalizer_of(model)
+        self._to_ours = action_map(model, name, len(self.fleet))
+        if self._to_ours:
+            notice(
+                f"{name}: its action_space is {self._model.action_space}. Its actions are mapped onto "
+                "[−1, 1], as RescaleAction does."
+            )
+
+    def __getstate__(self) -> dict[str, Any]:
+        if not is_sb3(self._model, "BaseAlgorithm"):
+            return vars(self)
+        model = copy.copy(self._model)
+        vars(model).update(dict.fromkeys(_FOR_TRAINING))
+        return vars(self) | {"_model": model}
 
     def act(self, observations: Floats) -> Floats:
-        return self.decide(observations.astype(np.float32), None, 0)[0].astype(np.float64)
+        return self.predict(observations)[0].astype(np.float64)
+
+    def predict(
+        self, observation: ArrayLike, state: Any = None, episode_start: Any = None, deterministic: bool = True
+    ) -> tuple[Floats32, Any]:
+        batch = as_observations(observation, len(self.observation_names)).astype(np.float32)
+        starts = np.full(len(batch), state is None if episode_start is None else episode_start, dtype=bool)
+        actions, state = self._ask(batch, state, starts, deterministic, "")
+        actions = actions.astype(np.float32)
+        return (actions[0] if np.ndim(observation) == 1 else actions), state
 
     def decide(self, observations: Floats32, state: Any, step: int) -> tuple[Any, Any]:
         starts = np.full(len(observations), step == 0)
+        return self._ask(observations, state, starts, True, f"at step {step}, ")
+
+    def _ask(
+        self, observations: Floats32, state: Any, starts: Any, deterministic: bool, when: str
+    ) -> tuple[Any, Any]:
+        model, called = self._model, "predict" if self._predicts else "the function"
         shown = observations if self._normalizer is None else self._normalizer.normalize_obs(observations)
+        answer: Any
         try:
-            answer = self._model.predict(shown, state=state, episode_start=starts, deterministic=True)
+            if self._predicts:
+                answer = model.predict(shown, state=state, episode_start=starts, deterministic=deterministic)
+            else:
+                answer = (_forward(model, shown) if _is_torch(model, "Module") else model(shown)), state
         except (Exception, SystemExit) as error:
-            raise InputError(f"{self.name}: predict raised {_described(error)}") from error
+            raise InputError(f"{self.name}: {called} raised {_described(error)}") from error
         if not isinstance(answer, tuple) or len(answer) != 2:
             raise InputError(f"{self.name}: predict must return a pair (actions, state), not {answer!r:.60}")
         try:
-            actions = as_action(answer[0], (len(observations), len(self.fleet)))
+            actions = as_action(_plain(answer[0]), (len(observations), len(self.fleet)))
             if not np.isfinite(actions).all():
                 raise not_finite(actions)
         except InputError as error:
-            raise InputError(f"{self.name}: at step {step}, predict gave wrong actions: {error}") from None
-        return actions, answer[1]
+            raise InputError(f"{self.name}: {when}{called} gave wrong actions: {error}") from None
+        return (self._to_ours(actions) if self._to_ours else actions), answer[1]
+
+
+def _is_torch(value: object, kind: str) -> bool:
+    """Whether `value` is a "Tensor" or a "Module". If the user has not imported torch, it is neither."""
+    torch = sys.modules.get("torch")
+    return torch is not None and isinstance(value, torch.Tensor if kind == "Tensor" else torch.nn.Module)
+
+
+def _plain(actions: Any) -> Any:
+    """A tensor as an array, whatever its gradient, device and type."""
+    return actions.detach().cpu().double().numpy() if _is_torch(actions, "Tensor") else actions
+
+
+def _forward(module: Any, observations: Floats32) -> Any:
+    """The output of a torch module in evaluation mode. Each of its parts is left in the mode it was in."""
+    torch = sys.modules["torch"]
+    inputs = torch.from_numpy(observations)
+    like = next((t for t in (*module.parameters(), *module.buffers()) if t.is_floating_point()), inputs)
+    training = [part for part in module.modules() if part.training]
+    try:
+        for part in training:
+            part.training = False
+        with torch.no_grad():
+            return module(inputs.to(like))
+    finally:
+        for part in training:
+            part.training = True
 
 
 def is_reference(text: str) -> bool:

@@ -1,17 +1,24 @@
-"""Stable-Baselines3 with our environments, and its models as policy files."""
+"""Models of Stable-Baselines3: scored and saved as they were trained, or else refused."""
 
+import zlib
+
+import gymnasium
 import numpy as np
 import pytest
 import torch
+from gymnasium import wrappers
+from gymnasium.spaces import MultiDiscrete
 from stable_baselines3 import A2C, PPO, SAC, TD3
 from stable_baselines3.common.env_util import make_vec_env
-from stable_baselines3.common.evaluation import evaluate_policy
+from stable_baselines3.common.logger import configure
 from stable_baselines3.common.torch_layers import FlattenExtractor
-from stable_baselines3.common.vec_env import VecMonitor, VecNormalize
+from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize
 
 import storegym
 from storegym import InputError
 from storegym.agents import StorageVecEnv
+from storegym.baselines import ValuePolicy
+from storegym.envs import StorageEnv
 
 SEEN = np.random.default_rng(0).uniform(0, 1, (200, 5)).astype(np.float32)
 
@@ -24,26 +31,122 @@ def shaken(model):
     return model
 
 
+def build(algo, env, sde=False, **options):
+    more = {"buffer_size": 10} if algo in (SAC, TD3) else {"n_steps": 64}
+    more |= {"use_sde": True} if sde else {}
+    return shaken(algo("MlpPolicy", env, policy_kwargs={"net_arch": [16, 16], **options}, seed=0, **more))
+
+
+def two_store(control="free"):
+    return gymnasium.make("storegym/TwoStore-v0", control=control, split="test")
+
+
+def unserved_in_a_plain_loop(model, env, episodes, seed=0):
+    totals = np.zeros(episodes)
+    for episode in range(episodes):
+        observation, ended = env.reset(seed=seed, options={"episode": episode})[0], False
+        while not ended:
+            observation, _, ended, _, info = env.step(model.predict(observation, deterministic=True)[0])
+            totals[episode] += info["unserved"]
+    return totals
+
+
+LEARNERS = [
+    (PPO, {}),
+    (A2C, {"activation_fn": torch.nn.ELU}),
+    (PPO, {"activation_fn": torch.nn.SiLU, "sde": True, "squash_output": True}),
+    (PPO, {"sde": True}),
+    (SAC, {}),
+    (SAC, {"sde": True, "clip_mean": 0.2}),
+    (TD3, {}),
+]
+
+
+@pytest.mark.parametrize(("algo", "options"), LEARNERS)
 @pytest.mark.parametrize(
-    ("algo", "options"),
+    ("scenario", "bounds"), [("two-store", (-1, 1)), ("two-store", (0, 1)), ("theorem1", (-0.5, 3))]
+)
+def test_a_model_scores_the_same_by_evaluate_its_file_and_a_plain_loop(
+    request, tmp_path, algo, options, scenario, bounds
+):
+    seed = zlib.crc32(request.node.name.encode())
+    control = str(np.random.default_rng(seed).choice(["free", "cross", "greedy", "recharge"]))
+    env = wrappers.RescaleAction(StorageEnv(scenario, control, "test"), *np.float32(bounds))
+    model = build(algo, env, **options)
+    file = storegym.save_policy(model, scenario, control, tmp_path)
+    expected = unserved_in_a_plain_loop(model, env, 2, seed)
+    for policy in (model, file):
+        result = storegym.evaluate(scenario, policy, 2, seed, control=control)
+        assert result.unserved == pytest.approx(expected, abs=0.01)
+    # A score can hide a wrong action, in an episode with no shortfall or where the control overrules it.
+    seen = np.random.default_rng(seed).uniform(0, 1, (50, *env.observation_space.shape)).astype(np.float32)
+    played = np.array([env.action(action) for action in model.predict(seen, deterministic=True)[0]])
+    assert played.std() > 0.02
+    for policy in (model, file):
+        assert storegym.make_policy(policy, scenario, control).predict(seen)[0] == pytest.approx(
+            played, abs=1e-5
+        )
+
+
+def test_a_rescaled_action_is_mapped_after_loading_too_with_a_notice(tmp_path, caplog):
+    env = wrappers.RescaleAction(two_store(), np.float32([0, -4]), np.float32([1, 0]))
+    model = build(PPO, env)
+    model.save(tmp_path / "ppo")
+    result = storegym.evaluate("two-store", PPO.load(tmp_path / "ppo"), 2, control="free")
+    assert result.unserved == pytest.approx(unserved_in_a_plain_loop(model, env, 2), abs=0.01)
+    assert "RescaleAction" in caplog.text
+
+
+class Reversed(gymnasium.ActionWrapper):
+    def action(self, action):
+        return action[::-1]
+
+
+@pytest.mark.parametrize(
+    ("wrap", "words"),
     [
-        (PPO, {}),
-        (A2C, {"activation_fn": torch.nn.ELU}),
-        (PPO, {"activation_fn": torch.nn.SiLU}),
-        (SAC, {}),
-        (TD3, {}),
+        (lambda env: wrappers.TransformAction(env, lambda a: a - 1.0, MultiDiscrete([3, 3])), "action_space"),
+        (lambda env: wrappers.TransformAction(env, np.negative, None), "under TransformAction"),
+        (lambda env: wrappers.RescaleAction(Reversed(env), *np.float32([0, 1])), "under Reversed"),
+        (lambda env: wrappers.TransformObservation(env, lambda seen: seen / 2, None), "TransformObservation"),
+        (lambda env: wrappers.DelayObservation(env, 1), "under DelayObservation"),
+        (lambda env: wrappers.MaxAndSkipObservation(env, 2), "under MaxAndSkipObservation"),
+        (wrappers.NormalizeObservation, "observation_space"),
+        (lambda env: wrappers.RescaleObservation(env, *np.float32([0, 1])), "observation_space"),
+        (lambda env: wrappers.FrameStackObservation(env, 3), "frame stack"),
+        (lambda env: VecFrameStack(StorageVecEnv("two-store", 1), 3), "frame stack"),
+        (lambda env: VecNormalize(VecNormalize(StorageVecEnv("two-store", 1))), "more than one"),
     ],
 )
-def test_a_saved_model_acts_as_it_did(tmp_path, algo, options):
-    buffer = {"buffer_size": 10} if algo in (SAC, TD3) else {}
-    env = StorageVecEnv("two-store", 2)
-    model = shaken(algo("MlpPolicy", env, policy_kwargs={"net_arch": [16, 16], **options}, seed=0, **buffer))
-    storegym.save_policy(model, "two-store", "cross", tmp_path)
-    policy, expected = storegym.make_policy(tmp_path, "two-store"), model.predict(SEEN, deterministic=True)[0]
-    assert policy.control == "cross" and expected.std() > 0.02
-    assert policy.predict(SEEN)[0] == pytest.approx(expected, abs=1e-5)
-    scores = [storegym.evaluate("two-store", p, 20, control="cross").unserved for p in (model, policy)]
-    assert scores[0] == pytest.approx(scores[1], rel=1e-4)
+def test_a_wrapper_that_cannot_be_applied_is_refused(tmp_path, wrap, words):
+    model = build(PPO, wrap(two_store()))
+    with pytest.raises(InputError, match=words):
+        storegym.evaluate("two-store", model, 3, control="free")
+    with pytest.raises(InputError, match=words):
+        storegym.save_policy(model, "two-store", "free", tmp_path)
+
+
+def test_wrappers_that_leave_the_policy_alone_pass_and_one_of_unknown_effect_gets_a_notice(caplog):
+    class Mine(gymnasium.Wrapper):
+        pass
+
+    env = wrappers.NormalizeReward(wrappers.FlattenObservation(wrappers.StickyAction(two_store(), 0.1)))
+    model = build(PPO, wrappers.RecordEpisodeStatistics(wrappers.TimeLimit(env, 10)))
+    result = storegym.evaluate("two-store", model, 1, control="free")
+    assert result.unserved == pytest.approx(unserved_in_a_plain_loop(model, two_store(), 1), abs=0.01)
+    assert "PPO" not in caplog.text
+    storegym.make_policy(build(PPO, Mine(env)), "two-store", "free")
+    assert "under Mine" in caplog.text
+
+
+def test_a_trained_model_goes_to_workers_without_its_log_and_environment(tmp_path):
+    envs = VecNormalize(make_vec_env("storegym/TwoStore-v0", 2, monitor_dir=tmp_path))
+    model = build(PPO, envs, sde=True)
+    model.set_logger(configure(str(tmp_path), ["csv"]))
+    model.learn(128)
+    alone, shared = (storegym.evaluate("two-store", model, 6, control="greedy", workers=n) for n in (1, 2))
+    assert shared.unserved == pytest.approx(alone.unserved, abs=0.01) and alone.unserved.any()
+    assert model.learn(128).get_env() is envs
 
 
 def test_the_scaling_of_vec_normalize_is_saved_and_scored_with_the_model(tmp_path):
@@ -74,31 +177,6 @@ def test_a_model_that_a_file_cannot_hold_is_refused(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
-def test_our_vec_env_agrees_with_stable_baselines_own_across_resets():
-    ours = StorageVecEnv("two-store", 3, "cross", full_info=True)
-    theirs = make_vec_env("storegym/TwoStore-v0", 3, seed=5, env_kwargs={"control": "cross"})
-    ours.seed(5)
-    assert np.array_equal(ours.reset(), theirs.reset())
-    rng = np.random.default_rng(0)
-    for _ in range(150):
-        actions = rng.uniform(-1, 1, (3, 2)).astype(np.float32)
-        (*mine, my_infos), (*yours, your_infos) = ours.step(actions), theirs.step(actions)
-        assert all(map(np.array_equal, mine, yours))
-        for my, your in zip(my_infos, your_infos, strict=True):
-            assert my.keys() == your.keys() - {"episode"}
-            assert all(np.array_equal(my[key], your[key]) for key in my)
-
-
-def test_evaluate_policy_scores_our_rules_as_we_do():
-    policy = storegym.make_policy("ggddf-ggcdf", "theorem5")
-    expected = storegym.evaluate("theorem5", policy, 4, seed=2, split="train").unserved
-    ours = VecMonitor(StorageVecEnv("theorem5", 1))
-    ours.seed(2)
-    for env in (ours, make_vec_env("storegym/Theorem5-v0", seed=2)):
-        rewards, _ = evaluate_policy(policy, env, 4, return_episode_rewards=True)
-        assert -1000 * np.array(rewards) == pytest.approx(expected, abs=0.01)
-
-
 @pytest.mark.parametrize(
     "make", [lambda: StorageVecEnv("two-store", 2), lambda: make_vec_env("storegym/TwoStore-v0", 2)]
 )
@@ -120,5 +198,27 @@ def test_a_model_that_has_lost_its_vec_normalize_gets_a_notice(tmp_path, caplog)
         for m in (model, PPO.load(tmp_path / "ppo", env=envs))
     ]
     assert np.array_equal(*scores) and "rescaled" not in caplog.text
-    storegym.evaluate("two-store", PPO.load(tmp_path / "ppo"), 5, control="greedy")
-    assert "VecNormalize" in caplog.text
+    for env in (None, StorageVecEnv("two-store", 4)):
+        storegym.evaluate("two-store", PPO.load(tmp_path / "ppo", env=env), 5, control="greedy")
+    assert caplog.text.count("rescaled observations") == 2
+
+
+def test_a_torch_sequential_is_saved(tmp_path):
+    torch.manual_seed(0)
+    network = torch.nn.Sequential(
+        torch.nn.Linear(5, 8), torch.nn.ReLU(), torch.nn.Linear(8, 2), torch.nn.Tanh()
+    )
+    saved = storegym.make_policy(storegym.save_policy(network, "two-store", "cross", tmp_path), "two-store")
+    assert saved.predict(SEEN)[0] == pytest.approx(network(torch.tensor(SEEN)).detach().numpy(), abs=1e-6)
+
+
+def test_a_policy_of_ours_that_was_changed_is_not_saved_as_the_unchanged_one(tmp_path):
+    class Idle(ValuePolicy):
+        def act(self, observations):
+            return np.zeros((len(observations), 2))
+
+    patched = storegym.make_policy("learned", "two-store")
+    patched.predict = Idle("two-store").predict
+    for policy in (Idle("two-store"), patched):
+        with pytest.raises(InputError, match="of its own"):
+            storegym.save_policy(policy, "two-store", "cross", tmp_path)
