@@ -97,10 +97,16 @@ def make_policy(policy: Any, scenario: ScenarioLike, control: str | None = None)
     """A policy for a scenario, with `predict` as in Stable-Baselines3 and the `control` that it plays under.
 
     Args:
-        policy: A name from `storegym list`, the path of a trained policy, "module:attribute", or any
-            object with `predict`.
-        scenario: A name, a path or a `Scenario`.
+        policy: A name from `storegym list`, the path of a trained policy, "module:attribute", any object
+            with `predict`, or a function or torch module from a batch of observations to one of actions.
+        scenario: A name, a Gymnasium id, a path or a `Scenario`.
         control: What an object of your own decides. For our policies it may only repeat theirs.
+
+    Example:
+        >>> policy = make_policy("ggddf-ggcdf", "example-3.2")
+        >>> action, state = policy.predict([1.0, 1.0, 0.5, 0.5, 1.0])
+        >>> policy.control, action.shape
+        ('greedy', (2,))
     """
     return policy_for(policy, as_scenario(scenario), control)
 

@@ -33,7 +33,12 @@ class Condition:
 
 @dataclass(frozen=True)
 class Verdict:
-    """Whether a result of the paper applies. It is true if all its conditions hold."""
+    """Whether a result of the paper applies. It is true if all its conditions hold.
+
+    Example:
+        >>> theorem_1(Fleet([4, 1], [2, 1]), [3, -1]).broken[0].failure
+        'net demand goes down to -1'
+    """
 
     name: str
     conditions: tuple[Condition, ...]
@@ -48,44 +53,79 @@ class Verdict:
 
 
 def theorem_1(fleet: Fleet, demand: DemandLike) -> Verdict:
-    """Theorem 1 (2.1): with no surplus, GGDDF leaves the least unserved of policies that never charge."""
+    """Theorem 1 (2.1): with no surplus, GGDDF leaves the least unserved of policies that never charge.
+
+    Example:
+        >>> bool(theorem_1(Fleet([4, 1], [2, 1]), [3, 0, 2]))
+        True
+    """
     return _verdict("Theorem 1", fleet, (_no_surplus(_shape(fleet, demand)),))
 
 
 def theorem_2(fleet: Fleet, demand: DemandLike) -> Verdict:
-    """Theorem 2 (3.1): cross-charging does not help with a shortfall that never rises."""
+    """Theorem 2 (3.1): cross-charging does not help with a shortfall that never rises.
+
+    Example:
+        >>> bool(theorem_2(Fleet([4, 1], [2, 1]), [3, 2, 2]))
+        True
+    """
     shape = _shape(fleet, demand)
     falling = _of_demand("the demand never rises", shape, shape.rises, "it rises")
     return _verdict("Theorem 2", fleet, (_no_surplus(shape), falling))
 
 
 def theorem_3(fleet: Fleet, demand: DemandLike) -> Verdict:
-    """Theorem 3 (3.2): cross-charging does not help full stores with a shortfall that never falls."""
+    """Theorem 3 (3.2): cross-charging does not help full stores with a shortfall that never falls.
+
+    Example:
+        >>> bool(theorem_3(Fleet([4, 1], [2, 1]), [1, 2, 3]))
+        True
+    """
     shape = _shape(fleet, demand)
     return _verdict("Theorem 3", fleet, (_no_surplus(shape), _rising(shape), _full(fleet)))
 
 
 def unimodal_corollary(fleet: Fleet, demand: DemandLike) -> Verdict:
-    """Corollaries 3.1 and 3.2: for full stores and a shortfall with one peak, no policy beats GGDDF."""
+    """Corollaries 3.1 and 3.2: for full stores and a shortfall with one peak, no policy beats GGDDF.
+
+    Example:
+        >>> bool(unimodal_corollary(Fleet([4, 1], [2, 1]), [1, 3, 2]))
+        True
+    """
     shape = _shape(fleet, demand)
     return _verdict("the unimodal corollary", fleet, (_no_surplus(shape), _unimodal(shape), _full(fleet)))
 
 
 def theorem_4(fleet: Fleet, demand: DemandLike) -> Verdict:
-    """Theorem 4 (3.3): Theorem 3 for stores not full, if demand starts at `theorem_4_level` or above."""
+    """Theorem 4 (3.3): Theorem 3 for stores not full, if demand starts at `theorem_4_level` or above.
+
+    Example:
+        >>> bool(theorem_4(Fleet([4, 1], [2, 1], initial_fraction=[1, 0.5]), [3, 4]))
+        True
+    """
     shape = _shape(fleet, demand)
     return _verdict("Theorem 4", fleet, (_no_surplus(shape), _rising(shape), _starts_high(fleet, shape)))
 
 
 def theorem_4_corollary(fleet: Fleet, demand: DemandLike) -> Verdict:
-    """The unimodal corollary with Theorem 4 in place of Theorem 3, which the paper mentions unnumbered."""
+    """The unimodal corollary with Theorem 4 in place of Theorem 3, which the paper mentions unnumbered.
+
+    Example:
+        >>> bool(theorem_4_corollary(Fleet([4, 1], [2, 1], initial_fraction=[1, 0.5]), [3, 4, 1]))
+        True
+    """
     shape = _shape(fleet, demand)
     conditions = (_no_surplus(shape), _unimodal(shape), _starts_high(fleet, shape))
     return _verdict("the corollary of Theorem 4", fleet, conditions)
 
 
 def theorem_4_level(fleet: Fleet) -> float:
-    """The k of Theorem 4 (3.3): ΣP over the stores whose Ē/P exceeds the least E(0)/P of a store not full."""
+    """The k of Theorem 4 (3.3): ΣP over the stores whose Ē/P exceeds the least E(0)/P of a store not full.
+
+    Example:
+        >>> theorem_4_level(Fleet([4, 1], [2, 1], initial_fraction=[1, 0.5]))
+        3.0
+    """
     check_fleet(fleet)
     power, unfilled = fleet.discharge_power, fleet.initial_fraction < 1
     least = np.min(fleet.initial_energy / power, where=unfilled, initial=np.inf)
@@ -93,7 +133,12 @@ def theorem_4_level(fleet: Fleet) -> float:
 
 
 def theorem_5(fleet: Fleet) -> Verdict:
-    """Theorem 5 (4.1): if the stores are scaled copies of one another, no policy beats GGDDF/GGCDF."""
+    """Theorem 5 (4.1): if the stores are scaled copies of one another, no policy beats GGDDF/GGCDF.
+
+    Example:
+        >>> bool(theorem_5(Fleet([4, 2], [2, 1])))
+        True
+    """
     check_fleet(fleet)
     power = fleet.discharge_power
     ratio = _alike(fleet, "ratio of charge to discharge power P′/P", fleet.stored_charge_power / power)
@@ -107,7 +152,12 @@ def theorem_5(fleet: Fleet) -> Verdict:
 
 
 def balance_remark(fleet: Fleet, demand: DemandLike) -> Verdict:
-    """Remark 2.1 and equation (2.6): with no surplus, balanced stores are as good as one store."""
+    """Remark 2.1 and equation (2.6): with no surplus, balanced stores are as good as one store.
+
+    Example:
+        >>> bool(balance_remark(Fleet([4, 2], [2, 1]), [3, 0, 2]))
+        True
+    """
     return _verdict("Remark 2.1", fleet, (_no_surplus(_shape(fleet, demand)), _balanced(fleet)))
 
 
@@ -127,7 +177,12 @@ def verdicts(fleet: Fleet, demand: DemandLike) -> list[Verdict]:
 
 
 def proof_of_optimality(fleet: Fleet, demand: DemandLike) -> str | None:
-    """What proves GGDDF/GGCDF optimal among all policies, cross-charging included. None if nothing does."""
+    """What proves GGDDF/GGCDF optimal among all policies, cross-charging included. None if nothing does.
+
+    Example:
+        >>> proof_of_optimality(Fleet([4, 1], [2, 1]), [3, 2, 2])
+        'Theorem 2'
+    """
     shape = _shape(fleet, demand)
     if fleet.leaks:
         return None

@@ -9,7 +9,7 @@ from ..common.compiled import compiled, inlined
 from ..common.errors import InputError
 from ..common.streams import POLICY, substream, uniform
 from ..inputs.loader import ScenarioLike, as_scenario
-from ..model.actions import action_for
+from ..model.actions import action_for, ask_for_rates, weigh_by_power
 from ..model.fleet import Fleet
 from ..model.kernel import (
     CONTROLS,
@@ -18,6 +18,7 @@ from ..model.kernel import (
     RATES,
     WEIGHT,
     Groups,
+    dispatch,
     dispatch_shown,
     is_full,
     leaks,
@@ -59,20 +60,16 @@ class RulePolicy(Policy):
         inward = _rows(recharge, fleet, hours, fleet.stored_charge_power)
         inward[_WEIGHT] /= fleet.efficiency  # the kernel fills in energy at the grid
         self._rule = np.hstack([outward, inward])
-        self._rules = [
-            rule.__name__ if rule in (proportional, at_random) else None for rule in (discharge, recharge)
-        ]
+        self._rules = discharge, recharge
         self._noisy = bool(self._rule[_NOISE].any())
         self._stores = store_table(fleet, hours)
         self._rng = np.random.default_rng(0)
 
     def act(self, observations: Floats) -> Floats:
         n = len(self.fleet)
-        # These two rules are defined by their actions, which then mean the same under any control.
-        deciding = set(self._rules[1:] if self.control == "recharge" else self._rules)
-        if deciding == {"proportional"}:
+        if self._only_rule() is proportional:
             return np.zeros((len(observations), n))
-        if deciding == {"at_random"}:
+        if self._only_rule() is at_random:
             return self._rng.uniform(-1, 1, (len(observations), n))
         energy, demand = read_state(self.fleet, observations)
         streams = self._rng.integers(2**63, size=len(energy), dtype=np.uint64)
@@ -88,11 +85,17 @@ class RulePolicy(Policy):
         _play(player, groups, episodes.demand, episodes.streams, outcome)
         return outcome
 
+    def _only_rule(self) -> Rule | None:
+        """The rule that decides all that this control leaves open, if one does."""
+        discharge, recharge = self._rules
+        return recharge if self.control == "recharge" or discharge is recharge else None
+
     def _player(self, stores: Floats, threshold: float) -> "_Player":
-        work, scratch = work_table(len(self.fleet)), np.empty(report_width(stores.shape[1]))
-        work[WEIGHT] = self._rule[_WEIGHT]
-        control = CONTROLS.index(self.control)
-        return _Player(stores, self._rule, self._noisy, control, self.step_hours, threshold, work, scratch)
+        work, scratch = np.stack([work_table(len(self.fleet))] * 2), np.empty(report_width(stores.shape[1]))
+        work[0, WEIGHT] = self._rule[_WEIGHT]
+        # The keys of these two rules are their actions, which then mean the same under any control.
+        flags = self._noisy, self._only_rule() in (proportional, at_random), CONTROLS.index(self.control)
+        return _Player(stores, self._rule, *flags, self.step_hours, threshold, work, scratch)
 
 
 class NoStorage(RulePolicy):
@@ -124,10 +127,11 @@ class _Player(NamedTuple):
     stores: Floats
     rule: Floats
     noisy: bool
+    keys_are_actions: bool
     control: int
     hours: float
     threshold: float
-    work: Floats
+    work: Floats  # two work tables: for the rule, and for the action that it comes to
     scratch: Floats
 
 
@@ -135,7 +139,8 @@ class _Player(NamedTuple):
 def _play(
     player: _Player, groups: Groups | None, demands: Floats, streams: Streams, outcome: Outcome
 ) -> None:
-    stores, rule, noisy, control, hours, threshold, work, scratch = player
+    stores, rule, noisy, keys_are_actions, control, hours, threshold, tables, scratch = player
+    work, asked = tables[0], tables[1]
     totals, reports, energies = outcome
     n, steps, recording = rule.shape[1] // 2, demands.shape[1], reports.shape[1] > 0
     may_skip = not (recording or leaks(stores))
@@ -146,13 +151,22 @@ def _play(
             if demand[step] <= 0.0 and may_skip and is_full(stores, energy):
                 step = skip_surplus(demand, step, hours, totals[row])
                 continue
-            _, levels = shown_state(groups, stores, energy)
+            shown, levels = shown_state(groups, stores, energy)
             if control >= CROSS or demand[step] > 0.0:
                 _rank(rule, levels, 0, noisy, stream, step, work)
             if control >= CROSS or demand[step] <= 0.0:
                 _rank(rule, levels, n, noisy, stream, step, work)
             report = reports[row, step] if recording else scratch
-            dispatch_shown(groups, stores, work, energy, demand[step], hours, control, report)
+            if groups is None:
+                dispatch(stores, work, energy, demand[step], hours, control, report)
+            elif keys_are_actions:
+                dispatch_shown(groups, stores, work, energy, demand[step], hours, control, report)
+            else:
+                # As in `act`, the rule plans for each group as one store, blind to its members' limits.
+                dispatch(shown, work, levels, demand[step], hours, control, scratch)
+                weigh_by_power(shown, asked)
+                ask_for_rates(shown, asked, scratch[RATES : RATES + n], hours)
+                dispatch_shown(groups, stores, asked, energy, demand[step], hours, control, report)
             count(stores, report, step, hours, threshold, totals[row])
             step += 1
 

@@ -60,7 +60,12 @@ __all__ = [
 
 
 def unserved_energy(fleet: Fleet, demand: ArrayLike, rates: ArrayLike, step_hours: float = 1.0) -> float:
-    """Equation (1.4) for the rates (steps, n), with a charging store drawing −r/η as in (3.1)."""
+    """Equation (1.4) for the rates (steps, n), with a charging store drawing −r/η as in (3.1).
+
+    Example:
+        >>> unserved_energy(Fleet([4, 1], [2, 1]), [3, 3], [[2, 1], [2, 0]])
+        1.0
+    """
     check_fleet(fleet)
     trace, schedule = as_trace(demand), frozen(rates, "rates")
     if schedule.shape != (len(trace), len(fleet)) or not np.isfinite(schedule).all():
@@ -70,42 +75,77 @@ def unserved_energy(fleet: Fleet, demand: ArrayLike, rates: ArrayLike, step_hour
 
 
 def discharge_duration(fleet: Fleet, energy: ArrayLike | None = None) -> Floats:
-    """E/P (Section 2): the hours for which each store could go on at full power."""
+    """E/P (Section 2): the hours for which each store could go on at full power.
+
+    Example:
+        >>> discharge_duration(Fleet([4, 1], [2, 1])).tolist()
+        [2.0, 1.0]
+    """
     return _levels(fleet, energy) / fleet.discharge_power
 
 
 def charge_duration(fleet: Fleet, energy: ArrayLike | None = None) -> Floats:
-    """(Ē − E)/P′ (Section 4): the hours that each store needs to fill. Infinite if it never can."""
+    """(Ē − E)/P′ (Section 4): the hours that each store needs to fill. Infinite if it never can.
+
+    Example:
+        >>> charge_duration(Fleet([4, 1], [2, 1]), [1, 1]).tolist()
+        [1.5, 0.0]
+    """
     levels = _levels(fleet, energy)
     room, power = fleet.energy_capacity - levels, fleet.stored_charge_power
     return np.divide(room, power, out=np.where(room > 0, np.inf, 0.0), where=power > 0)
 
 
 def is_balanced(fleet: Fleet, energy: ArrayLike | None = None) -> bool:
-    """Whether the stores are balanced (Section 2): all have the same discharge duration, to rounding."""
+    """Whether the stores are balanced (Section 2): all have the same discharge duration, to rounding.
+
+    Example:
+        >>> is_balanced(Fleet([4, 1], [2, 1]), [2, 1])
+        True
+    """
     duration = discharge_duration(fleet, energy)
     return bool(np.ptp(duration) <= TOLERANCE * duration.max())
 
 
 def burst_power(fleet: Fleet, hours: ArrayLike, energy: ArrayLike | None = None) -> Floats:
-    """The burst-power profile s(u) (2.3): the output `hours` after all stores start at full power."""
+    """The burst-power profile s(u) (2.3): the output `hours` after all stores start at full power.
+
+    Example:
+        >>> burst_power(Fleet([4, 1], [2, 1]), [0.5, 1.5, 2.5]).tolist()
+        [3.0, 2.0, 0.0]
+    """
     duration, power, _ = _longest_first(fleet, energy)
     return power[np.searchsorted(-duration, -_not_negative(hours, "hours"), side="right")]
 
 
 def fleet_transform(fleet: Fleet, power: ArrayLike, energy: ArrayLike | None = None) -> Floats:
-    """The energy-power transform e_s(p) (2.4): the energy of the burst-power profile above each `power`."""
+    """The energy-power transform e_s(p) (2.4): the energy of the burst-power profile above each `power`.
+
+    Example:
+        >>> fleet_transform(Fleet([4, 1], [2, 1]), [0, 2, 3]).tolist()
+        [5.0, 1.0, 0.0]
+    """
     _, corners, above = _longest_first(fleet, energy)
     return np.interp(_not_negative(power, "power"), corners, above)
 
 
 def demand_transform(demand: ArrayLike, power: ArrayLike, step_hours: float = 1.0) -> Floats:
-    """The energy-power transform e_d(p) (2.5): the energy demanded above each `power`."""
+    """The energy-power transform e_d(p) (2.5): the energy demanded above each `power`.
+
+    Example:
+        >>> demand_transform([3, 1], [0, 1, 3]).tolist()
+        [4.0, 2.0, 0.0]
+    """
     return np.interp(_not_negative(power, "power"), *_demand_corners(as_trace(demand), step_hours))
 
 
 def breakpoints(fleet: Fleet, energy: ArrayLike | None = None) -> Floats:
-    """The set π of the proof of Theorem 1 (2.1): the powers at which the fleet's transform bends, and 0."""
+    """The set π of the proof of Theorem 1 (2.1): the powers at which the fleet's transform bends, and 0.
+
+    Example:
+        >>> breakpoints(Fleet([4, 1], [2, 1])).tolist()
+        [0.0, 2.0, 3.0]
+    """
     duration, corners, _ = _longest_first(fleet, energy)
     return corners[np.append(True, np.append(duration[1:], 0.0) < duration * (1 - TOLERANCE))]
 
@@ -116,6 +156,10 @@ def least_unserved(
     """Theorem 1's closed form (2.7): max over p of e_d(p) − e_s(p).
 
     This is what GGDDF leaves unserved, and the least of any policy that does not cross-charge.
+
+    Example:
+        >>> least_unserved(Fleet([4, 1], [2, 1]), [3, 3])
+        1.0
     """
     # Between two corners the difference is convex, so it is greatest at one of them.
     _, corners, above = _longest_first(fleet, energy)
@@ -125,7 +169,12 @@ def least_unserved(
 def can_serve(
     fleet: Fleet, demand: ArrayLike, step_hours: float = 1.0, energy: ArrayLike | None = None
 ) -> bool:
-    """Corollary 2.1: whether e_s ≥ e_d at every power, so that GGDDF meets all the demand."""
+    """Corollary 2.1: whether e_s ≥ e_d at every power, so that GGDDF meets all the demand.
+
+    Example:
+        >>> can_serve(Fleet([4, 1], [2, 1]), [2, 3])
+        True
+    """
     unserved = least_unserved(fleet, demand, step_hours, energy)
     return bool(unserved <= 1e-12 * as_trace(demand).sum() * step_hours)
 
@@ -136,6 +185,10 @@ def time_to_failure(
     """Corollary 2.3: the most hours for which all demand can be met without cross-charging, as GGDDF does.
 
     Infinite if it can be met to the end.
+
+    Example:
+        >>> time_to_failure(Fleet([4, 1], [2, 1]), [3, 3])
+        1.0
     """
     trace = _shortfall(fleet, demand)
     step = bisect_left(
@@ -153,7 +206,12 @@ def time_to_failure(
 def threshold_level(
     fleet: Fleet, demand: ArrayLike, step_hours: float = 1.0, energy: ArrayLike | None = None
 ) -> float:
-    """The k of Example 2.1: the lowest level such that GGDDF can meet all the demand above it."""
+    """The k of Example 2.1: the lowest level such that GGDDF can meet all the demand above it.
+
+    Example:
+        >>> threshold_level(Fleet([4, 1], [2, 1]), [3, 3])
+        0.5
+    """
     # Taking k off the demand moves its transform left by k, until it lies under every corner of the fleet's.
     _, corners, above = _longest_first(fleet, energy)
     powers, demanded = _demand_corners(_shortfall(fleet, demand), step_hours)
@@ -161,7 +219,12 @@ def threshold_level(
 
 
 def equivalent_store(fleet: Fleet) -> Fleet:
-    """Remark 4.1: the single store that a fleet is worth if it meets the conditions of Theorem 5 (4.1)."""
+    """Remark 4.1: the single store that a fleet is worth if it meets the conditions of Theorem 5 (4.1).
+
+    Example:
+        >>> equivalent_store(Fleet([4, 2], [2, 1])).energy_capacity.tolist()
+        [6.0]
+    """
     if broken := theorem_5(fleet).broken:
         raise InputError(
             f"the fleet is equivalent to no single store. Theorem 5 needs that {broken[0].statement}: "

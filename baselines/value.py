@@ -34,6 +34,10 @@ class ValuePolicy(RulePolicy):
         scenario: A name, a path or a `Scenario`.
         decay: λ in 1/h, one a store or one for all. Default: the shipped values for a built-in fleet,
             and otherwise `untuned_decay`.
+
+    Example:
+        >>> ValuePolicy("two-store", decay=0.1).decay.tolist()
+        [0.1, 0.1]
     """
 
     def __init__(self, scenario: ScenarioLike, decay: ArrayLike | None = None) -> None:

@@ -45,6 +45,11 @@ def tune_value(
         seed: Selects the training episodes. The same seed gives the same result.
         effort: Multiplies the number of episodes, and so the time, which is at most about a minute at 1.
         progress: Called after each trial.
+
+    Example:
+        >>> decay = tune_value("theorem1", effort=0.01)
+        >>> ValuePolicy("theorem1", decay).control
+        'cross'
     """
     if not 0 < effort <= 100:
         raise InputError(f"effort must be above 0 and at most 100, not {effort!r}")

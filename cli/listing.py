@@ -8,7 +8,8 @@ def command() -> None:
     import gymnasium
 
     from ..agents.registry import POLICIES
-    from ..inputs.loader import as_scenario, builtin_scenarios
+    from ..inputs.loader import as_scenario
+    from ..inputs.names import builtin_scenarios
 
     ids = {
         spec.kwargs.get("scenario"): name
@@ -24,5 +25,7 @@ def command() -> None:
     say()
     rows = [[name, entry.description] for name, entry in POLICIES.items()]
     rows += [["a path", "The folder or file of a trained policy."]]
-    rows += [["module:attribute", "Your own object with `predict`. Needs --control."]]
+    rows += [
+        ["module:attribute", "Your own function, torch module or object with `predict`. Needs --control."]
+    ]
     print_table(["policy", "what it does"], rows, left=(0, 1))

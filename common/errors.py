@@ -11,7 +11,14 @@ logger = logging.getLogger("storegym")
 
 
 class InputError(ValueError):
-    """A file, setting or argument is wrong. The message says where, why and what is allowed."""
+    """A file, setting or argument is wrong. The message says where, why and what is allowed.
+
+    Example:
+        >>> import storegym
+        >>> storegym.Fleet([], [])
+        Traceback (most recent call last):
+        storegym.common.errors.InputError: a fleet needs at least one store
+    """
 
 
 def printable(text: object) -> str:

@@ -7,7 +7,7 @@ from ..common.arrays import Floats
 from ..common.compiled import inlined
 from ..common.errors import InputError
 from .fleet import Fleet
-from .kernel import GRID_POWER, KEY, POWER, WEIGHT
+from .kernel import GRID_POWER, KEY, POWER, STORED_POWER, WEIGHT
 
 _FLOAT32, _FLOAT64 = np.dtype(np.float32), np.dtype(np.float64)
 
@@ -26,6 +26,15 @@ def ask(work: Floats, n: int, i: int, outward: float, inward: float, hours: floa
     """Key store i by the shares of its two powers that it asks for."""
     work[KEY, i] = outward * hours
     work[KEY, n + i] = inward * hours
+
+
+@inlined
+def ask_for_rates(stores: Floats, work: Floats, rates: Floats, hours: float) -> None:
+    """Key the stores as the action from `action_for` does."""
+    for i in range(len(rates)):
+        limit = stores[POWER, i] if rates[i] >= 0.0 else stores[STORED_POWER, i]
+        share = min(max(rates[i] / limit, -1.0), 1.0) if limit > 0.0 else 0.0
+        ask(work, len(rates), i, share, -share, hours)
 
 
 @inlined

@@ -1,5 +1,8 @@
 import json
 import os
+import re
+import runpy
+import sys
 from typing import NamedTuple
 
 # Tests run side by side, so a numerical library that took every core would only slow the others.
@@ -7,6 +10,8 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 import pytest
 from hypothesis import HealthCheck, settings
+
+from support import ROOT
 
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
@@ -35,5 +40,19 @@ def cli(capsys, caplog):
         code = main([str(argument) for argument in arguments])
         out, err = capsys.readouterr()
         return Run(code, out, err + "".join(f"{message}\n" for message in caplog.messages))
+
+    return run
+
+
+@pytest.fixture
+def example(tmp_path, monkeypatch, capsys):
+    """Runs a script of examples/, and returns the first number of each line by the line's label."""
+
+    def run(name, *arguments):
+        monkeypatch.chdir(tmp_path)
+        monkeypatch.setattr(sys, "argv", [name, *arguments])
+        runpy.run_path(str(ROOT / "examples" / name), run_name="__main__")
+        lines = re.findall(r"^(.*?): \D*?(-?\d[\d,.]*)", capsys.readouterr().out, re.MULTILINE)
+        return {label: float(number.replace(",", "")) for label, number in lines}
 
     return run

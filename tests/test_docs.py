@@ -1,9 +1,7 @@
 """The manual's code and commands run, and its links lead somewhere."""
 
 import re
-import runpy
 import shlex
-import sys
 
 import pytest
 import typer
@@ -68,20 +66,6 @@ def test_every_link_leads_to_a_file_and_heading(page):
 def test_every_command_and_option_has_help(name, cli):
     assert all(parameter.help for parameter in COMMANDS[name].params)
     assert COMMANDS[name].help.split()[0] in cli(name, "--help").out
-
-
-@pytest.fixture
-def example(tmp_path, monkeypatch, capsys):
-    """Runs a script of examples/, and returns the first number of each line by the line's label."""
-
-    def run(name, *arguments):
-        monkeypatch.chdir(tmp_path)
-        monkeypatch.setattr(sys, "argv", [name, *arguments])
-        runpy.run_path(str(ROOT / "examples" / name), run_name="__main__")
-        lines = re.findall(r"^(.*?): \D*?(-?\d[\d,.]*)", capsys.readouterr().out, re.MULTILINE)
-        return {label: float(number.replace(",", "")) for label, number in lines}
-
-    return run
 
 
 def test_the_stable_baselines_example_saves_a_policy_that_can_be_scored(example, cli):

@@ -44,6 +44,12 @@ class DynamicProgram(Policy):
             so interpolation can only overstate it: the exact optimum is no higher.
         grid_error: An estimate of that excess: how much the figure changes on a grid half as fine.
         spacing: The energy between grid points, at most.
+
+    Example:
+        >>> import storegym
+        >>> scenario = storegym.load_scenario("two-store", settings={"horizon_hours": 7})
+        >>> round(DynamicProgram(scenario, spacing=5).expected_unserved, 2)
+        10.34
     """
 
     def __init__(self, scenario: ScenarioLike, spacing: float | None = None) -> None:

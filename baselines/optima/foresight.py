@@ -16,7 +16,7 @@ from ...common import limits
 from ...common.arrays import Floats
 from ...common.compiled import compiled, inlined
 from ...common.errors import notice
-from ...model.actions import ask, impose_ggddf, weigh_by_power
+from ...model.actions import ask_for_rates, impose_ggddf, weigh_by_power
 from ...model.groups import merge
 from ...model.kernel import (
     CAPACITY,
@@ -152,7 +152,7 @@ def _advance(
                     rates[step, i] = 0.0
                 continue
         if step < solved:
-            _ask_for(stores, work, rates[step], hours)
+            ask_for_rates(stores, work, rates[step], hours)
         else:
             _rank_by_duration(stores, work, energy)
         dispatch(stores, work, energy, demand[step], hours, control if step < solved else GREEDY, report)
@@ -163,14 +163,6 @@ def _advance(
             failed |= report[UNSERVED] > unavoidable * hours
             end = step + 1
     return full, end if failed else -1
-
-
-@inlined
-def _ask_for(stores: Floats, work: Floats, rates: Floats, hours: float) -> None:
-    for i in range(len(rates)):
-        limit = stores[POWER, i] if rates[i] >= 0.0 else stores[STORED_POWER, i]
-        share = min(max(rates[i] / limit, -1.0), 1.0) if limit > 0.0 else 0.0
-        ask(work, len(rates), i, share, -share, hours)
 
 
 @inlined

@@ -39,6 +39,11 @@ class ModelPredictive(Policy):
     Args:
         scenario: A name, a path or a `Scenario`, which must have a forecast.
         decay: λ of the terminal value, as for `ValuePolicy`.
+
+    Example:
+        >>> import storegym
+        >>> storegym.evaluate("gb-forecast", ModelPredictive("gb-forecast"), episodes=1).policy
+        'mpc'
     """
 
     def __init__(self, scenario: ScenarioLike, decay: ArrayLike | None = None) -> None:

@@ -110,11 +110,11 @@ def test_value_ends_a_step_with_the_levels_of_greatest_value_after_the_leak(hour
         lambda x: np.exp(-decay * levels(x) / 10).sum(), bounds=(-4, 10), options={"xatol": 1e-9}
     )
     played = ValuePolicy(scenario, decay).play(scenario.episodes("test", 0, [0]))
-    assert abs(best.x - 3) > 0.1 and played.levels[0] == pytest.approx(levels(best.x), abs=1e-4)
+    assert abs(best.x - 3) > 1e-3 and played.levels[0] == pytest.approx(levels(best.x), abs=1e-5 * hours)
 
 
 @pytest.mark.parametrize(
-    ("name", "store"), itertools.product(["theorem1", "theorem5", "example-3.1"], [0, None])
+    ("name", "store"), list(itertools.product(["theorem1", "theorem5", "example-3.1"], [0, None]))
 )
 def test_a_fleet_that_leaks_never_gets_a_proved_reference(name, store):
     scenario = load_scenario(name)

@@ -9,7 +9,7 @@ from storegym.baselines.policy import Policy
 from storegym.baselines.rule_policy import RulePolicy
 from storegym.baselines.value import ValuePolicy, untuned_decay
 from storegym.baselines.value_tuning import tune_value
-from storegym.inputs.loader import builtin_scenarios
+from storegym.inputs.names import builtin_scenarios
 from storegym.model.demand.trace import Trace
 
 

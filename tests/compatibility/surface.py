@@ -11,7 +11,7 @@ import storegym
 from storegym.agents.registry import POLICIES
 from storegym.benchmark.metrics import Estimate
 from storegym.cli.main import app
-from storegym.inputs.loader import builtin_scenarios
+from storegym.inputs.names import builtin_scenarios
 from storegym.planning.capacity import CapacityCredit
 
 RECORD = Path(__file__).with_name("surface.txt")

@@ -97,7 +97,9 @@ def test_every_member_keeps_its_limits_and_energy_is_conserved(control):
         before = info["energy"]
 
 
-@pytest.mark.parametrize("name", ["none", "proportional", "priority-ascending", "ggddf-proportional"])
+@pytest.mark.parametrize(
+    "name", ["none", "proportional", "priority-ascending", "ggddf-proportional", "ggddf-ldf", "value"]
+)
 def test_a_rule_scores_the_same_on_groups_in_its_own_loop_and_through_observations(name):
     scenario = replace(GB, fleet=unlike(23), groups=5)
     policy, episodes = storegym.make_policy(name, scenario), scenario.episodes("test", 0, range(12))
