@@ -1,9 +1,11 @@
 """The trained policies that come with the package."""
 
+import hashlib
 from pathlib import Path
 
 from ..baselines.policy import Policy
 from ..common.errors import InputError, notice
+from ..common.files import read_bytes
 from ..model.scenario import Scenario
 from .policy_file import load_policy
 
@@ -39,3 +41,9 @@ def has_weights(name: str, scenario: Scenario) -> bool:
         notice(f"Left out {error}.")
         return False
     return True
+
+
+def earlier_weights(name: str, scenario: Scenario, digest: str) -> Path | None:
+    """The released weights of this policy that have this SHA-256, if they have been replaced since."""
+    files = (_FOLDER / "earlier").glob(f"{scenario.origin}.{name}.*.safetensors")
+    return next((file for file in files if hashlib.sha256(read_bytes(file)).hexdigest() == digest), None)

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from ...agents.external import ExternalPolicy, import_object
 from ...agents.policy_file import load_policy, policy_path
 from ...agents.registry import POLICIES, names_code, resolve
-from ...agents.shipped import weights_file
+from ...agents.shipped import earlier_weights, weights_file
 from ...baselines.policy import Policy
 from ...common.errors import InputError, check_choice, printable
 from ...common.files import read_bytes
@@ -41,6 +41,15 @@ def builtin(name: str, contest: Contest) -> Entrant:
     check_choice("policy", name, POLICIES)
     digest = file_hash(weights_file(name, contest.scenario)) if name in SHIPPED else None
     return Entrant(name, "builtin", name, lambda scenario: resolve(name, scenario, None), None, digest)
+
+
+def as_scored(name: str, entry: Entry, contest: Contest) -> Entrant:
+    """One of our policies, with the weights that scored this entry if those have been replaced since."""
+    entrant = builtin(name, contest)
+    file = earlier_weights(name, contest.scenario, entry.policy_hash or "")
+    if file is None:
+        return entrant
+    return entrant._replace(build=lambda scenario: load_policy(file, scenario), policy_hash=entry.policy_hash)
 
 
 def from_file(name: str, source: str, path: Path) -> Entrant:

@@ -12,7 +12,7 @@ from ...common.errors import InputError, check_choice, notice
 from ...common.workers import Pool
 from ..evaluation import Progress
 from .board import Board, Entry
-from .entrant import EVERYONE, Entrant, builtin, file_hash, from_argument, from_file, stored_file
+from .entrant import EVERYONE, Entrant, as_scored, file_hash, from_argument, from_file, stored_file
 from .plan import Match
 from .scoring import play_entry
 from .suite import select
@@ -52,7 +52,7 @@ def claims(folder: Path, board: Board, arguments: Sequence[str], scenarios: Sequ
         if asked.get(name):
             entrant = from_argument(name, asked[name], entry.score and entry.score.control)
         elif entry.kind == "builtin":
-            entrant = builtin(name, contest)
+            entrant = as_scored(name, entry, contest)
         elif not (entrant := _stored_entrant(folder, name, entry, contest.name, name in asked)):
             continue
         matches.append(Match(contest, entrant))

@@ -282,6 +282,19 @@ def test_changed_weights_are_scored_again_and_the_next_leader_gets_its_hard_epis
     assert [name for name, entry in stored("gb-net-zero").items() if entry.replay] == ["value"]
 
 
+def test_replaced_weights_verify_only_if_the_earlier_file_is_kept(board):
+    weights = Path("weights/theorem5-v0.learned.safetensors")
+    write_constant_policy(weights, "theorem5", [1, 0, 0, -1])
+    board("--scenario", "theorem5")
+    write_constant_policy(weights, "theorem5", [0, 0, 0, 0])
+    write_constant_policy(Path("weights/earlier/theorem5-v0.learned.a.safetensors"), "theorem5", [1, 1, 0, 0])
+    assert "not the one that was scored" in board("--verify", "learned").out
+    write_constant_policy(
+        Path("weights/earlier/theorem5-v0.learned.b.safetensors"), "theorem5", [1, 0, 0, -1]
+    )
+    assert board("--verify", "learned").code == 0
+
+
 def test_a_true_board_verifies_from_any_folder_and_is_left_alone(board, cli, monkeypatch):
     board("--add", "mine=run")
     before = RESULTS.read_bytes()
