@@ -1,12 +1,12 @@
 """Net demand from a stochastic model of load, wind and solar output, whose tables `storegym fit` writes."""
 
 from collections import namedtuple
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...common.arrays import Floats, Streams
+from ...common.arrays import Floats, Floats32, Streams
 from ...common.compiled import compiled, inlined
 from ...common.streams import DEMAND, normal, substream, uniform
 from . import memory
@@ -18,6 +18,8 @@ from .seasons import HOURS_A_DAY
 LARGEST_SCORE = 3.0
 # The hours between draws of the load's anomaly, which are joined by straight lines. The wind's are hourly.
 LOAD_TICK = 3
+# The hour whose wind sets the whole day's sun.
+_NOON = HOURS_A_DAY // 2
 
 # The streams within an episode's demand stream.
 _START, _WIND, _LOAD, _CLOUD, _TILT = range(5)
@@ -34,6 +36,19 @@ def tilt_shape(solar: Floats) -> Floats:
     total = solar.sum(axis=1, keepdims=True)
     noon = (solar * hours).sum(axis=1, keepdims=True) / np.where(total > 0, total, 1.0)
     return solar * (hours - noon)
+
+
+class Drivers(NamedTuple):
+    """What lies behind the demand of B episodes, hour by hour.
+
+    What is known in an hour is its `state` and `shocks`, all earlier ones, and the day's tilt of the sun.
+    That settles the hour's demand. Given all that was known an hour earlier, each shock is normal, with
+    mean zero and the given variance.
+    """
+
+    state: Floats32  # (B, hours, 2·memory.SIZE + 1) the wind's memory, the load's, and the day's sun
+    shocks: Floats  # (B, hours, 3) of the wind, the load and the sun
+    wind_variance: Floats  # (B, hours)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,12 +68,30 @@ class Weather(Demand):
     def has_clock(self) -> bool:
         return True
 
+    def gross_load(self, request: Request) -> Floats:
+        return replace(self, wind_power=np.zeros_like(self.wind_power), solar_capacity=0.0).draw(request)[0]
+
+    def load_energy(self, request: Request) -> Floats:
+        mean = self.hourly[:, _LOAD_MEAN].mean() + self.weekday.mean()
+        return np.full(len(request.streams), mean * request.steps * request.step_hours)
+
     def draw(self, request: Request) -> tuple[Floats, Floats]:
         demand = np.empty((len(request.streams), request.steps))
         starts = np.empty(len(request.streams))
         tables = _Tables(*(getattr(self, field) for field in _Tables._fields))
         _draw(tables, request.streams, float(request.step_hours), np.empty((4, HOURS_A_DAY)), demand, starts)
         return demand, starts
+
+    def drivers(self, streams: Streams, days: int) -> Drivers:
+        """The hidden state and the shocks in the first `days` of the episodes with these streams."""
+        state = np.empty((len(streams), days * HOURS_A_DAY, 2 * memory.SIZE + 1), dtype=np.float32)
+        shocks, variance = np.zeros((*state.shape[:2], 3)), np.ones(state.shape[:2])
+        weights, noise = self.memories[0, memory.SIZE], self.memories[0, memory.SIZE + 1, 0]
+        step = memory.transition(weights)
+        reach = noise * np.array([np.linalg.matrix_power(step, _NOON - h)[0, 0] for h in range(_NOON + 1)])
+        drivers = Drivers(state, shocks, variance)
+        _trace(self.daily, self.memories, reach, streams, drivers)
+        return drivers
 
 
 _Tables = namedtuple("_Tables", Weather.hashed)
@@ -71,24 +104,81 @@ def _draw(
     hourly, daily, weekday, wind_power, brightness, memories, solar_capacity = tables
     for row in range(len(streams)):
         stream = substream(streams[row], DEMAND)
-        first_day = int(uniform(substream(stream, _START), 0) * CYCLE_DAYS)
+        first_day, wind, load, cloud = _beginning(memories, stream)
         starts[row] = first_day * HOURS_A_DAY
-        wind = memory.steady_state(memories[0], substream(stream, _WIND))
-        load = memory.steady_state(memories[1], substream(stream, _LOAD))
-        cloud = normal(substream(stream, _CLOUD), 0)
         day, step, begun = 0, 0, 0.0
         while step < demand.shape[1]:
             season = (first_day + day) % DAYS_A_YEAR
             today = daily[season]
             wind, load = _anomalies(memories, stream, day, wind, load, work)
-            cloud = today[_PERSISTENCE] * cloud + today[_FRESH] * normal(substream(stream, _CLOUD), day + 1)
-            sun = today[_SUN_PER_WIND] * work[0, HOURS_A_DAY // 2] + today[_SUN_OWN] * cloud
+            cloud, sun = _sky(today, cloud, normal(substream(stream, _CLOUD), day + 1), work[0, _NOON])
             _load(hourly[season], weekday[(first_day + day) % 7], today, sun, work)
             tilt = normal(substream(stream, _TILT), day)
             _less_solar(hourly[season], _quantile(brightness[season], sun), tilt, solar_capacity, work[3])
             _less_wind(hourly[season], wind_power[season], work)
             step, begun = _record(work[3], day, step_hours, step, begun, demand[row])
             day += 1
+
+
+@compiled
+def _trace(daily: Floats, memories: Floats, reach: Floats, streams: Streams, out: Drivers) -> None:
+    """Follow `_draw` through the same random numbers, and keep what it hides."""
+    for row in range(len(streams)):
+        stream, state, shocks = substream(streams[row], DEMAND), out.state[row], out.shocks[row]
+        first_day, wind, load, cloud = _beginning(memories, stream)
+        for day in range(len(state) // HOURS_A_DAY):
+            first, noon_wind = day * HOURS_A_DAY, 0.0
+            for hour in range(first, first + HOURS_A_DAY):
+                shocks[hour, 0] = normal(substream(stream, _WIND), memory.SIZE + hour)
+                wind = memory.advance(memories[0], wind, shocks[hour, 0])
+                # The load runs in a straight line to its next tick, so the tick is known as the line starts.
+                if hour % LOAD_TICK == 0:
+                    shocks[hour, 1] = normal(substream(stream, _LOAD), memory.SIZE + hour)
+                    load = memory.advance(memories[1], load, shocks[hour, 1])
+                for entry in range(memory.SIZE):
+                    state[hour, entry], state[hour, memory.SIZE + entry] = wind[entry], load[entry]
+                noon_wind = wind[0] if hour == first + _NOON else noon_wind
+            today, fresh = daily[(first_day + day) % DAYS_A_YEAR], normal(substream(stream, _CLOUD), day + 1)
+            cloud, sun = _sky(today, cloud, fresh, noon_wind)
+            state[first : first + HOURS_A_DAY, -1] = sun
+            _learn_sun_first(today, reach, fresh, shocks[first:], out.wind_variance[row, first:])
+
+
+@inlined
+def _learn_sun_first(today: Floats, reach: Floats, fresh: float, shocks: Floats, variance: Floats) -> None:
+    """Turn a day's draws into shocks, given that the load shows the day's sun from midnight.
+
+    What is new in the sun is a weighted sum of the cloud's draw and the wind's draws up to noon, each of
+    which moves the wind at noon by its `reach`. So midnight's shock is that sum, and each hour's shock of the
+    wind is its draw less what the rest of the sum has already told of it.
+    """
+    weight = today[_SUN_OWN] * today[_FRESH]
+    rest, spread = weight * fresh, weight * weight
+    for hour in range(_NOON, -1, -1):
+        weight = today[_SUN_PER_WIND] * reach[hour]
+        rest, spread = rest + weight * shocks[hour, 0], spread + weight * weight
+        if spread > 0.0:
+            shocks[hour, 0] -= weight * rest / spread
+            variance[hour] -= weight * weight / spread
+    shocks[0, 2] = rest
+
+
+@inlined
+def _beginning(memories: Floats, stream: Any) -> tuple[int, memory.State, memory.State, float]:
+    """An episode's first day, and the wind, the load and the cloud just before it."""
+    return (
+        int(uniform(substream(stream, _START), 0) * CYCLE_DAYS),
+        memory.steady_state(memories[0], substream(stream, _WIND)),
+        memory.steady_state(memories[1], substream(stream, _LOAD)),
+        normal(substream(stream, _CLOUD), 0),
+    )
+
+
+@inlined
+def _sky(today: Floats, cloud: float, fresh: float, noon_wind: float) -> tuple[float, float]:
+    """Today's cloud and sun, from yesterday's cloud and a fresh draw."""
+    cloud = today[_PERSISTENCE] * cloud + today[_FRESH] * fresh
+    return cloud, today[_SUN_PER_WIND] * noon_wind + today[_SUN_OWN] * cloud
 
 
 @inlined

@@ -161,3 +161,35 @@ def test_sampling_a_built_in_scenario_loads_no_heavy_library():
 def test_wrong_tables_are_refused_by_name(key, value, cause):
     with pytest.raises(InputError, match=f"demand.{key}.*{cause}"):
         load_scenario("gb-net-zero", settings={f"demand.{key}": value})
+
+
+def test_the_gross_load_leaves_out_the_wind_and_the_sun():
+    drawn = episodes(3, BARE | LINEAR_WIND | LINEAR_SUN)
+    assert drawn.demand.mean() < 20
+    assert drawn.load() == pytest.approx(np.full((3, 336), 50))
+    assert drawn.load_energy() == pytest.approx([50 * 336] * 3)
+
+
+def test_the_drivers_state_is_the_one_behind_the_demand():
+    load = {"demand.load.spread": [[2]], "demand.load.per_sun": [3]}
+    drawn = episodes(5, BARE | LINEAR_WIND | load | {"horizon_hours": 72})
+    state = drawn.scenario.sampler.drivers(drawn.streams, 3).state
+    wind, tick, last_tick, sun = (state[..., entry] for entry in (0, 7, 8, 14))
+    anomaly = last_tick + (tick - last_tick) * np.tile([1 / 3, 2 / 3, 1], 24)
+    assert drawn.demand == pytest.approx(50 + 2 * anomaly + 3 * sun - 30 - wind, abs=1e-4)
+
+
+def test_each_shock_is_independent_of_all_that_is_known_before_it():
+    # The sun all but tells the wind at noon, so the wind's plain draws would be far from independent of it.
+    drawn = episodes(4000, {"demand.solar.wind_correlation": [0.95], "horizon_hours": 48})
+    state, shocks, variance = drawn.scenario.sampler.drivers(drawn.streams, 2)
+    for hour in range(1, 48):
+        known = np.column_stack([drawn.demand[:, :hour], state[:, hour - 1], np.ones(4000)])
+        news = np.column_stack([shocks[:, hour], shocks[:, hour, 0] ** 2 - variance[:, hour]])
+        news = news[:, news.any(axis=0)]
+        explained = ((known @ np.linalg.lstsq(known, news, rcond=None)[0]) ** 2).sum(axis=0) / news.var(
+            axis=0
+        )
+        # By chance alone this is χ², with a degree of freedom for each column.
+        assert explained.max() < known.shape[1] + 6 * np.sqrt(2 * known.shape[1])
+    assert variance[:, :13].min() < 0.9
