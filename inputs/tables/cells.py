@@ -9,8 +9,12 @@ from .units import UNITS, Unit
 Row = tuple[str, ...]
 CellType = Literal["empty", "number", "date", "time", "missing", "text"]
 
+# Stands for a workbook's formula that has no saved result, which must not pass for a missing value.
+UNSAVED = "=?"
+
 _LONGEST = 80
 _MISSING = re.compile(r"n/?[ae]|nan|nat|null|none|[+-]?inf(inity)?|-+|\?|#[a-z/0]+[!?]?")
+_ABSENT = re.compile(r"n\.?[ad]\.?|missing|no data|#n/a n/a")
 _NUMBER = re.compile(r"([+-]?) ?([.,]?\d[\d.,' ]*?)(e[+-]?\d+)?(-?) ?(%|[a-z]*)")
 _DIGITS = {
     mark: re.compile(rf"(\d*|[1-9]\d{{0,2}}(?:[{group}' ]\d{{2,3}})*[{group}' ]\d{{3}})(?:[{mark}](\d*))?")
@@ -31,18 +35,36 @@ _NAMED_DATES = [
 ]
 _TIME = re.compile(
     r"t?(?P<hour>\d\d?):(?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d(?:\.\d+)?))? ?(?:(?P<half>[ap])\.?m\.?)?"
-    r" ?(?P<zone>[a-z]{1,4})? ?(?:(?P<sign>[+-])(?P<hours>[01]?\d)(?::?(?P<minutes>[0-5]\d))?)?"
+    r" ?(?P<bracket>\()?(?P<zone>[a-z]{1,4})?"
+    r" ?(?:(?P<sign>[+-])(?P<hours>[01]?\d)(?::?(?P<minutes>[0-5]\d))?)?\)?"
 )
-# The end of a range, or the name of a zone after its offset.
-_AFTER_TIME = re.compile(r" (?:-|to) .*|(?<=^\d\d:\d\d)-\d\d:\d\d$|(?<=[+-]\d\d:\d\d)\[.*\]$")
+# The name of a zone that gives no offset, or a mark on the hour that comes twice.
+_AFTER_TIME = re.compile(r"(?:(?<=[+-]\d\d:\d\d)\[.*\]| ?\(\w+/\w+\)|,? [a-z]+ time| dst| ?\*)$")
+_RANGE = re.compile(
+    r"([^:]*:\d\d.*?)(\s(?:[-–—]|to|bis)\s|–|/(?=\d{4}-)|(?<!:\d\d:\d\d)-(?=\d\d?:\d\d$))(.+)"
+)
 _STAMP_WITHOUT_COLON = re.compile(
     r"(\d{1,4}[-/.]\d\d?[-/.]\d{1,4}|\d{8})[ t_](\d\d?)(?:[.h]?(\d\d)(?:\.?(\d\d))?)?( ?[ap]m|z|[+-]\d{4}|)",
     re.IGNORECASE,
 )
+_STAMP_OF_HOURS = re.compile(r"(.{6,30})\s(\d\d?)()()(\s?[ap]\.?m\.?(?:,?\s.{1,30})?)", re.IGNORECASE)
 _YEAR_LAST_STAMP = re.compile(r"([A-Za-z ]{3,20}\d\d?) (\d\d:\d\d:\d\d(?: [A-Z]{3,4})?) (\d{4})")
-# Hours ahead of UTC. CST and IST are left out, as each names several zones.
-_ZONES = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "bst": 1, "west": 1, "cet": 1, "cest": 2, "eet": 2, "eest": 3}
-_ZONES |= {"est": -5, "edt": -4, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7, "jst": 9, "aest": 10, "aedt": 11}
+# Hours ahead of UTC. IST is left out, as it names several zones. CST is that of North America.
+ZONES: dict[str, float] = {
+    "z": 0,
+    "utc": 0,
+    "gmt": 0,
+    "wet": 0,
+    "bst": 1,
+    "west": 1,
+    "cet": 1,
+    "cest": 2,
+    "eet": 2,
+    "eest": 3,
+}
+ZONES |= {"est": -5, "edt": -4, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7, "jst": 9, "aest": 10, "aedt": 11}
+ZONES |= {"cst": -6, "cdt": -5, "ast": -4, "adt": -3, "akst": -9, "akdt": -8, "hst": -10, "mez": 1, "mesz": 2}
+ZONES |= {"awst": 8, "acst": 9.5, "acdt": 10.5, "nzst": 12, "nzdt": 13}
 
 
 class Stored(str):
@@ -65,10 +87,11 @@ class DateParts(NamedTuple):
 
 
 class TimeOfDay(NamedTuple):
-    """Seconds since midnight, and seconds ahead of UTC where the cell says."""
+    """Seconds since midnight, and seconds ahead of UTC where the cell says, perhaps only in brackets."""
 
     seconds: int
     offset: int | None
+    bracketed: bool
 
 
 def plain(cell: str) -> str:
@@ -106,10 +129,21 @@ def _value(sign: str, digits: str, exponent: str, mark: str) -> float | None:
     return float(f"{sign}0{whole}.{match[2] or 0}{exponent}")
 
 
+def is_absent(cell: str) -> bool:
+    """Whether a cell that should hold a number is empty, or says that there is none."""
+    return not cell.strip() or any(words.fullmatch(plain(cell)) for words in (_MISSING, _ABSENT))
+
+
+def split_range(cell: str) -> tuple[str, str, str]:
+    """The start of a range such as 09:00 - 09:30, what joins it to its end, and the end, if it is one."""
+    match = _RANGE.fullmatch(cell) if len(cell) <= 2 * _LONGEST else None
+    return (match[1], match[2], match[3]) if match else (cell, "", "")
+
+
 def split_stamp(cell: str) -> tuple[str, str]:
     """A timestamp's date and its time of day, either of which may be empty."""
     colon = cell.find(":")
-    if colon < 0 and (match := _STAMP_WITHOUT_COLON.fullmatch(cell)):
+    if colon < 0 and (match := _STAMP_WITHOUT_COLON.fullmatch(cell) or _STAMP_OF_HOURS.fullmatch(cell)):
         date, hour, minute, second, rest = match.groups()
         return date, f"{hour}:{minute or '00'}:{second or '00'}{rest}"
     if colon >= 0 and cell[0].isalpha() and (match := _YEAR_LAST_STAMP.fullmatch(cell)):
@@ -142,9 +176,9 @@ def parse_month(cell: str) -> int | None:
 
 
 def parse_time(text: str) -> TimeOfDay | None:
-    """A time from 00:00 to 24:00, to the nearest second. Of a range such as 09:00 - 09:30, the start."""
+    """A time from 00:00 to 24:00, to the nearest second."""
     match = _TIME.fullmatch(_AFTER_TIME.sub("", plain(text)))
-    if not match or (match["zone"] and match["zone"] not in _ZONES):
+    if not match or (match["zone"] and match["zone"] not in ZONES):
         return None
     hour = int(match["hour"])
     if match["half"]:
@@ -152,21 +186,21 @@ def parse_time(text: str) -> TimeOfDay | None:
             return None
         hour = hour % 12 + 12 * (match["half"] == "p")
     seconds = 3600 * hour + 60 * int(match["minute"]) + round(float(match["second"] or 0))
-    offset = 3600 * _ZONES[match["zone"]] if match["zone"] else None
+    offset = round(3600 * ZONES[match["zone"]]) if match["zone"] else None
     if match["sign"]:
         offset = int(match["sign"] + "1") * (3600 * int(match["hours"]) + 60 * int(match["minutes"] or 0))
-    return TimeOfDay(seconds, offset) if seconds <= 24 * 3600 else None
+    return TimeOfDay(seconds, offset, bool(match["bracket"])) if seconds <= 24 * 3600 else None
 
 
 def cell_type(cell: str) -> CellType:
     """What a cell looks like. "missing" is a stand-in for a number, such as n/a or #DIV/0!."""
-    if not cell.strip():
+    if not cell.strip() or cell == UNSAVED:
         return "empty"
     if parse_number(cell):
         return "number"
     date, time = split_stamp(cell.strip())
     if parse_date(date):
         return "date" if not time or re.fullmatch(r"[^;,|\t]*", time) else "text"
-    if not date and parse_time(time):
+    if not date and parse_time(split_range(time)[0]):
         return "time"
     return "missing" if _MISSING.fullmatch(plain(cell)) else "text"

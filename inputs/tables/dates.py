@@ -2,20 +2,19 @@
 
 from collections.abc import Callable
 from datetime import date
+from functools import cache
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from ...common.arrays import Floats, Ints
-from ...common.errors import notice
-from .cells import DateParts, TimeOfDay, parse_date, parse_time, split_stamp
+from .cells import DateParts, TimeOfDay, parse_date, parse_time, split_range, split_stamp
+from .columns import Table
 from .headers import Header
 from .numbers import read_numbers
-from .table import Table
+from .rows import DAY, HOUR
 
-HOUR = 3600
-DAY = 24 * HOUR
 FIRST_YEAR, LAST_YEAR = 1800, 2250
 
 _EPOCH = date(1970, 1, 1)
@@ -23,31 +22,54 @@ _SPREADSHEET_EPOCH_DAYS = 25_569
 _NOT_A_DAY = np.iinfo(np.int64).min
 _NOT_A_DATE = f"is not a date from {FIRST_YEAR} to {LAST_YEAR}, such as 2024-01-31 or 2024-01-31 18:30"
 
+_WIDEST = 160
+
 Parsed = TypeVar("Parsed")
 
 
 class Readings(NamedTuple):
-    """What a clock showed, in seconds since 1970, and its seconds ahead of UTC where the cells say."""
+    """What a clock showed, in seconds since 1970 or since midnight.
+
+    Where the cells say so, `offsets` are its seconds ahead of UTC and `ends` the time at which a range ends.
+    """
 
     seconds: Ints
     offsets: Ints | None
+    ends: Ints | None = None
+
+
+class _Distinct(NamedTuple):
+    """Some distinct texts, and each row's place among them: a long history has few days and few times."""
+
+    codes: Ints
+    texts: list[str]
 
 
 def read_stamps(table: Table, header: Header, date_order: str | None) -> Readings:
     """A column of dates, with or without times of day."""
     if table.types[header] == "number":
         return _numeric_stamps(table, header)
-    parts = [split_stamp(cell.strip()) for cell in table.cells(header)]
-    codes, dates = _parse_distinct(table, header, [part[0] for part in parts], parse_date, _NOT_A_DATE)
-    days = _days(table, header, codes, dates, date_order)
-    # Spreadsheets write midnight as the bare date.
-    times = _times(table, header, [part[1] or "00:00" for part in parts])
-    return Readings(DAY * days + times.seconds, times.offsets)
+    starts, ends = _split_ranges(table.cells(header))
+    dates, times = _split_stamps(starts)
+    days = _days(
+        table, header, dates.codes, _parse(table, header, dates, parse_date, _NOT_A_DATE), date_order
+    )
+    readings = _times(table, header, times, ends)
+    return readings._replace(seconds=DAY * days + readings.seconds)
 
 
 def read_times(table: Table, header: Header) -> Readings:
     """A column of times of day."""
-    return _times(table, header, table.cells(header))
+    starts, ends = _split_ranges(table.cells(header))
+    codes, texts = pd.factorize(np.array(starts, object))
+    return _times(table, header, _Distinct(codes, list(texts)), ends)
+
+
+def times_of_day(cells: list[str]) -> Ints | None:
+    """The time of day in some cells, with or without dates. None unless each has one."""
+    codes, texts = _split_stamps(cells)[1]
+    times = [time.seconds for time in map(parse_time, texts) if time]
+    return np.array(times)[codes] if len(times) == len(texts) else None
 
 
 def calendar_days(year: Ints, month: Ints, day: Ints) -> tuple[Ints, np.ndarray]:
@@ -63,26 +85,63 @@ def is_numeric_stamp(value: float) -> bool:
     return 10_000 <= value < 100_000 or value >= 1e7
 
 
-def _parse_distinct(
-    table: Table, header: Header, texts: list[str], parse: Callable[[str], Parsed | None], cause: str
-) -> tuple[np.ndarray, list[Parsed]]:
-    """Each distinct text parsed once, and each row's place among them: a long history has few of either."""
-    codes, distinct = pd.factorize(np.array(texts, dtype=object))
-    parsed = [parse(text) for text in distinct]
-    table.require(np.array([item is not None for item in parsed])[codes], header, cause)
-    return codes, [item for item in parsed if item is not None]
+def _split_ranges(cells: list[str]) -> tuple[list[str], list[str] | None]:
+    """The starts of ranges such as 09:00 - 09:30 and their ends, or else the cells as they are."""
+    samples = [split_range(cell.strip()) for cell in cells[:: len(cells) // 24 + 1]]
+    start, joint, _ = samples[0]
+    # In 2024-01-31 09:00-05:00, what follows the dash is an offset unless it moves with the time.
+    is_offset = joint == "-" and split_stamp(start)[0] and len({end for *_, end in samples}) <= 2
+    if not joint or is_offset:
+        return cells, None
+    parts = [cell.rpartition(joint) for cell in cells]
+    return [start or end for start, _, end in parts], [end for *_, end in parts]
 
 
-def _times(table: Table, header: Header, texts: list[str]) -> Readings:
+def _split_stamps(cells: list[str]) -> tuple[_Distinct, _Distinct]:
+    """The dates and the times of day. As bytes, all rows are cut before the hour and compared at once."""
+    texts = cells if "".join(cells).isascii() else [cell.encode(errors="replace") for cell in cells]
+    width = min(max(map(len, texts)), _WIDEST) // 8 * 8 + 8
+    letters = np.array(texts, f"S{width}").view(np.uint8).reshape(-1, width)
+    colons = (letters == ord(":")).argmax(axis=1)
+    first = cells[0].strip()
+    # Where the two parts are not simply side by side, cells are compared whole.
+    whole = (colons < 2)[:, None] | ("".join(split_stamp(first)) != first)
+    in_date = np.arange(width, dtype=np.uint8) + 2 < colons.astype(np.uint8)[:, None]
+    parts = []
+    for side, kept in enumerate((in_date, ~in_date)):
+        codes = np.zeros(len(cells), np.int64)
+        for eight in (letters * (kept | whole)).view(np.uint64).T:
+            if (eight != eight[0]).any():
+                places, distinct = pd.factorize(eight)
+                codes = pd.factorize(codes * len(distinct) + places)[0] if codes.any() else places
+        examples = np.empty(codes.max() + 1, np.int64)
+        examples[codes] = np.arange(len(cells))
+        parts.append(_Distinct(codes, [split_stamp(cells[row].strip())[side] for row in examples.tolist()]))
+    # Spreadsheets write midnight as the bare date.
+    return parts[0], _Distinct(parts[1].codes, [text or "00:00" for text in parts[1].texts])
+
+
+def _parse(
+    table: Table, header: Header, cells: _Distinct, parse: Callable[[str], Parsed | None], cause: str
+) -> list[Parsed]:
+    parsed = list(map(cache(parse), cells.texts))
+    table.require(np.array([item is not None for item in parsed])[cells.codes], header, cause)
+    return [item for item in parsed if item is not None]
+
+
+def _times(table: Table, header: Header, cells: _Distinct, ends: list[str] | None) -> Readings:
     cause = "has no time of day such as 18:30, 6:30 PM or 18:30:00+01:00"
-    times: list[TimeOfDay]
-    codes, times = _parse_distinct(table, header, texts, parse_time, cause)
-    seconds = np.array([time.seconds for time in times])[codes]
-    zoned = np.array([time.offset is not None for time in times])[codes]
-    if not zoned.any():
-        return Readings(seconds, None)
-    table.require(zoned, header, "has no time zone, though other rows have")
-    return Readings(seconds, np.array([time.offset for time in times])[codes])
+    times: list[TimeOfDay] = _parse(table, header, cells, parse_time, cause)
+    readings = Readings(np.array([time.seconds for time in times])[cells.codes], None)
+    readings = readings._replace(ends=times_of_day(ends) if ends else None)
+    zoned = np.array([time.offset is not None for time in times])
+    # Some sources add the zone in brackets only around a clock change.
+    if not zoned.all() and all(time.bracketed for time in times if time.offset is not None):
+        return readings
+    table.require(zoned[cells.codes], header, "has no time zone, though other rows have")
+    if all(text.lower().endswith("cst") for text in cells.texts):
+        table.notice(f"column {header}: CST is read as in North America, six hours behind UTC")
+    return readings._replace(offsets=np.array([time.offset for time in times])[cells.codes])
 
 
 def _days(table: Table, header: Header, codes: np.ndarray, dates: list[DateParts], order: str | None) -> Ints:
@@ -97,10 +156,17 @@ def _days(table: Table, header: Header, codes: np.ndarray, dates: list[DateParts
     table.require(days != _NOT_A_DAY, header, cause)
     if order or any(faults.values()) or np.array_equal(readings["dmy"], readings["mdy"]):
         return days
+    # Several rows a day do not leap from month to month.
+    unbroken = [each for each, some in readings.items() if np.ptp(some) < len(set(some)) < len(table)]
     index = int(np.argmax(readings["mdy"][codes] != days))
-    if split_stamp(table.cells(header)[index])[0].count(".") < 2:
-        raise table.cell_error(index, header, f'could be day or month first. Set {setting} to "dmy" or "mdy"')
-    notice(f"{table.source}: column {header}: dates with points are read day first (see {setting})")
+    if len(unbroken) == 1 and all(len(parts.orders) < 3 for parts in dates):
+        table.notice(
+            f"column {header}: the days follow each other in the order {unbroken[0]} (see {setting})"
+        )
+        return readings[unbroken[0]][codes]
+    if split_stamp(table.cell(index, header))[0].count(".") < 2:
+        raise table.cell_error(index, header, f'could be day or month first. Set {setting} = "dmy" or "mdy"')
+    table.notice(f"column {header}: dates with points are read day first (see {setting})")
     return days
 
 
@@ -131,7 +197,7 @@ def _numeric_stamps(table: Table, header: Header) -> Readings:
         offsets = np.zeros(len(values), np.int64)
     first, last = (DAY * (date(year, 1, 1) - _EPOCH).days for year in (FIRST_YEAR, LAST_YEAR + 1))
     table.require((seconds >= first) & (seconds < last), header, _NOT_A_DATE)
-    notice(f"{table.source}: column {header} is read as {what} (see {table.options.setting('time_column')})")
+    table.notice(f"column {header} is read as {what} (see {table.options.setting('time_column')})")
     return Readings(np.round(seconds).astype(np.int64), offsets)
 
 

@@ -5,6 +5,8 @@ import io
 import re
 from itertools import islice
 
+import numpy as np
+
 from ...common import limits
 from ...common.errors import InputError
 from .cells import Row, cell_type
@@ -29,7 +31,7 @@ def read_delimited(text: str, source: str, decimal: str | None, most_rows: int) 
     limits.check_limit(f"{source}: cells", cells, CELLS, "Remove the columns that are not needed.")
     if not separator:
         _check_no_empty_cell(text, source)
-    return Grid(source, _split(text, separator or "\0", source), separator)
+    return _split(text, separator, source)
 
 
 def _check_rows(text: str, source: str, most: int) -> None:
@@ -47,7 +49,18 @@ def _check_no_empty_cell(text: str, source: str) -> None:
             raise InputError(f"{source}: row {row}: the cell is empty")
 
 
-def _split(text: str, separator: str, source: str) -> list[Row]:
+def _split(text: str, separator: str, source: str) -> Grid:
+    if '"' in text or not separator:
+        return Grid.of_rows(source, _quoted_rows(text, separator or "\0", source), separator)
+    # With no quotes, every separator and line end divides two cells, and this is twice as fast.
+    text = text.removesuffix("\n")
+    characters = np.frombuffer(text.encode(), np.uint8)
+    dividers = characters[(characters == ord(separator)) | (characters == ord("\n"))]
+    widths = np.diff(np.flatnonzero(np.r_[True, dividers == ord("\n"), True]))
+    return Grid(source, text.replace("\n", separator).split(separator), widths, separator)
+
+
+def _quoted_rows(text: str, separator: str, source: str) -> list[Row]:
     # Strict reading stops an unclosed quote from swallowing rows, but would not take spaces after a quote.
     text = re.sub(rf'" +(?=[{separator}\n]|\Z)', '"', text) if '" ' in text else text
     rows: list[Row] = []

@@ -6,19 +6,50 @@ import numpy as np
 
 from ...common import limits
 from ...common.arrays import Floats
-from ...common.errors import notice
-from ...common.files import PathLike
 from ...model.fleet import Fleet
 from ...model.units import PowerUnit
+from .columns import Table
+from .datasheet import DataSheet, fleet_from_sheets
 from .fleet_columns import assign_columns
 from .headers import Header
-from .layout import is_total
-from .measures import check_range, read_amount, read_count, read_efficiency, read_hours, read_names
+from .measures import (
+    check_range,
+    read_amount,
+    read_count,
+    read_efficiency,
+    read_hours,
+    read_labels,
+    read_leak,
+    read_names,
+    read_share,
+)
 from .numbers import read_numbers
 from .options import FleetOptions
 from .sources import Source
-from .table import Table, read_table
+from .table import read_table
+from .totals import real_rows
 from .units import FRACTION, PERCENT, convert
+
+_SIZES = ("energy_capacity", "discharge_power", "charge_power", "stored_charge_power")
+_ONE_WAY = ("charge_efficiency", "discharge_efficiency")
+_SHARES = dict.fromkeys(("efficiency", *_ONE_WAY, "depth_of_discharge", "max_fraction"), read_efficiency)
+_SHARES["self_discharge"] = read_leak
+# For a field, those that also settle it. What a store has if none does, and a value to try for an empty cell.
+_SETTLED_BY = {
+    "charge_power": ("stored_charge_power",),
+    "stored_charge_power": ("charge_power",),
+    "efficiency": _ONE_WAY,
+    "min_fraction": ("depth_of_discharge",),
+    "depth_of_discharge": ("min_fraction",),
+}
+_DEFAULTS = {
+    "charge_power": ("discharge_power", 0),
+    "efficiency": ("1", 0.9),
+    "initial_fraction": ("1 (full)", 1),
+}
+_ROUND_TRIP_NAMES = {"efficiency", "round_trip_efficiency", "roundtrip_efficiency", "rte"}
+
+Sheets = dict[str, Floats]
 
 
 class Stores(NamedTuple):
@@ -31,77 +62,170 @@ class Stores(NamedTuple):
 def read_stores(
     source: Source, power_unit: PowerUnit, options: FleetOptions, *, version_1: bool = False
 ) -> Stores:
-    """The stores in a table. `version_1` ignores the columns that the first release ignored."""
-    return Stores(read_fleet(source, power_unit, options), None)
+    """The stores in a table, in `power_unit`. Each default, and each row or column left out, gets a notice.
+
+    `version_1` ignores the columns of a data sheet that the first release ignored.
+    """
+    table = read_table(source, options, limits.STORES)
+    columns = assign_columns(table, options, version_1)
+    table, sheets = _sizes(table, columns, options, power_unit)
+    sheets |= _other_fields(table, columns, sheets["energy_capacity"], power_unit)
+    _apply_shares_of_power(table, columns, sheets)
+    _fill_in(table, columns, options, sheets)
+    _report_fields(table, columns)
+    if "count" in columns:
+        # Alike units can do just what one store of their joint size can.
+        count = read_count(table, columns["count"])
+        sheets |= {field: count * sheets[field] for field in _SIZES}
+    names = read_names(table, columns["name"]) if "name" in columns else None
+    fleet = fleet_from_sheets(sheets, names, lambda index: f"{table.source}: row {table.row_numbers[index]}")
+    return Stores(fleet, _groups(table, columns["group"]) if "group" in columns else None)
 
 
-def read_fleet(path: PathLike, power_unit: PowerUnit, options: FleetOptions) -> Fleet:
-    """The stores in a table, in `power_unit`. Each default and each column left out gets a notice."""
-    table = read_table(path, options, limits.STORES)
-    columns = assign_columns(table, options)
-    power = read_amount(table, columns["discharge_power"], "power", power_unit)
+def _sizes(
+    table: Table, columns: dict[str, Header], options: FleetOptions, power_unit: PowerUnit
+) -> tuple[Table, Sheets]:
+    """The rows that are stores, with their power and their energy."""
+    power, energy, hours = (np.full(len(table), np.nan) for _ in range(3))
+    if "discharge_power" in columns:
+        power = read_amount(table, columns["discharge_power"], "power", power_unit, -np.inf, blanks=True)
+    if "energy_capacity" in columns:
+        energy = read_amount(table, columns["energy_capacity"], "energy", power_unit, -np.inf, blanks=True)
     if "duration" in columns:
-        energy = power * read_hours(table, columns["duration"])
-        check_range(table, columns["duration"], energy, limits.SMALLEST)
-    else:
-        energy = read_amount(table, columns["energy_capacity"], "energy", power_unit)
-    charge = {
-        field: read_amount(table, columns[field], "power", power_unit, least=0)
-        for field in ("charge_power", "stored_charge_power")
-        if field in columns
-    }
-    efficiency, initial = columns.get("efficiency"), columns.get("initial_fraction")
-    _check_no_totals(table, columns.get("name"), power, energy)
-    _report_defaults(table, columns)
-    count = read_count(table, columns["count"]) if "count" in columns else 1
-    charge = {field: count * values for field, values in charge.items()}
-    return Fleet(
-        count * energy,
-        count * power,
-        charge_power=charge.get("charge_power"),
-        stored_charge_power=charge.get("stored_charge_power"),
-        efficiency=read_efficiency(table, efficiency) if efficiency else 1.0,
-        initial_fraction=_initial_fraction(table, initial, energy, power_unit) if initial else 1.0,
-        names=read_names(table, columns["name"]) if "name" in columns else None,
+        hours = read_hours(table, columns["duration"], blanks=True)
+    power = _or_setting(table, "discharge_power", power, np.isnan(power))
+    energy = np.where(np.isnan(energy), power * hours, energy)
+    energy = _or_setting(table, "energy_capacity", energy, np.isnan(energy))
+    lacking = np.isnan(energy)
+    energy = np.where(lacking, power * _or_setting(table, "duration", hours, lacking), energy)
+    fields = {"discharge_power": power, "energy_capacity": energy, "duration": energy}
+    sizes = {columns[field]: values for field, values in fields.items() if field in columns}
+    kept = np.ones(len(table), bool)
+    if sizes:
+        summed = columns.keys() >= {"discharge_power", "energy_capacity"}
+        kept = real_rows(table, sizes, columns.get("name"), "store", len(sizes) if summed else 1)
+    table = table.take(kept)
+    for header, values in sizes.items():
+        check_range(table, header, values[kept], limits.SMALLEST)
+    return table, {"discharge_power": power[kept], "energy_capacity": energy[kept]}
+
+
+def _other_fields(table: Table, columns: dict[str, Header], energy: Floats, power_unit: PowerUnit) -> Sheets:
+    """Each key of a data sheet, which is NaN where the table has no value."""
+    sheets = {field: np.full(len(table), np.nan) for field in DataSheet.model_fields}
+    for field in ("charge_power", "stored_charge_power"):
+        if field in columns:
+            sheets[field] = read_amount(table, columns[field], "power", power_unit, least=0, blanks=True)
+            if columns[field].name == "existing_charge_cap":
+                # GenX gives 0 to a store that charges as fast as it discharges.
+                sheets[field][sheets[field] == 0] = np.nan
+    for field, read in _SHARES.items():
+        if field in columns:
+            sheets[field] = read(table, columns[field], blanks=True)
+    for field in ("initial_fraction", "min_fraction"):
+        if field in columns:
+            sheets[field] = _level(table, columns, field, energy, power_unit)
+    return sheets
+
+
+def _level(
+    table: Table, columns: dict[str, Header], field: str, energy: Floats, power_unit: PowerUnit
+) -> Floats:
+    """A level as a share of the whole, which a table may also give as an energy."""
+    header = columns[field]
+    values, unit = read_numbers(table, header, blanks=True)
+    in_pypsa = header.text in ("state_of_charge_initial", "e_initial") and any(
+        other.text in ("p_nom", "e_nom") for other in columns.values()
     )
-
-
-def _initial_fraction(table: Table, header: Header, energy: Floats, power_unit: PowerUnit) -> Floats:
-    values, unit = read_numbers(table, header)
-    if (unit and unit.kind != "share") or (unit is None and header.has({"energy"})):
-        values = read_amount(table, header, "energy", power_unit, least=0) / energy
-        table.require(values <= 1 + 1e-12, header, "is more than the store's energy capacity")
+    if (unit and unit.kind != "share") or (unit is None and (header.has({"energy"}) or in_pypsa)):
+        values = read_amount(table, header, "energy", power_unit, least=0, blanks=True) / energy
+        table.require(~(values > 1 + 1e-12), header, "is more than the store's energy capacity")
         return np.minimum(values, 1)
-    if unit == PERCENT and 0 < values.max() <= 1:
-        notice(f"{table.source}: column {header} is read as per cent, so no store starts above 1% full")
+    if field == "min_fraction":
+        return read_share(table, header, blanks=True)
+    if unit == PERCENT and (values > 0).any() and not (values > 1).any():
+        table.notice(f"column {header} is read as per cent, so no store starts above 1% full")
     values = convert(values, unit or FRACTION, FRACTION)
-    cause = "must be from 0 to 1, unless the header has a unit such as (%) or (MWh)"
-    table.require(
-        (values >= 0) & (values <= 1), header, "must be from 0 to 100%" if unit == PERCENT else cause
+    cause = "must be from 0 to " + (
+        "100%" if unit == PERCENT else "1, unless the header has a unit such as (%) or (MWh)"
     )
+    table.require(~((values < 0) | (values > 1)), header, cause)
     return values
 
 
-def _check_no_totals(table: Table, name: Header | None, power: Floats, energy: Floats) -> None:
-    """A total that was taken for a store would double the fleet."""
-    names = table.cells(name) if name else []
-    if name:
-        cause = "looks like a total, not a store. Remove the row, or rename the store"
-        table.require([not is_total((cell,)) for cell in names], name, cause)
-    sums = all(np.isclose(values[-1], values[:-1].sum(), rtol=1e-6, atol=0) for values in (power, energy))
-    if sums and len(table) > 2:
-        message = f"row {table.row_numbers[-1]} is the sum of the rows above"
-        if names and not names[-1].strip():
-            raise table.error(f"{message} and has no name. Remove it, or name it if it is a store")
-        notice(f"{table.source}: {message}, and is read as a store. Remove it if it is a total")
+def _apply_shares_of_power(table: Table, columns: dict[str, Header], sheets: Sheets) -> None:
+    """PyPSA gives the limit in each direction as a share of one nominal power."""
+    if not columns.keys() & {"charge_share", "discharge_share"}:
+        return
+    nominal = sheets["discharge_power"]
+    shares = {"charge_share": np.full(len(table), -1.0), "discharge_share": np.ones(len(table))}
+    for field in shares.keys() & columns.keys():
+        given = read_numbers(table, columns[field], blanks=True).values
+        sound = ~(given > 0) if field == "charge_share" else ~(given <= 0)
+        table.require(sound, columns[field], "must be above 0 for discharging, and 0 or below for charging")
+        shares[field] = np.where(np.isnan(given), shares[field], given)
+    if not columns.keys() & {"charge_power", "stored_charge_power"}:
+        sheets["charge_power"] = np.abs(shares["charge_share"]) * nominal
+    sheets["discharge_power"] = shares["discharge_share"] * nominal
 
 
-def _report_defaults(table: Table, columns: dict[str, Header]) -> None:
-    defaults = {
-        "charge_power": "charge_power = discharge_power",
-        "efficiency": "efficiency = 1",
-        "initial_fraction": "initial_fraction = 1 (full)",
+def _or_setting(table: Table, field: str, values: Floats, lacking: np.ndarray) -> Floats:
+    default = getattr(table.options, field)
+    if default is None:
+        return values
+    if not lacking.any():
+        table.notice(f"{table.options.setting(field)} is not used, as the table settles it for every store")
+    return np.where(lacking, default, values)
+
+
+def _fill_in(table: Table, columns: dict[str, Header], options: FleetOptions, sheets: Sheets) -> None:
+    """Give each store what its row lacks: from the settings, or else the default, with a notice."""
+
+    def lacking(field: str) -> np.ndarray:
+        return np.isnan([sheets[other] for other in (field, *_SETTLED_BY.get(field, ()))]).all(axis=0)
+
+    sheets |= {
+        field: _or_setting(table, field, sheets[field], lacking(field)) for field in DataSheet.model_fields
     }
-    given = {field.removeprefix("stored_") for field in columns}
-    if used := [text for field, text in defaults.items() if field not in given]:
-        notice(f"{table.source}: by default every store has {', '.join(used)}")
+    for field in (field for field in DataSheet.model_fields if field in columns and lacking(field).any()):
+        header, key = columns[field], field.removeprefix("stored_")
+        if key in _DEFAULTS and header.name != "existing_charge_cap":
+            advice = f". To give every such store one value, set {table.advice(field, _DEFAULTS[key][1])}"
+            table.require(~lacking(field), header, "is not a number", advice)
+        rows = table.some_rows(lacking(field))
+        table.notice(
+            f"column {header} has no value in {rows}, so the default applies (see {options.setting(field)})"
+        )
+    if used := [f"{field} = {text}" for field, (text, _) in _DEFAULTS.items() if lacking(field).all()]:
+        table.notice(f"by default every store has {', '.join(used)}")
+
+
+def _report_fields(table: Table, columns: dict[str, Header]) -> None:
+    """Say what was made of each column that changes a store's size or whose header leaves some doubt."""
+    meanings = {"charge_share": "a share of the power", "discharge_share": "a share of the power"}
+    fields = [*meanings, *(field for field in DataSheet.model_fields if "power" not in field)]
+    if "initial_fraction" in columns and columns["initial_fraction"].has({"initial"}):
+        fields.remove("initial_fraction")
+    read = [
+        f"{columns[field]} as {meanings.get(field, field)}"
+        for field in fields
+        if field in columns and (field != "efficiency" or columns[field].name not in _ROUND_TRIP_NAMES)
+    ]
+    smaller = columns.keys() & {"discharge_efficiency", "min_fraction", "max_fraction", "depth_of_discharge"}
+    if smaller:
+        read[-1] += (
+            ". energy_capacity is what a full store can then deliver. "
+            "A scenario file with format_version = 1 ignores such columns"
+        )
+    if read:
+        table.notice(f"read {', '.join(read)}")
+
+
+def _groups(table: Table, header: Header) -> tuple[str, ...]:
+    groups = read_labels(table, header)
+    table.require(list(map(bool, groups)), header, "", ". Name a group for every store, or remove the column")
+    table.notice(
+        f"column {header} sorts the stores into {len(set(groups))} groups, which policies play as one store "
+        "each"
+    )
+    return tuple(groups)

@@ -1,66 +1,178 @@
-"""Which column of a fleet table holds what."""
+"""Which column of a table of stores holds what."""
 
+import re
 from typing import get_args
 
-from ...common.errors import notice
+from .columns import Table
 from .headers import Header, listing
+from .measures import name_column
 from .options import FleetField, FleetOptions
-from .table import Table
+from .selection import selected_by
 
-# From the best name for a store to the worst.
-_NAME_WORDS = ("name", "store", "site", "project", "asset", "unit", "battery", "plant", "station", "label")
-_NAME_WORDS += ("id", "company", "owner", "operator", "technology", "type")
+# The first release ignored these, and told its users to give usable energy.
+_SINCE_VERSION_2 = {"charge_efficiency", "discharge_efficiency", "each_way", "self_discharge", "group"}
+_WINDOW = {"min_fraction", "max_fraction", "depth_of_discharge"}
+_SINCE_VERSION_2 |= _WINDOW | {"charge_share", "discharge_share"}
+
+# The headers of PyPSA and GenX. The two shares are of the discharge power, and that of charging is negative.
+_KNOWN_HEADERS = {
+    "p_nom": "discharge_power",
+    "e_nom": "energy_capacity",
+    "max_hours": "duration",
+    "p_min_pu": "charge_share",
+    "p_max_pu": "discharge_share",
+    "e_min_pu": "min_fraction",
+    "e_max_pu": "max_fraction",
+    "efficiency_store": "charge_efficiency",
+    "efficiency_dispatch": "discharge_efficiency",
+    "resource": "name",
+    "existing_cap_mw": "discharge_power",
+    "existing_cap_mwh": "energy_capacity",
+    "existing_charge_cap_mw": "charge_power",
+}
+_OTHER_KNOWN = re.compile(r"[pe]_nom_\w+|(max|min)_(charge_)?cap_mwh?|cyclic_\w+|\w+_per_period|\w+_set")
+
 _UNRELATED = {"cost", "price", "capex", "opex", "min", "minimum", "self", "loss", "losses", "annual", "date"}
-_UNRELATED |= {"year", "throughput", "ramp", "density", "final", "factor", "ratio", "cycles"}
-_INITIAL = {"initial", "init", "start", "starting", "soc", "state"}
+_UNRELATED |= {"year", "throughput", "ramp", "density", "final", "factor", "ratio", "cycles", "reactive"}
+_UNRELATED |= {"health", "soh", "standby", "auxiliary", "aux", "parasitic", "degradation", "fade"}
+_OUTAGES = {"mttf", "mttr", "mtbf", "efor", "eford", "outage", "failure", "repair"}
+_LEAK = {"selfdischarge", "leak", "leakage"}
+_LEAK_PERIODS = {"standing", "standby", "idle", "static", "h", "hour", "hourly", "day", "daily", "month"}
+_INITIAL = {"initial", "init", "start", "starting"}
+_LOWEST = {"min", "minimum", "lower", "lowest", "low", "floor", "socmin", "minsoc"}
+_HIGHEST = {"max", "maximum", "upper", "highest", "high", "ceiling", "socmax", "maxsoc"}
+_OTHER_LEVELS = {"target", "end", "terminal", "average", "avg", "mean", "range", "window", "reserve", "limit"}
 _EFFICIENCY = {"efficiency", "eff", "rte", "eta", "η", "roundtrip", "trip"}
+_ROUND_TRIP = {"rte", "roundtrip", "trip", "cycle"}
+_COMPONENTS = {"inverter", "converter", "pcs", "transformer", "rectifier", "coulombic", "thermal", "cell"}
+_COMPONENTS |= {"motor", "generator", "transmission", "conversion", "charger", "cable", "heat", "fuel"}
 _CHARGE = {"charge", "charging", "import", "input", "pump", "pumping"}
 _DISCHARGE = {"discharge", "discharging", "export", "output", "generation", "generating"}
 
 
-def assign_columns(table: Table, options: FleetOptions) -> dict[str, Header]:
-    """The column for each key of `[[stores]]` that the table has, and for "duration" if it is needed."""
+def assign_columns(table: Table, options: FleetOptions, version_1: bool) -> dict[str, Header]:
+    """The column for each field that the table has. `version_1` leaves out what the first release ignored."""
     columns: dict[str, Header] = {
-        field: table.find(name, f"stores_format.columns.{field}") for field, name in options.columns.items()
+        field: table.find(name, options.setting(f"columns.{field}"))
+        for field, name in options.columns.items()
     }
     found: dict[str | None, list[Header]] = {}
     for header in table.headers:
         if header not in columns.values() and any(map(str.strip, table.cells(header))):
             found.setdefault(_meaning(header), []).append(header)
-    if columns.keys() & {"charge_power", "stored_charge_power"}:
-        found.pop("charge_power", None)
-        found.pop("stored_charge_power", None)
-    for field in map(str, get_args(FleetField)):
-        if field in found and field not in columns:
+    passed = _pass_over(table, found, columns, version_1)
+    for field in (*get_args(FleetField), "charge_share", "discharge_share"):
+        if field in found and field not in columns and field != "duration":
             columns[field] = _only(table, field, found[field])
+    for field in ("charge_efficiency", "discharge_efficiency") if "each_way" in found else ():
+        columns.setdefault(field, _only(table, field, found["each_way"]))
     _settle_capacity(table, columns, found.get("capacity", []))
-    if "energy_capacity" not in columns and "duration" in found:
-        columns["duration"] = _only(table, "energy_capacity", found["duration"])
-    if "name" not in columns and (name := _name_column(table, found.get(None, []))):
+    if not columns.keys() & {"energy_capacity", "duration"} and "duration" in found:
+        columns["duration"] = _only(table, "duration", found["duration"])
+    if "name" not in columns and (name := name_column(table, found.get(None, []))):
         columns["name"] = name
-    _check_complete(table, columns, found.get("one_way_efficiency", []))
-    if ignored := [header for header in table.headers if header not in columns.values()]:
-        notice(f"{table.source}: ignored {listing(ignored)} (see stores_format.columns)")
+    _keep_usable_energy_whole(table, columns, options)
+    _check_complete(table, columns, options)
+    used = (*columns.values(), *passed, *selected_by(table))
+    if ignored := [header for header in table.headers if header not in used]:
+        table.notice(f"ignored {listing(ignored)} (see {options.setting('columns')})")
     return columns
 
 
+def _pass_over(
+    table: Table, found: dict[str | None, list[Header]], columns: dict[str, Header], version_1: bool
+) -> list[Header]:
+    """Take out of `found` what must not be used. Returns the columns that get a notice of their own here."""
+    if columns.keys() & {"charge_power", "stored_charge_power"}:
+        found.pop("charge_power", None)
+        found.pop("stored_charge_power", None)
+    if "efficiency" in columns:
+        for field in ("charge_efficiency", "discharge_efficiency", "each_way"):
+            found.pop(field, None)
+    outages = found.pop("outages", [])
+    if outages:
+        table.notice(
+            f"ignored {listing(outages)}: stores do not fail here, so MTTF and MTTR are not modelled"
+        )
+    later = [
+        header
+        for field in list(found)
+        if version_1 and field in _SINCE_VERSION_2
+        for header in found.pop(field)
+    ]
+    if later:
+        table.notice(
+            f"ignored {listing(later)}, as a scenario file with format_version = 1 always has. "
+            "To apply such columns, set format_version = 2 in the file"
+        )
+    return outages + later
+
+
 def _meaning(header: Header) -> str | None:
-    if header.has(_UNRELATED) or header.kind == "other":
+    known = header.text.casefold()
+    if known in _KNOWN_HEADERS or _OTHER_KNOWN.fullmatch(known):
+        return _KNOWN_HEADERS.get(known)
+    if header.has(_OUTAGES) or header.name == "for":
+        return "outages"
+    if header.kind == "other" or header.has({"cost", "price", "health", "soh"}):
         return None
-    if header.name == "name":
-        return "name"
+    if header.name in ("name", "group"):
+        return header.name
     if header.name in ("count", "quantity", "qty") and header.unit is None:
         return "count"
-    if header.has(_EFFICIENCY):
-        one_way = header.has(_CHARGE) != header.has(_DISCHARGE) or header.has({"way"})
-        return "one_way_efficiency" if one_way else "efficiency"
-    if header.has(_INITIAL) and header.kind != "power" and not header.has({"max", "maximum", "time"}):
-        plain_state = header.has({"state"}) and not header.has({"charge", "initial"})
-        return None if plain_state else "initial_fraction"
+    for meaning in (_leak, _level):
+        if field := meaning(header):
+            return None if field == "other" else field
+    if header.has(_UNRELATED):
+        return None
+    return _efficiency(header) if header.has(_EFFICIENCY) else _size(header)
+
+
+def _leak(header: Header) -> str | None:
+    named = header.has(_LEAK) or (header.has({"self"}) and header.has({"discharge", "disch", "discharging"}))
+    timed = header.has({"loss", "losses"}) and header.has(_LEAK_PERIODS) and not header.has({"capacity"})
+    if not named and not timed:
+        return None
+    return "other" if header.kind in ("power", "energy") else "self_discharge"
+
+
+def _level(header: Header) -> str | None:
+    """A column about how full a store is or may be."""
+    if header.has({"dod"}) or (header.has({"depth"}) and header.has({"discharge"})):
+        return "other" if header.has(_LOWEST | _INITIAL | _OTHER_LEVELS - {"limit"}) else "depth_of_discharge"
+    state = header.has({"soc", "soe", "socmin", "socmax", "minsoc", "maxsoc"})
+    state |= header.has({"state"}) and header.has({"charge", "energy", "initial"})
+    share = header.has({"level", "fill"}) or "fraction" in header.text.casefold()
+    share |= header.kind == "share" and (
+        header.has({"energy", "charge", "storage"}) or len(header.words) == 1
+    )
+    if header.kind in ("power", "duration") or header.has({"time", "rate", "power"} | _EFFICIENCY):
+        return None
+    if header.has(_LOWEST):
+        return "min_fraction" if state or share or header.name in ("min_energy", "minimum_energy") else None
+    if header.has(_HIGHEST):
+        return "max_fraction" if (state or share) and header.kind != "energy" else None
+    if header.has(_UNRELATED) or not (state or header.has(_INITIAL)):
+        return None
+    return "other" if header.has(_OTHER_LEVELS) else "initial_fraction"
+
+
+def _efficiency(header: Header) -> str | None:
+    if header.has(_ROUND_TRIP):
+        return "efficiency"
+    if header.has(_COMPONENTS):
+        return None
+    way_in = header.has(_CHARGE | {"up"}) or bool(re.search(r"[ _]in\b(?! ?(%|per))", header.text.casefold()))
+    way_out = header.has(_DISCHARGE | {"down", "out", "dispatch", "turbine"})
+    if way_in != way_out:
+        return "charge_efficiency" if way_in else "discharge_efficiency"
+    return "each_way" if header.has({"way", "oneway"}) else "efficiency"
+
+
+def _size(header: Header) -> str | None:
     if header.kind == "duration" or header.name in ("duration", "hours"):
-        return (
-            "duration" if header.has({"duration", "hours", "storage"}) and not header.has(_CHARGE) else None
-        )
+        lasts = header.has({"duration", "hours", "storage"}) or header.name == "max"
+        return "duration" if lasts and not header.has(_CHARGE) else None
     if header.kind == "share" or (header.unit is None and header.has({"name", "type", "company"})):
         return None
     if header.kind == "energy" or (header.unit is None and header.has({"energy"})):
@@ -74,11 +186,13 @@ def _meaning(header: Header) -> str | None:
 
 def _only(table: Table, field: str, headers: list[Header]) -> Header:
     headers = [header for header in headers if header.name == field] or headers
+    headers = [header for header in headers if _KNOWN_HEADERS.get(header.text.casefold())] or headers
     headers = [header for header in headers if table.types[header] == "number"] or headers
+    if field == "discharge_power":
+        headers = [header for header in headers if header.has({"discharge"})] or headers
     if len(headers) > 1:
-        raise table.error(
-            f"the columns {listing(headers)} could each be {field}. Set stores_format.columns.{field}"
-        )
+        advice = table.advice(f"columns.{field}", table.key(headers[0]))
+        raise table.error(f"the columns {listing(headers)} could each be {field}. Set {advice}, or another")
     return headers[0]
 
 
@@ -88,41 +202,43 @@ def _settle_capacity(table: Table, columns: dict[str, Header], capacities: list[
     if not capacities or not missing:
         return
     if len(capacities) > 1 or len(missing) > 1:
+        advice = (table.advice(f"columns.{field}", table.key(capacities[0])) for field in missing[::-1])
         raise table.error(
             f"{listing(capacities)} could be power or energy. Add a unit, as in 'Capacity (MWh)', or set "
-            "stores_format.columns.energy_capacity or stores_format.columns.discharge_power"
+            + " or ".join(advice)
         )
     columns[missing[0]] = capacities[0]
-    notice(f"{table.source}: column {capacities[0]} is read as {missing[0]} (see stores_format.columns)")
+    table.notice(f"column {capacities[0]} is read as {missing[0]} (see {table.options.setting('columns')})")
 
 
-def _name_column(table: Table, unused: list[Header]) -> Header | None:
-    texts = [header for header in unused if table.types[header] == "text"]
-    named = (
-        header
-        for headers in (texts, unused)
-        for word in _NAME_WORDS
-        for header in headers
-        if header.has([word])
-    )
-    fitting = (header for header in named if table.types[header] == "text" or header.name in ("id", "store"))
-    return next(fitting, None)
+def _keep_usable_energy_whole(table: Table, columns: dict[str, Header], options: FleetOptions) -> None:
+    """Usable energy is already that between the lowest and the highest level."""
+    energy = columns.get("energy_capacity")
+    fields = sorted(columns.keys() & _WINDOW - options.columns.keys())
+    if energy and energy.has({"usable", "useable"}) and fields:
+        advice = table.advice(f"columns.{fields[0]}", table.key(columns[fields[0]]))
+        table.notice(
+            f"column {energy} is usable energy, so no limit on the level is taken off it. If one should be, "
+            f"set {advice}"
+        )
+        for field in fields:
+            del columns[field]
 
 
-def _check_complete(table: Table, columns: dict[str, Header], one_way: list[Header]) -> None:
+def _check_complete(table: Table, columns: dict[str, Header], options: FleetOptions) -> None:
+    given = columns.keys() | options.model_fields_set
     for field, example in (("discharge_power", "Power (MW)"), ("energy_capacity", "Energy (MWh)")):
-        if field not in columns and not (field == "energy_capacity" and "duration" in columns):
+        if field not in given and not (field == "energy_capacity" and "duration" in given):
+            other = f", or {table.advice('duration', 4)} for four hours each" * (field == "energy_capacity")
             raise table.error(
                 f"none of the columns {listing(table.headers)} gives {field}. "
-                f"Add one such as {example!r}, or set stores_format.columns.{field}"
+                f"Add one such as {example!r}, or set {options.setting(f'columns.{field}')} to its "
+                f"header{other}"
             )
     if {"charge_power", "stored_charge_power"} <= columns.keys():
+        advice = table.advice("columns.charge_power", table.key(columns["charge_power"]))
         raise table.error(
-            "has both charge_power and stored_charge_power. Set stores_format.columns.charge_power or "
-            "stores_format.columns.stored_charge_power to the one to use"
+            f"has both charge_power and stored_charge_power. Name the one to use, as in {advice}"
         )
-    if one_way and "efficiency" not in columns:
-        raise table.error(
-            f"{listing(one_way)}: the model needs the round-trip efficiency, the product of both ways. "
-            "Add a column 'Efficiency', or set stores_format.columns.efficiency"
-        )
+    if {"energy_capacity", "duration"} <= columns.keys():
+        del columns["energy_capacity" if "energy_capacity" not in options.columns else "duration"]

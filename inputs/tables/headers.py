@@ -3,9 +3,9 @@
 import re
 import unicodedata
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from .units import OTHER, UNITS, Unit
+from .units import OTHER, PERCENT, UNITS, Unit
 
 _LONGEST = 200
 _SHOWN = 12
@@ -28,6 +28,8 @@ _MULTIPLIERS = {"000", "000s", "1000", "1000s", "x1000", "thousand", "thousands"
 # These are also ordinary words or letters, so they are units only after another word.
 _TRAILING_ONLY = {"w", "we", "wp", "h", "hr", "hrs", "hour", "hours", "min", "mins", "minutes", "fraction"}
 _TRAILING_ONLY |= {"days"}
+_LEVELS = {"soc", "soe", "charge", "level", "energy", "fraction", "e"}
+_LETTERED = {"zone", "area", "region", "site", "plant", "farm", "unit", "bus", "node", "feeder"}
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,10 @@ class Header:
         """What the unit measures."""
         return self.unit.kind if self.unit else None
 
+    def in_percent(self) -> "Header":
+        """The same, as if it said (%)."""
+        return replace(self, unit=PERCENT)
+
     def has(self, words: Iterable[str]) -> bool:
         """Whether any of `words` is in the header."""
         return any(word in self.words for word in words)
@@ -67,7 +73,7 @@ def parse_header(text: str, position: int = 0) -> Header:
     if _RATIO.search(plain):
         return Header(position, text, tuple(words), OTHER)
     places = [place for place, word in enumerate(words) if word in UNITS and word not in _TRAILING_ONLY]
-    if not places and len(words) > 1 and words[-1] in _TRAILING_ONLY:
+    if not places and len(words) > 1 and words[-1] in _TRAILING_ONLY and not _is_name(*words[-2:]):
         places = [len(words) - 1]
     if not places:
         return Header(position, text, tuple(words), None)
@@ -78,13 +84,25 @@ def parse_header(text: str, position: int = 0) -> Header:
     return Header(position, text, tuple(kept), units.pop() if len(units) == 1 else OTHER)
 
 
+def _is_name(before: str, last: str) -> bool:
+    """Whether the last word is no unit after all, as in "Zone H" and "SoC min"."""
+    return (before in _LETTERED and len(last) == 1) or (before in _LEVELS and last == "min")
+
+
 def is_unit(cell: str) -> bool:
     """Whether a cell holds a unit and nothing else, as in a row of units below the header."""
     return parse_header(f"x {cell}").words == ("x",) and any(map(str.strip, _WORD.findall(cell)))
 
 
-def listing(headers: Iterable[Header]) -> str:
-    """Headers for a message."""
+def star_pattern(text: str) -> re.Pattern[str]:
+    """`text` in any case, with each `*` standing for any characters."""
+    first, *middle, last = map(re.escape, " ".join(text.split()).split("*"))
+    # An atomic group never tries again, so that many stars cannot take long.
+    return re.compile(first + "".join(f"(?>.*?{part})" for part in middle) + f".*{last}", re.I | re.S)
+
+
+def listing(headers: Iterable[Header | str]) -> str:
+    """Headers or other names for a message."""
     names = [str(header) for header in headers]
     more = f" and {len(names) - _SHOWN} more" if len(names) > _SHOWN else ""
     return ", ".join(names[:_SHOWN]) + more

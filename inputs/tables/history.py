@@ -1,4 +1,4 @@
-"""Demand and weather history from one or more tables, at a scenario's step."""
+"""A series in time from one or more tables. `_parts` and `_read` list the steps."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -9,40 +9,34 @@ import numpy as np
 from ...common import limits
 from ...common.arrays import Floats
 from ...common.errors import InputError, notice
-from ...common.files import PathLike
 from ...model.units import PowerUnit
-from .headers import Header
-from .options import DemandOptions, SeriesOptions
-from .quantities import Quantities, Series
-from .rows import History, Rows
-from .sources import Source
-from .table import Table, read_table
-from .timeline import build_timeline
-from .timing import Timing, calendar_columns, counts_down, read_timing
+from . import timeline
+from .clocks import Clocks, choose_clocks
+from .faults import report_spikes
+from .headers import listing
+from .lengths import spelt, steadied
+from .options import SeriesOptions
+from .quantities import Quantities, Term
+from .rows import DAY, Rows, is_leap_day, leap_days_before, moment
+from .selection import selected_by, split_series
+from .sources import Source, once
+from .spans import Part, Span
+from .table import read_table
+from .timing import Timing, calendar_columns, read_timing
+from .wide import in_years, one_row_a_time, with_some_year, year_columns
+
+# Picks the columns that add up to each quantity.
+_Select = Callable[[Quantities], Sequence[list[Term]]]
 
 
 @dataclass(frozen=True)
 class WeatherHistory:
-    """Load and the wind and solar capacity factors, one value a step, and the start as in `History`."""
+    """Load and the wind and solar capacity factors, one value a step, from `start` in local standard time."""
 
     load: Floats
     wind: Floats
     solar: Floats
     start: datetime | None
-
-
-def read_demand(
-    paths: Sequence[PathLike],
-    options: DemandOptions,
-    power_unit: PowerUnit,
-    step_hours: float,
-    renewables: tuple[float, float] | None,
-) -> History:
-    """The net demand in some tables, joined in time order.
-
-    `renewables` are the wind and solar capacities that turn load and capacity factors into net demand.
-    """
-    return read_series(paths, options, power_unit, step_hours, renewables).at_steps(step_hours)
 
 
 def read_series(
@@ -52,90 +46,167 @@ def read_series(
     step_hours: float = 1.0,
     renewables: tuple[float, float] | None = None,
 ) -> Rows:
-    """The series in some tables at its own rows. `step_hours` is how long a row without a time lasts."""
-    rows = _read(sources, options, power_unit, step_hours, lambda found: [found.net_demand(renewables)])
-    return replace(rows, values=options.scale * rows.values[0])
+    """The series in some tables, joined in time order, at its own rows.
+
+    Args:
+        step_hours: How long a row without a time lasts.
+        renewables: The wind and solar capacities that turn load and capacity factors into net demand.
+    """
+
+    def read(step_hours: float) -> Rows:
+        rows = _read(sources, options, power_unit, step_hours, lambda found: [found.series(renewables)])
+        return replace(rows, values=rows.values[0])
+
+    settings = (*(repr(getattr(options, key)) for key in SeriesOptions.model_fields), options.setting(""))
+    first, rows = once(
+        list(sources), (settings, power_unit, renewables), lambda: (step_hours, read(step_hours))
+    )
+    return rows if rows.edges is not None or step_hours == first else read(step_hours)
 
 
 def read_weather(
-    paths: Sequence[PathLike], options: DemandOptions, power_unit: PowerUnit, step_hours: float = 1.0
+    sources: Sequence[Source], options: SeriesOptions, power_unit: PowerUnit, step_hours: float = 1.0
 ) -> WeatherHistory:
     """The load and capacity factors in some tables, joined in time order. `options.column` is the load."""
-    history = _read(paths, options, power_unit, step_hours, Quantities.weather).at_steps(step_hours)
-    (load, wind, solar), start = history.values, history.start
+    rows = _read(sources, options, power_unit, step_hours, Quantities.weather)
+    if not rows.leap_days:
+        raise InputError(f"{rows.source}: has no 29 February, and a fit needs every day to know the weekdays")
+    load, wind, solar = rows.at_steps(step_hours).values
+    start = None if rows.edges is None or rows.clock is None else moment(rows.edges[0] + (rows.offset or 0))
     # Rounding can take a mean of ones just past 1.
     return WeatherHistory(load, wind.clip(0, 1), solar.clip(0, 1), start)
 
 
-def row_hours(paths: Sequence[PathLike], options: DemandOptions) -> float | None:
-    """How long the shortest row of some tables lasts. None if they do not say."""
-    timings = [read_timing(read_table(path, options, limits.STEPS), options, 1.0) for path in paths]
-    lengths = [
-        np.diff(build_timeline([timing], options.timezone).edges).min() for timing in timings if timing
-    ]
-    return float(min(lengths)) / 3600 if lengths else None
-
-
 def _read(
-    paths: Sequence[PathLike],
-    options: DemandOptions,
+    sources: Sequence[Source],
+    options: SeriesOptions,
     power_unit: PowerUnit,
     step_hours: float,
-    select: Callable[[Quantities], Sequence[Series]],
+    select: _Select,
 ) -> Rows:
-    """The selected quantities as (quantities, steps), and the start."""
-    if not paths:
+    if not len(sources):
         raise InputError("no file of history was given")
-    tables, timings, parts = [], [], []
-    for path in paths:
-        table = read_table(path, options, limits.STEPS)
-        timing = read_timing(table, options, step_hours)
-        found = Quantities(table, _time_columns(table, timing, options), options, power_unit)
-        part = np.array(select(found))
-        parts.append(part[..., ::-1] if timing is None and counts_down(table, options) else part)
-        tables.append(table)
+    files: list[list[Part]] = []
+    columns: dict[str, None] = {}
+    for source in sources:
+        stretches, terms = _parts(source, options, power_unit, step_hours, select)
+        files += stretches
+        columns |= dict.fromkeys(str(term.header) for term in terms)
+        total = sum(len(parts[0].timing.table) for parts in files)
         limits.check_limit(
-            f"{table.source} and the files before it: rows", sum(map(len, tables)), limits.STEPS
+            f"{files[-1][0].timing.table.source} and the files before it: rows", total, limits.STEPS
         )
-        timings.append(timing)
-    level, energy = np.concatenate(parts, axis=2).swapaxes(0, 1)
-    source = ", ".join(table.source for table in tables)
-    _check_alike(tables, timings)
-    if timings[0] is None:
-        rows = Rows(source, "", level + energy / step_hours)
-    else:
-        order, edges, start = build_timeline(timings, options.timezone)
-        means = level[:, order] + energy[:, order] / (np.diff(edges) / 3600)
-        edges = edges + (int((start - datetime(1970, 1, 1)).total_seconds()) if start else 0)
-        rows = Rows(source, "", means, edges, edges[:-1] if start else None)
-    if not (np.abs(rows.values) <= limits.LARGEST).all():
-        raise InputError(f"{source}: the demand goes beyond ±{limits.LARGEST:g} {power_unit}")
-    return rows
+    _check_alike([parts[0].timing for parts in files], len(sources))
+    clocks = choose_clocks([parts[0].column() for parts in files], options)
+    spans = [
+        timeline.added_up([_span(part, clocks, options, step_hours) for part in parts]) for parts in files
+    ]
+    span = timeline.joined(spans, options)
+    source = ", ".join(dict.fromkeys(parts[0].timing.table.source for parts in files))
+    if (np.abs(span.values) > limits.LARGEST).any():
+        raise InputError(f"{source}: the series goes beyond ±{limits.LARGEST:g} {power_unit}")
+    return _rows(span, source, listing(columns), options)
 
 
-def _time_columns(table: Table, timing: Timing | None, options: DemandOptions) -> frozenset[Header]:
-    columns = set(timing.columns if timing else ())
-    if len(table.headers) > 1:
-        columns |= set(calendar_columns(table).values())
-    if options.time_column not in (None, "", "none"):
-        columns.add(table.find(options.time_column or "", "demand.time_column"))
-    return frozenset(columns)
+def _parts(
+    source: Source, options: SeriesOptions, power_unit: PowerUnit, step_hours: float, select: _Select
+) -> tuple[list[list[Part]], list[Term]]:
+    """The parts that add up to a table's series, in one list, or in one for each weather year."""
+    table = one_row_a_time(read_table(source, options, limits.STEPS), options.column)
+    years = year_columns(table) if options.column in (None, "*") else {}
+    timing = _steady(read_timing(with_some_year(table) if years else table, options, step_hours))
+    table = timing.table
+    taken = {*timing.columns, *selected_by(table)}
+    taken |= set(calendar_columns(table).values()) if len(table.headers) > 1 else set()
+    found = Quantities(table, frozenset(taken), options, power_unit)
+    if years and not (timing.dated and options.column):
+        table.notice(f"the columns {listing(years)} are read as weather years, one after another")
+        quantities = [found.terms(dict.fromkeys(years, options.scale))]
+        timings = in_years(timing, list(years.values()), [term.values for term in quantities[0]])
+        parts = [
+            _summed(own, [[term]], rows) for term, (own, rows) in zip(quantities[0], timings, strict=True)
+        ]
+        return parts, quantities[0]
+    times = None if timing.counted else timing.shown()
+    try:
+        quantities = select(found)
+    except InputError as error:
+        # One refusal names both settings.
+        try:
+            split_series(table, times, timing.columns)
+        except InputError as also:
+            raise InputError(f"{also}. Also, {error}") from None
+        raise
+    series = split_series(table, times, timing.columns)
+    parts = [part for rows in series for part in _summed(timing, quantities, rows)]
+    return [parts], [term for terms in quantities for term in terms]
 
 
-def _check_alike(tables: Sequence[Table], timings: Sequence[Timing | None]) -> None:
+def _steady(timing: Timing) -> Timing:
+    clock = steadied(timing.clock) if timing.lengths is None else timing.clock
+    if moved := np.abs(clock - timing.clock).max():
+        timing.table.notice(
+            f"its times are moved by up to {spelt(moved)}, so that the rows are evenly spaced"
+        )
+    return replace(timing, clock=clock)
+
+
+def _summed(timing: Timing, quantities: Sequence[list[Term]], rows: np.ndarray) -> list[Part]:
+    """Add up those columns that have their gaps in the same rows. Each other one is bridged on its own."""
+    if len(timing.clock[rows]) < len(timing.clock):
+        timing = timing.take(rows)
+    parts: dict[bytes, Part] = {}
+    for quantity, terms in enumerate(quantities):
+        for term in terms:
+            values, shape = term.values[rows], (2, len(quantities), len(timing.clock))
+            part = parts.setdefault(np.isnan(values).tobytes(), Part(timing, term.header, np.zeros(shape)))
+            part.values[int(term.is_energy), quantity] += term.weight * values
+    return sorted(parts.values(), key=lambda part: np.isnan(part.values).sum())
+
+
+def _span(part: Part, clocks: Clocks, options: SeriesOptions, step_hours: float) -> Span:
+    span = timeline.in_order(part, clocks)
+    span = timeline.without_repeats(span)
+    span = timeline.with_lengths(span, step_hours)
+    span = timeline.within_dates(span, options)
+    report_spikes(span)
+    return timeline.without_gaps(span, options)
+
+
+def _rows(span: Span, source: str, columns: str, options: SeriesOptions) -> Rows:
+    timing = span.timing()
+    absent = np.isnan(span.values).any(axis=0)
+    if timing.counted:
+        return Rows(source, columns, span.values)
+    if not timing.dated:
+        return Rows(source, columns, span.values[:, ~absent], np.r_[0, np.cumsum(span.lengths[~absent])])
+    days = [moment(time).date() for time in span.clock[[0, -1]]]
+    if (options.from_date or days[0]) < days[0] or (options.to_date or days[1]) > days[1]:
+        notice(
+            f"{source}: has only the days from {days[0]} to {days[1]} (see {options.setting('from_date')})"
+        )
+    clock = span.starts + (span.offset or 0) if span.clocks.standard else span.clock
+    rows = Rows(source, columns, span.values, np.r_[span.starts, span.ends[-1]], clock, span.offset)
+    if not absent.any():
+        return rows
+    notice(f"{source}: 29 February is missing, so it is left out of every year")
+    years = leap_days_before(span.clock + 2 * DAY)
+    return rows.without(absent | (is_leap_day(span.clock) & ~np.isin(years, years[absent])))
+
+
+def _check_alike(timings: Sequence[Timing], sources: int) -> None:
     """Tables join by their dates if all have them, and in the order given if none has."""
     forms = [
-        "no times" if timing is None else "dates" if timing.dated else "times only" for timing in timings
+        "no times" if timing.counted else "dates" if timing.dated else "times only" for timing in timings
     ]
-    for table, form in zip(tables, forms, strict=True):
+    first = timings[0].table.source
+    for timing, form in zip(timings, forms, strict=True):
+        table = timing.table
         if form != forms[0]:
-            raise table.error(
-                f"has {form}, so it cannot be joined to {tables[0].source}, which has {forms[0]}"
-            )
-    if len(tables) > 1 and forms[0] != "dates":
-        notice(f"{tables[0].source} and the other files have no dates, and are joined in the order given")
-    for table, timing in zip(tables, timings, strict=True):
+            raise table.error(f"has {form}, so it cannot be joined to {first}, which has {forms[0]}")
         skipped = table.row_numbers[-1] - table.row_numbers[0] + 1 - len(table)
-        if timing is None and skipped:
+        if timing.counted and skipped > 0 and table.whole is None:
             row = table.row_numbers[np.argmax(np.diff(table.row_numbers) > 1)] + 1
-            notice(f"{table.source}: rows without data are not counted as steps: {skipped}, from row {row}")
+            table.notice(f"rows without data are not counted as steps: {skipped}, from row {row}")
+    if sources > 1 and forms[0] != "dates":
+        notice(f"{first} and the other files have no dates, and are joined in the order given")

@@ -5,7 +5,10 @@ from collections import Counter
 from collections.abc import Iterable
 from typing import NamedTuple
 
+import numpy as np
+
 from ...common import limits
+from ...common.arrays import Ints
 from ...common.errors import InputError, notice
 from .cells import CellType, Row, cell_type, plain
 from .grid import COLUMNS, SAMPLE_ROWS, Grid
@@ -15,34 +18,36 @@ _VALUES = ("number", "date", "time", "missing")
 _NAMES = {"demand", "load", "net", "name", "power", "energy", "capacity"}
 _TOTAL = re.compile(r"(grand |sub-? ?|fleet )?totals?:?|(sum|summe|gesamt|average|mean):?")
 _FOOTNOTE = re.compile(r"(sources?|notes?)\b|[#*©`]")
+_SENTENCE_WORDS = 8
 
 
 class Layout(NamedTuple):
     """The header's cells, empty if there is no header, and the index in the grid of each row of data."""
 
     header: Row
-    body: list[int]
+    body: Ints
 
 
 def find_layout(grid: Grid) -> Layout:
     """Find the table, and report each row that is not empty and is left out."""
-    filled = [index for index, row in enumerate(grid.rows) if any(map(str.strip, row))]
-    if not filled:
+    filled = np.flatnonzero(grid.is_filled(np.arange(len(grid.widths))))
+    if not len(filled):
         raise InputError(f"{grid.source}: is empty")
-    sample = [_trimmed(grid.rows[index]) for index in filled[:SAMPLE_ROWS]]
+    sample = [_trimmed(grid.row(index)) for index in filled[:SAMPLE_ROWS]]
     limits.check_limit(f"{grid.source}: columns", max(map(len, sample)), COLUMNS)
     place = _find_header(sample)
     header, body = (), filled
     if place is not None:
-        header, body = grid.rows[filled[place]], filled[place + 1 :]
+        header, body = grid.row(filled[place]), filled[place + 1 :]
         _report(grid, filled[:place], "above the header")
-        if body and _is_units_row(grid.rows[body[0]]):
-            header = _with_units(header, grid.rows[body.pop(0)])
-        elif body and _is_filler(grid.rows[body[0]]):
-            _report(grid, [body.pop(0)], "dashes below the header")
-        body = _without_repeats(grid, body, grid.rows[filled[place]])
+        if len(body) and _is_units_row(grid.row(body[0])):
+            header, body = _with_units(header, grid.row(body[0])), body[1:]
+        elif len(body) and _is_filler(grid.row(body[0])):
+            _report(grid, body[:1], "dashes below the header")
+            body = body[1:]
+        body = _without_repeats(grid, body, grid.row(filled[place]))
     body = _without_footer(grid, body)
-    if not body:
+    if not len(body):
         raise InputError(f"{grid.source}: has no rows of data below its header")
     if header and grid.separator:
         _check_widths(grid, body, len(header))
@@ -125,13 +130,16 @@ def _with_units(header: Row, units: Row) -> Row:
     )
 
 
-def _without_repeats(grid: Grid, body: list[int], header: Row) -> list[int]:
+def _without_repeats(grid: Grid, body: Ints, header: Row) -> Ints:
     """Files that were joined end to end repeat their header."""
-    _report(grid, [index for index in body if grid.rows[index] == header], "repeating the header")
-    return [index for index in body if grid.rows[index] != header]
+    repeats = body
+    for place, name in enumerate(header):
+        repeats = repeats[grid.cells(repeats, place) == name]
+    _report(grid, repeats, "repeating the header")
+    return np.setdiff1d(body, repeats) if len(repeats) else body
 
 
-def _without_footer(grid: Grid, body: list[int]) -> list[int]:
+def _without_footer(grid: Grid, body: Ints) -> Ints:
     end = len(body)
     while end > max(1, len(body) - SAMPLE_ROWS) and _is_footer(grid, body[end - 1]):
         end -= 1
@@ -140,26 +148,24 @@ def _without_footer(grid: Grid, body: list[int]) -> list[int]:
 
 
 def _is_footer(grid: Grid, index: int) -> bool:
-    cells = [cell for cell in grid.rows[index] if cell.strip()]
-    if is_total(tuple(cells[:1])):
+    cells = [cell for cell in grid.row(index) if cell.strip()]
+    if is_total(tuple(cells[:1])) or "end of report" in map(plain, cells):
         return True
-    set_apart = not any(map(str.strip, grid.rows[index - 1]))
+    set_apart = not any(map(str.strip, grid.row(index - 1))) or len(cells[0].split()) >= _SENTENCE_WORDS
     words_only = all(cell_type(cell) == "text" for cell in cells)
     return words_only and ((set_apart and len(cells) == 1) or bool(_FOOTNOTE.match(cells[0].strip().lower())))
 
 
-def _check_widths(grid: Grid, body: list[int], width: int) -> None:
-    for index in body:
-        row = grid.rows[index]
-        if len(row) > width and any(map(str.strip, row[width:])):
-            raise InputError(
-                f"{grid.source}: row {index + 1}: has {len(row)} cells, but the header has {width}. "
-                f"Put quotes around each cell that holds a {grid.separator!r}"
-            )
+def _check_widths(grid: Grid, body: Ints, width: int) -> None:
+    for index in body[grid.is_filled(body, width)][:1]:
+        raise InputError(
+            f"{grid.source}: row {index + 1}: has {grid.widths[index]} cells, but the header has {width}. "
+            f"Put quotes around each cell that holds a {grid.separator!r}"
+        )
 
 
-def _report(grid: Grid, indices: list[int], reason: str) -> None:
-    if indices:
-        start = next(cell.strip() for cell in grid.rows[indices[0]] if cell.strip())
+def _report(grid: Grid, indices: Ints, reason: str) -> None:
+    if len(indices):
+        start = next(cell.strip() for cell in grid.row(indices[0]) if cell.strip())
         more = f" and {len(indices) - 1} more" if len(indices) > 1 else ""
         notice(f"{grid.source}: left out row {indices[0] + 1} ({start[:40]!r}){more}: {reason}")

@@ -7,21 +7,24 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from ...common import limits
 from ...common.arrays import Floats, Ints
-from ...common.errors import notice
 from ...model.units import PowerUnit
+from .columns import Table
 from .headers import Header
 from .numbers import read_numbers, read_whole
-from .table import Table
 from .units import FRACTION, HOURS, PERCENT, Kind, convert, electrical
 
+# From the best name for a row to the worst.
+_NAME_WORDS = ("name", "store", "site", "project", "asset", "unit", "battery", "plant", "station", "label")
+_NAME_WORDS += ("id", "company", "owner", "operator", "technology", "type")
 _PERIOD_HOURS = {
     r"h|hr|hour|hourly": 1,
-    r"d|day|daily|24 ?h": 24,
+    r"d|day|daily": 24,
     r"wk|week|weekly": 168,
     r"mo|mth|month|monthly": 730,
     r"yr|year|yearly|annum|annual": 8760,
@@ -42,7 +45,7 @@ def read_amount(
     if unit is None:
         if table.options.unit is None:
             assumed = f"is read as {power_unit}{ending} (see {table.options.setting('unit')})"
-            notice(f"{table.source}: column {header} has no unit and {assumed}")
+            table.notice(f"column {header} has no unit and {assumed}")
         unit = electrical(kind, table.options.unit or power_unit)
     if unit.kind != kind:
         raise table.error(f"column {header}: its unit is not one of {kind}, such as MW{ending}")
@@ -60,18 +63,16 @@ def check_range(table: Table, header: Header, values: Floats, least: float) -> N
 def read_count(table: Table, header: Header) -> Ints:
     """A column that says how many alike things a row stands for."""
     count = read_whole(table, header, 1, 10**9)
-    notice(
-        f"{table.source}: each row's sizes are multiplied by column {header}. Remove it if they are totals"
-    )
+    table.notice(f"each row's sizes are multiplied by column {header}. Remove it if they are totals")
     return count
 
 
 def read_hours(table: Table, header: Header, blanks: bool = False) -> Floats:
     """A column of lengths of time, in hours."""
     values, unit = read_numbers(table, header, blanks)
-    if unit is None:
-        notice(f"{table.source}: column {header} has no unit and is read as hours")
-    elif unit.kind != "duration":
+    if unit is None and not header.has({"hours"}):
+        table.notice(f"column {header} has no unit and is read as hours")
+    elif unit and unit.kind != "duration":
         raise table.error(f"column {header}: its unit is not days, hours or minutes")
     return convert(values, unit or HOURS, HOURS)
 
@@ -81,7 +82,7 @@ def read_share(table: Table, header: Header, blanks: bool = False) -> Floats:
     values, unit = read_numbers(table, header, blanks)
     stated = values[values > 0]
     if unit is None and len(stated) and stated.min() > 2:
-        notice(f"{table.source}: column {header} is above 1 in every row and is read as per cent")
+        table.notice(f"column {header} is above 1 in every row and is read as per cent")
         unit = PERCENT
     if unit and unit.kind != "share":
         raise table.error(f"column {header}: must be a fraction or a percentage")
@@ -103,19 +104,37 @@ def read_efficiency(table: Table, header: Header, blanks: bool = False) -> Float
 
 def read_leak(table: Table, header: Header, blanks: bool = False) -> Floats:
     """A column of self-discharge over the period that its header names, as the share lost in an hour."""
-    text = " ".join((*header.words, header.text)).casefold()
-    named = [hours for words, hours in _PERIOD_HOURS.items() if re.search(rf"\b(?:{words})\b", text)]
+    text = " ".join((*header.words, header.text)).casefold().replace("_", " ")
+    matches = {
+        hours: re.search(rf"\b([1-9]\d*)? ?(?:{words})s?\b", text) for words, hours in _PERIOD_HOURS.items()
+    }
+    named = [hours * int(match[1] or 1) for hours, match in matches.items() if match]
     hours = max(named, default=1)
     if not named and header.unit == PERCENT:
-        notice(
-            f"{table.source}: column {header} is read as the loss in an hour. "
+        table.notice(
+            f"column {header} is read as the loss in an hour. "
             "If it is not, name the period in the header, as in (%/day) or (%/month)"
         )
     # A trailing "hour" is the period here, and not the unit.
     unit = None if header.kind == "duration" else header.unit
-    lost = read_share(table, Header(header.position, header.text, header.words, unit), blanks)
+    lost = read_share(table, replace(header, unit=unit), blanks)
     table.require(~(lost >= 1), header, "must be below 100%")
     return lost if hours == 1 else -np.expm1(np.log1p(-lost) / hours)
+
+
+def name_column(table: Table, headers: list[Header], distinct: bool = False) -> Header | None:
+    """The one of `headers` that best names the rows. With `distinct`, one with no repeats leads."""
+    texts = [header for header in headers if table.types[header] == "text"]
+    others = [header for header in headers if header.name in ("id", "store")]
+    named = [
+        header for some in (texts, others) for word in _NAME_WORDS for header in some if header.has([word])
+    ]
+    if distinct:
+        named = [header for header in headers if header.has({"name", "uid"}) or header.name == "unit"] + named
+        named = [
+            header for header in (*named, *texts) if len(set(table.cells(header))) == len(table)
+        ] or named
+    return named[0] if named else None
 
 
 def read_labels(table: Table, header: Header) -> list[str]:
@@ -128,9 +147,7 @@ def read_names(table: Table, header: Header, noun: str = "store") -> list[str]:
     given = read_labels(table, header)
     names = numbered(given, noun)
     if changed := sum(old != new for old, new in zip(given, names, strict=True)):
-        notice(
-            f"{table.source}: column {header}: {changed} names were empty or repeated and are now numbered"
-        )
+        table.notice(f"column {header}: {changed} names were empty or repeated and are now numbered")
     return names
 
 

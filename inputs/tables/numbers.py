@@ -2,18 +2,16 @@
 
 import re
 from collections.abc import Iterable
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ...common import limits
 from ...common.arrays import Floats, Ints
-from ...common.errors import notice
-from .cells import Spelt, Stored, cell_type, parse_number
+from .cells import Spelt, Stored, is_absent, parse_number
+from .columns import Table
 from .grid import SAMPLE_ROWS
 from .headers import Header
-from .table import Table
 from .units import FRACTION, Unit, convert
 
 _NOT_PLAIN = re.compile(r"[^0-9.eE+\- ]")
@@ -26,6 +24,7 @@ _NOT_MARKED = {
     for mark, group in (".,", ",.")
 }
 _SPACED = re.compile(r"\d +\d")
+_CURRENCIES = "$£€ "
 _MARKS = {".": "point", ",": "comma"}
 
 
@@ -39,13 +38,16 @@ class Measured(NamedTuple):
 def read_numbers(table: Table, header: Header, blanks: bool = False) -> Measured:
     """Every cell of a column as a finite number. With `blanks`, one that is empty or n/a is NaN."""
     cells = table.cells(header)
-    if blanks:
-        kept = [index for index, cell in enumerate(cells) if cell_type(cell) not in ("empty", "missing")]
-        rest = replace(table, rows=[table.rows[index] for index in kept], row_numbers=table.row_numbers[kept])
-        values = np.full(len(table), np.nan)
-        values[kept], unit = read_numbers(rest, header)
-        return Measured(values, unit)
+    if header.kind == "other":
+        cells = [cell if isinstance(cell, Stored) else cell.strip(_CURRENCIES) for cell in cells]
     values = _plain_values(table, cells)
+    if values is None and blanks:
+        absent = {cell for cell in set(cells) if not cell[-1:].isdecimal() and is_absent(cell)}
+        if absent:
+            given = ~np.fromiter(map(absent.__contains__, cells), bool, len(cells))
+            values = np.full(len(table), np.nan)
+            values[given], unit = read_numbers(table.take(given), header)
+            return Measured(values, unit)
     values = _marked_values(table, cells) if values is None else values
     measured = _spelt_values(table, header, cells) if values is None else Measured(values, header.unit)
     table.require(np.abs(measured.values) <= limits.LARGEST, header, f"is beyond ±{limits.LARGEST:g}")
@@ -67,7 +69,7 @@ def _plain_values(table: Table, cells: list[str]) -> Floats | None:
         return None
     if "." in joined and table.options.decimal == ",":
         return None
-    if "." in joined and table.separator != "," and table.options.decimal is None:
+    if "." in joined and table.grid.separator != "," and table.options.decimal is None:
         pointed = (cell for cell in cells if "." in cell and not isinstance(cell, Stored))
         first = next(pointed, None)
         if first and _MAYBE_THOUSANDS.fullmatch(first) and all(map(_MAYBE_THOUSANDS.fullmatch, pointed)):
@@ -81,11 +83,11 @@ def _plain_values(table: Table, cells: list[str]) -> Floats | None:
 def _marked_values(table: Table, cells: list[str]) -> Floats | None:
     """The next fastest, for digits with commas and points that fit one decimal mark only."""
     joined = "\n".join(cells)
-    if table.separator is None or joined.count("\n") >= len(cells):
+    if table.grid.separator is None or joined.count("\n") >= len(cells):
         return None
     allowed = table.options.decimal or ".,"
     marks = [mark for mark in allowed if not _NOT_MARKED[mark].search(joined)]
-    if len(marks) != 1 or marks == [table.separator]:
+    if len(marks) != 1 or marks == [table.grid.separator]:
         return None
     digits = joined.replace("," if marks == ["."] else ".", "").replace(",", ".")
     return np.fromiter(map(float, digits.split("\n")), np.float64, len(cells))
@@ -100,8 +102,8 @@ def _spelt_values(table: Table, header: Header, cells: list[str]) -> Measured:
         if number is None:
             raise table.cell_error(index, header, "is not a number")
         numbers.append(number)
-    if table.separator == "" and (spaced := next(filter(_SPACED.search, cells), None)):
-        notice(f"{table.source}: read {spaced.strip()!r} as one number: spaces do not separate columns")
+    if table.grid.separator == "" and (spaced := next(filter(_SPACED.search, cells), None)):
+        table.notice(f"read {spaced.strip()!r} as one number: spaces do not separate columns")
     mark = table.options.decimal or _decimal_mark(table, header, numbers)
     values = np.array([number.point if mark == "." else number.comma for number in numbers], np.float64)
     cause = f"is not a number with a decimal {_MARKS[mark]} (see {table.options.setting('decimal')})"
@@ -115,20 +117,22 @@ def _decimal_mark(table: Table, header: Header, numbers: list[Spelt]) -> str:
     doubtful = next((index for index, number in enumerate(numbers) if _is_doubtful(number)), None)
     if doubtful is None:
         return marks[0] if marks else "."
-    others = (parse_number(cell) for row in table.rows[:SAMPLE_ROWS] for cell in row)
+    others = (parse_number(cell) for row in table.rows[:SAMPLE_ROWS] for cell in table.grid.row(row))
     marks = marks or _proven_marks(filter(None, others))
     # Between commas, one mistyped cell is as likely as a decimal comma.
-    if len(marks) == 1 and marks != [table.separator]:
+    if len(marks) == 1 and marks != [table.grid.separator]:
         return marks[0]
     setting, cells = table.options.setting("decimal"), table.cells(header)
     point, comma, _ = numbers[doubtful]
-    mark = marks[0] if len(marks) == 1 else _usual_mark(table.separator, cells, cells[doubtful])
+    mark = marks[0] if len(marks) == 1 else _usual_mark(table.grid.separator, cells, cells[doubtful])
     if mark is None:
         raise table.cell_error(
-            doubtful, header, f'could be {point:g} or {comma:g}. Set {setting} to "." or ","'
+            doubtful,
+            header,
+            f'could be {point:g} or {comma:g}. Set {setting} = "." for the first, or "," for the second',
         )
     value = point if mark == "." else comma
-    notice(f"{table.source}: column {header}: read {cells[doubtful].strip()!r} as {value:g} (see {setting})")
+    table.notice(f"column {header}: read {cells[doubtful].strip()!r} as {value:g} (see {setting})")
     return mark
 
 

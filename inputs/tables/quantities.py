@@ -1,86 +1,86 @@
-"""Which columns of a table hold its demand, or its load and weather, and their values row by row."""
+"""Which columns of a table hold its demand, its supply, or its load and weather, and their values."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ...common.arrays import Floats
-from ...common.errors import notice
 from ...model.units import PowerUnit
-from .headers import Header, listing
-from .numbers import read_numbers
-from .options import DemandOptions
-from .table import Table
+from .columns import Table
+from .faults import without_markers
+from .headers import Header, listing, star_pattern
+from .numbers import Measured, read_numbers
+from .options import SeriesOptions
+from .roles import (
+    FACTOR_WORDS,
+    NET_WORDS,
+    NOT_FLOW_WORDS,
+    TOTAL_WORDS,
+    is_demand,
+    is_electrical,
+    is_neso,
+    is_rival,
+    is_supply,
+    is_unrelated,
+    total_among,
+    without_versions,
+)
 from .units import FRACTION, convert, electrical
 
-_NESO_COLUMNS = {"nd", "settlement_date", "settlement_period"}
-_DEMAND_WORDS = {"demand", "load", "net", "residual", "consumption", "shortfall", "nd", "tsd"}
 _SOURCE_WORDS = {"wind": {"wind"}, "solar": {"solar", "pv"}}
-_SUPPLY_WORDS = {"wind", "solar", "pv", "generation", "supply", "renewables", "surplus", "margin"}
-_RIVAL_WORDS = _SUPPLY_WORDS | {"power", "forecast", "actual"}
-_UNRELATED_WORDS = {"temperature", "temp", "price", "cost", "id", "index", "unnamed", "weekday", "week"}
-_FACTOR_WORDS = {"factor", "cf", "availability", "profile"}
 
 
-class Series(NamedTuple):
-    """A quantity in each row: a level, such as a power, plus an energy to spread over the row's hours."""
+class Term(NamedTuple):
+    """A column to add with a weight: a level such as a power, or an energy. NaN where it has no value."""
 
-    level: Floats
-    energy: Floats
-
-    def plus(self, other: "Series", weight: float = 1.0) -> "Series":
-        """This and `weight` times `other`."""
-        return Series(self.level + weight * other.level, self.energy + weight * other.energy)
-
-
-def _level(values: Floats) -> Series:
-    return Series(values, np.zeros_like(values))
-
-
-def _is_electrical(header: Header) -> bool:
-    return header.kind in ("power", "energy")
-
-
-def is_neso(table: Table) -> bool:
-    """Whether a table has the layout of NESO's Historic Demand Data, whose values are MW."""
-    return _NESO_COLUMNS.issubset(header.name for header in table.headers)
+    header: Header
+    weight: float
+    values: Floats
+    is_energy: bool = False
 
 
 @dataclass(frozen=True)
 class Quantities:
-    """The quantities in a table, in `power_unit`. `time_columns` are those that cannot hold one."""
+    """The quantities in a table, in `power_unit`. `taken` are the columns that cannot hold one."""
 
     table: Table
-    time_columns: frozenset[Header]
-    options: DemandOptions
+    taken: frozenset[Header]
+    options: SeriesOptions
     power_unit: PowerUnit
 
-    def net_demand(self, renewables: tuple[float, float] | None) -> Series:
-        """The columns that `options` names; or load less wind and solar; or the one column of demand."""
+    @property
+    def _setting(self) -> str:
+        return self.options.setting("column")
+
+    def series(self, renewables: tuple[float, float] | None) -> list[Term]:
+        """The columns that `options` names; or all supply; or load less wind and solar; or the demand."""
         has_weather = any(self._columns_of(source) for source in _SOURCE_WORDS)
         if self.options.column is not None:
             if renewables and has_weather:
-                self._notice(
-                    "demand.column is taken as net demand: the scenario's wind and solar are not used"
+                self.table.notice(
+                    f"{self._setting} is taken as net demand: the scenario's wind and solar are not used"
                 )
             return self._weighted(self.options.column)
+        if self.options.is_supply:
+            return self.terms(dict.fromkeys(self._matching(None), self.options.scale))
         if renewables and has_weather:
-            load, wind, solar = self.weather()
-            return load.plus(wind, -renewables[0]).plus(solar, -renewables[1])
+            load, (wind,), (solar,) = self.weather()
+            return [*load, wind._replace(weight=-renewables[0]), solar._replace(weight=-renewables[1])]
         if is_neso(self.table):
             raise self.table.error(
                 "a NESO file gives net demand only in a scenario with wind and solar capacities, such as "
-                'gb-net-zero. Otherwise set demand.column, as in "ND" for national demand'
+                f"gb-net-zero. Otherwise set {self.table.advice('column', 'ND')} for national demand"
             )
         header = self._demand_column(self._candidates())
         if renewables:
-            self._notice(f"has no wind or solar factors, so column {header} is taken as net demand")
-        return self._power(header)
+            self.table.notice(f"has no wind or solar factors, so column {header} is taken as net demand")
+        return self.terms({header: self.options.scale})
 
-    def weather(self) -> tuple[Series, Series, Series]:
+    def weather(self) -> tuple[list[Term], list[Term], list[Term]]:
         """Load, and the capacity factors of wind and solar."""
-        wind, solar = (_level(self._factor(source)) for source in _SOURCE_WORDS)
+        wind, solar = ([self._factor(source)] for source in _SOURCE_WORDS)
         if self.options.column is not None:
             return self._weighted(self.options.column), wind, solar
         if is_neso(self.table):
@@ -89,92 +89,198 @@ class Quantities:
             return self._weighted(dict.fromkeys(parts, 1.0)), wind, solar
         weather = {header for source in _SOURCE_WORDS for header in self._columns_of(source)}
         load = self._demand_column([header for header in self._candidates() if header not in weather])
-        return self._power(load), wind, solar
+        return self.terms({load: self.options.scale}), wind, solar
+
+    def terms(self, weights: Mapping[Header, float]) -> list[Term]:
+        """These columns as powers or energies in `power_unit`, or as shares of a capacity in their weight."""
+        assumed = self.options.unit or ("MW" if is_neso(self.table) else None)
+        terms, bare = [], []
+        for header, weight in weights.items():
+            values, unit = self._numbers(header)
+            if unit is None and self._is_factor(header, values, weight):
+                unit = FRACTION
+            if unit and unit.kind == "share":
+                self._check_has_capacity(header)
+                terms.append(Term(header, weight, convert(values, unit, FRACTION)))
+                continue
+            if unit is None:
+                bare.append(header)
+                unit = electrical("power", assumed or self.power_unit)
+            if unit.kind not in ("power", "energy"):
+                raise self.table.error(f"column {header}: its unit is not one of power or energy, such as MW")
+            values = convert(values, unit, electrical(unit.kind, self.power_unit))
+            terms.append(Term(header, weight, values, unit.kind == "energy"))
+        if bare and assumed is None:
+            what = (
+                f"column {bare[0]} has no unit and is" if len(bare) == 1 else "its columns with no unit are"
+            )
+            self.table.notice(f"{what} read as {self.power_unit} (see {self.options.setting('unit')})")
+        return terms
+
+    def _numbers(self, header: Header) -> Measured:
+        values, unit = read_numbers(self.table, header, blanks=True)
+        return Measured(without_markers(self.table, header, values), unit)
+
+    def _is_factor(self, header: Header, values: Floats, weight: float) -> bool:
+        """Whether a column with no unit holds capacity factors, to which no unit of power applies."""
+        if (np.abs(values) > 1.05).any() or is_demand(header):
+            return False
+        if header.has(FACTOR_WORDS):
+            return True
+        converted = self.options.unit not in (None, self.power_unit)
+        if converted and is_supply(header) and abs(weight) >= 10:
+            self.table.notice(f"column {header} is read as capacity factors, to which no unit applies")
+            return True
+        return False
+
+    def _check_has_capacity(self, header: Header) -> None:
+        if not isinstance(self.options.column, dict) and "scale" not in self.options.model_fields_set:
+            raise self.table.error(
+                f"column {header}: its unit is not one of power or energy. If it is a share of a capacity, "
+                f"give that in {self.power_unit}, as in {self.table.advice('scale', 100)}"
+            )
 
     def _candidates(self) -> list[Header]:
         return [
             header
             for header in self.table.headers
-            if header not in self.time_columns
-            and (self.table.types[header] == "number" or header.has(_DEMAND_WORDS) or _is_electrical(header))
+            if header not in self.taken
+            and (self.table.types[header] == "number" or is_demand(header) or is_electrical(header))
         ]
 
     def _columns_of(self, source: str) -> list[Header]:
         words = _SOURCE_WORDS[source]
         found = [header for header in self._candidates() if header.has(words) and not header.has({"speed"})]
         # "Demand net of wind" is demand, but "wind load factor" is wind.
-        return [header for header in found if header.has(_FACTOR_WORDS) or not header.has(_DEMAND_WORDS)]
+        return [header for header in found if header.has(FACTOR_WORDS) or not is_demand(header)]
 
     def _demand_column(self, candidates: list[Header]) -> Header:
-        numeric = [header for header in candidates if self.table.types[header] == "number"]
-        named = [header for header in candidates if header.has(_DEMAND_WORDS)]
-        possible = [header for header in candidates if not self._is_unrelated(header)]
-        if any(header in numeric for header in named):
-            possible = [header for header in possible if header in numeric]
-        rivals = [
+        table = self.table
+        named = [header for header in candidates if is_demand(header)]
+        numeric = [
             header
-            for header in possible
-            if header in named or header.has(_RIVAL_WORDS) or _is_electrical(header)
+            for header in candidates
+            if table.types[header] == "number" or (header in named and table.holds_numbers(header))
         ]
+        possible = [header for header in candidates if not is_unrelated(self.table, header)]
+        if any(header in numeric for header in named):
+            possible = without_versions([header for header in possible if header in numeric])
+            # The balance of an area, as the US Energy Information Administration gives it, lists its demand.
+            if any(header.name == "total_interchange" for header in possible):
+                possible = [header for header in possible if header in named] or possible
+        rivals = list(filter(is_rival, possible))
         if len(rivals) == 1 and rivals[0] in named:
             possible = rivals
-        if not possible:
-            self._explain_only_column()
-            raise self.table.error(f"none of {listing(self.table.headers)} holds demand. Set demand.column")
+        elif (
+            len(possible) > 2
+            and not any(map(is_supply, possible))
+            and (total := total_among(table, possible))
+        ):
+            possible = [total]
+        header = self._the_one(possible or self._only_other_column())
+        if ignored := [other for other in numeric if other != header]:
+            table.notice(f"read column {header} and ignored {listing(ignored)} (see {self._setting})")
+        return header
+
+    def _the_one(self, possible: list[Header]) -> Header:
+        table = self.table
+        best = min(
+            possible,
+            key=lambda header: (
+                is_supply(header),
+                not is_demand(header),
+                header.has(NET_WORDS),
+                not header.has(TOTAL_WORDS),
+                not is_electrical(header),
+            ),
+        )
+        choice = table.advice("column", {table.key(best): -1} if is_supply(best) else table.key(best))
         if len(possible) > 1:
-            raise self.table.error(
-                f"the columns {listing(possible)} could each be the demand. Set demand.column to one of "
-                "them, or to weights such as {load = 1, wind = -1}"
+            raise table.error(
+                f"the columns {listing(possible)} could each be the demand. Set {choice}, or another of "
+                "them, "
+                'or "*" to add them up, or weights such as { load = 1, wind = -1 }'
             )
-        if possible[0].has(_SUPPLY_WORDS) and possible[0] not in named:
-            raise self.table.error(
-                f"column {possible[0]} looks like supply, not demand. Set demand.column to it if it is "
-                f"positive in a shortfall, or else give it a weight, as in {{{possible[0]} = -1}}"
+        if is_supply(best):
+            raise table.error(
+                f"column {best} looks like supply, not demand. Set {choice}, or leave out the weight and "
+                "give only the header if it is positive in a shortfall"
             )
-        if ignored := [header for header in numeric if header != possible[0]]:
-            self._notice(f"read column {possible[0]} and ignored {listing(ignored)} (see demand.column)")
-        return possible[0]
+        return best
 
-    def _is_unrelated(self, header: Header) -> bool:
-        if header.kind in ("share", "duration", "other"):
-            return True
-        if not header.text and len(self.table.headers) > 1 and len(self.table) > 1:
-            # The row numbers that a data frame writes in front of its columns.
-            return header.position == 0 and self.table.cells(header, 2) in (["0", "1"], ["1", "2"])
-        return header.has(_UNRELATED_WORDS) and not header.has(_DEMAND_WORDS) and not header.unit
-
-    def _explain_only_column(self) -> None:
+    def _only_other_column(self) -> list[Header]:
         """Where only one column could be the demand, its first fault says more than its absence."""
-        others = [header for header in self.table.headers if header not in self.time_columns]
-        others = [header for header in others if header.has(_DEMAND_WORDS)] or others
+        others = [header for header in self.table.headers if header not in self.taken]
+        others = [header for header in others if is_demand(header)] or others
         if len(others) == 1:
-            self._power(others[0])
+            self.terms({others[0]: 1.0})
+            if not is_unrelated(self.table, others[0]) or others[0].kind == "share":
+                return others
+        raise self.table.error(
+            f"none of {listing(self.table.headers)} holds demand. Set {self._setting} to the header of one "
+            "that does"
+        )
 
-    def _weighted(self, column: str | dict[str, float]) -> Series:
-        total = _level(np.zeros(len(self.table)))
+    def _weighted(self, column: str | dict[str, float]) -> list[Term]:
+        weights: dict[Header, float] = {}
         for name, weight in ({column: 1.0} if isinstance(column, str) else column).items():
-            total = total.plus(self._power(self.table.find(name, "demand.column")), weight)
-        return total
+            exact = "*" not in name or any(header.text == name for header in self.table.headers)
+            for header in [self.table.find(name, self._setting)] if exact else self._matching(name):
+                if header in weights:
+                    raise self.table.error(
+                        f"{self._setting}: column {header} is named twice, lastly as {name!r}"
+                    )
+                if header in self.taken:
+                    self.table.notice(
+                        f"{self._setting}: column {header} also gives the time or picks the rows"
+                    )
+                weights[header] = weight * self.options.scale
+        return self.terms(weights)
 
-    def _power(self, header: Header) -> Series:
-        values, unit = read_numbers(self.table, header)
-        if unit and unit.kind == "share" and isinstance(self.options.column, dict):
-            return _level(convert(values, unit, FRACTION))  # its weight is then a capacity
-        if unit is None:
-            assumed = self.options.unit or ("MW" if is_neso(self.table) else None)
-            if assumed is None:
-                self._notice(
-                    f"column {header} has no unit and is read as {self.power_unit} (see demand.unit)"
-                )
-            unit = electrical("power", assumed or self.power_unit)
-        if unit.kind not in ("power", "energy"):
-            raise self.table.error(f"column {header}: its unit is not one of power or energy, such as MW")
-        values = convert(values, unit, electrical(unit.kind, self.power_unit))
-        return _level(values) if unit.kind == "power" else Series(np.zeros_like(values), values)
+    def _matching(self, pattern: str | None) -> list[Header]:
+        """The columns of power or energy that fit a pattern. None stands for all columns of supply."""
+        table, fits = self.table, star_pattern(pattern or "*").fullmatch
+        matches = [
+            header
+            for header in table.headers
+            if header not in self.taken
+            and any(map(fits, (header.text, header.name, " ".join(header.words))))
+            and (is_electrical(header) or table.holds_numbers(header))
+        ]
+        flows = [
+            header
+            for header in matches
+            if not is_unrelated(self.table, header) and not header.has(NOT_FLOW_WORDS)
+            if table.types[header] == "text" or table.holds_numbers(header)
+        ]
+        flows = [header for header in flows if is_electrical(header) or not self._are_factors(header)]
+        if any(map(is_electrical, flows)):
+            flows = [header for header in flows if header.unit or is_supply(header) or is_demand(header)]
+        if pattern is None:
+            flows = without_versions([header for header in flows if not is_demand(header)] or flows)
+        if total := total_among(table, flows):
+            flows.remove(total)
+        if not flows and len(matches) == 1 and (matches[0].kind == "share" or matches[0].has(FACTOR_WORDS)):
+            flows = matches
+        if not flows:
+            raise table.error(
+                f"{self._setting}: no column of power or energy fits {pattern or '*'!r}. "
+                f"The table has {listing(table.headers)}"
+            )
+        ignored = [header for header in matches if header not in flows]
+        read = f"read column {flows[0]}" if len(flows) == 1 else f"added up the columns {listing(flows)}"
+        read += f" and ignored {listing(ignored)}" if ignored else ""
+        read += f". {total} is the sum of the others" if total else ""
+        if ignored or pattern is None or len(flows) > 1:
+            table.notice(f"{read} (see {self._setting})")
+        return flows
 
-    def _factor(self, source: str) -> Floats:
+    def _are_factors(self, header: Header) -> bool:
+        return header.has(FACTOR_WORDS) and self._is_factor(header, self._numbers(header).values, 1.0)
+
+    def _factor(self, source: str) -> Term:
         columns = self._columns_of(source)
-        factors = [header for header in columns if header.has(_FACTOR_WORDS) or header.kind == "share"]
+        factors = [header for header in columns if header.has(FACTOR_WORDS) or header.kind == "share"]
         capacities = [header for header in columns if header.has({"capacity"}) and header not in factors]
         outputs = factors or [header for header in columns if header not in capacities]
         if len(outputs) != 1 or (len(capacities) > 1 and not factors):
@@ -184,25 +290,22 @@ class Quantities:
                 f"{source} generation and capacity, but {found}"
             )
         if capacities and not factors:
-            return self._ratio(outputs[0], capacities[0])
-        values, unit = read_numbers(self.table, outputs[0])
-        advice = f"Add a {source} capacity column, or weigh the columns into net demand with demand.column"
+            return Term(outputs[0], 1.0, self._ratio(outputs[0], capacities[0]))
+        values, unit = self._numbers(outputs[0])
+        advice = f"Add a {source} capacity column, or weigh the columns into net demand with {self._setting}"
         if unit and unit.kind != "share":
             raise self.table.error(f"column {outputs[0]} is not a capacity factor. {advice}")
         values = convert(values, unit or FRACTION, FRACTION)
         cause = f"is not a capacity factor from 0 to 1, or to 100 below a header with (%). {advice}"
-        self.table.require((values >= 0) & (values <= 1), outputs[0], cause)
-        return values
+        self.table.require(~((values < 0) | (values > 1)), outputs[0], cause)
+        return Term(outputs[0], 1.0, values)
 
     def _ratio(self, output: Header, capacity: Header) -> Floats:
-        made, unit = read_numbers(self.table, replace(output, unit=output.unit or capacity.unit))
-        most, target = read_numbers(self.table, replace(capacity, unit=capacity.unit or output.unit))
+        made, unit = self._numbers(replace(output, unit=output.unit or capacity.unit))
+        most, target = self._numbers(replace(capacity, unit=capacity.unit or output.unit))
         if unit and target:
             if (unit.kind, target.kind) != ("power", "power"):
                 raise self.table.error(f"the columns {output} and {capacity} must be powers, such as MW")
             made = convert(made, unit, target)
-        self.table.require((made >= 0) & (made <= most), output, f"is not between 0 and {capacity}")
-        return np.divide(made, most, out=np.zeros_like(made), where=most > 0)
-
-    def _notice(self, message: str) -> None:
-        notice(f"{self.table.source}: {message}")
+        self.table.require(~((made < 0) | (made > most)), output, f"is not between 0 and {capacity}")
+        return np.divide(made, most, out=0 * made * most, where=most > 0)

@@ -30,6 +30,8 @@ def resample(series: Floats, edges: Ints, step_hours: float, source: str) -> Flo
         raise InputError(f"{source}: covers {total / 3600:g} h, less than one step of {step_hours:g} h")
     if total - steps * step > 1e-6 * step:
         notice(f"{source}: left out the last {(total - steps * step) / 3600:g} h, less than a whole step")
+    if (np.diff(edges) == step).all():
+        return series
     bounds = np.minimum(step * np.arange(steps + 1), total)
     # Summing the pieces of each step keeps the digits that differences of a running total would lose.
     cuts = np.union1d(edges[edges < bounds[-1]], bounds)

@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from ...common.arrays import Floats, Ints
+from ...common.errors import InputError
 from .resample import resample
 
 HOUR = 3600
@@ -84,17 +85,19 @@ class Rows:
         """The same in years of 365 days, so that its `edges` can be compared with those of any other such."""
         if self.edges is None or self.clock is None or not self.leap_days:
             return self
-        lengths = np.diff(self.edges)
+        return self.without(is_leap_day(self.clock) & (np.diff(self.edges) <= DAY))
+
+    def without(self, leap: np.ndarray) -> Self:
+        """The same in years of 365 days, given which rows are on a 29 February."""
+        assert self.edges is not None and self.clock is not None
+        lengths, clock = np.diff(self.edges)[~leap], self.clock[~leap]
+        if not len(clock):
+            raise InputError(f"{self.source}: has no day but 29 February, which is left out")
         # A row of a week or a month only loses the day.
-        days = leap_days_before(self.clock + lengths) - leap_days_before(self.clock)
-        lengths = np.where(lengths <= DAY, lengths * ~is_leap_day(self.clock), lengths - DAY * days)
-        kept = lengths > 0
-        first = int(np.argmax(kept))
-        start = self.edges[first] - DAY * leap_days_before(self.clock[first : first + 1])
-        edges = start + np.r_[0, np.cumsum(lengths[kept])]
-        return replace(
-            self, values=self.values[..., kept], edges=edges, clock=self.clock[kept], leap_days=False
-        )
+        lengths -= DAY * (leap_days_before(clock + lengths) - leap_days_before(clock)) * (lengths > 2 * DAY)
+        start = self.edges[np.argmin(leap)] - DAY * leap_days_before(clock[:1])
+        edges = start + np.r_[0, np.cumsum(lengths)]
+        return replace(self, values=self.values[..., ~leap], edges=edges, clock=clock, leap_days=False)
 
     def at_steps(self, step_hours: float) -> History:
         """The mean over each whole step from the first row on."""

@@ -1,6 +1,7 @@
 """The cells of one sheet of an xlsx workbook."""
 
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -11,7 +12,7 @@ from typing import Any
 
 from ...common import limits
 from ...common.errors import InputError, notice
-from .cells import Row, Stored, cell_type
+from .cells import UNSAVED, Row, Stored, cell_type
 from .grid import CELLS, SAMPLE_ROWS, Grid
 from .options import TableOptions
 
@@ -23,6 +24,8 @@ _SMALL_BYTES = 8 * 2**20
 # Sheets and their texts are read piece by piece. Styles and the like are held whole, much enlarged.
 _STREAMED = ("xl/worksheets/", "xl/sharedStrings", "xl/calcChain", "xl/pivotCache/", "xl/media/")
 _HELD_BYTES = 32 * 2**20
+# A formula whose saved result is empty text is in a cell of the type "str".
+_UNSAVED_FORMULA = re.compile(rb'(?<!t="str")><f>[^<]*</f>(?:<v ?/>|<v></v>|</c>)')
 
 
 def read_workbook(content: bytes, source: str, options: TableOptions) -> Grid:
@@ -39,12 +42,19 @@ def read_workbook(content: bytes, source: str, options: TableOptions) -> Grid:
             with closing(book):
                 sheet = _choose_sheet(book.worksheets, source, options)
                 place = f"{source}, sheet {sheet.title!r}" if len(book.worksheets) > 1 else source
-                return Grid(place, list(_rows(sheet, place)), None)
+                rows = list(_rows(sheet, place))
+            if _has_unsaved_formula(content):
+                with closing(
+                    openpyxl.load_workbook(io.BytesIO(content), read_only=True, keep_links=False)
+                ) as book:
+                    rows = list(map(_with_unsaved, rows, _rows(book[sheet.title], place)))
+            return Grid.of_rows(place, rows, None)
     except InputError:
         raise
     except Exception as error:  # a damaged workbook makes openpyxl raise nearly every built-in type
         raise InputError(
-            f"{source}: is not an xlsx workbook, or is damaged ({error!s:.100}). Save it as xlsx or CSV"
+            f"{source}: is not an xlsx workbook, or is damaged ({error!s:.100}). "
+            "If it is a zip archive, unpack it. Otherwise save it as xlsx or CSV"
         ) from None
 
 
@@ -59,6 +69,16 @@ def _check_unpacked_size(content: bytes, source: str) -> None:
     limits.check_limit(f"{source}: unpacked size in bytes", size, limit, "Save the sheet as CSV.")
     held = sum(member.file_size for member in members if not member.filename.startswith(_STREAMED))
     limits.check_limit(f"{source}: bytes outside the sheets", held, _HELD_BYTES, "Save the sheet as CSV.")
+
+
+def _has_unsaved_formula(content: bytes) -> bool:
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        sheets = [name for name in archive.namelist() if name.startswith("xl/worksheets/")]
+        return any(_UNSAVED_FORMULA.search(archive.read(name)) for name in sheets)
+
+
+def _with_unsaved(results: Row, formulas: Row) -> Row:
+    return tuple(result or (formula and UNSAVED) for result, formula in zip(results, formulas, strict=True))
 
 
 def _choose_sheet(sheets: list[Any], source: str, options: TableOptions) -> Any:

@@ -4,8 +4,8 @@ import openpyxl
 import pytest
 
 from storegym.common.errors import InputError
-from storegym.inputs.tables.fleet import read_fleet
-from storegym.inputs.tables.history import read_demand
+from storegym.inputs.tables.fleet import read_stores
+from storegym.inputs.tables.history import read_series
 from storegym.inputs.tables.options import DemandOptions, FleetOptions
 
 
@@ -28,7 +28,8 @@ def save(tmp_path):
 @pytest.fixture
 def history(save):
     def read(*contents, step=1.0, renewables=None, **options):
-        return read_demand(list(map(save, contents)), DemandOptions(**options), "MW", step, renewables)
+        rows = read_series(list(map(save, contents)), DemandOptions(**options), "MW", step, renewables)
+        return rows.at_steps(step)
 
     return read
 
@@ -41,7 +42,7 @@ def demand(history):
 
 @pytest.fixture
 def fleet(save):
-    return lambda content, **options: read_fleet(save(content), "MW", FleetOptions(**options))
+    return lambda content, **options: read_stores(save(content), "MW", FleetOptions(**options)).fleet
 
 
 @pytest.fixture

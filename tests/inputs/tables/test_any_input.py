@@ -10,8 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from storegym.common.errors import InputError
-from storegym.inputs.tables.fleet import read_fleet
-from storegym.inputs.tables.history import read_demand
+from storegym.inputs.tables.fleet import read_stores
+from storegym.inputs.tables.history import read_series
 from storegym.inputs.tables.options import DemandOptions, FleetOptions
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -91,8 +91,8 @@ def path(tmp_path_factory):
 def check(path, content, options=None, renewables=None):
     path.write_bytes(content)
     for read in (
-        lambda: read_fleet(path, "MW", FleetOptions()).energy_capacity,
-        lambda: read_demand([path], options or DemandOptions(), "MW", 1.0, renewables).values,
+        lambda: read_stores(path, "MW", FleetOptions()).fleet.energy_capacity,
+        lambda: read_series([path], options or DemandOptions(), "MW", 1.0, renewables).at_steps(1.0).values,
     ):
         try:
             values = read()

@@ -68,8 +68,10 @@ def test_empty_and_repeated_names_are_numbered(fleet, caplog):
 def test_a_total_is_never_counted_as_a_store(fleet, refusal):
     stores = "Name,MW,MWh\nA,1,2\nB,3,5\n"
     assert fleet(stores + "Total,4,7\n").names == ("A", "B")
-    assert "row 4 is the sum of the rows above" in refusal(fleet, stores + ",4,7\n")
-    assert "row 4, column 'Name': 'Subtotal'" in refusal(fleet, stores + "Subtotal,4,7\nC,1,1\n")
+    assert fleet(stores + ",4,7\n").names == ("A", "B")
+    assert fleet(stores + "Subtotal,4,7\nC,1,1\n").names == ("A", "B", "C")
+    assert "row 4, column 'Name': 'Subtotal'" in refusal(fleet, stores + "Subtotal,4,9\nC,1,1\n")
+    assert fleet(stores + "Subtotal,4,9\nC,1,1\n", without={"Name": "Subtotal"}).names == ("A", "B", "C")
 
 
 @pytest.mark.parametrize(
@@ -78,9 +80,8 @@ def test_a_total_is_never_counted_as_a_store(fleet, refusal):
         ("Name,Capacity\nA,2", "could be power or energy"),
         ("Name,Power (MW)\nA,2", "set stores_format.columns.energy_capacity"),
         ("MW,Usable (MWh),Nominal (MWh)\n1,2,3", "Set stores_format.columns.energy_capacity"),
-        ("MW,MWh,Charge efficiency\n1,2,0.9", "set stores_format.columns.efficiency"),
         ("MW,MWh,charge_power,stored_charge_power\n1,2,1,1", "has both"),
-        ("MW,MWh\n1,2\n0,2", "row 3, column 'MW': '0' must be above 0"),
+        ("MW,MWh\n0,2\n1,", "row 2, column 'MW': '0' must be above 0"),
         ("MW,MWh\n1,2\n1,-2", "row 3, column 'MWh': '-2' must be above 0"),
         ("MW,MWh\n1,2\n1,tbc", "row 3, column 'MWh': 'tbc' is not a number"),
         ("MW,MWh,Efficiency\n1,2,0.9\n1,2,", "row 3, column 'Efficiency': the cell is empty"),

@@ -70,7 +70,7 @@ def test_each_row_that_is_left_out_is_reported(demand, caplog, form, report):
         (CLEAN.replace("1500.5", "1,500.5"), "row 2: has 3 cells"),
         (CLEAN.replace("-20", '"-20'), "row 3: a quote is unclosed"),
         ("A title\n\n" + CLEAN.replace("-20", ""), "row 5, column 'Demand (MW)': the cell is empty"),
-        (CLEAN.replace(",3", ""), "row 4, column 'Demand (MW)': the cell is empty"),
+        (CLEAN.replace(",-20", ""), "row 3, column 'Demand (MW)': the cell is empty"),
         ('demand\n1\n""\n3\n', "row 3: the cell is empty"),
         ("demand\nabout 5\n2\n3\n", "row 2, column 'demand': 'about 5' is not a number"),
         ("demand\n1\n2\nthree\n", "row 4, column 'demand': 'three' is not a number"),

@@ -120,7 +120,7 @@ def test_an_unusual_clock_change_needs_its_zone(demand, refusal):
 def test_a_leap_day_is_a_day_like_any_other(demand, refusal):
     days = ["2024-02-28", "2024-02-29", "2024-03-01"]
     assert demand(table(days)) == [0] * 24 + [1] * 24 + [2] * 24
-    assert "a gap of 1 d" in refusal(demand, table(["2024-02-27", *days[::2], "2024-03-02"]))
+    assert "a gap of 1 d" in refusal(demand, table(["2024-02-26", "2024-02-27", *days[1:]]))
     assert "row 3" in refusal(demand, table([day.replace("2024", "2023") for day in days]))
 
 

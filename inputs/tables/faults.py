@@ -1,0 +1,52 @@
+"""Numbers in a series that are not true readings: markers for a missing value, spikes and dips."""
+
+import numpy as np
+
+from ...common.arrays import Floats
+from .columns import Table
+from .headers import Header
+from .spans import Span
+
+_NINES = [10.0**digits - rest for digits in range(3, 10) for rest in (1, 0.1, 0.01)]
+_MARKERS = [-value for value in (*_NINES, 32767, 32768)] + [value for value in _NINES if value > 1e4]
+_FEWEST_ROWS = 8
+
+
+def without_markers(table: Table, header: Header, values: Floats) -> Floats:
+    """NaN in place of a number such as -9999, where it is far from all the others."""
+    suspect = np.abs(values) >= 999
+    suspect[suspect] = np.isin(values[suspect], _MARKERS)
+    others = values[~suspect & ~np.isnan(values)] if suspect.any() else values[:0]
+    if not len(others):
+        return values
+    low, high = others.min(), others.max()
+    below = 0 if low >= 0 else min(2 * low, 2 * low - high)
+    marked = suspect & ((values < below) | (values > 10 * max(high, -low)))
+    if marked.any():
+        cell = table.cell(int(np.argmax(marked)), header)
+        table.notice(f"column {header}: {cell!r} is read as a missing value, in {table.some_rows(marked)}")
+    return np.where(marked, np.nan, values)
+
+
+def report_spikes(span: Span) -> None:
+    """Tell of single rows that leap far from both neighbours, and out of the range of the other rows."""
+    values = span.values[0]
+    if len(values) < _FEWEST_ROWS:
+        return
+    changes = np.diff(np.r_[values[1], values, values[-2]])
+    sizes = np.abs(changes)
+    usual = np.quantile(sizes[:: len(sizes) // 10_000 + 1], 0.75)
+    leaps = (changes[:-1] * changes[1:] < 0) & (np.minimum(sizes[:-1], sizes[1:]) > 4 * usual)
+    if usual == 0 or leaps.all() or not leaps.any():
+        return
+    low, high = np.quantile(values[~leaps], [0.01, 0.99])
+    margin = (high - low) / 4
+    spikes = np.flatnonzero(leaps & ((values > high + margin) | (values < low - margin)))
+    if len(spikes):
+        index, table = spikes[0], span.timing().table
+        around = values[index - 1 if index else 1]
+        more = f" So are {table.some_rows(span.row[spikes[1:]])}." if len(spikes) > 1 else ""
+        table.notice(
+            f"{span.label(index)}: {values[index]:g} beside {around:g} may be a faulty reading, and is read "
+            f"as written.{more} To bridge such a cell, empty it and set {table.options.setting('fill_hours')}"
+        )

@@ -1,0 +1,87 @@
+"""What the header of a column in a series suggests that it holds."""
+
+import numpy as np
+
+from .cells import parse_number
+from .columns import Table
+from .headers import Header
+
+NET_WORDS = {"net", "residual", "residuallast"}
+FACTOR_WORDS = {"factor", "cf", "availability", "profile"}
+TOTAL_WORDS = {"total", "sum", "system", "all", "gesamt", "summe"}
+# These columns may have a unit of power, or none, and yet are no flow of energy.
+NOT_FLOW_WORDS = {"capacity", "installed", "speed", "rrp", "lmp", "flag", "status", "frequency"}
+
+_NESO_COLUMNS = {"nd", "settlement_date", "settlement_period"}
+_LOAD_WORDS = {"demand", "load", "consumption", "shortfall", "nd", "tsd", "totaldemand", "consommation"}
+_LOAD_WORDS |= {"netzlast", "residuallast", "verbrauch", "stromverbrauch", "demanda"}
+_SUPPLY_WORDS = {"wind", "solar", "pv", "generation", "supply", "renewables", "surplus", "margin"}
+_RIVAL_WORDS = _SUPPLY_WORDS | {"power", "forecast", "actual"}
+# These are supply too, but beside a column of demand they raise no doubt.
+_OUTFLOW_WORDS = {"export", "exports", "exported", "excess", "production", "output", "injection", "infeed"}
+_OUTFLOW_WORDS |= {"feed", "interchange", "spare", "headroom", "erzeugung", "einspeisung", "photovoltaik"}
+_OUTFLOW_WORDS |= {"hydro", "nuclear", "coal", "lignite", "biomass", "generated", "gen", "renewable", "rtpv"}
+_VERSION_WORDS = {"forecast", "forecasted", "prévision", "prognose", "imputed", "adjusted"}
+_UNRELATED_WORDS = {"temperature", "temp", "price", "cost", "id", "index", "unnamed", "weekday", "week"}
+_SAMPLE_ROWS = 50
+
+
+def is_neso(table: Table) -> bool:
+    """Whether a table has the layout of NESO's Historic Demand Data, whose values are MW."""
+    return _NESO_COLUMNS.issubset(header.name for header in table.headers)
+
+
+def is_electrical(header: Header) -> bool:
+    """Whether a column's unit is one of power or energy."""
+    return header.kind in ("power", "energy")
+
+
+def is_supply(header: Header) -> bool:
+    """Whether a column's sign is opposite to demand's, as with "Net export" but not "Load net of wind"."""
+    return header.has(_SUPPLY_WORDS | _OUTFLOW_WORDS) and not header.has(_LOAD_WORDS | {"import", "imports"})
+
+
+def is_demand(header: Header) -> bool:
+    """Whether a column is called demand."""
+    return header.has(_LOAD_WORDS | NET_WORDS) and not is_supply(header) and not header.has({"factor"})
+
+
+def is_rival(header: Header) -> bool:
+    """Whether a column may be the demand or a part of it, even beside one that is called so."""
+    return is_demand(header) or header.has(_RIVAL_WORDS) or is_electrical(header)
+
+
+def is_unrelated(table: Table, header: Header) -> bool:
+    """Whether a column plainly holds no power or energy."""
+    if header.kind in ("share", "duration", "other"):
+        return True
+    if not header.text and len(table.headers) > 1 and len(table) > 1:
+        # The row numbers that a data frame writes in front of its columns.
+        return header.position == 0 and table.cells(header, 2) in (["0", "1"], ["1", "2"])
+    return header.has(_UNRELATED_WORDS) and not is_demand(header) and not header.unit
+
+
+def without_versions(headers: list[Header]) -> list[Header]:
+    """A forecast or an adjusted column gives way to what was measured."""
+    return [header for header in headers if not header.has(_VERSION_WORDS)] or headers
+
+
+def total_among(table: Table, headers: list[Header]) -> Header | None:
+    """The column that is the sum of the others, if its header or their variety rules out chance."""
+    if len(headers) < 3 or len({header.unit for header in headers}) > 1:
+        return None
+    sample = table.take(np.arange(0, len(table), len(table) // _SAMPLE_ROWS + 1))
+    numbers = [
+        [parse_number(cell) or (None, None, None) for cell in sample.cells(header)] for header in headers
+    ]
+    for mark in (0, 1):
+        values = np.array([[number[mark] for number in column] for column in numbers], float)
+        values = values[:, (np.abs(values) < 1e30).all(axis=0)]
+        # A sum that is split in other ways from row to row is no accident.
+        varied = values.size > 0 and np.linalg.matrix_rank(values, tol=1e-3 * np.abs(values).max()) > 2
+        for header, own in zip(headers, values, strict=True):
+            rounding = np.minimum(0.002 * np.abs(own), len(headers))
+            fits = own.any() and np.mean(np.abs(values.sum(axis=0) - 2 * own) <= rounding) >= 0.9
+            if fits and (header.has(TOTAL_WORDS) or varied):
+                return header
+    return None

@@ -1,0 +1,145 @@
+"""Which rows of a table are used, and which of them form one series where it has a row for each zone."""
+
+import re
+import unicodedata
+from collections.abc import Collection
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ...common.arrays import Ints
+from .cells import parse_number
+from .columns import Table
+from .headers import Header, listing, star_pattern
+
+_WHOLE = re.compile(r"all|total|system|rto|sum|gesamt", re.IGNORECASE)
+# With fewer repeated times than this, a table is one series with a clock change or a fault.
+_REPEATED_SHARE = 0.2
+
+
+def select_rows(table: Table) -> Table:
+    """The rows that `where` keeps and `without` does not leave out."""
+    options = table.options
+    if not options.where and not options.without:
+        return table
+    kept = np.ones(len(table), bool)
+    for name, wanted in options.where.items():
+        kept &= _matching(table, "where", name, wanted)
+    for name, wanted in options.without.items():
+        kept &= ~_matching(table, "without", name, wanted)
+    if not kept.any():
+        keys = " and ".join(options.setting(key) for key in ("where", "without") if getattr(options, key))
+        raise table.error(f"no row is left by {keys}")
+    return replace(table.take(kept), whole=table)
+
+
+def selected_by(table: Table) -> list[Header]:
+    """The columns that `where` and `without` name."""
+    names = [*table.options.where, *table.options.without]
+    return [header for name in names for header in table.named(name) or _at(table, name)]
+
+
+def _at(table: Table, number: str) -> list[Header]:
+    return [header for header in table.headers if str(header.position + 1) == number]
+
+
+def _matching(table: Table, key: str, name: str, wanted: list[str]) -> np.ndarray:
+    setting = table.options.setting(key)
+    header = table.find(name, setting)
+    codes, labels = table.labels(header)
+    forms = [_form(label) for label in labels]
+    hits = {value: _hits(value, labels, forms) for value in wanted}
+    if absent := [value for value, places in hits.items() if not places]:
+        cause = f"{setting}: column {header} has no {listing(map(repr, absent))}"
+        cause += f", only {listing(map(repr, labels))}"
+        if key == "where" and len(absent) == len(hits):
+            raise table.error(cause)
+        table.notice(cause)
+    return np.isin(codes, [place for places in hits.values() for place in places])
+
+
+def _form(text: str) -> str | float:
+    """What two spellings of one value have in common."""
+    number = parse_number(text)
+    if number and number.point is not None and number.unit is None:
+        return number.point
+    return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
+
+
+def _hits(value: str, labels: list[str], forms: list[str | float]) -> list[int]:
+    form = _form(value)
+    exact = [place for place, other in enumerate(forms) if other == form]
+    if exact or "*" not in value:
+        return exact
+    pattern = star_pattern(value)
+    return [place for place, label in enumerate(labels) if pattern.fullmatch(label)]
+
+
+def split_series(table: Table, times: Ints | None, time_columns: Collection[Header]) -> list[Ints]:
+    """The rows of each series that is to be added up. Series that no setting has chosen are refused."""
+    chosen = selected_by(table)
+    if times is None:
+        keys = [table.find(name, table.options.setting("where")) for name in table.options.where]
+    else:
+        others = [header for header in table.headers if header not in time_columns]
+        keys = _key_columns(table, times, sorted(others, key=lambda header: header not in chosen))
+        if open_keys := [key for key in keys if key not in chosen and not _is_within_choice(table, key)]:
+            raise table.error(_choice_needed(table, open_keys))
+    codes = np.zeros(len(table), np.int64)
+    for key in keys:
+        codes = _joined(codes, table.labels(key)[0])
+    if not codes.any():
+        return [np.arange(len(table))]
+    order = np.argsort(codes, kind="stable")
+    series = np.split(order, np.flatnonzero(np.diff(codes[order])) + 1)
+    names = (repr(" ".join(table.cell(rows[0], key) for key in keys)) for rows in series)
+    table.notice(f"added up the rows for {listing(names)} (see {table.options.setting('where')})")
+    return sorted(series, key=len, reverse=True)
+
+
+def _joined(codes: Ints, others: Ints) -> Ints:
+    return pd.factorize(codes * (others.max() + 1) + others)[0]
+
+
+def _key_columns(table: Table, times: Ints, headers: list[Header]) -> list[Header]:
+    """The fewest columns that tell apart the rows with the same time."""
+    if (np.diff(times) > 0).all():
+        return []
+    codes = pd.factorize(times)[0]
+    if len(codes) - codes.max() - 1 <= _REPEATED_SHARE * len(codes):
+        return []
+    most = 2 * np.bincount(codes).max()
+    labels = {}
+    for header in sorted(headers, key=lambda header: table.types[header] != "text"):
+        is_label = table.types[header] == "text" or (table.types[header] == "number" and not header.unit)
+        if is_label and len(set(table.cells(header))) <= min(most, len(table) / 2 + 1):
+            labels[header] = table.labels(header)[0]
+    keys = []
+    while labels:
+        best = max(labels, key=lambda header: _joined(codes, labels[header]).max())
+        finer = _joined(codes, labels.pop(best))
+        # A flag on the hour that comes twice tells only a few rows apart.
+        if finer.max() - codes.max() <= 0.01 * len(codes):
+            break
+        keys, codes = [*keys, best], finer
+    return keys if len(codes) - codes.max() - 1 <= _REPEATED_SHARE * len(codes) else []
+
+
+def _is_within_choice(table: Table, key: Header) -> bool:
+    """Whether `key` names the parts of what the settings chose, as with the areas of a zone."""
+    if table.whole is None:
+        return False
+    rest = table.whole.take(~np.isin(table.whole.rows, table.rows))
+    return len(rest) > 0 and not set(rest.cells(key)) & set(table.cells(key))
+
+
+def _choice_needed(table: Table, keys: list[Header]) -> str:
+    labels = table.labels(keys[0])[1]
+    example = next((label for label in labels if _WHOLE.fullmatch(label)), labels[0])
+    row = table.labels(keys[0])[0].tolist().index(labels.index(example))
+    where = table.options.where | {table.key(key): table.cell(row, key) for key in keys}
+    return (
+        f"has a row for each time and {listing(keys)}: {listing(map(repr, labels))}. "
+        f"Set {table.advice('where', where)}, or give a list of values to add up"
+    )

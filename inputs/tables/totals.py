@@ -1,0 +1,101 @@
+"""The rows of a register of stores or units that stand for none: those with no size, and totals."""
+
+import re
+
+import numpy as np
+
+from ...common.arrays import Floats, first_true
+from .cells import plain
+from .columns import Table
+from .headers import Header
+from .layout import is_total
+
+_TOTAL_WORD = re.compile(r"total|\b(?:sum|all|overall|combined)\b|summe|gesamt|σ")
+_SURELY_TOTAL = re.compile(r"\bsub-? ?totals?\b|\bgrand total|zwischensumme")
+_ENDS_AS_TOTAL = re.compile(r"\btotals?:?$")
+_ROUNDING = 0.003
+# Each row that may be a total costs a pass over the table.
+_MOST_TOTALS = 2000
+
+
+def real_rows(
+    table: Table, sizes: dict[Header, Floats], name: Header | None, noun: str, summed: int
+) -> np.ndarray:
+    """Which rows are a store or a unit. A total adds up the first `summed` of `sizes`. NaN is no size."""
+    amounts = np.nan_to_num(np.column_stack(list(sizes.values())))
+    totals = _totals(table, amounts[:, :summed], name, noun)
+    if totals.any():
+        table.notice(f"left out {table.some_rows(totals)}: the sum of other rows, and so a total")
+    sized = amounts.all(axis=1)
+    if not (sized & ~totals).any():
+        header = list(sizes)[int(np.argmin(amounts[0] != 0))]
+        raise table.cell_error(0, header, "must be above 0", f", and no other row has a {noun} either")
+    if not (sized | totals).all():
+        columns = " or ".join(map(str, sizes))
+        table.notice(f"left out {table.some_rows(~sized & ~totals)}: no size in column {columns}")
+    return sized & ~totals
+
+
+def _totals(table: Table, amounts: Floats, name: Header | None, noun: str) -> np.ndarray:
+    """Their numbers give totals away. A label only says how few rows one may cover."""
+    texts = [header for header in table.headers if table.types[header] == "text" or header == name]
+    labels = [" ".join(cells).casefold().strip() for cells in zip(*map(table.cells, texts), strict=True)]
+    names = table.cells(name) if name else []
+    fewest = {row: 2 for row, cell in enumerate(names) if not cell.strip()}
+    for row in (row for row, label in enumerate(labels) if _TOTAL_WORD.search(label)):
+        cells = [plain(table.cell(row, header)) for header in texts]
+        sure = _SURELY_TOTAL.search(labels[row]) or any(map(_ENDS_AS_TOTAL.search, cells))
+        fewest[row] = 1 if sure else 2
+    totals = _labelled_sums(amounts, fewest)
+    unlabelled = _block_sums(amounts) & ~totals
+    if unlabelled.any():
+        # Stores of one duration often add up by chance. Several sums, or a grand total without them, do not.
+        ratios = np.arctan2(amounts[:, -1], amounts[:, 0])
+        confirmed = _labelled_sums(amounts * ~unlabelled[:, None], fewest)
+        if (confirmed & ~totals).any() or (unlabelled.sum() > 1 and not np.allclose(ratios, ratios[0])):
+            totals |= confirmed | unlabelled
+        else:
+            table.notice(
+                f"{table.some_rows(unlabelled)} is the sum of the rows above, and is read as a {noun}. "
+                "Remove it if it is a total"
+            )
+    for row in (row for row in fewest if not totals[row] and amounts[row].all()):
+        if name and (is_total((names[row],)) or _SURELY_TOTAL.search(names[row].casefold())):
+            advice = table.advice("without", {table.key(name): names[row].strip()})
+            cause = (
+                f"looks like a total, but is not the sum of other rows. Set {advice}, or rename the {noun}"
+            )
+            raise table.cell_error(row, name, cause)
+    return totals
+
+
+def _labelled_sums(amounts: Floats, fewest: dict[int, int]) -> np.ndarray:
+    """Which rows of `fewest` are the sum of at least so many rows next above them, or next below."""
+    totals = np.zeros(len(amounts), bool)
+    # Subtotals go first, so that a total of them counts each store once.
+    for row in sorted(fewest, key=lambda row: (amounts[row, 0], row))[-_MOST_TOTALS:]:
+        for side in (np.arange(row - 1, -1, -1), np.arange(row + 1, len(amounts))):
+            others = amounts[side[~totals[side]]]
+            sums = np.cumsum(others[others.any(axis=1)], axis=0)[fewest[row] - 1 :]
+            close = (np.abs(sums - amounts[row]) <= _ROUNDING * amounts[row]) | (amounts[row] == 0)
+            totals[row] |= amounts[row].any() and close.all(axis=1).any()
+    return totals
+
+
+def _block_sums(amounts: Floats) -> np.ndarray:
+    """Which rows are the sum of two or more rows since the last such row, or of all the others above."""
+    found = np.zeros(len(amounts), bool)
+    if amounts.shape[1] < 2:
+        return found
+    first, whole = 0, np.zeros(2)
+    for count in range(_MOST_TOTALS):
+        rest = amounts[first:]
+        above = np.cumsum(rest, axis=0) - rest
+        of_block, of_all = (
+            np.isclose(above + more, rest, rtol=1e-6, atol=0).all(axis=1) for more in (0, whole)
+        )
+        sums = ((of_block & (np.arange(len(rest)) > 1)) | (of_all & (count > 1))) & rest.all(axis=1)
+        if (row := first_true(sums)) is None:
+            break
+        found[first + row], whole, first = True, whole + above[row], first + row + 1
+    return found

@@ -1,0 +1,123 @@
+"""Tables in which time also runs across: a column for each hour of the day, or for each weather year."""
+
+import calendar
+import re
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .cells import parse_time, plain, split_range
+from .columns import Table
+from .grid import Grid
+from .headers import Header, listing, parse_header
+from .rows import DAY, moment
+from .selection import selected_by
+from .timing import Timing, calendar_columns, has_times_of_day
+
+_SLOT = re.compile(
+    r"(?:he|hb|h|hr|hour|hour ending|hour beginning|p|sp|hh|period|settlement period|interval|int|qh|t)?"
+    r" ?(\d{1,3})(?: ?h)?"
+)
+_YEAR = re.compile(r"(?:[a-z]{1,2}|(?:weather |climate |climatic )?year)? ?((?:19|20)\d\d)")
+_UNIT = re.compile(r" ?[(\[]?\b[kmg]wh?[)\]]?$")
+_DAY_AND_MONTH = re.compile(r"\d\d?\.\d\d?\.")
+_SLOTS_A_DAY = (24, 48, 96, 144, 288)
+
+
+def _bare(header: Header) -> str:
+    return _UNIT.sub("", plain(header.text).replace("_", " "))
+
+
+def one_row_a_time(table: Table, column: object) -> Table:
+    """A table with a row a day and a column for each hour or period, as one with a row for each of these."""
+    name, slots = _slots(table)
+    rest = [header for header in table.headers if header not in slots]
+    parts = calendar_columns(replace(table, headers=tuple(rest))) if slots else {}
+    has_days = "day" in parts or any(table.types[header] == "date" for header in rest)
+    chosen = isinstance(column, str | dict) and column != "*"
+    if not slots or chosen or not has_days or has_times_of_day(replace(table, headers=tuple(rest))):
+        return table
+    wanted = (*parts.values(), *selected_by(table))
+    kept = [header for header in rest if table.types[header] != "number" or header in wanted]
+    ignored = [header for header in rest if header not in kept]
+    first, *_, last = slots
+    table.notice(
+        f"read the columns from {first} to {last} as the times of each row's day"
+        + (f", and ignored {listing(ignored)}" if ignored else "")
+    )
+    if len({header.unit for header in slots if header.kind != "duration"}) > 1:
+        raise table.error(f"the columns from {first} to {last} must all have the same unit")
+    values = table.grid.cells(table.rows[:, None], np.array([header.position for header in slots]))
+    # The columns for the hour that a clock change adds or skips are empty on other days.
+    rows, places = np.nonzero(np.vectorize(str.strip, [bool])(values))
+    if not len(rows):
+        raise table.error(f"the columns from {first} to {last} are empty")
+    columns = [table.grid.cells(table.rows[rows], header.position) for header in kept]
+    cells = np.column_stack([*columns, np.array(list(slots.values()), object)[places], values[rows, places]])
+    grid = Grid(table.source, cells.ravel().tolist(), np.full(len(rows), len(kept) + 2), table.grid.separator)
+    unit = None if first.kind == "duration" else first.unit
+    headers = [*kept, parse_header(name), Header(0, f"{first.text} to {last.text}", ("value",), unit)]
+    placed = tuple(replace(header, position=place) for place, header in enumerate(headers))
+    return Table(grid, placed, np.arange(len(rows)), table.row_numbers[rows], table.options)
+
+
+def _slots(table: Table) -> tuple[str, dict[Header, str]]:
+    """The columns that divide a day, each with the cell that stands for it, and a header for those cells."""
+    times = {header: _bare(header) for header in table.headers if parse_time(split_range(_bare(header))[0])}
+    if len(times) >= _SLOTS_A_DAY[0]:
+        last = next(reversed(times))
+        if (time := parse_time(times[last])) and time.seconds == 0:
+            times[last] = "24:00"
+        return "time", times
+    counts = {header: match[1] for header in table.headers if (match := _SLOT.fullmatch(_bare(header)))}
+    numbers = [int(count) for count in counts.values()]
+    for usual in _SLOTS_A_DAY:
+        if usual <= len(numbers) <= usual + usual // 24 and numbers[0] < 2 and (np.diff(numbers) == 1).all():
+            return "hour" if usual == 24 else "period", counts
+    return "", {}
+
+
+def year_columns(table: Table) -> dict[Header, int]:
+    """The columns that each hold a weather year, if there are several."""
+    years = {header: int(match[1]) for header in table.headers if (match := _YEAR.fullmatch(_bare(header)))}
+    return years if len(set(years.values())) == len(years) > 1 else {}
+
+
+def with_some_year(table: Table) -> Table:
+    """Weather years may share a column of days such as 31.01., which as dates need a year."""
+    for header in table.headers:
+        if _DAY_AND_MONTH.fullmatch(table.cell(0, header)):
+            cells = table.grid.cells(table.rows[:, None], np.arange(table.headers[-1].position + 1))
+            days = [cell.strip() for cell in table.cells(header)]
+            year = "2000" if {"29.02.", "29.2."} & set(days) else "2001"
+            cells[:, header.position] = [day + year for day in days]
+            widths = np.full(len(table), cells.shape[1])
+            grid = Grid(table.source, cells.ravel().tolist(), widths, table.grid.separator)
+            return replace(table, grid=grid, rows=np.arange(len(table)), whole=None)
+    return table
+
+
+def in_years(timing: Timing, years: list[int], values: list[Any]) -> list[tuple[Timing, np.ndarray]]:
+    """For each weather year its own timing, and the rows that it has. `values` are its column.
+
+    Whole years that follow each other get their dates. Otherwise the columns are joined without dates.
+    """
+    shown = timing.shown()
+    since = shown - shown.min()
+    days = (since.max() + 1) // DAY + 1
+    leap_day = (since // DAY == 59) & (days == 366)
+    blank = [
+        calendar.isleap(year) or np.isnan(column[leap_day]).all()
+        for year, column in zip(years, values, strict=True)
+    ]
+    whole = not timing.counted and days in (365, 366) and moment(shown.min()).timetuple().tm_yday == 1
+    if not (whole and all(blank) and (np.diff(years) == 1).all()):
+        return [(replace(timing, dated=False, offsets=None), np.ones(len(since), bool))] * len(years)
+    timings = []
+    for year in years:
+        extra = DAY * (calendar.isleap(year) - (days == 366).item()) * (since >= 59 * DAY)
+        clock = calendar.timegm((year, 1, 1, 0, 0, 0)) + since + extra
+        dated = Timing(timing.table, timing.columns, clock, marks="start")
+        timings.append((dated, ~leap_day | calendar.isleap(year)))
+    return timings
