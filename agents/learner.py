@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -43,6 +44,11 @@ class Learner(ABC):
         """All that it takes to go on."""
 
 
+def as_shown(scenario: Scenario) -> Scenario:
+    """The scenario with each group as one store, which is what the pathwise derivative is taken of."""
+    return replace(scenario, fleet=scenario.shown_fleet, groups=None) if scenario.grouping else scenario
+
+
 def spawn_seed(seed: int, *purpose: int) -> int:
     """A seed for one purpose within a run. Those of different runs are unrelated."""
     return int(
@@ -65,7 +71,7 @@ def typical_play(scenario: Scenario, seed: int) -> tuple[Floats, Floats]:
     for step in range(scenario.steps):
         if step % every == 0:
             shown.append(observations)
-        observations, reports = simulator.step(np.zeros_like(simulator.energy))
+        observations, reports = simulator.step(np.zeros(simulator.action_shape))
         unserved[:, step] = reports[:, UNSERVED]
     return np.concatenate(shown).astype(np.float64), unserved
 

@@ -15,13 +15,17 @@ from ..model.fleet import Fleet
 from ..model.kernel import Control
 from ..model.scenario import Scenario
 from ..model.units import PowerUnit
+from .general.network import Weights
+from .general.policy import GeneralPolicy
 from .keys import KeyPolicy, input_count
 from .network import ACTIVATIONS, Layer, Network, NetworkPolicy
 from .tensors import Tensors, pack, unpack
 
-# Version 2 adds the fleet's leak. A file that does not need it is written as 1, which every release reads.
+# Version 2 adds the fleet's leak and the kind "general". A file that needs neither is written as 1, which
+# every release reads.
 FORMAT_VERSION = 2
 FILE_NAME = "policy.safetensors"
+_LARGEST_WEIGHT = 1e4
 
 
 class _Header(Settings):
@@ -37,17 +41,25 @@ class _Header(Settings):
     prior: Number = 0.0
 
 
+class _GeneralHeader(Settings):
+    format_version: int
+    kind: Literal["general"]
+    control: Literal["cross"]
+
+
 def _fleet_fields(version: int) -> list[str]:
     return [field for field in FLEET_FIELDS if version > 1 or field != "self_discharge"]
 
 
 def is_storable(policy: Policy) -> bool:
     """Whether a policy has parameters that a file can hold."""
-    return isinstance(policy, NetworkPolicy | ValuePolicy)
+    return isinstance(policy, NetworkPolicy | ValuePolicy | GeneralPolicy)
 
 
 def encode_policy(policy: Policy, scenario: Scenario) -> bytes:
     """The file of a network policy or a tuned `value` rule."""
+    if isinstance(policy, GeneralPolicy):
+        return pack({"format_version": 2, "kind": "general", "control": "cross"}, policy.weights._asdict())
     header: dict[str, Any] = {
         "format_version": 2 if policy.fleet.leaks else 1,
         "control": policy.control,
@@ -99,6 +111,9 @@ def load_policy(path: Path, scenario: Scenario, name: str | None = None) -> Poli
 def decode_policy(content: bytes, scenario: Scenario, source: str) -> Policy:
     """The policy that `encode_policy` wrote."""
     document, tensors = unpack(content, source, "policy", FORMAT_VERSION)
+    if document.get("kind") == "general":
+        validate(_GeneralHeader, document, source)
+        return GeneralPolicy(scenario, _general_weights(tensors, source))
     header = validate(_Header, document, source)
     try:
         fields: dict[str, Any] = {
@@ -114,8 +129,19 @@ def decode_policy(content: bytes, scenario: Scenario, source: str) -> Policy:
         raise InputError(f"{source}: is damaged: {error}") from None
 
 
+def _general_weights(tensors: Tensors, source: str) -> Weights:
+    try:
+        context, width = _array(tensors, "advice", (None, None)).shape
+        arrays = [_array(tensors, name, shape) for name, shape in Weights.shapes(width, context).items()]
+        if not (width and context) or max(np.abs(array).max() for array in arrays) > _LARGEST_WEIGHT:
+            raise InputError(f"a layer is empty, or has a weight beyond ±{_LARGEST_WEIGHT:g}")
+    except InputError as error:
+        raise InputError(f"{source}: is damaged: {error}") from None
+    return Weights(*(array.astype(np.float32) for array in arrays))
+
+
 def _build(header: _Header, tensors: Tensors, scenario: Scenario) -> Policy:
-    n, width = len(scenario.fleet), len(header.observation_names)
+    n, width = len(scenario.shown_fleet), len(header.observation_names)
     if header.kind == "value":
         return ValuePolicy(scenario, _array(tensors, "decay", (n,)))
     if header.kind == "actions":

@@ -1,8 +1,8 @@
 """The settings of a training run. Their defaults, with comments, are in configs/training/."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from ..common.documents import Document, read_toml
 from ..common.errors import InputError, check_choice
@@ -46,6 +46,22 @@ class PathwiseSettings(NetworkSettings):
     adjoint_limit: Positive
 
 
+class GeneralSettings(NetworkSettings):
+    """`general`. With `start_from`, it tunes that policy to the scenario."""
+
+    batch_steps: _Count
+    adjoint_limit: Positive
+    start_from: str | None = None
+
+    @model_validator(mode="after")
+    def _fits_the_network(self) -> Self:
+        if len(self.hidden) != 2:
+            raise ValueError("hidden: needs two widths, that of each store's layers and that of the fleet's")
+        if self.start is not None:
+            raise ValueError("start: is one action for one fleet, so a general policy cannot have it")
+        return self
+
+
 class _BaselinesSettings(NetworkSettings):
     environments: Annotated[int, Field(ge=1, le=100_000)]
     gamma: Annotated[float, Field(gt=0, le=1)]
@@ -69,10 +85,13 @@ class SacSettings(_BaselinesSettings):
     buffer: _Count
     gradient_steps: _Count
     entropy: NonNegative
+    energy_worth: Fraction = 0.0
+    action_scale: Annotated[float, Field(ge=1, le=10)] = 1.0
 
 
 ALGOS: dict[str, type[RunSettings]] = {
     "pathwise": PathwiseSettings,
+    "general": GeneralSettings,
     "ppo": PpoSettings,
     "sac": SacSettings,
     "value": RunSettings,
@@ -81,19 +100,28 @@ ALGOS: dict[str, type[RunSettings]] = {
 
 def training_settings(scenario: Scenario, changes: Document, source: str = "the settings") -> RunSettings:
     """The shipped settings for this scenario and `changes["algo"]`, with `changes` made."""
-    algo = changes.get("algo", "pathwise")
+    tuning = "start_from" in changes
+    algo = changes.get("algo", "general" if tuning else "pathwise")
     check_choice("algo", algo, ALGOS)
+    if tuning and algo != "general":
+        raise InputError(f"{source}: start_from: tunes a general policy, so algo cannot be {algo}")
     defaults = read_toml(FOLDER / "training" / "common.toml") | {"algo": algo}
     if algo == "value":
         defaults["control"] = "cross"
     else:
         own = read_toml(FOLDER / "training" / f"{algo}.toml")
-        by_scenario = own.pop("scenarios", {})
-        defaults |= own | by_scenario.get(scenario.origin, {})
+        by_scenario, for_tuning = own.pop("scenarios", {}), own.pop("tuning", {})
+        defaults |= own | by_scenario.get(scenario.origin, {}) | (for_tuning if tuning else {})
     settings = validate(ALGOS[algo], defaults | changes, source)
-    if algo == "value" and settings.control != "cross":
-        raise InputError(f"{source}: control: the value rule plays in cross control, not {settings.control}")
-    start, n = getattr(settings, "start", None), len(scenario.fleet)
+    if algo in ("value", "general") and settings.control != "cross":
+        raise InputError(f"{source}: control: {algo} plays in cross control, not {settings.control}")
+    start, n = getattr(settings, "start", None), len(scenario.shown_fleet)
     if start is not None and len(start) != n:
-        raise InputError(f"{source}: start: needs one number for each of {n} stores, not {len(start)}")
+        stores = "groups" if scenario.grouping else "stores"
+        raise InputError(f"{source}: start: needs one number for each of {n} {stores}, not {len(start)}")
     return settings
+
+
+def draws_systems(settings: RunSettings) -> bool:
+    """Whether the run trains on drawn systems, and only reports on its scenario."""
+    return isinstance(settings, GeneralSettings) and settings.start_from is None

@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Option
+from typer import Argument, Option
 
 from ..common.digits import plain
 from ..common.errors import InputError, check_whole, notice
@@ -20,12 +20,24 @@ if TYPE_CHECKING:
     from ..benchmark.runs.folder import RunFolder
 
 _MOST_SEEDS = 1000
+# What a run on drawn systems reports on, if it is given no scenario.
+_SHOWCASE = "gb-net-zero"
 
 
 def command(
-    scenario: options.ScenarioName,
+    scenario: Annotated[
+        str | None,
+        Argument(
+            metavar="SCENARIO",
+            help="A name from `storegym list`, or a scenario file. --algo general needs none.",
+        ),
+    ] = None,
     algo: Annotated[
-        str | None, Option(metavar="A", help="pathwise (default), ppo, sac, or value to tune that rule.")
+        str | None,
+        Option(
+            metavar="A",
+            help="pathwise (default), ppo, sac, value (a rule) or general (any fleet).",
+        ),
     ] = None,
     control: Annotated[
         str | None,
@@ -53,12 +65,17 @@ def command(
     changes: options.Changes = None,
     workers: options.Workers = 1,
     scheduler: options.Scheduler = None,
+    start_from: Annotated[
+        str | None,
+        Option(metavar="POLICY", help="Tune learned-general, or another general policy, to SCENARIO."),
+    ] = None,
 ) -> None:
     """Train a policy, and score it beside the rules and the optimum.
 
     Example: storegym train two-store --control cross --out runs/mine
     """
-    from ..benchmark.runs.folder import plan_runs, read_settings
+    from ..agents.settings import draws_systems
+    from ..benchmark.runs.folder import guard_inputs, plan_runs, read_settings
     from ..benchmark.runs.run import conclude, train
     from ..common.limits import EPISODES
     from ..common.workers import open_pool
@@ -67,10 +84,17 @@ def command(
         raise InputError("give --resume or --force, not both")
     check_whole("--seeds", seeds, 1, _MOST_SEEDS)
     check_whole("--episodes", 1 if episodes is None else episodes, 1, EPISODES)
-    loaded = options.open_scenario(scenario, data, stores, changes)
     flags = {"algo": algo, "control": control, "steps": steps, "seed": seed, "objective": objective}
-    asked = (read_settings(config) if config else {}) | {key: v for key, v in flags.items() if v is not None}
+    flags = {key: value for key, value in (flags | {"start_from": start_from}).items() if value is not None}
+    asked = (read_settings(config) if config else {}) | flags
+    load = functools.partial(options.open_scenario, scenario or _SHOWCASE, data, stores, changes)
+    if not (scenario or resume or (asked.get("algo") == "general" and "start_from" not in asked)):
+        raise InputError("give a SCENARIO to train on. Only --algo general draws its own.")
+    loaded = load()
     folders = plan_runs(loaded, asked, str(config or "the options"), out, seeds, resume=resume, force=force)
+    guard_inputs(folders, resume, config, load)
+    if draws_systems(folders[0].job.settings):
+        notice(f"Training on drawn fleets and demands. {loaded.name} is only for the scores.")
     parts = folders[0].job.parts
     if parts.statement:
         notice(parts.statement)

@@ -18,6 +18,7 @@ from ...model.actions import weigh_by_power
 from ...model.kernel import (
     CAP,
     CAPACITY,
+    DEMAND,
     EFFICIENCY,
     FILL,
     FREE,
@@ -101,14 +102,24 @@ def step_forward(
         for j in range(2 * n):
             asked[j] = max(work[WEIGHT, j] * work[KEY, j], 0.0)
         dispatch(stores, work, energy, now, hours, control, report)
-        pinned = control != FREE
-        for j in range(2 * n):
-            fill, cap = work[FILL, j], work[CAP, j]
-            unused = control <= GREEDY and (j < n) != (now > 0.0)
-            record[row, j] = _IDLE if unused or fill <= 0.0 else _SATURATED if fill >= cap else _BETWEEN
-            pinned |= fill != min(asked[j], cap)
-        record[row, 2 * n], record[row, 2 * n + 1] = pinned, report[UNSERVED] > 0.0
+        write_record(work, report, control, record[row])
+        if control == FREE:
+            pinned = False
+            for j in range(2 * n):
+                pinned |= work[FILL, j] != min(asked[j], work[CAP, j])
+            record[row, 2 * n] = pinned
         unserved[row] += report[UNSERVED]
+
+
+@inlined
+def write_record(work: Floats, report: Floats, control: int, record: Record) -> None:
+    """Record what `dispatch` has just done, taking it that the demand pinned z."""
+    n = len(record) // 2 - 1
+    for j in range(2 * n):
+        fill, cap = work[FILL, j], work[CAP, j]
+        unused = control <= GREEDY and (j < n) != (report[DEMAND] > 0.0)
+        record[j] = _IDLE if unused or fill <= 0.0 else _SATURATED if fill >= cap else _BETWEEN
+    record[2 * n], record[2 * n + 1] = True, report[UNSERVED] > 0.0
 
 
 @compiled
@@ -123,20 +134,14 @@ def step_backward(
     stores, control, prior, _, hours = keying
     outputs, before, record, by_fill = tape.outputs[t], tape.energy[t], tape.record[t], tape.columns
     n = before.shape[1]
+    weigh_by_power(stores, tape.work)
     for row in range(len(before)):
-        if leaks(stores):
-            for i in range(n):
-                adjoint[row, i] *= stores[KEPT, i]
-        _by_fill(stores, record[row], worth[row], adjoint[row], by_fill)
+        through_dispatch(
+            stores, tape.work, record[row], before[row], hours, worth[row], adjoint[row], by_fill
+        )
         for i in range(n):
             energy, power = before[row, i], stores[POWER, i]
-            out_state, in_state = record[row, i], record[row, n + i]
-            by_out_key = by_fill[i] * power if out_state == _BETWEEN else 0.0
-            by_in_key = by_fill[n + i] * stores[GRID_POWER, i] if in_state == _BETWEEN else 0.0
-            if out_state == _SATURATED and energy < power * hours:
-                adjoint[row, i] += by_fill[i]
-            if in_state == _SATURATED and stores[CAPACITY, i] - energy < stores[STORED_POWER, i] * hours:
-                adjoint[row, i] -= by_fill[n + i] * stores[INVERSE_EFFICIENCY, i]
+            by_out_key, by_in_key = by_fill[i] * power, by_fill[n + i] * stores[GRID_POWER, i]
             if control == RECHARGE:
                 adjoint[row, i] += by_out_key / power
                 by_out_key = 0.0
@@ -152,7 +157,39 @@ def step_backward(
 
 
 @inlined
-def _by_fill(stores: Floats, record: Record, worth: float, adjoint: Floats, by_fill: Floats) -> None:
+def through_dispatch(
+    stores: Floats,
+    work: Floats,
+    record: Record,
+    energy: Floats,
+    hours: float,
+    worth: float,
+    adjoint: Floats,
+    by_fill: Floats,
+) -> None:
+    """Take one episode's `adjoint` back through a `dispatch` from `energy`, with the weights in `work` fixed.
+
+    Writes the derivative by each column's weight·(key − z), which is zero unless the column was in between.
+    What flows on from there, through keys and weights that depend on the energy, is left to the caller.
+    """
+    n = len(adjoint)
+    if leaks(stores):
+        for i in range(n):
+            adjoint[i] *= stores[KEPT, i]
+    _by_fill(stores, work, record, worth, adjoint, by_fill)
+    for i in range(n):
+        if record[i] == _SATURATED and energy[i] < stores[POWER, i] * hours:
+            adjoint[i] += by_fill[i]
+        if record[n + i] == _SATURATED and stores[CAPACITY, i] - energy[i] < stores[STORED_POWER, i] * hours:
+            adjoint[i] -= by_fill[n + i] * stores[INVERSE_EFFICIENCY, i]
+    for j in range(2 * n):
+        by_fill[j] = by_fill[j] if record[j] == _BETWEEN else 0.0
+
+
+@inlined
+def _by_fill(
+    stores: Floats, work: Floats, record: Record, worth: float, adjoint: Floats, by_fill: Floats
+) -> None:
     """The derivative by each column's fill, when the columns in between make up for it through z."""
     n = len(adjoint)
     short = worth if record[2 * n + 1] else 0.0
@@ -160,8 +197,8 @@ def _by_fill(stores: Floats, record: Record, worth: float, adjoint: Floats, by_f
     for i in range(n):
         by_fill[i] = -adjoint[i] - short
         by_fill[n + i] = adjoint[i] * stores[EFFICIENCY, i] + short
-        out_weight = stores[POWER, i] if record[i] == _BETWEEN else 0.0
-        in_weight = stores[GRID_POWER, i] if record[n + i] == _BETWEEN else 0.0
+        out_weight = work[WEIGHT, i] if record[i] == _BETWEEN else 0.0
+        in_weight = work[WEIGHT, n + i] if record[n + i] == _BETWEEN else 0.0
         weights += out_weight + in_weight
         moment += out_weight * by_fill[i] - in_weight * by_fill[n + i]
     if record[2 * n] and weights > 0.0:

@@ -14,7 +14,16 @@ import torch
 from ...model.observation import observation_names
 from ...model.scenario import Episodes, Scenario
 from ..keys import KeyPolicy, input_count, network_inputs
-from ..learner import Learner, input_scaling, load_torch, save_torch, spawn_seed, tail_count, typical_play
+from ..learner import (
+    Learner,
+    as_shown,
+    input_scaling,
+    load_torch,
+    save_torch,
+    spawn_seed,
+    tail_count,
+    typical_play,
+)
 from ..network import Layer, Network
 from ..settings import PathwiseSettings
 from ..tensors import Tensors
@@ -42,7 +51,7 @@ class PathwiseLearner(Learner):
     """Adam on batches of fresh training episodes."""
 
     def __init__(self, scenario: Scenario, settings: PathwiseSettings, state: Tensors) -> None:
-        self._scenario, self._settings = scenario, settings
+        self._scenario, self._settings = as_shown(scenario), settings
         most_steps = min(settings.batch_steps, max(settings.steps // settings.checkpoints, 1))
         self._size = max(
             min(settings.batch_episodes, most_steps // scenario.steps, scenario.batch_size * 4), 1

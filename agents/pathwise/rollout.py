@@ -8,7 +8,7 @@ import numpy as np
 from ...common import limits
 from ...common.arrays import Floats, Floats32
 from ...model.kernel import report_width, work_table
-from ...model.observation import Shown
+from ...model.observation import Shown, shown_clock
 from ...model.scenario import Episodes, Scenario
 from ..keys import KeyPolicy
 from .adjoint import Tape, add_through_inputs, step_backward, step_forward, write_inputs
@@ -18,6 +18,13 @@ from .tanh import add_bias_and_tanh, through_tanh
 TAPE_CELLS = 2**27
 # The rows whose weight gradients are summed in one product.
 _BLOCK_ROWS = 1024
+
+
+def segments(steps: int, cells: int) -> list[range]:
+    """An episode's steps in parts whose record fits in memory, at this many numbers a step."""
+    limits.check_limit("numbers in one step of a batch", cells, limits.CELLS // 8, "Lower batch_episodes.")
+    span = max(TAPE_CELLS // cells, 1)
+    return [range(t, min(t + span, steps)) for t in range(0, steps, span)]
 
 
 class Rollout:
@@ -30,12 +37,8 @@ class Rollout:
     def __init__(self, scenario: Scenario, policy: KeyPolicy, size: int, adjoint_limit: float) -> None:
         n, network = len(scenario.fleet), policy.network
         widths = [len(network.offset), *(len(layer.bias) for layer in network.layers)]
-        cells = size * (sum(widths) + 3 * n)
-        limits.check_limit(
-            "numbers in one step of a batch", cells, limits.CELLS // 8, "Lower batch_episodes."
-        )
-        span = min(max(TAPE_CELLS // cells, 1), scenario.steps)
-        self._segments = [range(t, min(t + span, scenario.steps)) for t in range(0, scenario.steps, span)]
+        self._segments = segments(scenario.steps, size * (sum(widths) + 3 * n))
+        span = len(self._segments[0])
         self._block = min(math.ceil(_BLOCK_ROWS / size), span)
         self._values = [np.empty((span, size, width), np.float32) for width in widths]
         self._deltas = [np.empty((self._block, size, width), np.float32) for width in widths[1:]]
@@ -53,7 +56,7 @@ class Rollout:
     def forward(self, episodes: Episodes, parameters: Sequence[Floats32], noise: float) -> Floats:
         """Each episode's unserved energy, with normal noise of this size on the network's outputs."""
         self._streams, self._noise = episodes.streams, float(noise)
-        self._shown = Shown.of(self._scenario, episodes.demand, episodes.forecast(), episodes.clock)
+        self._shown = Shown.of(self._scenario, episodes.demand, episodes.forecast(), shown_clock(episodes))
         self._layers = list(zip(parameters[::2], parameters[1::2], strict=True))
         unserved = np.zeros(len(episodes.streams))
         self._starts = [np.tile(self._scenario.fleet.initial_energy, (len(unserved), 1))]

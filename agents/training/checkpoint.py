@@ -18,7 +18,7 @@ class Validation(NamedTuple):
     steps: int
     seconds: float
     eens: float
-    objective: float  # what selects the best policy: the EENS, or the CVaR if that is being trained
+    objective: float  # what selects the best policy: the EENS, the CVaR, or the score on drawn systems
     baseline_eens: float  # under ggddf-ggcdf
 
 

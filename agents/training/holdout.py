@@ -34,14 +34,15 @@ def split_by_time(scenario: Scenario) -> Parts:
         )
         return Parts(scenario, scenario, scenario, True, statement)
     kept = max(count // 5, 1)
-    edges = [0, (count - 2 * kept) * scenario.steps, (count - kept) * scenario.steps, len(trace.values)]
+    firsts = trace.pieces(scenario.steps).tolist()
+    edges = [0, firsts[-2 * kept], firsts[-kept], len(trace.values)]
     train, validation, test = (replace(scenario, demand=trace.rows(*edges[k : k + 2])) for k in range(3))
     first, second = (edge * scenario.step_hours for edge in edges[1:3])
     statement = (
         f"The history is split by time: training on its first {first:,g} h, validation on the next "
         f"{second - first:,g} h, and the score on the rest."
     )
-    edges[3] = count * scenario.steps  # the rest is not scored
+    edges[3] = firsts[-1] + scenario.steps  # the rest is not scored
     for k, part in enumerate(("training", "validation", "scored")):
         if trace.values[edges[k] : edges[k + 1]].max() <= scenario.firm_supply:
             statement += (

@@ -1,6 +1,7 @@
 """One round of training as a function from checkpoint to checkpoint, which any worker can run."""
 
 import hashlib
+import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,26 +16,36 @@ from ...baselines.policy import Policy
 from ...baselines.rule_policy import RulePolicy
 from ...common.arrays import Floats
 from ...common.errors import InputError, missing_extra
+from ...model.scenario import Episodes
+from ..general.systems import validation_batches
 from ..learner import Learner, tail_count
 from ..policy_file import encode_policy
-from ..settings import NetworkSettings, PathwiseSettings, RunSettings
+from ..settings import GeneralSettings, NetworkSettings, PathwiseSettings, RunSettings, draws_systems
+from ..tensors import Tensors
 from .checkpoint import Checkpoint, Validation, best_round
 from .holdout import Parts
 
 # Each learner's class, and the optional packages that it needs.
 _LEARNERS = {
     "pathwise": ("..pathwise.learner.PathwiseLearner", ("torch",)),
+    "general": ("..general.learner.GeneralLearner", ()),
     "ppo": ("..sb3.learners.PpoLearner", ("torch", "stable_baselines3")),
     "sac": ("..sb3.learners.SacLearner", ("torch", "stable_baselines3")),
     "value": (".value_learner.ValueLearner", ()),
 }
 
 
+# Stable-Baselines3 draws from the process's own random generators, and thread counts are the process's too.
+# So on a Dask worker with several threads, rounds take turns.
+_ONE_AT_A_TIME = threading.Lock()
+
+
 class Job(NamedTuple):
-    """What to train, and on what."""
+    """What to train, and on what. `start` holds the weights that the setting `start_from` names."""
 
     parts: Parts
     settings: RunSettings
+    start: Tensors | None = None
 
     @property
     def digest(self) -> str:
@@ -54,9 +65,9 @@ def advance(task: tuple[Job, Checkpoint | None]) -> Checkpoint:
     check_installed(job.settings.algo)
     module, _, name = _LEARNERS[job.settings.algo][0].rpartition(".")
     build = getattr(import_module(module, __package__), name)
-    with _one_thread(job.settings):
+    with _ONE_AT_A_TIME, _one_thread(job.settings):
         start = time.perf_counter()
-        learner: Learner = build(job.parts.train, job.settings, before.state if before else {})
+        learner: Learner = build(job.parts.train, job.settings, before.state if before else job.start or {})
         if before is None:
             rounds = (
                 min(job.settings.checkpoints, learner.updates)
@@ -91,7 +102,7 @@ def advance(task: tuple[Job, Checkpoint | None]) -> Checkpoint:
 def _one_thread(settings: RunSettings) -> Iterator[None]:
     """More threads would not speed up networks this small, and their number would change the weights."""
     with threadpool_limits(1):
-        if not isinstance(settings, NetworkSettings):
+        if "torch" not in _LEARNERS[settings.algo][1]:
             yield
             return
         import torch
@@ -108,19 +119,31 @@ def _validate(job: Job, policy: Policy) -> tuple[float, float, float]:
     """The EENS and objective of `policy`, and the EENS of ggddf-ggcdf. Every run has the same episodes."""
     scenario, settings = job.parts.validation, job.settings
     count = min(settings.validation_episodes, max(settings.validation_steps // scenario.steps, 1))
+    # A history's validation part is held out whole, and its "train" episodes may start at any of its rows.
+    split = "train" if scenario.episode_count else "validation"
     if scenario.episode_count:
         count = min(count, 30 * scenario.episode_count)  # further starts would only overlap
-    size, rule = min(scenario.batch_size, policy.chunk), RulePolicy(scenario)
-    batches = (
-        scenario.episodes("validation", 0, range(k, min(k + size, count))) for k in range(0, count, size)
-    )
-    ours, theirs = np.hstack(
-        [[player.play(batch).unserved for player in (policy, rule)] for batch in batches]
-    )
-    return float(ours.mean()), _objective(settings, ours), float(theirs.mean())
+    size = min(scenario.batch_size, policy.chunk)
+    batches = (scenario.episodes(split, 0, range(k, min(k + size, count))) for k in range(0, count, size))
+    ours, theirs = np.hstack([_beside_the_rule(policy, batch) for batch in batches])
+    return float(ours.mean()), _objective(settings, policy, ours), float(theirs.mean())
 
 
-def _objective(settings: RunSettings, unserved: Floats) -> float:
+def _beside_the_rule(policy: Policy, batch: Episodes) -> Floats:
+    """The unserved energy (2, B) under `policy` and under ggddf-ggcdf."""
+    return np.array([player.play(batch).unserved for player in (policy, RulePolicy(batch.scenario))])
+
+
+def _on_drawn_systems(settings: GeneralSettings, policy: Policy) -> float:
+    """The EENS in percent of that of ggddf-ggcdf, as a mean over systems."""
+    batches = validation_batches(min(settings.validation_steps, settings.steps // 10 + 1))
+    sums = [_beside_the_rule(policy, batch).sum(axis=1) for batch in batches]
+    return 100 * float(np.mean([ours / theirs for ours, theirs in sums if theirs > 0] or [1.0]))
+
+
+def _objective(settings: RunSettings, policy: Policy, unserved: Floats) -> float:
+    if isinstance(settings, GeneralSettings) and draws_systems(settings):
+        return _on_drawn_systems(settings, policy)
     if isinstance(settings, PathwiseSettings) and settings.objective == "cvar":
         unserved = np.sort(unserved)[-tail_count(len(unserved), settings.cvar_level) :]
     return float(unserved.mean())

@@ -15,7 +15,7 @@ class ValueLearner(Learner):
 
     def __init__(self, scenario: Scenario, settings: RunSettings, state: Tensors) -> None:
         self._scenario, self._seed = scenario, spawn_seed(settings.seed)
-        self._decay = state["decay"] if state else untuned_decay(scenario.fleet)
+        self._decay = state["decay"] if state else untuned_decay(scenario.shown_fleet)
 
     def learn(self, updates: range) -> None:
         self._decay = tune_value(self._scenario, self._seed)

@@ -69,6 +69,7 @@ def conclude(
     for folder, checkpoint in zip(folders, checkpoints, strict=True):
         save_results(folder.path / RESULTS, document)
         plot_learning_curve(folder.path / CURVE, folder.job, checkpoint, comparison)
+        folder.keep_modes()
     return comparison
 
 

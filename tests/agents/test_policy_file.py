@@ -45,7 +45,7 @@ def test_a_file_for_another_setting_is_refused(settings, words):
 def test_a_newer_format_is_refused():
     header, tensors = unpack(FILE, "mine", "policy", 1)
     with pytest.raises(InputError, match=r"newer.*Upgrade"):
-        decode_policy(pack(header | {"format_version": 2}, tensors), SCENARIO, "mine")
+        decode_policy(pack(header | {"format_version": 3}, tensors), SCENARIO, "mine")
 
 
 def test_a_cut_or_changed_byte_anywhere_is_noticed():

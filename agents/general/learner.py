@@ -1,0 +1,107 @@
+"""The learner of the general policy: the pathwise derivative, over drawn systems or over one."""
+
+import math
+
+import numpy as np
+
+from ...common.arrays import Floats
+from ...model.scenario import Episodes, Scenario
+from ..learner import Learner, as_shown, spawn_seed
+from ..settings import GeneralSettings
+from ..tensors import Tensors
+from .network import Weights
+from .policy import GeneralPolicy, model_tally
+from .rollout import Rollout
+from .soap import descend
+from .systems import EPISODE_STEPS, System, draw_steps, draw_system
+
+_WEIGHTS, _EPISODES, _SYSTEMS, _BATCH = range(4)
+# Drawing a system costs as much as playing a few of its episodes. So a stock of this many systems serves
+# this many updates, and each gives a batch about this many steps.
+_STOCK, _STOCK_UPDATES, _SYSTEM_STEPS = 500, 300, 700
+# In tuning, the most that a batch holds of stores × steps, unless one episode is more.
+_STORE_STEPS = 1_000_000
+# The learning rate rises over this many updates, and falls to zero over this share of the run.
+_WARM_UPDATES, _COOLING = 20, 0.5
+# A gradient is cut down to this many times the usual size. A rare one is far larger, and would undo much.
+_OUTLIER = 1.5
+
+_Batch = list[tuple[System, Episodes]]
+
+
+class GeneralLearner(Learner):
+    """Trains on drawn systems or, with `start_from`, on the scenario. Its state may be weights alone."""
+
+    def __init__(self, scenario: Scenario, settings: GeneralSettings, state: Tensors) -> None:
+        self._scenario, self._settings = scenario, settings
+        self._state = dict(state or _first_weights(settings))
+        self._rollout = Rollout(settings.adjoint_limit)
+        self._stock: dict[tuple[int, int], System] = {}
+        self._own = None
+        self.update_steps = min(settings.batch_steps, max(settings.steps // settings.checkpoints, 1))
+        if settings.start_from is not None:
+            shown = as_shown(scenario)
+            self._own = System(shown, model_tally(shown), shown.has_clock, shown.fleet.total_power)
+            most = min(self.update_steps, _STORE_STEPS // len(shown.fleet))
+            self.update_steps = max(most // shown.steps, 1) * shown.steps
+        self.updates = math.ceil(settings.steps / self.update_steps)
+
+    def learn(self, updates: range) -> None:
+        for update in updates:
+            batch = self._own_batch(self._own, update) if self._own else self._drawn_batch(update)
+            self._rollout.forward(self._weights(), batch)
+            gradient = self._tamed(self._rollout.backward(_worth(batch)))
+            left = min((update + 1) / _WARM_UPDATES, (1 - update / self.updates) / _COOLING, 1)
+            descend(self._state, gradient, self._settings.learning_rate * left, update)
+
+    def policy(self) -> GeneralPolicy:
+        return GeneralPolicy(self._scenario, self._weights())
+
+    def state(self) -> Tensors:
+        return dict(self._state)
+
+    def _weights(self) -> Weights:
+        return Weights(*(self._state[name] for name in Weights._fields))
+
+    def _tamed(self, gradient: Weights) -> Tensors:
+        norm = math.sqrt(sum(float(np.square(part, dtype=np.float64).sum()) for part in gradient))
+        usual = float(self._state.get("norm", 0.0)) or norm
+        cut = min(_OUTLIER * usual / norm, 1.0) if norm else 1.0
+        self._state["norm"] = np.array(0.95 * usual + 0.05 * norm * cut if norm else usual)
+        return {name: cut * part for name, part in gradient._asdict().items()}
+
+    def _own_batch(self, system: System, update: int) -> _Batch:
+        size, seed = self.update_steps // system.scenario.steps, spawn_seed(self._settings.seed, _EPISODES)
+        return [(system, system.scenario.episodes("train", seed, update * size + np.arange(size)))]
+
+    def _drawn_batch(self, update: int) -> _Batch:
+        """Episodes of one length, from systems that depend on the seed and the update alone."""
+        seed, (era, age) = self._settings.seed, divmod(update, _STOCK_UPDATES)
+        if age == 0:
+            self._stock.clear()
+        rng = np.random.default_rng(spawn_seed(seed, _BATCH, update))
+        steps, batch = draw_steps(rng), []
+        each = min(max(_SYSTEM_STEPS // steps, 1), 16)
+        count = math.ceil(self.update_steps / (each * steps))
+        for number in rng.integers(math.ceil(_STOCK * EPISODE_STEPS[steps]), size=count).tolist():
+            if (steps, number) not in self._stock:
+                own = np.random.default_rng(spawn_seed(seed, _SYSTEMS, era, steps, number))
+                self._stock[steps, number] = draw_system(own, steps)
+            system = self._stock[steps, number]
+            batch.append((system, system.scenario.episodes("train", int(rng.integers(2**62)), range(each))))
+        return batch
+
+
+def _first_weights(settings: GeneralSettings) -> Tensors:
+    """A network whose outputs are all zero."""
+    rng, weights = np.random.default_rng(spawn_seed(settings.seed, _WEIGHTS)), {}
+    for name, shape in Weights.shapes(*settings.hidden).items():
+        size = 0.8 / math.sqrt(shape[0]) if len(shape) == 2 and name != "output" else 0.0
+        weights[name] = rng.normal(0, size, shape).astype(np.float32)
+    return weights
+
+
+def _worth(batch: _Batch) -> Floats:
+    """The weight of each episode's unserved energy in the loss."""
+    counts = [len(episodes.streams) for _, episodes in batch]
+    return np.repeat([1 / system.stake for system, _ in batch], counts) / sum(counts)

@@ -1,0 +1,173 @@
+"""The policy that plays any scenario with one set of weights."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...baselines.policy import Policy
+from ...baselines.rule_policy import RulePolicy
+from ...common.arrays import Floats, Floats32, Ints
+from ...common.compiled import compiled
+from ...common.errors import InputError, notice
+from ...model.demand.trace import Trace
+from ...model.kernel import (
+    CAPACITY,
+    CROSS,
+    KEPT,
+    POWER,
+    RATES,
+    STORED_POWER,
+    dispatch,
+    report_width,
+    work_table,
+)
+from ...model.observation import as_observations, demand_scale
+from ...model.outcome import Outcome
+from ...model.scenario import Episodes, Scenario
+from .features import TALLY_WIDTH, Frame, add_observed, tally_of, write_common
+from .network import Fleets, Values, Weights, run_network, write_keys
+
+# The sample of a model's demand has this many steps, or this many episodes if that is less.
+_SAMPLE_STEPS, _SAMPLE_EPISODES = 100_000, 300
+# The network takes this many stores at a time, which keeps its layers in the processor's cache.
+_BLOCK_STORES = 1024
+
+
+def model_tally(scenario: Scenario) -> Floats | None:
+    """A tally of `train` episodes. A history has none, since all its splits are the same rows."""
+    if isinstance(scenario.demand, Trace):
+        return None
+    count = min(-(-_SAMPLE_STEPS // scenario.steps), _SAMPLE_EPISODES)
+    return tally_of(scenario, scenario.episodes("train", 0, range(count)).demand)
+
+
+class GeneralPolicy(Policy):
+    """The shared network, set up for one scenario. It plays in `cross` control.
+
+    On a model of demand it has no state. On a history, its state is a tally of the episode's demand so far.
+    """
+
+    chunk = 1024
+
+    def __init__(self, scenario: Scenario, weights: Weights) -> None:
+        super().__init__(scenario, "general", "cross")
+        fleet = scenario.shown_fleet
+        self.weights, self._scenario = weights, scenario
+        self._frame, self._tally, self._scale = Frame.of(scenario), model_tally(scenario), demand_scale(fleet)
+        self._fleets = Fleets.of([fleet], [self.step_hours], [max(_BLOCK_STORES // len(fleet), 1)])
+        # Theorem 1 leaves nothing to learn where no store can charge or leak.
+        self._optimum = None if fleet.leaks or fleet.stored_charge_power.any() else RulePolicy(scenario)
+        self._told_of_state = False
+
+    def act(self, observations: Floats) -> Floats:
+        return self.decide(observations.astype(np.float32), None, 0)[0]
+
+    def predict(
+        self, observation: ArrayLike, state: Any = None, episode_start: Any = None, deterministic: bool = True
+    ) -> tuple[Floats32, Any]:
+        observations = as_observations(observation, len(self.observation_names)).astype(np.float32)
+        if self._tally is None:
+            state = self._carried(observations, state, episode_start)
+        actions, state = self.decide(observations, state, 0)
+        return (actions[0] if np.ndim(observation) == 1 else actions).astype(np.float32), state
+
+    def play(self, episodes: Episodes, record: bool = False) -> Outcome:
+        if episodes.scenario is not self._scenario:  # its demand or horizon may differ
+            return GeneralPolicy(episodes.scenario, self.weights).play(episodes, record)
+        return super().play(episodes, record)
+
+    def decide(self, observations: Floats32, state: Any, step: int) -> tuple[Floats, Any]:
+        if self._optimum:
+            return self._optimum.act(observations.astype(np.float64)), state
+        if self._tally is not None:
+            return self._actions(observations, self._tally[None]), state
+        (tallies,) = state = state or (np.zeros((len(observations), TALLY_WIDTH)),)
+        add_observed(self._frame, observations, tallies)
+        return self._actions(observations, tallies), state
+
+    def _carried(self, observations: Floats32, state: Any, episode_start: Any) -> Any:
+        """A checked copy of a caller's state, cleared for each episode that starts."""
+        starts = observations[:, self._frame.stores + 2] == 1  # all the time is left
+        if state is None:
+            if not (starts.all() or self._told_of_state or self._optimum):
+                self._told_of_state = True
+                notice(
+                    f"{self.name}: predict got no state in the middle of an episode, so it has forgotten the "
+                    "history's demand so far, and will score otherwise than under evaluate. Pass back the "
+                    "state that it returns."
+                )
+            return None
+        if not isinstance(state, tuple) or [np.shape(part) for part in state] != [(len(starts), TALLY_WIDTH)]:
+            raise InputError(f"{self.name}: state must be None, or what predict last gave for these episodes")
+        if episode_start is not None:
+            starts |= np.asarray(episode_start, dtype=bool)
+        return (np.where(starts[:, None], 0.0, state[0]),)
+
+    def _actions(self, observations: Floats32, tallies: Floats) -> Floats:
+        frame, whole, n = self._frame, self._fleets, self._frame.stores
+        actions, busy = np.zeros((len(observations), n)), np.empty(len(observations), np.int64)
+        busy = busy[: _find_busy(whole.stores, observations, busy)]
+        for first in range(0, len(busy), len(whole.columns)):
+            rows = busy[first : first + len(whole.columns)]
+            fleets, energy = whole._replace(columns=whole.columns[: len(rows)]), np.empty(len(rows) * n)
+            shapes = Values.shapes(self.weights, len(energy), len(rows))
+            values = Values(*[np.empty(shape, np.float32) for shape in shapes])
+            _read(frame, whole.stores, observations, rows, tallies, self._tally is not None, energy, values)
+            run_network(self.weights, fleets, energy, values)
+            demand = observations[rows, n].astype(np.float64) * self._scale
+            _act(fleets, values, energy, demand, work_table(n), np.empty(report_width(n)), rows, actions)
+        return actions
+
+
+@compiled
+def _find_busy(stores: Floats, observations: Floats32, rows: Ints) -> int:
+    """List the rows in which there is a choice: not a full fleet in a surplus, nor an empty one in need."""
+    n, count = stores.shape[1], 0
+    for row in range(len(observations)):
+        stuck, at = True, 0.0 if observations[row, n] > 0.0 else 1.0
+        for i in range(n):
+            stuck &= observations[row, i] == at
+        rows[count] = row
+        count += not stuck
+    return count
+
+
+@compiled
+def _read(
+    frame: Frame,
+    stores: Floats,
+    observations: Floats32,
+    rows: Ints,
+    tallies: Floats,
+    of_model: bool,
+    energy: Floats,
+    values: Values,
+) -> None:
+    n = frame.stores
+    for k, row in enumerate(rows):
+        write_common(frame, observations[row], tallies[0 if of_model else row], of_model, values.summary[k])
+        for i in range(n):
+            energy[k * n + i] = min(max(observations[row, i], 0.0), 1.0) * stores[CAPACITY, i]
+
+
+@compiled
+def _act(
+    fleets: Fleets,
+    values: Values,
+    energy: Floats,
+    demand: Floats,
+    work: Floats,
+    report: Floats,
+    rows: Ints,
+    actions: Floats,
+) -> None:
+    """Write the actions that ask for the rates of the level fill."""
+    stores, n = fleets.stores[:KEPT], actions.shape[1]
+    for k, row in enumerate(rows):
+        own = slice(k * n, (k + 1) * n)
+        write_keys(stores, values.features[own], values.outputs[own], energy[own], work)
+        dispatch(stores, work, energy[own], demand[k], fleets.hours[0], CROSS, report)
+        for i in range(n):
+            rate = report[RATES + i]
+            actions[row, i] = rate / stores[POWER if rate >= 0.0 else STORED_POWER, i]

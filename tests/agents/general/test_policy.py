@@ -1,0 +1,155 @@
+"""What learned-general promises on any scenario. Each expected value is its score on an equivalent one."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import storegym
+from storegym import Fleet, InputError, Scenario, evaluate, load_scenario
+from storegym.agents.general import policy as policy_module
+from storegym.agents.general.shipped import general_policy
+from storegym.envs import StorageEnv, StorageVectorEnv
+from storegym.model.demand.trace import Trace
+
+WEATHER = load_scenario("gb-net-zero", settings={"horizon_hours": 96, "demand.wind_capacity": 90})
+STORES = {
+    "energy_capacity": np.array([600.0, 90, 25, 40]),
+    "discharge_power": np.array([12.0, 9, 14, 3]),
+    "stored_charge_power": np.array([5.0, 7, 12, 0]),
+    "efficiency": np.array([0.45, 0.7, 0.9, 1]),
+    "self_discharge": np.array([0, 0.002, 0.01, 0]),
+    "initial_fraction": np.array([0.5, 0.2, 0.7, 1]),
+}
+SIZES = ("energy_capacity", "discharge_power", "stored_charge_power")
+MODEL = replace(WEATHER, fleet=Fleet(**STORES))
+ROWS = MODEL.episodes("train", 5, range(6)).demand.ravel()
+HISTORY = replace(MODEL, demand=Trace(ROWS))
+
+
+def unserved(scenario, episodes=6):
+    return evaluate(scenario, general_policy(scenario), episodes).unserved
+
+
+def with_stores(scenario, rows, factors=1.0):
+    stores = {key: values[rows] * (factors if key in SIZES else 1) for key, values in STORES.items()}
+    return replace(scenario, fleet=Fleet(**stores))
+
+
+def loop(scenario, policy, episode, keep_state=True):
+    env, state, total = StorageEnv(scenario, control="cross", split="test"), None, 0.0
+    observation, _ = env.reset(seed=0, options={"episode": episode})
+    for _ in range(scenario.steps):
+        action, state = policy.predict(observation, state if keep_state else None)
+        observation, *_, info = env.step(action)
+        total += info["unserved"]
+    return total
+
+
+@pytest.mark.parametrize("scenario", [MODEL, HISTORY], ids=["model", "history"])
+def test_the_order_of_stores_and_splitting_one_change_nothing(scenario):
+    expected = unserved(scenario)
+    assert expected.mean() > 10
+    assert unserved(with_stores(scenario, [2, 0, 3, 1])) == pytest.approx(expected, rel=1e-4, abs=1e-3)
+    split = with_stores(scenario, [0, 1, 2, 3, 1, 0], np.array([0.3, 0.5, 1, 1, 0.5, 0.7]))
+    assert unserved(split) == pytest.approx(expected, rel=1e-4, abs=1e-3)
+
+
+def test_more_stores_than_fit_in_a_block_play_as_the_few_that_they_are_cut_from():
+    many = with_stores(MODEL, np.arange(1200) % 4, 1 / 300)
+    assert unserved(many, 2) == pytest.approx(unserved(MODEL, 2), rel=1e-3, abs=1e-3)
+    assert unserved(replace(many, groups=4), 2) == pytest.approx(unserved(MODEL, 2), rel=1e-3, abs=1e-3)
+
+
+def test_the_unit_of_power_changes_nothing():
+    scaled = replace(with_stores(HISTORY, [0, 1, 2, 3], 1e6), demand=Trace(ROWS * 1e6), power_unit="kW")
+    assert unserved(scaled) / 1e6 == pytest.approx(unserved(HISTORY), rel=1e-4, abs=1e-3)
+
+
+@pytest.mark.parametrize("scenario", [MODEL, HISTORY], ids=["model", "history"])
+def test_evaluate_its_file_and_a_plain_loop_give_one_score(scenario, tmp_path):
+    policy, expected = general_policy(scenario), unserved(scenario, 2)
+    storegym.save_policy(general_policy(load_scenario("two-store")), "two-store", "cross", tmp_path)
+    assert evaluate(scenario, tmp_path, 2).unserved.tolist() == expected.tolist()
+    assert [loop(scenario, policy, k) for k in range(2)] == pytest.approx(expected, rel=1e-4, abs=1e-3)
+
+
+def test_a_dropped_state_is_harmless_on_a_model_and_pointed_out_once_on_a_history(caplog):
+    assert loop(MODEL, general_policy(MODEL), 0, keep_state=False) == loop(MODEL, general_policy(MODEL), 0)
+    assert "state" not in caplog.text
+    loop(HISTORY, general_policy(HISTORY), 0, keep_state=False)
+    assert caplog.text.count("Pass back the state") == 1
+
+
+def test_a_new_episode_forgets_the_last_and_the_callers_state_is_left_as_it_was():
+    policy, envs = general_policy(HISTORY), StorageVectorEnv(2, HISTORY, control="cross")
+    first, state = envs.reset(seed=0)[0], None
+    later = first
+    for _ in range(30):
+        actions, state = policy.predict(later, state)
+        later = envs.step(actions)[0]
+    before = state[0].copy()
+    assert np.array_equal(policy.predict(first, state)[0], policy.predict(first)[0])
+    tallies = policy.predict(later, state, np.array([True, False]))[1][0]
+    assert tallies[:, 0].tolist() == [1, 31] and np.array_equal(state[0], before)
+    with pytest.raises(InputError, match="state must be None"):
+        policy.predict(later[0], state)
+
+
+def test_on_a_history_no_other_row_than_those_shown_so_far_matters():
+    changed = ROWS.copy()
+    changed[:96], changed[96 + 40 :] = 35.0, -3.0
+    reports = [
+        general_policy(scenario).play(scenario.episodes("test", 0, [1]), record=True).reports[0]
+        for scenario in (HISTORY, replace(HISTORY, demand=Trace(changed)))
+    ]
+    assert np.array_equal(reports[0][:40], reports[1][:40])
+    assert not np.array_equal(reports[0][40], reports[1][40])
+
+
+def test_of_a_model_it_draws_only_train_episodes(monkeypatch):
+    splits, draw = [], Scenario.draw
+    monkeypatch.setattr(
+        Scenario, "draw", lambda self, split, *rest: splits.append(split) or draw(self, split, *rest)
+    )
+    general_policy(replace(MODEL, firm_supply=1))
+    assert splits == ["train"]
+
+
+def test_a_policy_that_is_given_another_horizon_or_demand_sets_itself_up_again():
+    other = replace(HISTORY, horizon_hours=48)
+    policy = general_policy(replace(MODEL, demand=load_scenario("two-store").demand))
+    assert evaluate(other, policy).unserved.tolist() == unserved(other, None).tolist()
+
+
+def test_rows_with_no_choice_are_skipped_without_changing_the_score(monkeypatch):
+    scenario = replace(WEATHER, fleet=Fleet([30, 8], [10, 8], efficiency=[0.6, 0.9]))
+    skipping = unserved(scenario)
+
+    def all_busy(stores, observations, rows):
+        rows[:] = range(len(rows))
+        return len(rows)
+
+    monkeypatch.setattr(policy_module, "_find_busy", all_busy)
+    assert unserved(scenario) == pytest.approx(skipping, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"step_hours": 1 / 12, "horizon_hours": 24},
+        {"step_hours": 24, "horizon_hours": 480},
+        {"horizon_hours": 1},
+        {"forecast": {"hours": 72, "error": 5}},
+        {"stores[0].energy_capacity": 1e9, "stores[3].energy_capacity": 1e-6, "stores[1].efficiency": 0.01},
+    ],
+)
+def test_far_from_its_training_it_still_does_about_as_well_as_the_papers_rule(settings):
+    scenario = load_scenario("gb-net-zero", settings={"horizon_hours": 96} | settings)
+    assert unserved(scenario, 30).mean() <= 1.03 * evaluate(scenario, "ggddf-ggcdf", 30).unserved.mean()
+
+
+@pytest.mark.parametrize(("name", "episodes"), [("theorem1", 300), ("theorem5", 100), ("example-2.1", None)])
+def test_where_the_papers_rule_is_proved_optimal_it_is_as_good(name, episodes):
+    optimum = evaluate(name, "ggddf-ggcdf", episodes).unserved.mean()
+    assert unserved(load_scenario(name), episodes).mean() == pytest.approx(optimum, rel=1e-3)
