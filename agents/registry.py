@@ -15,6 +15,8 @@ from ..inputs.loader import ScenarioLike, as_scenario
 from ..model.kernel import CONTROLS
 from ..model.scenario import Scenario
 from .external import ExternalPolicy, import_object, is_reference
+from .general.policy import GeneralPolicy
+from .general.shipped import general_policy
 from .policy_file import load_policy
 from .shipped import has_weights, shipped_policy
 
@@ -78,6 +80,9 @@ POLICIES = RULES | {
     "learned": _shipped("Shipped weights: pathwise, in greedy or cross control.", "learned"),
     "learned-recharge": _shipped("Shipped weights: pathwise, in recharge control.", "learned-recharge"),
     "learned-ppo": _shipped("Shipped weights: PPO, in greedy control.", "learned-ppo"),
+    "learned-general": Named(
+        "Shipped weights for any scenario, with no training on it.", general_policy, lambda scenario: True
+    ),
     "foresight": _class("The optimum with the future known: a bound.", "optima.foresight.Foresight"),
     "foresight-no-cross": _class(
         "The same without cross-charging. Sees the future.",
@@ -163,6 +168,8 @@ def default_policies(scenario: Scenario) -> list[str]:
 def _from_object(model: Any, scenario: Scenario, control: str | None, name: str | None) -> Policy:
     if not isinstance(model, Policy):
         return ExternalPolicy(model, scenario, control, name)
+    if type(model) is GeneralPolicy and not model.is_changed():  # it fits any scenario once set up for it
+        name, model = name or model.name, GeneralPolicy(scenario, model.weights)
     model.check_fits(scenario)
     if model.is_changed():
         return ExternalPolicy(model, scenario, model.control, name or model.name)
