@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: run test lint wheel bench install
+.PHONY: run test lint wheel clients floors bench install
 
 # Trains from a bad start to the proved optimum, then scores the shipped policies on GB weather.
 run: $(READY)
@@ -21,6 +21,15 @@ lint: $(READY)
 wheel: $(READY)
 	bash tests/check_wheel.sh
 
+# The clients that are too heavy for `test`: TorchRL, Minari and sb3-contrib.
+clients: $(READY)
+	$(BIN)/pip install -q --no-deps -r tests/clients/requirements.txt
+	$(BIN)/pytest -q -n 2 --dist loadfile tests/clients
+
+# Tests with the oldest versions that pyproject.toml allows.
+floors:
+	PYTHON=$(PYTHON) bash tests/check_floors.sh
+
 # Speed beside peers. Run it on an idle machine.
 bench: $(READY)
 	$(BIN)/pip install -q --no-deps -r tests/speed/requirements.txt
@@ -32,5 +41,5 @@ install: $(READY)
 $(READY): pyproject.toml requirements.txt
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install -q -c requirements.txt torch==2.13.0
-	$(BIN)/pip install -q -r requirements.txt -e '.[train,cluster,dev]'
+	$(BIN)/pip install -q -r requirements.txt -e '.[train,cluster,multiagent,dev]'
 	touch $@
