@@ -1,5 +1,6 @@
 """Models of Stable-Baselines3: scored and saved as they were trained, or else refused."""
 
+import dataclasses
 import zlib
 
 import gymnasium
@@ -21,6 +22,7 @@ from storegym.baselines import ValuePolicy
 from storegym.envs import StorageEnv
 
 SEEN = np.random.default_rng(0).uniform(0, 1, (200, 5)).astype(np.float32)
+GROUPED = dataclasses.replace(storegym.load_scenario("theorem1"), groups=2)
 
 
 def shaken(model):
@@ -64,7 +66,7 @@ LEARNERS = [
 
 @pytest.mark.parametrize(("algo", "options"), LEARNERS)
 @pytest.mark.parametrize(
-    ("scenario", "bounds"), [("two-store", (-1, 1)), ("two-store", (0, 1)), ("theorem1", (-0.5, 3))]
+    ("scenario", "bounds"), [("two-store", (-1, 1)), ("two-store", (0, 1)), (GROUPED, (-0.5, 3))]
 )
 def test_a_model_scores_the_same_by_evaluate_its_file_and_a_plain_loop(
     request, tmp_path, algo, options, scenario, bounds
