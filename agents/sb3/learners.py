@@ -12,10 +12,11 @@ from stable_baselines3.common.logger import Logger
 
 from ...model.scenario import Scenario
 from ..learner import Learner, input_scaling, load_torch, save_torch, spawn_seed, typical_play
-from ..network import NetworkPolicy
+from ..network import Layer, Network, NetworkPolicy
 from ..settings import PpoSettings, SacSettings
 from ..tensors import Tensors
-from .export import network_of
+from .export import layers_of
+from .lead_critic import LeadCriticPolicy
 from .training_env import TrainingEnv
 
 _SAMPLE, _WEIGHTS, _EPISODES, _ROUND = range(4)
@@ -26,16 +27,13 @@ class _BaselinesLearner(Learner):
     def __init__(self, scenario: Scenario, settings: PpoSettings | SacSettings, state: Tensors) -> None:
         self._scenario, self._settings = scenario, settings
         self._scales = {key: state[key] for key in _SCALES} if state else _scales(scenario, settings)
-        seed = spawn_seed(settings.seed, _EPISODES)
-        self._env = TrainingEnv(
-            scenario, settings.control, settings.environments, seed, settings.paired_reward, self._scales
-        )
+        self._env = TrainingEnv(scenario, settings, spawn_seed(settings.seed, _EPISODES), self._scales)
         self._model = self._build(spawn_seed(settings.seed, _WEIGHTS) % 2**32)
         self._model.set_logger(Logger(None, []))
         self.updates = math.ceil(settings.steps / self.update_steps)
         if state:
             load_torch(state, {"network": self._model.policy}, self._optimizers())
-            self._env.restore(state)
+            self._env.progress.restore(state)
 
     @abstractmethod
     def _build(self, seed: int) -> Any:
@@ -43,6 +41,10 @@ class _BaselinesLearner(Learner):
 
     @abstractmethod
     def _optimizers(self) -> dict[str, Any]: ...
+
+    @abstractmethod
+    def _actor(self) -> list[Layer]:
+        """The layers from a scaled observation to the action, with no exploration."""
 
     def learn(self, updates: range) -> None:
         model, whole = self._model, self.updates * self.update_steps
@@ -55,14 +57,12 @@ class _BaselinesLearner(Learner):
         model.learn(len(updates) * self.update_steps, log_interval=None, reset_num_timesteps=False)
 
     def policy(self) -> NetworkPolicy:
-        scaling = {"offset": self._scales["input.offset"], "scale": self._scales["input.scale"]}
-        network = network_of(self._model, self._scenario)._replace(**scaling)
+        network = Network(self._scales["input.offset"], self._scales["input.scale"], tuple(self._actor()))
         return NetworkPolicy(self._scenario, self._settings.control, network)
 
     def state(self) -> Tensors:
-        return (
-            self._scales | self._env.state() | save_torch({"network": self._model.policy}, self._optimizers())
-        )
+        weights = save_torch({"network": self._model.policy}, self._optimizers())
+        return self._scales | self._env.progress.state() | weights
 
 
 class PpoLearner(_BaselinesLearner):
@@ -71,14 +71,14 @@ class PpoLearner(_BaselinesLearner):
     def _build(self, seed: int) -> PPO:
         settings = self._settings
         assert isinstance(settings, PpoSettings)
-        rollout = max(min(settings.rollout_steps, settings.steps // settings.environments), 2)
-        self.update_steps = rollout * settings.environments
+        rollout = max(min(settings.rollout_steps, settings.steps // self._env.num_envs), 2)
+        self.update_steps = rollout * self._env.num_envs
         minibatch = next(
             size for size in range(min(settings.minibatch, self.update_steps), self.update_steps + 1)
             if self.update_steps % size == 0
         )  # fmt: skip
         model = PPO(
-            "MlpPolicy",
+            LeadCriticPolicy if self._env.shows_leads else "MlpPolicy",
             self._env,
             n_steps=rollout,
             batch_size=minibatch,
@@ -95,6 +95,9 @@ class PpoLearner(_BaselinesLearner):
 
     def _optimizers(self) -> dict[str, Any]:
         return {"adam": self._model.policy.optimizer}
+
+    def _actor(self) -> list[Layer]:
+        return layers_of(self._model.policy.mlp_extractor.policy_net, self._model.policy.action_net)
 
 
 class SacLearner(_BaselinesLearner):
@@ -113,7 +116,7 @@ class SacLearner(_BaselinesLearner):
     def _build(self, seed: int) -> SAC:
         settings = self._settings
         assert isinstance(settings, SacSettings)
-        self.update_steps = settings.environments
+        self.update_steps, self._action_scale = self._env.num_envs, settings.action_scale
         model = SAC(
             "MlpPolicy",
             self._env,
@@ -129,13 +132,18 @@ class SacLearner(_BaselinesLearner):
             seed=seed,
             device="cpu",
         )
-        _start_at(
-            model.actor.mu, settings.start and np.arctanh(np.clip(settings.start, -0.99, 0.99)).tolist()
-        )
+        if settings.start is not None:
+            squashed = np.clip(np.divide(settings.start, settings.action_scale), -0.99, 0.99)
+            _start_at(model.actor.mu, np.arctanh(squashed).tolist())
         return model
 
     def _optimizers(self) -> dict[str, Any]:
         return {"actor_adam": self._model.actor.optimizer, "critic_adam": self._model.critic.optimizer}
+
+    def _actor(self) -> list[Layer]:
+        actor, identity = self._model.actor, np.eye(len(self._scenario.shown_fleet), dtype=np.float32)
+        widened = Layer(identity * np.float32(self._action_scale), np.zeros_like(identity[0]), "identity")
+        return [*layers_of(actor.latent_pi, actor.mu, torch.nn.Tanh()), widened]
 
     def state(self) -> Tensors:
         buffer = self._model.replay_buffer
@@ -155,9 +163,12 @@ def _start_at(layer: Any, action: list[float] | None) -> None:
 
 
 def _scales(scenario: Scenario, settings: PpoSettings | SacSettings) -> Tensors:
-    """Scaling that standardises a plain rule's observations and its discounted returns."""
+    """Scaling that standardises a plain rule's observations, and gives returns a spread near 1."""
     observations, unserved = typical_play(scenario, spawn_seed(settings.seed, _SAMPLE))
-    returns = np.asarray(lfilter([1], [1, -settings.gamma], unserved[:, ::-1] / scenario.fleet.total_power))
-    # A paired reward is a small difference of two such returns.
-    spread = (returns.std() or 1.0) / (10 if settings.paired_reward else 1)
+    if settings.paired_reward:
+        # A paired return is the worth of what exploration moved: about a tenth of a step at full power.
+        spread = scenario.step_hours / 10
+    else:
+        rewards = unserved[:, ::-1] / scenario.fleet.total_power
+        spread = np.std(lfilter([1], [1, -settings.gamma], rewards)) or 1.0
     return input_scaling(observations) | {"reward": np.array(1 / spread)}
