@@ -32,9 +32,11 @@ from .units import FRACTION, PERCENT, convert
 
 _SIZES = ("energy_capacity", "discharge_power", "charge_power", "stored_charge_power")
 _ONE_WAY = ("charge_efficiency", "discharge_efficiency")
-_SHARES = dict.fromkeys(("efficiency", *_ONE_WAY, "depth_of_discharge", "max_fraction"), read_efficiency)
-_SHARES["self_discharge"] = read_leak
-# For a field, those that also settle it. What a store has if none does, and a value to try for an empty cell.
+_SHARES = dict.fromkeys(
+    ("efficiency", "discharge_efficiency", "depth_of_discharge", "max_fraction"), read_efficiency
+)
+_SHARES |= {"charge_efficiency": read_share, "self_discharge": read_leak}
+# For a field, the others that also settle it.
 _SETTLED_BY = {
     "charge_power": ("stored_charge_power",),
     "stored_charge_power": ("charge_power",),
@@ -42,6 +44,7 @@ _SETTLED_BY = {
     "min_fraction": ("depth_of_discharge",),
     "depth_of_discharge": ("min_fraction",),
 }
+# What a store has if nothing settles a field, and a value to try for an empty cell.
 _DEFAULTS = {
     "charge_power": ("discharge_power", 0),
     "efficiency": ("1", 0.9),
@@ -71,6 +74,11 @@ def read_stores(
     table, sheets = _sizes(table, columns, options, power_unit)
     sheets |= _other_fields(table, columns, sheets["energy_capacity"], power_unit)
     _apply_shares_of_power(table, columns, sheets)
+    if header := columns.get("charge_efficiency"):
+        # PyPSA gives a store that cannot charge an efficiency of 0 on the way in.
+        way_in = sheets["charge_efficiency"]
+        way_in[(way_in == 0) & (sheets["charge_power"] == 0)] = 1
+        table.require(~(way_in <= 0.01), header, "is 1% or less, though the store can charge")
     _fill_in(table, columns, options, sheets)
     _report_fields(table, columns)
     if "count" in columns:

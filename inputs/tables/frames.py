@@ -1,4 +1,4 @@
-"""The cells of a pandas object or of a Parquet file, spelt as a text file would hold them."""
+"""The cells of a pandas object or of a Parquet file, spelt as those of a workbook are."""
 
 import io
 from typing import Any
@@ -8,7 +8,7 @@ import pandas as pd
 
 from ...common import limits
 from ...common.errors import InputError
-from .cells import Row
+from .cells import Row, Stored
 from .grid import CELLS, COLUMNS, Grid
 
 
@@ -24,7 +24,7 @@ def read_frame(frame: pd.DataFrame | pd.Series, source: str) -> tuple[Row, Grid]
     columns = [(name, column) for name, column in named if name] + list(frame.items())
     cells = np.array([_texts(column) for _, column in columns], object).T
     headers = tuple(" ".join(map(str, name)) if isinstance(name, tuple) else str(name) for name, _ in columns)
-    return headers, Grid(source, cells.ravel().tolist(), np.full(len(frame), len(columns)), ",")
+    return headers, Grid(source, cells.ravel().tolist(), np.full(len(frame), len(columns)), None)
 
 
 def read_parquet(content: bytes, source: str) -> tuple[Row, Grid]:
@@ -61,11 +61,11 @@ def _texts(column: pd.Series) -> list[str]:
     if isinstance(column.dtype, pd.PeriodDtype):
         column = column.dt.to_timestamp()
     if pd.api.types.is_timedelta64_dtype(column):
-        texts = [f"{hours!r} h" for hours in (column / pd.Timedelta(hours=1)).tolist()]
+        texts = [Stored(f"{hours!r} h") for hours in (column / pd.Timedelta(hours=1)).tolist()]
     elif pd.api.types.is_datetime64_any_dtype(column):
         texts = _stamps(pd.DatetimeIndex(column))
     else:
-        texts = list(map(str, column.tolist()))
+        texts = [Stored(cell) if isinstance(cell, float) else str(cell) for cell in column.tolist()]
     for index in np.flatnonzero(column.isna()):
         texts[index] = ""
     return texts

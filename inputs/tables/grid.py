@@ -22,7 +22,7 @@ class Grid:
     Args:
         cells: The cells of all rows, end to end.
         widths: How many cells each row has.
-        separator: None for a workbook, and empty for a file of one column.
+        separator: None for a workbook or a frame, and empty for a file of one column.
     """
 
     def __init__(self, source: str, cells: Sequence[str], widths: Ints, separator: str | None) -> None:

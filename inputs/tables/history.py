@@ -185,6 +185,19 @@ def _rows(span: Span, source: str, columns: str, options: SeriesOptions) -> Rows
         notice(
             f"{source}: has only the days from {days[0]} to {days[1]} (see {options.setting('from_date')})"
         )
+    first, last = span.clock[[0, -1]] % DAY
+    if (
+        timing.marks is None
+        and not span.clocks.labels
+        and first == span.lengths[0]
+        and last == 0
+        and days[0] < days[1]
+    ):
+        advice = timing.table.advice("time_marks", "end")
+        notice(
+            f"{source}: its times are read as starts, though the last is a midnight. If they are ends, set "
+            f"{advice}"
+        )
     clock = span.starts + (span.offset or 0) if span.clocks.standard else span.clock
     rows = Rows(source, columns, span.values, np.r_[span.starts, span.ends[-1]], clock, span.offset)
     if not absent.any():

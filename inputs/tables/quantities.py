@@ -110,6 +110,8 @@ class Quantities:
                 raise self.table.error(f"column {header}: its unit is not one of power or energy, such as MW")
             values = convert(values, unit, electrical(unit.kind, self.power_unit))
             terms.append(Term(header, weight, values, unit.kind == "energy"))
+        if self.options.unit and not bare:
+            self.table.notice(f"{self.options.setting('unit')} is not used, as the table states its units")
         if bare and assumed is None:
             what = (
                 f"column {bare[0]} has no unit and is" if len(bare) == 1 else "its columns with no unit are"

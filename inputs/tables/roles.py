@@ -23,6 +23,7 @@ _OUTFLOW_WORDS |= {"feed", "interchange", "spare", "headroom", "erzeugung", "ein
 _OUTFLOW_WORDS |= {"hydro", "nuclear", "coal", "lignite", "biomass", "generated", "gen", "renewable", "rtpv"}
 _VERSION_WORDS = {"forecast", "forecasted", "prévision", "prognose", "imputed", "adjusted"}
 _UNRELATED_WORDS = {"temperature", "temp", "price", "cost", "id", "index", "unnamed", "weekday", "week"}
+_LABEL_WORDS = {"area", "zone", "region", "name", "type", "id", "class", "category", "code", "flag"}
 _SAMPLE_ROWS = 50
 
 
@@ -42,8 +43,9 @@ def is_supply(header: Header) -> bool:
 
 
 def is_demand(header: Header) -> bool:
-    """Whether a column is called demand."""
-    return header.has(_LOAD_WORDS | NET_WORDS) and not is_supply(header) and not header.has({"factor"})
+    """Whether a column is called demand, as "Load factor" and "Load area" are not."""
+    about = header.has({"factor"}) or (header.unit is None and not _LABEL_WORDS.isdisjoint(header.words[-1:]))
+    return header.has(_LOAD_WORDS | NET_WORDS) and not is_supply(header) and not about
 
 
 def is_rival(header: Header) -> bool:

@@ -65,9 +65,9 @@ class Span:
         """Only these rows, given by index or by mask."""
         return replace(self, **{name: getattr(self, name)[..., rows] for name in _ARRAYS})
 
-    def timing(self, index: int = 0) -> Timing:
-        """The timing of the table that a row is from."""
-        return self.parts[self.part[index]].timing
+    def timing(self, index: int | None = None) -> Timing:
+        """The timing of the table that a row is from, or else of the first table."""
+        return self.parts[0 if index is None else self.part[index]].timing
 
     def label(self, index: int) -> str:
         """A row and its time, for a message."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...common import limits
 from ...common.arrays import Ints
-from ...common.errors import InputError
+from ...common.errors import InputError, notice
 from ...common.files import read_bytes
 from ...common.text import decode
 from .columns import Table
@@ -33,6 +33,8 @@ def read_table(source: Source, options: TableOptions, most_rows: int) -> Table:
     """The table in a CSV, TSV, xlsx or Parquet file, or in a frame. The content decides, not the name."""
     settings = (options.encoding, options.sheet, options.decimal, most_rows)
     grid, headers, rows = once([source], settings, lambda: _parse(source, options, most_rows))
+    if options.sheet is not None and grid.separator is not None:
+        notice(f"{grid.source}: {options.setting('sheet')} is not used, as this is no workbook")
     return select_rows(Table(grid, headers, rows, rows + 1, options))
 
 

@@ -124,6 +124,8 @@ def read_timing(table: Table, options: SeriesOptions, step_hours: float) -> Timi
         timing = Timing(table, (chosen,) if chosen else (), clock, False, counted=True, lengths=lengths)
         if options.time_column != "none":
             table.notice(f"has no dates, so each row is one step of {step_hours:g} h")
+    if options.timezone and not timing.dated:
+        table.notice(f"{options.setting('timezone')} is not used, as the table has no dates")
     if options.time_marks and timing.lengths is not None:
         table.notice(f"{options.setting('time_marks')} is not used, as the table settles where rows start")
     return timing
@@ -155,7 +157,8 @@ def _from_stamps(table: Table, options: SeriesOptions, found: list[Header]) -> T
         if np.abs(offsets).max() > 14 * HOUR or np.ptp(offsets) > 2 * HOUR:
             _only(table, starts)
     marks = options.time_marks or _marks(header)
-    if marks is None and header.name in _END_NAMES and (clock % DAY).any():
+    to_24 = any(split_stamp(cell)[1].startswith("24:") for cell in table.cells(header, 300))
+    if marks is None and (header.name in _END_NAMES or to_24) and (clock % DAY).any():
         table.notice(f"column {header} is read as the end of each row (see {options.setting('time_marks')})")
         marks = "end"
     timing = Timing(table, (header,), clock, offsets=offsets, marks=marks)
@@ -296,9 +299,8 @@ def _within_days(days: Timing, parts: dict[str, Header], chosen: Header | None, 
         timing = replace(days, columns=columns, clock=days.clock + seconds, offsets=offsets, marks=marks)
         return _with_ends(_with_header_offset(timing, header), header, ends, "time")
     if counter is None or (len(np.unique(days.clock)) == len(table) > 1 and counter == parts.get("count")):
-        return replace(
-            days, lengths=np.array([DAY]) if len(table) == 1 else days.lengths, marks=marks or "start"
-        )
+        lengths = np.array([DAY]) if len(table) == 1 and days.lengths is None else days.lengths
+        return replace(days, lengths=lengths, marks=marks or "start")
     days = replace(days, columns=(*days.columns, counter), marks=marks)
     if counter == parts.get("hour"):
         return _with_hours(days, counter, parts.get("minute"))

@@ -51,9 +51,10 @@ def _totals(table: Table, amounts: Floats, name: Header | None, noun: str) -> np
     if unlabelled.any():
         # Stores of one duration often add up by chance. Several sums, or a grand total without them, do not.
         ratios = np.arctan2(amounts[:, -1], amounts[:, 0])
-        confirmed = _labelled_sums(amounts * ~unlabelled[:, None], fewest)
-        if (confirmed & ~totals).any() or (unlabelled.sum() > 1 and not np.allclose(ratios, ratios[0])):
-            totals |= confirmed | unlabelled
+        whole = amounts[~unlabelled & ~totals].sum(axis=0)
+        confirmed = np.isclose(amounts[totals], whole, rtol=_ROUNDING, atol=0).all(axis=1).any()
+        if confirmed or (unlabelled.sum() > 1 and not np.allclose(ratios, ratios[0])):
+            totals |= unlabelled
         else:
             table.notice(
                 f"{table.some_rows(unlabelled)} is the sum of the rows above, and is read as a {noun}. "

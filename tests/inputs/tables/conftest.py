@@ -1,8 +1,10 @@
 import itertools
+import re
 
 import openpyxl
 import pytest
 
+from storegym.common.documents import assign, parse_assignments
 from storegym.common.errors import InputError
 from storegym.inputs.tables.fleet import read_stores
 from storegym.inputs.tables.history import read_series
@@ -26,10 +28,34 @@ def save(tmp_path):
 
 
 @pytest.fixture
-def history(save):
-    def read(*contents, step=1.0, renewables=None, **options):
-        rows = read_series(list(map(save, contents)), DemandOptions(**options), "MW", step, renewables)
-        return rows.at_steps(step)
+def series(save):
+    """Some tables at their own rows."""
+
+    def read(*contents, step=1.0, renewables=None, kind=DemandOptions, **options):
+        return read_series(list(map(save, contents)), kind(**options), "MW", step, renewables)
+
+    return read
+
+
+@pytest.fixture
+def history(series):
+    return lambda *contents, step=1.0, **options: series(*contents, step=step, **options).at_steps(step)
+
+
+@pytest.fixture
+def advised(series, refusal):
+    """What is read with the first value that a refusal offers for each key that it names."""
+
+    def read(*contents, read=series, **options):
+        document = {}
+        offers = re.findall(
+            r'(?:demand|supply\[0\]|stores_format)\.([\w.]+) = ("[^"]*"|\{.*?\}|[\d.]*\d)',
+            refusal(read, *contents, **options),
+        )
+        assert offers
+        for key, value in parse_assignments(map("=".join, offers[::-1])).items():
+            assign(document, key, value)
+        return read(*contents, **options | document)
 
     return read
 

@@ -3,7 +3,7 @@
 import pytest
 
 from storegym.inputs.tables.history import read_weather
-from storegym.inputs.tables.options import DemandOptions
+from storegym.inputs.tables.options import DemandOptions, SupplyOptions
 
 NESO = """SETTLEMENT_DATE,SETTLEMENT_PERIOD,ND,TSD,EMBEDDED_WIND_GENERATION,EMBEDDED_WIND_CAPACITY,\
 EMBEDDED_SOLAR_GENERATION,EMBEDDED_SOLAR_CAPACITY
@@ -91,3 +91,75 @@ def test_weather_is_load_and_two_capacity_factors(save):
 def test_generation_is_not_taken_for_a_capacity_factor(demand, refusal):
     message = refusal(demand, "load,wind,solar\n10,0.5,0\n10,40,0\n", renewables=(1, 1))
     assert "row 3, column 'wind': '40' is not a capacity factor" in message
+
+
+@pytest.mark.parametrize("header", ["Net export (MW)", "Net surplus", "Net generation (MWh)", "Production"])
+def test_the_advice_for_a_column_of_supply_turns_its_sign(advised, header):
+    assert advised(f"{header}\n2\n-3\n").values.tolist() == [-2, 3]
+
+
+@pytest.mark.parametrize("header", ["Net import (MW)", "Load net of wind", "Residual"])
+def test_a_column_that_is_positive_in_a_shortfall_needs_no_setting(demand, header):
+    assert demand(f"{header}\n2\n") == [2]
+
+
+@pytest.mark.parametrize("column", [{"load": 1, "LOAD": 1}, {"Load (MW)": 1, "1": 1}, {"*": 1, "wind": -1}])
+def test_a_column_cannot_count_twice(demand, refusal, column):
+    assert "is named twice" in refusal(demand, "Load (MW),Wind (MW)\n5,1\n", column=column)
+
+
+@pytest.mark.parametrize("header", ["Wind capacity factor", "wind_cf", "wind"])
+def test_no_unit_is_applied_to_capacity_factors(demand, header):
+    assert demand(f"load,{header}\n2,0.5\n", unit="GW", column={"load": 1, header: -600}) == [1700]
+
+
+def test_capacity_factors_alone_need_a_capacity(demand, advised):
+    assert advised("Wind factor\n0.5\n", kind=SupplyOptions).values.tolist() == [50]
+    assert demand("Load profile\n0.5\n", unit="GW") == [500]
+
+
+@pytest.mark.parametrize(
+    ("column", "total"),
+    [
+        ("*", 7),
+        ("*_WIND_*", 3),
+        ("*_wind_1", 1),
+        ("a*", 5),
+        (["a_WIND_1", "a_PV_1"], 5),
+        ({"*WIND*": 2, "*PV*": -1}, 2),
+    ],
+)
+def test_a_pattern_adds_up_the_columns_of_power_that_fit_it(demand, column, total):
+    header = "Hour,a_WIND_1,b_WIND_2,a_PV_1,a_price,a_WIND_capacity,a_WIND_profile,area"
+    assert (
+        demand(f"{header}\n1,1,2,4,50,100,0.5,north\n2,1,2,4,50,100,0.5,north\n", column=column)
+        == [total] * 2
+    )
+
+
+def test_an_exact_header_wins_over_a_pattern(demand):
+    assert demand("Load*,Load 2\n1,2\n", column="Load*") == [1]
+
+
+def test_a_total_among_the_columns_counts_once(demand, caplog):
+    content = "North,South,Total\n1,2,3\n5,2,7\n"
+    assert demand(content) == demand(content, column="*") == [3, 7]
+    assert "'Total' is the sum of the others" in caplog.text
+    assert demand("A,B,C\n1,2,3\n2,4,6\n", column="*") == [6, 12]
+
+
+def test_supply_is_all_columns_of_generation_unless_it_is_set(demand, caplog):
+    content = "Wind [MW],Solar [MW],Oil [MW],Pump consumption [MW],Wind forecast [MW],Price\n1,2,n/e,4,8,16\n"
+    assert demand(content, kind=SupplyOptions, scale=2) == [6]
+    assert "added up the columns 'Wind [MW]', 'Solar [MW]' and ignored" in caplog.text
+
+
+def test_scale_is_of_the_load_alone(demand):
+    assert demand(NESO, step=0.5, renewables=(2000, 3000), scale=2) == pytest.approx([700, 1500])
+
+
+def test_a_number_is_a_header_before_it_is_a_place(demand, caplog):
+    content = "Hour,1,2,3\n1,10,20,30\n2,10,20,30\n"
+    assert demand(content, column=2) == [20, 20]
+    assert demand(content, column=4) == [30, 30]
+    assert "no header is '4', so it means column 4, '3'" in caplog.text

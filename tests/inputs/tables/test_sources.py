@@ -1,0 +1,246 @@
+"""A year in the layout of each public source, with made-up numbers and both changes of the clocks."""
+
+from datetime import UTC, datetime, timedelta
+from functools import cache
+from typing import NamedTuple
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pytest
+
+HOUR = timedelta(hours=1)
+
+
+class Row(NamedTuple):
+    start: datetime
+    end: datetime
+    load: int
+
+
+@cache
+def year(zone, minutes=60):
+    """The rows of 2023 in local time. No two loads in a day are alike, so a row that is moved shows."""
+    first, length = datetime(2023, 1, 1, tzinfo=ZoneInfo(zone)).astimezone(UTC), timedelta(minutes=minutes)
+    edges = [(first + row * length).astimezone(ZoneInfo(zone)) for row in range(8760 * 60 // minutes + 1)]
+    return [Row(edges[row], edges[row + 1], 20_000 + 4 * (row * 37 % 1009)) for row in range(len(edges) - 1)]
+
+
+def naive(time):
+    return time.replace(tzinfo=None)
+
+
+def utc(time):
+    return time.astimezone(UTC)
+
+
+def american(time):
+    return f"{time.month}/{time.day}/{time.year} {(time.hour - 1) % 12 + 1}:{time:%M:%S %p}"
+
+
+def german(number):
+    return f"{number:,.2f}".translate(str.maketrans(",.", ".,"))
+
+
+def entsoe_old(rows):
+    yield '"Time (CET/CEST)","Day-ahead Total Load Forecast [MW] - BZN|XX","Actual Total Load [MW] - BZN|XX"'
+    for start, end, load in rows:
+        time, length = naive(start), utc(end) - utc(start)
+        while time == naive(start) or time < naive(end):
+            values = f'"{load + 5}","{load}"' if time == naive(start) else '"",""'
+            yield f'"{time:%d.%m.%Y %H:%M} - {time + length:%d.%m.%Y %H:%M}",{values}'
+            time += length
+    yield f'"{end:%d.%m.%Y %H:%M} - {end + length:%d.%m.%Y %H:%M}","20000","-"'
+
+
+def entsoe_new(rows):
+    def spelt(time):
+        near = (utc(time) - HOUR).astimezone(time.tzinfo).dst() != (utc(time) + HOUR).astimezone(
+            time.tzinfo
+        ).dst()
+        return f"{time:%d/%m/%Y %H:%M:%S}" + f" ({time:%Z})" * near
+
+    yield '"MTU (CET/CEST)","Area","Actual Total Load (MW)","Day-ahead Total Load Forecast (MW)"'
+    yield from (f'"{spelt(start)} - {spelt(end)}","BZN|XX","{load}.00","7.00"' for start, end, load in rows)
+
+
+def ercot_archive(rows):
+    yield "Hour Ending,COAST,EAST,FWEST,NORTH,ERCOT"
+    for row, (start, _, load) in enumerate(rows):
+        zones = [5000 + row % 700, 2000 + row * 7 % 900, 3000 + row * 3 % 500]
+        cells = ",".join(f'"{value:,.2f}"' for value in (*zones, load - sum(zones), load))
+        yield f"{start:%m/%d/%Y} {start.hour + 1:02}:00{' DST' * start.fold},{cells}"
+
+
+def ercot_daily(rows):
+    yield "OperDay,HourEnding,NORTH,SOUTH,TOTAL,DSTFlag"
+    for start, _, load in rows:
+        yield f"{start:%m/%d/%Y},{start.hour + 1:02}:00,9000,{load - 9000},{load},{'NY'[start.fold]}"
+
+
+def pjm_metered(rows):
+    yield "datetime_beginning_utc,datetime_beginning_ept,nerc_region,mkt_region,zone,load_area,mw,is_verified"
+    for start, _, load in rows:
+        times = f"{american(utc(start))},{american(start)}"
+        yield f"{times},RFC,WEST,HILL,HILL1,{load - 700},True"
+        yield f"{times},RFC,WEST,HILL,HILL2,700,{start.day < 20}"
+        yield f"{times},SERC,SOUTH,VALE,VALE,900,True"
+        yield f"{times},RTO,RTO,RTO,RTO,{load + 900},False"
+
+
+def pjm_hour_ending(rows):
+    """Nothing in the header says that the times are ends, and the days run backwards."""
+    yield "Datetime,ZONE_MW"
+    yield from (
+        f"{naive(start) + HOUR},{load}.0"
+        for start, _, load in sorted(rows, key=lambda row: -row.start.toordinal())
+    )
+
+
+def smard(rows):
+    yield "\ufeffDatum von;Datum bis;Netzlast [MWh] Originalauflösungen"
+    for start, end, load in rows:
+        yield f"{start:%d.%m.%Y %H:%M};{end:%d.%m.%Y %H:%M};{german(load * ((utc(end) - utc(start)) / HOUR))}"
+
+
+def smard_earlier(rows):
+    yield "Datum;Anfang;Ende;Gesamt (Netzlast) [MWh] Berechnete Auflösungen;Residuallast [MWh] Berechnete"
+    for start, _, load in rows:
+        yield f"{start:%d.%m.%Y;%H:%M};{naive(start) + HOUR:%H:%M};{german(load)};{german(load / 2)}"
+
+
+def smard_english(rows):
+    yield "Start date;End date;grid load [MWh] Calculated resolutions"
+    for *times, load in rows:
+        spelt = (
+            f"{time:%b} {time.day}, {time.year} {(time.hour - 1) % 12 + 1}:{time:%M %p}" for time in times
+        )
+        yield f"{';'.join(spelt)};{load:,.2f}"
+
+
+def opsd(rows):
+    yield (
+        "utc_timestamp,cet_cest_timestamp,XX_load_actual_entsoe_transparency,"
+        "XX_load_forecast_entsoe_transparency,XX_solar_capacity,XX_solar_generation_actual"
+    )
+    yield "2022-12-31T22:00:00Z,2022-12-31T23:00:00+0100,,,900,"
+    yield from (
+        f"{utc(start):%Y-%m-%dT%H:%M:%SZ},{start:%Y-%m-%dT%H:%M:%S%z},{load},7,900,5"
+        for start, _, load in rows
+    )
+
+
+def eia_dashboard(rows):
+    yield (
+        "BA Code,Timestamp (Hour Ending),Demand (MWh),Demand Forecast (MWh),Net Generation (MWh),"
+        "Total Interchange (MWh)"
+    )
+    for _, end, load in rows:
+        time = f"{(end.hour - 1) % 12 + 1} {'ap'[end.hour // 12]}.m. {end:%Z}"
+        yield f"XYZ,{end.month}/{end.day}/{end.year} {time},{load},7,{load + 9},9"
+
+
+def eia_balance(rows):
+    yield (
+        '"Balancing Authority","Data Date","Hour Number","Local Time at End of Hour",'
+        '"UTC Time at End of Hour","Demand Forecast (MW)","Demand (MW)","Net Generation (MW)",'
+        '"Total Interchange (MW)","Sum(Valid DIBAs) (MW)","Demand (MW) (Imputed)",'
+        '"Demand (MW) (Adjusted)","Region"'
+    )
+    for area, more in (("ABC", 1), ("XYZ", 0)):
+        for start, end, load in rows:
+            number = (utc(end) - utc(start.replace(hour=0, fold=0))) // HOUR
+            times = f"{start:%m/%d/%Y},{number},{american(end)},{american(utc(end))}"
+            yield f'{area},{times},7,"{load + more:,}","1,000",-9,-9,,"{load:,}",MIDW'
+
+
+def aemo(rows):
+    yield "REGION,SETTLEMENTDATE,TOTALDEMAND,RRP,PERIODTYPE"
+    yield from (f"ZZ1,{end:%Y/%m/%d %H:%M:%S},{load},61.5,TRADE" for _, end, load in rows)
+
+
+def hours_to_25(rows):
+    """Hour 3 is skipped in spring, and the hours of the long day are counted on."""
+    yield "Date,HE,Load (MW)"
+    for start, end, load in rows:
+        counted = (utc(end) - utc(start.replace(hour=0, fold=0))) // HOUR
+        yield f"{start:%Y-%m-%d},{max(counted, start.hour + 1)},{load}"
+
+
+def row_a_day(rows):
+    days = {}
+    for line in list(hours_to_25(rows))[1:]:
+        day, hour, load = line.split(",")
+        days.setdefault(day, [""] * 25)[int(hour) - 1] = load
+    yield "Date," + ",".join(f"HE{hour:02}" for hour in range(1, 26))
+    yield from (",".join([day, *loads]) for day, loads in days.items())
+
+
+BERLIN, CHICAGO, NEW_YORK = "Europe/Berlin", "America/Chicago", "America/New_York"
+SOURCES = [
+    (entsoe_old, BERLIN, 60, {}, 1),
+    (entsoe_old, BERLIN, 15, {}, 1),
+    (entsoe_new, BERLIN, 60, {}, 1),
+    (entsoe_new, BERLIN, 30, {}, 1),
+    (ercot_archive, CHICAGO, 60, {}, None),
+    (ercot_daily, CHICAGO, 60, {}, None),
+    (pjm_metered, NEW_YORK, 60, {"where": {"zone": "HILL"}}, -5),
+    (pjm_hour_ending, NEW_YORK, 60, {}, None),
+    (smard, BERLIN, 30, {}, None),
+    (smard_earlier, BERLIN, 60, {"column": "Gesamt (Netzlast)*"}, None),
+    (smard_english, BERLIN, 60, {}, None),
+    (opsd, BERLIN, 60, {"column": "XX_load_actual_entsoe_transparency"}, 1),
+    (eia_dashboard, CHICAGO, 60, {}, -6),
+    (eia_balance, "America/Los_Angeles", 60, {"where": {"Balancing Authority": "XYZ"}}, -8),
+    (aemo, "Australia/Brisbane", 30, {}, 10),
+    (hours_to_25, CHICAGO, 60, {}, None),
+    (row_a_day, CHICAGO, 60, {}, None),
+]
+
+
+def check(read, rows):
+    assert read.values.tolist() == [row.load for row in rows]
+    assert set(np.diff(read.edges)) == {(utc(rows[0].end) - utc(rows[0].start)).seconds}
+
+
+@pytest.mark.parametrize(("layout", "zone", "minutes", "options", "offset"), SOURCES)
+def test_a_year_keeps_each_row_in_its_place(series, layout, zone, minutes, options, offset):
+    rows = year(zone, minutes)
+    read = series("\r\n".join(layout(rows)), **options)
+    check(read, rows)
+    assert read.clock.astype("datetime64[s]").tolist() == [naive(row.start) for row in rows]
+    assert read.offset == (None if offset is None else 3600 * offset)
+
+
+@pytest.mark.parametrize(("layout", "zone", "minutes", "options", "offset"), SOURCES)
+@pytest.mark.parametrize("days", [(70, 86), (301, 310)])
+def test_one_clock_change_reads_the_same_with_its_zone_set(
+    series, layout, zone, minutes, options, offset, days
+):
+    rows = [row for row in year(zone, minutes) if days[0] <= row.start.timetuple().tm_yday <= days[1]]
+    content = "\n".join(layout(rows)).replace("2022-12-31T22:00:00Z,2022-12-31T23:00:00+0100,,,900,", "")
+    check(series(content, **options), rows)
+    read = series(content, timezone=zone, **options)
+    check(read, rows)
+    assert read.edges[0] == rows[0].start.timestamp()
+
+
+@pytest.mark.parametrize("layout", [pjm_metered, eia_balance, smard_earlier, opsd])
+def test_a_file_that_needs_a_choice_gets_one_refusal_whose_advice_works(advised, layout):
+    assert len(advised("\n".join(layout(year(BERLIN)[:48]))).values) == 48
+
+
+def test_monthly_files_join_across_both_clock_changes(series):
+    rows = year(CHICAGO)
+    months = [[row for row in rows if row.start.month == month] for month in range(12, 0, -1)]
+    check(series(*("\n".join(ercot_daily(month)) for month in months)), rows)
+
+
+def test_aemo_rows_go_from_half_an_hour_to_five_minutes(series):
+    rows = year("Australia/Brisbane", 30)[:48]
+    end = rows[-1].end
+    short = [Row(end, end + timedelta(minutes=5 * (row + 1)), 100 + row) for row in range(24)]
+    read = series("\n".join(aemo(rows + short)))
+    assert np.diff(read.edges).tolist() == [1800] * 48 + [300] * 24
+    assert read.at_steps(1.0).values[-3:] == pytest.approx(
+        [(rows[-2].load + rows[-1].load) / 2, 105.5, 117.5]
+    )
