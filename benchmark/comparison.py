@@ -13,7 +13,7 @@ from .metrics import Estimate
 from .reference import Reference
 from .result import Result, as_document
 
-BASELINE = "ggddf-ggcdf"
+BASELINE, NO_STORAGE = "ggddf-ggcdf", "none"
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class Comparison:
     @property
     def best_rule(self) -> str:
         """The rule with the least EENS here. The paper's wins a tie."""
-        means = {name: self.results[name].unserved.mean() for name in RULES if name in self.results}
+        means = {name: self.results[name].eens.mean or 0.0 for name in RULES if name in self.results}
         best = min(means, key=means.__getitem__)
         return best if self.results[best].difference(self.results[BASELINE]).mean else BASELINE
 

@@ -11,20 +11,18 @@ import numpy as np
 from ..agents.registry import policy_for
 from ..baselines.policy import Policy
 from ..baselines.rule_policy import RulePolicy
-from ..common import limits
 from ..common.arrays import Floats
-from ..common.errors import check_choice, check_whole, notice
-from ..common.streams import SPLITS
+from ..common.errors import check_whole, notice
 from ..common.version import __version__
 from ..common.workers import Pool, open_pool
 from ..inputs.loader import ScenarioLike, as_scenario
 from ..model.demand.custom import Custom
-from ..model.demand.trace import Trace
-from ..model.outcome import TOTALS
+from ..model.outcome import DETAILS, TOTALS, loss_energy
 from ..model.scenario import Scenario
 from .result import Result
+from .sample import design_of, episode_count, mean_load_energy
 
-DEFAULT_EPISODES = 1000
+_COLUMNS = len(TOTALS + DETAILS)
 
 Progress = Callable[[str, int, int], None]
 
@@ -45,38 +43,26 @@ def evaluate(
     Args:
         scenario: A name, a path or a `Scenario`.
         policy: Anything that `make_policy` takes: a name, a path, or any object with `predict`.
-        episodes: How many to play. Default: 1,000, or all that a trace holds.
+        episodes: How many to play. Default: 1,000, or all that a trace holds. A load that is played in
+            pieces gets the next multiple of their number.
         seed: Selects the episodes.
         control: What an object of your own decides. Our policies know theirs.
         split: "test", or "validation" or "train" while you are still choosing.
         workers: Local cores to share the work among. The result does not depend on it.
         scheduler: The address of a Dask scheduler to hand the work to.
+
+    Example:
+        >>> print(evaluate("example-2.1", "ggddf-ggcdf").eens)
+        100 MWh (one episode, so no standard error)
     """
     scenario = as_scenario(scenario)
     count = episode_count(scenario, episodes, split)
     policy = policy_for(policy, scenario, control)
     with open_pool(workers, scheduler) as pool:
-        return score(scenario, policy, count, seed, split=split, pool=pool)
-
-
-def episode_count(scenario: Scenario, asked: int | None, split: str = "test") -> int:
-    """How many episodes to play, with a notice of what a trace lacks or has left over."""
-    check_choice("split", split, SPLITS)
-    if asked is not None:
-        asked = check_whole("episodes", asked, 1, limits.EPISODES)
-    held = scenario.episode_count
-    if held is None or split != "test":
-        return asked or DEFAULT_EPISODES
-    if asked is not None and asked < held:
-        return asked
-    if asked is not None and asked > held:
-        notice(f"The history holds {held:,} of the {asked:,} episodes asked for. Each is scored once.")
-    if isinstance(scenario.demand, Trace) and (tail := len(scenario.demand.values) - held * scenario.steps):
-        notice(
-            f"The last {tail * scenario.step_hours:g} h of the history are dropped: "
-            f"they do not fill an episode of {scenario.horizon_hours:g} h."
-        )
-    return held
+        result = score(scenario, policy, count, seed, split=split, pool=pool)
+    if result.threshold_note:
+        notice(f"LOLE {result.threshold_note}.")
+    return result
 
 
 def score(
@@ -91,7 +77,7 @@ def score(
 ) -> Result:
     """`evaluate`, for a policy that is known to fit and a count from `episode_count`."""
     pool, seed = pool or Pool(), check_whole("seed", seed, 0)
-    totals, seconds = np.empty((episodes, len(TOTALS))), 0.0
+    totals, seconds = np.empty((episodes, _COLUMNS)), 0.0
     parts = chunks(scenario, policy, episodes, pool.workers)
     answers = pool_for(pool, scenario, policy).map(
         functools.partial(_play, scenario, policy, split, seed), parts
@@ -112,8 +98,13 @@ def score(
         policy=policy.name,
         control=policy.control,
         sees_future=policy.sees_future,
-        totals=totals,
+        totals=totals[:, : len(TOTALS)],
         seconds=seconds,
+        details=dict(zip(DETAILS, totals.T[len(TOTALS) :], strict=True)),
+        design=design_of(scenario, split),
+        load_energy=mean_load_energy(scenario, split, seed, episodes),
+        loss_threshold=loss_energy(scenario) / scenario.step_hours,
+        made_with=scenario.made_with,
     )
 
 
@@ -133,4 +124,4 @@ def _play(scenario: Scenario, policy: Policy, split: str, seed: int, part: range
     episodes = scenario.episodes(split, seed, np.arange(part.start, part.stop))
     start = time.perf_counter()
     outcome = policy.play(episodes)
-    return outcome.totals[:, : len(TOTALS)], time.perf_counter() - start
+    return outcome.totals[:, :_COLUMNS], time.perf_counter() - start

@@ -6,20 +6,28 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 # scipy.stats has Wilson's and the quantile's interval too, but importing it would slow every command.
-from scipy.special import bdtr, stdtrit
+from scipy.special import bdtr
 
 from ..common.arrays import Floats
+from .design import INDEPENDENT, Design
 
 Z95 = 1.959964
 # Values this close, against their size, differ only by a solver's or a sum's rounding.
 _ROUNDING = 1e-9
+# An interval was measured to hold the truth 93 times in 100 or more once this many episodes bear on it.
+# Advice aims higher, so that a run which follows it is likely to have enough.
+ENOUGH, _ADVISED = 30, 40
 
 
 class Estimate(NamedTuple):
     """A figure with its standard error and 95% interval.
 
     Where the sample cannot support them, they are None and `note` says why. So is a `mean` that is
-    undefined. `str()` gives the digits that the error supports.
+    undefined. A `note` beside them all is a caution. `str()` gives the digits that the error supports.
+
+    Example:
+        >>> print(Estimate(1176.3012, 23.4, "MWh"))
+        1,176 ± 23 MWh
     """
 
     mean: float | None
@@ -48,6 +56,19 @@ class Estimate(NamedTuple):
         """The fields by name, without an empty note."""
         return {key: value for key, value in self._asdict().items() if key != "note" or value}
 
+    def noting(self, note: str) -> "Estimate":
+        """The estimate with this said as well, if it is not empty."""
+        return self._replace(note="; ".join(filter(None, (self.note, note))))
+
+    def mapped(self, factor: float, offset: float = 0.0) -> "Estimate":
+        """The estimate of `factor` times this quantity, plus `offset`."""
+        ends = self.interval and sorted(factor * end + offset for end in self.interval)
+        return self._replace(
+            mean=None if self.mean is None else factor * self.mean + offset,
+            se=self.se and abs(factor) * self.se,
+            interval=(ends[0], ends[1]) if ends else None,
+        )
+
     def _digits(self, value: float, signed: bool = False) -> str:
         """`value` to the second digit of the standard error, or else to five digits at most."""
         if self.se:
@@ -61,79 +82,148 @@ class Estimate(NamedTuple):
         return text.rstrip("0").rstrip(".") if "." in text and not self.se else text
 
 
-def mean_of(values: Floats, unit: str, zero: str = "none") -> Estimate:
-    """The mean, with Student's interval. `zero` is what its note calls a sample that is all zeros."""
-    return _around(float(values.mean()), values, unit, zero)
+def mean_of(values: Floats, unit: str, zero: str = "none", design: Design = INDEPENDENT) -> Estimate:
+    """The mean, with Student's interval. `zero` is what its note calls a sample that is all zeros.
+
+    For values that are often zero, `amount_of` and `difference_of` have intervals that hold.
+    """
+    mean, spread = design.mean(values), design.spread(values)
+    if np.ptp(values) <= _ROUNDING * abs(mean) or spread.fall + spread.rise <= 1e-15 * abs(mean):
+        return Estimate(mean, None, unit, note=_no_spread(values, zero, design))
+    half = spread.factor * spread.se
+    return Estimate(mean, spread.se, unit, (mean - half, mean + half))
 
 
-def probability_of(happened: np.ndarray) -> Estimate:
+def amount_of(values: Floats, unit: str, design: Design = INDEPENDENT, most: float = math.inf) -> Estimate:
+    """The mean of a quantity from 0 to `most`, such as unserved energy, that a few episodes may carry.
+
+    The interval is the gamma interval of Fay and Feuer (1997), whose upper end allows for one more episode
+    as large as the largest. It is skewed as the mean is, and never goes below zero.
+
+    Example:
+        >>> estimate = amount_of(np.array([0.0] * 98 + [10.0, 90.0]), "MWh")
+        >>> estimate.text(), estimate.interval_text()
+        ('1.00 ± 0.90', '0.03 to 5.17')
+    """
+    estimate = mean_of(values, unit, design=design)
+    if estimate.mean is None or estimate.se is None:
+        return estimate
+    se, factor, _, rise = design.spread(values)
+    low = _gamma_quantile(estimate.mean, se, -factor)
+    high = _gamma_quantile(estimate.mean + rise, math.hypot(se, rise), factor)
+    interval = low, max(min(high, most), estimate.mean)
+    return estimate._replace(interval=interval, note=too_few(values, design))
+
+
+def difference_of(values: Floats, unit: str, design: Design = INDEPENDENT) -> Estimate:
+    """The mean of paired differences, which a few episodes may carry."""
+    estimate = mean_of(values, unit, "no difference", design)
+    if estimate.mean is None or estimate.se is None:
+        return estimate
+    below, above = design.spread(values).margins()
+    interval = estimate.mean - below, estimate.mean + above
+    return estimate._replace(interval=interval, note=too_few(values, design))
+
+
+def too_few(values: Floats, design: Design = INDEPENDENT) -> str:
+    """The caution for an interval that rests on the few values other than zero. Empty if there are enough."""
+    share = max(int((np.abs(values) > _ROUNDING * np.abs(values).max()).sum()), 1) / len(values)
+    if share * design.size(len(values)) >= ENOUGH - _ROUNDING:
+        return ""
+    return f"the sample is too small for a sound interval: about {episodes_for(share):,} episodes would do"
+
+
+def episodes_for(share: float) -> int:
+    """A round number of episodes that is enough for an interval, if this share of them bear on it."""
+    needed = _ADVISED / share
+    decade = 10 ** math.floor(math.log10(needed))
+    return next(step * decade for step in (1, 2, 5, 10) if step * decade >= needed - 1e-6)
+
+
+def probability_of(happened: np.ndarray, design: Design = INDEPENDENT) -> Estimate:
     """The share of episodes in which something happened, in percent, with Wilson's interval."""
-    n, share = len(happened), float(happened.mean())
+    values = happened.astype(float)
+    n, share = design.size(len(values)), 1.0 if happened.all() else design.mean(values)
     weight = Z95**2 / n
     middle = (share + weight / 2) / (1 + weight)
     half = Z95 * math.sqrt(share * (1 - share) / n + weight / (4 * n)) / (1 + weight)
     interval = (100 * max(middle - half, 0.0) * (share > 0), 100 * min(middle + half, 1.0))
-    if 0 < share < 1:
-        return Estimate(100 * share, 100 * math.sqrt(share * (1 - share) / n), "%", interval)
-    return Estimate(100 * share, None, "%", interval, _no_spread(happened.astype(float)))
+    se = math.sqrt(share * (1 - share) / n) if design == INDEPENDENT else design.spread(values).se
+    if 0 < share < 1 and se:
+        return Estimate(100 * share, 100 * se, "%", interval)
+    return Estimate(100 * share, None, "%", interval, _no_spread(values, "none", design))
 
 
-def quantile_of(values: Floats, level: float, unit: str) -> Estimate:
+def quantile_of(values: Floats, level: float, unit: str, design: Design = INDEPENDENT) -> Estimate:
     """A quantile, with the interval between two order statistics, which assumes no distribution."""
-    n, ordered = len(values), np.sort(values)
-    value = float(np.quantile(ordered, level, method="inverted_cdf"))
+    n = design.size(len(values))
     reach = math.ceil(2 * math.sqrt(n)) + 2
     ranks = np.arange(max(int(level * n) - reach, 0), min(int(level * n) + reach, n) + 1)
     low, high = ranks[np.searchsorted(bdtr(ranks, n, level), [0.025, 0.975])]
+    value, first, last = _quantiles(values, [level, low / n, (high + 1) / n], design)
     if low < 1 or high >= n:
         return Estimate(value, None, unit, note="too few episodes for an interval")
-    interval = float(ordered[low - 1]), float(ordered[high])
-    if interval[1] - interval[0] <= _ROUNDING * abs(value):
-        return Estimate(value, None, unit, interval, "many episodes have just this value")
-    return Estimate(value, (interval[1] - interval[0]) / (2 * Z95), unit, interval)
+    if last - first <= _ROUNDING * abs(value):
+        return Estimate(value, None, unit, (first, last), "many episodes have just this value")
+    return Estimate(value, (last - first) / (2 * Z95), unit, (first, last))
 
 
-def cvar_of(values: Floats, level: float, unit: str) -> Estimate:
-    """The mean of the worst 1 − level of episodes, in the form of Rockafellar and Uryasev (2000)."""
-    threshold = np.quantile(values, level, method="inverted_cdf")
-    terms = threshold + np.maximum(values - threshold, 0) / (1 - level)
-    if len(values) * (1 - level) < 5 - _ROUNDING:
-        return Estimate(float(terms.mean()), None, unit, note="too few episodes for an interval")
-    estimate = mean_of(terms, unit)
-    return (
-        estimate._replace(note="the worst episodes are all alike")
-        if estimate.se is None and threshold
-        else estimate
-    )
+def tail_terms(values: Floats, level: float, design: Design = INDEPENDENT) -> tuple[float, Floats]:
+    """A quantile, and terms whose mean is how far the CVaR lies above it (Rockafellar and Uryasev, 2000)."""
+    (threshold,) = _quantiles(values, [level], design)
+    return threshold, without_rounding(values - threshold, values).clip(min=0) / (1 - level)
 
 
-def ratio_of(top: Floats, bottom: Floats, undefined: str) -> Estimate:
+def cvar_of(values: Floats, level: float, unit: str, design: Design = INDEPENDENT) -> Estimate:
+    """The mean of the worst 1 − level of episodes."""
+    threshold, beyond = tail_terms(values, level, design)
+    if design.size(len(values)) * (1 - level) < 5 - _ROUNDING:
+        return Estimate(threshold + design.mean(beyond), None, unit, note="too few episodes for an interval")
+    estimate = amount_of(beyond, unit, design).mapped(1, threshold)
+    alike = estimate.se is None and threshold
+    return estimate._replace(note="the worst episodes are all alike") if alike else estimate
+
+
+def ratio_of(top: Floats, bottom: Floats, undefined: str, design: Design = INDEPENDENT) -> Estimate:
     """mean(top) / mean(bottom) over paired episodes in percent, with the delta method's error."""
-    if not bottom.mean() > 0:
+    if not (base := design.mean(bottom)) > 0:
         return Estimate(None, None, "%", note=undefined)
     if np.count_nonzero(bottom) == 1 < len(bottom) and top.any():
         # The delta method would take that episode's ratio for certain.
         return Estimate(None, None, "%", note=f"it would rest on only 1 of {len(bottom):,} episodes")
-    ratio = float(top.mean() / bottom.mean())
-    return _around(100 * ratio, 100 * (ratio + (top - ratio * bottom) / bottom.mean()), "%", "no difference")
+    ratio = design.mean(top) / base
+    terms = 100 * (ratio + (top - ratio * bottom) / base)
+    estimate = mean_of(terms, "%", "no difference", design)._replace(mean=100 * ratio)
+    return estimate.noting(too_few(top, design)) if estimate.se else estimate
 
 
-def _around(value: float, terms: Floats, unit: str, zero: str) -> Estimate:
-    """`value`, with the error of the mean of `terms`."""
-    n = len(terms)
-    if np.ptp(terms) <= _ROUNDING * abs(value):
-        return Estimate(value, None, unit, note=_no_spread(terms, zero))
-    se = float(terms.std(ddof=1)) / math.sqrt(n)
-    half = float(stdtrit(n - 1, 0.975)) * se
-    return Estimate(value, se, unit, (value - half, value + half))
+def without_rounding(difference: Floats, size: Floats) -> Floats:
+    """What rounding leaves of two equal sums of this `size` would pass for a significant difference."""
+    return np.where(np.abs(difference) > _ROUNDING * size, difference, 0.0)
 
 
-def _no_spread(values: Floats, zero: str = "none") -> str:
-    if len(values) == 1:
+def _gamma_quantile(mean: float, deviation: float, score: float) -> float:
+    """Wilson and Hilferty's form for the quantile of a gamma distribution at this standard score."""
+    third = deviation / mean / 3
+    return mean * max(1 - third**2 + score * third, 0.0) ** 3
+
+
+def _quantiles(values: Floats, levels: list[float], design: Design) -> list[float]:
+    """The least values with at least these shares of the episodes at or below them."""
+    order = np.argsort(values)
+    below = design.weights(len(values))[order].cumsum()
+    places = np.searchsorted(below, np.array(levels) * len(values) - 1e-6)
+    return values[order[np.minimum(places, len(values) - 1)]].tolist()
+
+
+def _no_spread(values: Floats, zero: str, design: Design) -> str:
+    if design.size(len(values)) == 1:
         return "one episode, so no standard error"
-    return (
-        f"the same in all {len(values):,} episodes" if values.any() else f"{zero} in {len(values):,} episodes"
-    )
+    if not values.any():
+        return f"{zero} in {len(values):,} episodes"
+    if design.pieces > 1 and np.ptp(values) > _ROUNDING * np.abs(values).max():
+        return "the same whenever a piece of the load is played again"
+    return f"the same in all {len(values):,} episodes"
 
 
 class Paired:
@@ -141,6 +231,7 @@ class Paired:
 
     policy: Any
     unserved: Any
+    design: Design = INDEPENDENT
 
     def _excess(self, other: Any) -> Floats:
         """This policy's unserved energy less the other's in each episode, without what is only rounding."""
@@ -148,9 +239,10 @@ class Paired:
 
     def regret(self, optimum: Self) -> Estimate:
         """How far this EENS is above the optimum's, in percent of that."""
-        return ratio_of(self._excess(optimum), optimum.unserved, f"{optimum.policy} leaves nothing unserved")
+        nothing = f"{optimum.policy} leaves nothing unserved"
+        return ratio_of(self._excess(optimum), optimum.unserved, nothing, self.design)
 
     def gap_closed(self, baseline: Self, bound: Self) -> Estimate:
         """The percentage of the way from the baseline's EENS down to the bound's that this policy goes."""
         no_gap = f"{baseline.policy} already reaches {bound.policy}"
-        return ratio_of(baseline._excess(self), baseline._excess(bound), no_gap)
+        return ratio_of(baseline._excess(self), baseline._excess(bound), no_gap, self.design)

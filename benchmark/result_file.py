@@ -13,11 +13,14 @@ from ..common.documents import check_format, read_json
 from ..common.errors import InputError, notice, suggestion
 from ..common.files import PathLike, write_csv, write_file
 from ..common.settings import Positive, Settings, validate
-from ..model.outcome import TOTALS
+from ..model.outcome import DETAILS, TOTALS
+from .design import Design
 
 FORMAT_VERSION = 1
 
 _Column = Annotated[list[Annotated[float, Field(ge=0, le=1e40)]], Field(min_length=1)]
+_Size = Annotated[float, Field(ge=1e-40, le=1e40)]
+_Count = Annotated[int, Field(ge=1, le=limits.STEPS)]
 
 
 class _Columns(Settings):
@@ -32,6 +35,11 @@ class _Columns(Settings):
     first_failure: _Column
     spilled: _Column
     lost: _Column
+    # Files of the first release lack these.
+    loss_days: _Column | None = None
+    peak_unserved: _Column | None = None
+    longest_event: _Column | None = None
+    uncounted_hours: _Column | None = None
 
 
 class _Header(Settings):
@@ -44,6 +52,9 @@ class _Header(Settings):
     seed: int
     horizon_hours: Positive
     energy_unit: str
+    load_energy: _Size | None = None
+    loss_threshold: _Size | None = None
+    made_with: dict[str, Any] | None = None
 
 
 HEADER = tuple(_Header.model_fields)
@@ -51,7 +62,18 @@ HEADER = tuple(_Header.model_fields)
 
 class _File(_Header):
     episodes: int
+    pieces: _Count = 1
+    held: _Count | None = None
     results: Annotated[dict[str, _Columns], Field(min_length=1)]
+
+
+def column_units(energy_unit: str) -> dict[str, str]:
+    """The unit of each column of episodes."""
+    return (
+        dict.fromkeys(("unserved", "spilled", "lost"), energy_unit)
+        | dict.fromkeys(("loss_hours", "first_failure", "longest_event", "uncounted_hours"), "h")
+        | {"events": "", "loss_days": "days", "peak_unserved": energy_unit.removesuffix("h")}
+    )
 
 
 def as_text(document: Mapping[str, Any]) -> str:
@@ -78,15 +100,18 @@ def save_results(path: PathLike, document: Mapping[str, Any]) -> None:
                 "Any JSON reader opens it, or save fewer policies or episodes in a file."
             )
         return
-    unit = document["energy_unit"]
-    units = {"unserved": unit, "first_failure": "h", "spilled": unit, "lost": unit}
-    header = [f"{column} ({units[column]})" if column in units else column for column in TOTALS]
+    units, entries = column_units(document["energy_unit"]), document["results"]
+    columns = [column for column in TOTALS + DETAILS if all(column in entry for entry in entries.values())]
+    named = ("events", "_hours", "_days")  # these say their own unit
+    header = [column if column.endswith(named) else f"{column} ({units[column]})" for column in columns]
+    changes = document["made_with"] or {}
+    made_with = {"made_with": json.dumps(changes)} if any(changes.values()) else {}
     rows = (
-        [document["scenario"], name, document["seed"], episode, *totals.tolist()]
-        for name, entry in document["results"].items()
-        for episode, totals in enumerate(np.column_stack([entry[column] for column in TOTALS]))
+        [document["scenario"], name, document["seed"], episode, *totals.tolist(), *made_with.values()]
+        for name, entry in entries.items()
+        for episode, totals in enumerate(np.column_stack([entry[column] for column in columns]))
     )
-    write_csv(path, ["scenario", "policy", "seed", "episode", *header], rows)
+    write_csv(path, ["scenario", "policy", "seed", "episode", *header, *made_with], rows)
 
 
 def load_fields(path: PathLike, policy: str | None) -> dict[str, Any]:
@@ -100,15 +125,25 @@ def load_fields(path: PathLike, policy: str | None) -> dict[str, Any]:
         cause = "holds several policies, so name one" if policy is None else f"holds no policy {policy!r}"
         raise InputError(f"{path}: {cause}. {suggestion(policy or '', file.results)}")
     entry = file.results[policy]
-    for column in TOTALS:
-        if (length := len(getattr(entry, column))) != file.episodes:
+    columns = {column: values for column in TOTALS + DETAILS if (values := getattr(entry, column))}
+    for column, values in columns.items():
+        if len(values) != file.episodes:
             raise InputError(
-                f"{path}: results.{policy}.{column}: {length} values for {file.episodes} episodes"
+                f"{path}: results.{policy}.{column}: {len(values)} values for {file.episodes} episodes"
             )
+    if file.pieces > 1 and file.held:
+        raise InputError(f"{path}: pieces and held: the episodes cannot be both pieces and windows")
+    if len(columns) == len(TOTALS):
+        notice(
+            f"{path}: lacks loss_of_load_days, normalised_eens, peak_shortfall and longest_shortfall, as it "
+            "was saved before these metrics. Score the policy again to get them."
+        )
     return dict(
         **{field: getattr(file, field) for field in HEADER},
         policy=policy,
         control=entry.control,
         sees_future=entry.sees_future,
-        totals=np.array([getattr(entry, column) for column in TOTALS]).T,
+        totals=np.array([columns[column] for column in TOTALS]).T,
+        details={column: np.array(columns[column]) for column in DETAILS if column in columns},
+        design=Design(file.pieces, file.held),
     )

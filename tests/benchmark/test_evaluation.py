@@ -1,6 +1,7 @@
 import tracemalloc
 
 import numpy as np
+import pandas
 import pytest
 
 import storegym
@@ -29,13 +30,44 @@ def test_every_metric_on_a_case_worked_by_hand():
             ["eens", "unserved_p50", "unserved_p95", "unserved_p99", "unserved_cvar95"], 2.5 + 7.5 + 6
         )
         | {"lole": 1.5, "shortfall_probability": 100, "shortfall_events": 2, "time_to_first_failure": 0.5}
-        | {"energy_spilled": 10, "energy_lost": 1}
+        | {"energy_spilled": 10, "energy_lost": 1, "normalised_eens": None}
+        | {"loss_of_load_days": 1, "peak_shortfall": 15, "longest_shortfall": 1}
     )
 
 
-def test_unserved_power_under_a_millionth_of_the_fleets_is_no_loss_of_load():
+@pytest.mark.parametrize("split", [1, 12])
+def test_a_planners_metrics_on_a_case_worked_by_hand_and_its_five_minute_twin(tmp_path, split):
+    # From 21:00, against a firm 100 MW. The store covers the first 10 MWh, so 5, 20 and 10 MW go unserved in
+    # the hours from 22:00 to 01:00. It cannot charge, and 30 MW go unserved from 03:00.
+    load = np.repeat([110, 105, 120, 110, 90, 85, 130, 50], split)
+    times = pandas.date_range("2021-03-01 21:00", periods=len(load), freq=f"{60 // split}min")
+    (tmp_path / "own.toml").write_text(
+        f"step_hours = {1 / split}\n"
+        "stores = [{ energy_capacity = 10, discharge_power = 10, charge_power = 0 }]\n"
+        'demand = { kind = "trace", file = "load.csv", firm_supply = 100 }'
+    )
+    pandas.DataFrame({"time": times, "load (MW)": load}).to_csv(tmp_path / "load.csv", index=False)
+    metrics = evaluate(tmp_path / "own.toml", "ggddf-ggcdf").metrics
+    expected = {"eens": 65, "lole": 4, "loss_of_load_days": 2, "peak_shortfall": 30, "longest_shortfall": 3}
+    assert {key: metrics[key].mean for key in expected} == pytest.approx(expected)
+    assert metrics["normalised_eens"].mean == pytest.approx(1e6 * 65 / 800)
+    assert (metrics["peak_shortfall"].unit, metrics["normalised_eens"].unit) == ("MW", "ppm")
+
+
+def test_normalised_eens_is_a_share_of_the_published_load_of_the_rts():
+    result = evaluate("ieee-rts", "none", 20)
+    assert result.metrics["normalised_eens"][:2] == pytest.approx(np.array(result.eens[:2]) / 15.297075)
+
+
+def test_unserved_power_under_a_millionth_of_the_fleets_is_no_loss_of_load_and_that_is_said(caplog):
     result = evaluate(trace_scenario(Fleet([1000], 100), [100.00009, 100.00011]), "ggddf-ggcdf")
     assert result.lole.mean == 1
+    assert "leaves out 1 h" in result.lole.note and "0.0001 MW" in caplog.text
+
+
+@pytest.mark.parametrize("policy", ["ggddf-ggcdf", "value", "foresight"])
+def test_the_threshold_is_not_mentioned_where_it_changes_nothing(policy):
+    assert not evaluate("two-store", policy, 20).threshold_note
 
 
 def test_a_users_object_is_called_as_stable_baselines_would_call_it():

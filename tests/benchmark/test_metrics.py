@@ -2,7 +2,16 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from storegym.benchmark.metrics import Estimate, cvar_of, mean_of, probability_of, quantile_of, ratio_of
+from storegym.benchmark.metrics import (
+    Estimate,
+    amount_of,
+    cvar_of,
+    difference_of,
+    mean_of,
+    probability_of,
+    quantile_of,
+    ratio_of,
+)
 
 
 @pytest.mark.parametrize(
@@ -51,6 +60,40 @@ def test_intervals_cover_the_truth_about_nineteen_times_in_twenty():
         ]
         covered.append([e.interval[0] <= truth <= e.interval[1] for e, truth in estimates])
     assert np.mean(covered, axis=0) == pytest.approx(0.95, abs=0.03)
+
+
+def rare(rng, shortfalls, episodes=2000):
+    """Sizes as skewed as those of ieee-rts, with a mean of 0.7 in an episode that has any."""
+    return rng.gamma(0.4, 1.75, episodes) * (rng.random(episodes) < shortfalls / episodes)
+
+
+@pytest.mark.parametrize("shortfalls", [3, 15, 30, 45, 150])
+def test_with_rare_shortfalls_an_interval_holds_93_times_in_100_or_says_what_would_do(shortfalls):
+    rng, truth, missed = np.random.default_rng(shortfalls), 0.7 * shortfalls / 2000, []
+    for _ in range(600):
+        values = rare(rng, shortfalls)
+        amount, change = amount_of(values, ""), difference_of(values - 0.2 * rare(rng, shortfalls), "")
+        if values.any():
+            assert amount.interval[0] >= 0 and amount.se == pytest.approx(values.std(ddof=1) / 2000**0.5)
+            assert bool(amount.note) == ((values > 1e-9 * values.max()).sum() < 30)
+        pairs = (amount, truth), (change, 0.8 * truth)
+        missed.append([not (e.note or e.interval[0] <= mean <= e.interval[1]) for e, mean in pairs])
+    assert (np.mean(missed, axis=0) <= 0.07).all()
+
+
+def test_too_small_a_sample_says_how_many_episodes_would_do():
+    values = np.r_[np.arange(1.0, 5), np.zeros(996)]
+    assert "about 10,000 episodes would do" in amount_of(values, "").note
+    assert not amount_of(np.tile(values, 10), "").note
+
+
+def test_an_amount_has_fay_and_feuers_interval():
+    values = np.random.default_rng(0).exponential(1, 4000) * (np.arange(4000) < 40)
+    mean, variance = values.mean(), stats.sem(values) ** 2
+    jump = (values.max() - mean) / 4000
+    ends = [(0.025, mean, variance), (0.975, mean + jump, variance + jump**2)]
+    expected = [stats.gamma.ppf(level, m**2 / v, scale=v / m) for level, m, v in ends]
+    assert amount_of(values, "").interval == pytest.approx(expected, rel=0.002)
 
 
 def test_a_percentage_of_one_episode_in_ten_is_not_given_as_certain():

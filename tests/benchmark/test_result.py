@@ -8,7 +8,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from storegym import InputError, Result, evaluate
+from storegym import InputError, Result, evaluate, load_scenario
+from support import ROOT
 
 RESULT = evaluate("two-store", "ggddf-ggcdf", 3)
 
@@ -35,8 +36,58 @@ def test_a_saved_result_opens_whole(tmp_path):
     RESULT.save(tmp_path / "result.json")
     loaded = Result.load(tmp_path / "result.json")
     assert loaded.to_frame().equals(RESULT.to_frame())
-    for field in {field.name for field in dataclasses.fields(Result)} - {"totals", "seconds"}:
+    for field in {field.name for field in dataclasses.fields(Result)} - {"totals", "details", "seconds"}:
         assert getattr(loaded, field) == getattr(RESULT, field)
+
+
+NEW_METRICS = ["loss_of_load_days", "normalised_eens", "peak_shortfall", "longest_shortfall"]
+FIRST_COLUMNS = ["unserved", "loss_hours", "events", "first_failure", "spilled", "lost"]
+
+
+def test_a_file_of_the_first_release_opens_and_says_what_it_lacks(tmp_path, caplog):
+    old = Result.load(ROOT / "tests/compatibility/samples/result-1.json", "policy-1-actions.safetensors")
+    assert all(name in caplog.text for name in NEW_METRICS)
+    assert [name for name, estimate in old.metrics.items() if estimate.mean is None] == NEW_METRICS
+    assert "lacks this metric" in str(old.metrics["peak_shortfall"])
+    assert old.eens[:2] == pytest.approx((856.565971670761, 168.83301423588856))  # as the file has them
+    assert list(old.to_frame()) == FIRST_COLUMNS
+    old.save(tmp_path / "again.json")
+    assert Result.load(tmp_path / "again.json").metrics == old.metrics
+
+
+def test_the_first_columns_keep_their_places(tmp_path):
+    assert list(RESULT.to_frame())[:6] == FIRST_COLUMNS and RESULT.totals.shape == (3, 6)
+    RESULT.save(tmp_path / "result.csv")
+    assert (
+        (tmp_path / "result.csv")
+        .read_text()
+        .startswith(
+            "scenario,policy,seed,episode,unserved (MWh),loss_hours,events,first_failure (h),spilled (MWh),"
+            "lost (MWh),loss_days,peak_unserved (MW),"
+        )
+    )
+
+
+def test_a_result_can_be_repeated_from_its_file(cli, tmp_path):
+    (tmp_path / "net.csv").write_text("demand (MW)\n90\n60\n20\n")
+    (tmp_path / "fleet.csv").write_text("Power (MW),Energy (MWh)\n40,60\n")
+    arguments = ["evaluate", "theorem5", "--policy", "ggddf-ggcdf", "--data", tmp_path / "net.csv"]
+    arguments += [
+        "--stores",
+        tmp_path / "fleet.csv",
+        "--set",
+        "horizon_hours=3",
+        "--set",
+        "demand.firm_supply=10",
+    ]
+    for name in ("r.json", "r.csv"):
+        cli(*arguments, "--out", tmp_path / name)
+    saved = Result.load(tmp_path / "r.json")
+    made = saved.made_with
+    again = load_scenario(saved.scenario, data=made["data"], stores=made["stores"], settings=made["set"])
+    assert again.fingerprint == saved.scenario_hash and saved.unserved == [80 + 50 + 10 - 60]
+    (row,) = csv.DictReader((tmp_path / "r.csv").read_text().splitlines())
+    assert json.loads(row["made_with"]) == made
 
 
 def test_a_name_that_a_spreadsheet_would_run_stays_text(tmp_path):

@@ -1,0 +1,110 @@
+"""Which episodes a score plays, and what the user must be told of that."""
+
+import math
+
+import numpy as np
+
+from ..common import limits
+from ..common.digits import counted, plain
+from ..common.errors import check_choice, check_whole, notice
+from ..common.streams import SPLITS
+from ..model.demand.history import Historical
+from ..model.scenario import Scenario
+from .design import Design
+
+DEFAULT_EPISODES = 1000
+
+
+def design_of(scenario: Scenario, split: str = "test") -> Design:
+    """How the episodes of a split are drawn."""
+    if split == "train":
+        return Design(held=scenario.episode_count)
+    history = scenario.history
+    return Design(len(history.pieces(scenario.steps)) if history and not scenario.episode_count else 1)
+
+
+def episode_count(scenario: Scenario, asked: int | None, split: str = "test") -> int:
+    """How many episodes to play, with notices of the parts of a history that they play and leave out."""
+    check_choice("split", split, SPLITS)
+    if asked is not None:
+        asked = check_whole("episodes", asked, 1, limits.EPISODES)
+    history, held = scenario.history, scenario.episode_count
+    if history is None:
+        return asked or DEFAULT_EPISODES
+    if split == "train":
+        if held:
+            whole = history.span(0, len(history.series))
+            notice(
+                f"The train episodes are windows of the whole history, {whole}. They overlap each other "
+                "and the test episodes, so they are in-sample, and the error is that "
+                f"of the {counted(held, 'episode')} that the history holds."
+            )
+        return asked or DEFAULT_EPISODES
+    firsts = history.pieces(scenario.steps).tolist()
+    pieces = len(firsts)
+    count = (
+        min(asked or held, held) if held else asked or pieces * max(math.ceil(DEFAULT_EPISODES / pieces), 2)
+    )
+    played = history.span(firsts[0], min(firsts[:count][-1] + scenario.steps, len(history.series)))
+    if held and split == "validation":
+        notice(
+            f"The validation episodes of a history are its test episodes, here {played}. What is chosen on "
+            "them is tested in-sample. To keep rows back, set demand.from_date and demand.to_date."
+        )
+    if asked and asked > count:
+        notice(f"The history holds {count:,} of the {asked:,} episodes asked for. Each is scored once.")
+    if count < pieces:
+        notice(
+            f"The episodes play only {played}: the first {count:,} of the {pieces:,} that the history holds. "
+            f"The risk in other seasons or years may differ, so ask for {pieces:,} episodes to see them all."
+        )
+    elif count % pieces:
+        notice(
+            f"{count:,} episodes do not divide among the {pieces:,} pieces of the load. Each piece still "
+            "counts equally, so a figure is not the plain mean of the episodes."
+        )
+    _tell_of_dropped_rows(scenario, history)
+    return count
+
+
+def mean_load_energy(scenario: Scenario, split: str, seed: int, episodes: int) -> float | None:
+    """The energy of the load in a mean episode of these, if the scenario knows its load."""
+    history = scenario.history
+    if not history or split != "train":  # the rest would repeat these
+        episodes = min(episodes, len(history.pieces(scenario.steps)) if history else 1)
+    total = 0.0
+    for first in range(0, episodes, scenario.batch_size):
+        batch = scenario.episodes(split, seed, range(first, min(first + scenario.batch_size, episodes)))
+        if (energies := batch.load_energy()) is None:
+            return None
+        total += float(energies.sum())
+    return total / episodes if total > 0 else None
+
+
+def _tell_of_dropped_rows(scenario: Scenario, history: Historical) -> None:
+    dropped = history.unplayed(scenario.steps)
+    if not len(rows := np.flatnonzero(dropped)):
+        return
+    hours, first, last = len(rows) * scenario.step_hours, int(rows[0]), int(rows[-1]) + 1
+    if len(dropped) - first == len(rows):
+        text = (
+            f"The last {hours:g} h of the history are dropped ({history.span(first, last)}): "
+            f"they do not fill an episode of {scenario.horizon_hours:g} h."
+        )
+    else:
+        text = f"{hours:g} h of the history are dropped: they lie in no whole episode."
+    net, advice = history.series - scenario.firm_supply, " To score them, change horizon_hours."
+    if scenario.episode_count is None:
+        text += (
+            f" Any shortfall in them is not counted: their net load peaks at {plain(net[dropped].max())} "
+            f"{scenario.power_unit}, against {plain(net[~dropped].max())} in the rest.{advice}"
+        )
+    elif net[dropped].max() > 0:
+        lost, kept = (
+            plain(net[part].clip(min=0).sum() * scenario.step_hours) for part in (dropped, ~dropped)
+        )
+        text += (
+            f" They hold a shortfall that is not counted: {lost} {scenario.energy_unit} before storage, "
+            f"against {kept} in the rest.{advice}"
+        )
+    notice(text)
