@@ -31,6 +31,10 @@ def command(
         Option(metavar="P", help="A name, a trained policy or module:attribute. Default: ggddf-ggcdf."),
     ] = None,
     metric: Annotated[str, Option(metavar="M", help="The risk to hold equal: eens or lole.")] = "eens",
+    of: Annotated[
+        list[str] | None,
+        Option(metavar="NAME", help="Value this store, beside the others. Repeatable. Default: the fleet."),
+    ] = None,
     control: Control = None,
     episodes: Episodes = None,
     seed: Seed = 0,
@@ -41,7 +45,7 @@ def command(
     scheduler: Scheduler = None,
     as_json: Json = False,
 ) -> None:
-    """Find what the fleet is worth in firm power.
+    """Find what the fleet, or some of its stores, is worth in firm power.
 
     Gives the equivalent firm capacity and the effective load-carrying capability, with 95% intervals.
     """
@@ -60,6 +64,7 @@ def command(
             episodes,
             seed,
             metric=metric.lower(),
+            of=of or None,
             control=control,
             workers=workers,
             scheduler=scheduler,
@@ -74,8 +79,9 @@ def command(
 def _report(credit: "CapacityCredit") -> None:
     episodes = f"{counted(credit.episodes, 'episode')} of {credit.horizon_hours:g} h"
     say(f"{credit.scenario} under {credit.policy}: {episodes}, seed {credit.seed}")
-    say(f"{credit.metric.upper()} an episode with no storage: {credit.risk_without}")
-    say(f"{credit.metric.upper()} an episode with the fleet:  {credit.risk_with}")
+    without = f"without {', '.join(credit.of)}:" if credit.of else "with no storage:"
+    for system, risk in ((without, credit.risk_without), ("with the fleet:", credit.risk_with)):
+        say(f"{credit.metric.upper()} an episode {system:{min(len(without), 40)}} {risk}")
     say()
     unit = credit.power_unit
     measures = {"equivalent firm capacity": credit.efc, "effective load-carrying capability": credit.elcc}

@@ -9,11 +9,10 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import stdtrit
 
+from ..benchmark.design import INDEPENDENT, Design
 from ..common.arrays import Floats
 
-_CONFIDENCE = 0.95
 # How closely a crossing and the ends of its interval are bracketed, as shares of the interval's half-width.
 _CROSSING_PRECISION, _END_PRECISION = 0.1, 0.4
 # The narrowest bracket, as a share of the range searched.
@@ -27,6 +26,15 @@ class Crossing(NamedTuple):
     first: float
     last: float
     high: float
+
+
+class _Point(NamedTuple):
+    """The curve's value, Student's margin for it, and the wider margins that allow for rare episodes."""
+
+    mean: float
+    margin: float
+    below: float
+    above: float
 
 
 class _Edge(NamedTuple):
@@ -44,39 +52,46 @@ class Search:
     `add` the point at 0, and then those that are `wanted`, until none is.
     """
 
-    def __init__(self, most: float, hints: Iterable[float] = ()) -> None:
+    def __init__(self, most: float, hints: Iterable[float] = (), design: Design = INDEPENDENT) -> None:
         self._hints = set(hints)
-        self._points: dict[float, tuple[float, float]] = {}
+        self._design = design
+        self._points: dict[float, _Point] = {}
         self._most = most
         self._rounds = 0
 
     def add(self, place: float, sample: Floats, rounding: float) -> None:
         """Record the curve at `place` as the mean of `sample`. A mean within `rounding` of zero is zero."""
-        size, mean = len(sample), float(sample.mean())
-        error = float(sample.std(ddof=1)) / math.sqrt(size) if size > 1 else 0.0
-        margin = float(stdtrit(size - 1, (1 + _CONFIDENCE) / 2)) * error if error > rounding else 0.0
-        self._points[place] = (mean if abs(mean) > rounding else 0.0, margin)
+        mean, spread = self._design.mean(sample), self._design.spread(sample)
+        margins = (spread.factor * spread.se, *spread.margins()) if spread.se > rounding else (0.0, 0.0, 0.0)
+        self._points[place] = _Point(mean if abs(mean) > rounding else 0.0, *margins)
+
+    @property
+    def side(self) -> int:
+        """−1 if the curve crosses below 0, 1 if it crosses above `most`, and else 0."""
+        return -1 if self._points[0.0].mean > 0 else int(self._points[max(self._points)].mean < 0)
 
     def wanted(self) -> list[float]:
         """The places to try next."""
         if hints := self._hints - self._points.keys():
             return sorted(hints)
-        mean, margin = self._points[max(self._points)]
-        if mean <= margin and self._most not in self._points:
+        furthest = self._points[max(self._points)]
+        if furthest.mean <= furthest.below and self._most not in self._points:
             return [self._most]
         self._rounds += 1
-        low, first, last, high = self._edges()
+        low, first, last, high = self._edges(False)
+        wide_low, _, _, wide_high = self._edges(True)
         half_width = (first.place - low.place + high.place - last.place) / 2
+        ends = low, high, wide_low, wide_high
         # The ends wait for the crossing, whose points bracket them well.
-        for edges, precision in ((first, last), _CROSSING_PRECISION), ((low, high), _END_PRECISION):
+        for edges, precision in ((first, last), _CROSSING_PRECISION), (ends, _END_PRECISION):
             tolerance = max(precision * half_width, FINEST * self._most)
             if places := {place for edge in edges for place in self._probes(edge, tolerance)}:
                 return sorted(places)
         return []
 
-    def crossing(self) -> Crossing:
-        """The result so far."""
-        low, first, last, high = (edge.place for edge in self._edges())
+    def crossing(self, wide: bool = False) -> Crossing:
+        """The result so far, with Student's margins or else the `wide` ones."""
+        low, first, last, high = (edge.place for edge in self._edges(wide))
         return Crossing(min(low, first), first, last, max(high, last))
 
     def _probes(self, edge: _Edge, tolerance: float) -> list[float]:
@@ -87,14 +102,14 @@ class Search:
         # Halving it every third round bounds the work where guesses are poor.
         return [guess] if self._rounds % 3 else [guess, (edge.left + edge.right) / 2]
 
-    def _edges(self) -> list[_Edge]:
+    def _edges(self, wide: bool) -> list[_Edge]:
         places = np.array(sorted(self._points))
-        means, margins = np.array([self._points[place] for place in places]).T
+        means, margins, below, above = np.array([self._points[place] for place in places]).T
         return [
-            _first_reached(places, means + margins),
+            _first_reached(places, means + (above if wide else margins)),
             _first_reached(places, means),
             _last_reached(places, means),
-            _last_reached(places, means - margins),
+            _last_reached(places, means - (below if wide else margins)),
         ]
 
 

@@ -10,6 +10,11 @@ def test_both_measures_are_printed_with_their_share_of_the_fleets_power(cli):
     assert "one episode, so no interval" in run.out
 
 
+def test_of_names_the_stores_and_takes_the_share_of_their_power(cli):
+    run = cli("capacity-credit", "example-2.1", "--of", "store 1", "--of", "store 2")
+    assert "without store 1, store 2: 350 MWh" in run.out and "share of 200 MW" in run.out
+
+
 def test_json_has_each_figure_inside_its_interval(cli):
     credit = cli(
         "capacity-credit", "gb-net-zero", "--episodes", 100, "--seed", 2, "--metric", "LOLE", "--json"

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq
 
-from storegym import Fleet, InputError, Scenario, capacity_credit, evaluate, load_scenario
+from storegym import Fleet, InputError, Scenario, capacity_credit, evaluate, load_scenario, make_policy
 from storegym.model.demand.trace import Trace
 
 
@@ -118,7 +118,81 @@ def test_the_interval_holds_the_true_figure_nineteen_times_in_twenty():
     scenario = Scenario(Fleet(30, 30), Uniform(), 2)
     demand = np.random.default_rng(0).uniform(0, 100, (200, 1000))
     intervals = [capacity_credit(replace(scenario, demand=Trace(row))).efc.interval for row in demand]
-    assert 0.90 <= np.mean([low <= truth <= high for low, high in intervals]) < 0.99
+    assert 0.93 <= np.mean([low <= truth <= high for low, high in intervals]) < 0.995
+
+
+def test_few_shortfalls_are_said_with_the_episodes_that_would_do():
+    # One episode in fifty falls short, with the store as without it.
+    demand = np.where(np.arange(500) % 50, -10, np.arange(500) / 10 + 25)
+    credit = capacity_credit(trace(np.repeat(demand, 2), Fleet(20, 40), steps=2))
+    assert all("about 2,000 episodes would do" in e.note for e in (credit.efc, credit.elcc, credit.risk_with))
+
+
+@pytest.mark.parametrize("step_hours", [0.25, 1, 3])
+def test_a_leaking_store_has_the_credits_of_an_independent_calculation(step_hours):
+    demand = np.repeat([-4, 30, -6, -15, 45, 20, -3, 25], round(3 / step_hours))
+
+    def unserved(load, capacity):
+        level, total = capacity, 0.0
+        for energy in (demand + load) * step_hours:
+            out = np.clip(energy, 0, min(40 * step_hours, level))
+            level = min(level - out + 0.8 * np.clip(-energy, 0, 40 * step_hours), capacity) * 0.9**step_hours
+            total += max(energy - out, 0)
+        return total
+
+    efc = brentq(lambda firm: unserved(-firm, 0) - unserved(0, 150), 0, 40)
+    elcc = brentq(lambda load: unserved(load, 150) - unserved(0, 0), 0, 40)
+    leaking, tight = (Fleet(150, 40, efficiency=0.8, self_discharge=leak) for leak in (0.1, 0))
+    assert means(capacity_credit(trace(demand, leaking, step_hours))) == pytest.approx((efc, elcc), rel=1e-4)
+    assert capacity_credit(trace(demand, tight, step_hours)).efc.mean > 1.2 * efc
+
+
+TRIO = Fleet([30, 30, 10], [30, 10, 10], names=["fast", "slow", "small"])
+
+
+@pytest.mark.parametrize("split", [1, 12])
+@pytest.mark.parametrize("groups", [None, ["a", "b", "a"]])
+def test_one_store_is_valued_beside_the_others_as_worked_by_hand(split, groups):
+    # Of 80, 50 and 10 MW for an hour each, all three stores serve 70 MWh, and the other two 40. A firm 10 MW
+    # would clear the last hour, where "slow" served, and so it takes 15 MW to save 30 MWh more. With 10 MW
+    # more load there are 170 MWh to serve, and 100 are left again.
+    scenario = replace(trace(np.repeat([80, 50, 10], split), TRIO, 1 / split), groups=groups)
+    credit = capacity_credit(scenario, of="fast")
+    assert (credit.risk_without.mean, credit.risk_with.mean) == pytest.approx((100, 70))
+    assert means(credit) == pytest.approx((15, 10), rel=1e-4)
+    assert (credit.of, credit.fleet_power) == (["fast"], 30)
+
+
+def test_to_name_every_store_is_to_value_the_fleet():
+    scenario = trace([80, 50, 10], TRIO)
+    assert capacity_credit(scenario, of=["small", "fast", "slow", "fast"]) == capacity_credit(scenario)
+
+
+def test_groups_of_like_stores_are_worth_what_the_stores_are():
+    scenario = replace(load_scenario("theorem5"), groups=1)
+    grouped, alone = (capacity_credit(one, episodes=50) for one in (scenario, replace(scenario, groups=None)))
+    assert means(grouped) == pytest.approx(means(alone), rel=1e-6)
+
+
+def test_a_store_that_does_harm_under_a_policy_gets_no_figure():
+    # Alone, the good store keeps all 10 MWh of surplus. Shared in proportion, the poor one wastes most of 5.
+    fleet = Fleet([10, 10], 10, efficiency=[1, 0.2], initial_fraction=0, names=["good", "poor"])
+    credit = capacity_credit(trace([-10, 15], fleet), "proportional", of="poor")
+    assert means(credit) == (None, None) and "below zero" in credit.efc.note
+
+
+@pytest.mark.parametrize(
+    ("policy", "of", "words"),
+    [
+        ("ggddf-ggcdf", "fsat", "Did you mean 'fast'"),
+        ("ggddf-ggcdf", [], "name of a store"),
+        ("ggddf-ggcdf", 1, "name of a store"),
+        (make_policy("ggddf-ggcdf", trace([1], TRIO)), "fast", "must also play the other stores"),
+    ],
+)
+def test_stores_that_cannot_be_valued_are_refused(policy, of, words):
+    with pytest.raises(InputError, match=words):
+        capacity_credit(trace([80], TRIO), policy, of=of)
 
 
 def test_lole_gives_the_point_at_which_it_jumps_past_its_target():
