@@ -6,11 +6,14 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from ..common.digits import plain
+from ..common.errors import InputError
 from . import options
-from .output import print_table, say
+from .output import print_table, progress_bar, say
 
 if TYPE_CHECKING:
+    from ..baselines.policy import Policy
     from ..benchmark.episode import Episode
+    from ..model.scenario import Scenario
 
 # An episode this small is printed step by step.
 _STEPS_SHOWN, _STORES_SHOWN = 24, 6
@@ -23,7 +26,15 @@ def command(
         Option(metavar="P", help="The policy to play. Repeat it to compare. Default: ggddf-ggcdf."),
     ] = None,
     control: options.Control = None,
-    episode: Annotated[int, Option(metavar="K", help="Which of the episodes of `evaluate`, from 0.")] = 0,
+    episode: Annotated[
+        str,
+        Option(
+            metavar="K",
+            help="Which of the episodes of `evaluate`, from 0. Or `worst`: the one of --episodes in which "
+            "the first policy leaves the most unserved.",
+        ),
+    ] = "0",
+    episodes: options.Episodes = None,
     seed: options.Seed = 0,
     csv: Annotated[Path | None, Option(metavar="FILE", help="Save every step as a table.")] = None,
     plot: Annotated[Path | None, Option(metavar="FILE", help="Draw the episode: .png, .svg or .pdf.")] = None,
@@ -33,33 +44,69 @@ def command(
 ) -> None:
     """Play one episode, and save or draw it step by step.
 
-    Example: storegym simulate gb-net-zero --policy learned --policy ggddf-ggcdf --plot episode.png
+    Example: storegym simulate gb-net-zero --policy learned --policy value --episode worst --plot a.png
     """
     from ..agents.registry import resolve_all
     from ..benchmark.episode import play_episode, save_episodes
+    from ..common.files import guard_outputs
 
     if plot is not None:
         from ..benchmark.plots.figures import picture_format
 
         picture_format(plot)
-    loaded = options.open_scenario(scenario, data, stores, changes)
-    policies = resolve_all(policy or ["ggddf-ggcdf"], loaded, control)
-    played = [play_episode(loaded, one, episode, seed) for one in policies.values()]
+    number = _number(episode, episodes)
+    with guard_outputs({"--csv": csv, "--plot": plot}):
+        loaded = options.open_scenario(scenario, data, stores, changes)
+        policies = list(resolve_all(policy or ["ggddf-ggcdf"], loaded, control).values())
+    choice = ""
+    if number is None:
+        number, choice = _worst(loaded, policies[0], episodes, seed)
+    played = [play_episode(loaded, one, number, seed) for one in policies]
     if csv is not None:
         save_episodes(csv, played)
     if plot is not None:
         from ..benchmark.plots.episode import plot_episodes
 
         plot_episodes(plot, played)
-    say(f"{loaded.name}: test episode {episode} of seed {seed}, {loaded.horizon_hours:,g} h.")
+    times = played[0].times if played[0].is_dated else None
+    dates = "" if times is None else f" from {times[0].astype('datetime64[D]')}"
+    say(f"{loaded.name}: test episode {number} of seed {seed}, {loaded.horizon_hours:,g} h{dates}.{choice}")
     if loaded.steps <= _STEPS_SHOWN and len(loaded.fleet) <= _STORES_SHOWN:
         for one in played:
             _print_steps(one)
     say()
     totals = ([one.policy, plain(one.unserved.sum()), plain(one.spilled.sum())] for one in played)
-    print_table(["policy", f"unserved ({loaded.energy_unit})", f"spilled ({loaded.energy_unit})"], totals)
+    unit = loaded.energy_unit
+    print_table(["policy", f"unserved ({unit})", f"unused surplus ({unit})"], totals)
     for file in filter(None, (csv, plot)):
         say(f"Wrote {file}.")
+
+
+def _number(episode: str, episodes: int | None) -> int | None:
+    """The number that --episode gives, or None for the worst."""
+    if episode.lower() == "worst":
+        return None
+    if episodes is not None:
+        raise InputError("--episodes is how many to search for the worst, so give --episode worst as well")
+    try:
+        return int(episode)
+    except ValueError:
+        raise InputError(f"--episode must be a whole number or `worst`, not {episode!r:.60}") from None
+
+
+def _worst(scenario: "Scenario", policy: "Policy", episodes: int | None, seed: int) -> tuple[int, str]:
+    """The episode with the most unserved energy, and a sentence on how it was chosen."""
+    from ..benchmark.evaluation import score
+    from ..benchmark.sample import episode_count
+
+    with progress_bar() as progress:
+        unserved = score(
+            scenario, policy, episode_count(scenario, episodes), seed, progress=progress
+        ).unserved
+    among = f"of {len(unserved):,} under {policy.name}"
+    return int(
+        unserved.argmax()
+    ), f" It is the worst {among}." if unserved.any() else f" None {among} falls short."
 
 
 def _print_steps(episode: "Episode") -> None:

@@ -1,7 +1,7 @@
 """One episode as a picture: the demand, who serves it, what goes unserved, and each store's level."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -9,7 +9,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from matplotlib.ticker import MaxNLocator
 
 from ...common.arrays import Floats
 from ...common.digits import plain
@@ -18,22 +17,31 @@ from ...model.scenario import Scenario
 from ..episode import Episode
 from .episode_view import (
     MOST_BANDS,
+    Outline,
     View,
     bands,
     column_steps,
     durations,
     hardest_stretch,
     level_rows,
+    outline_of,
     view_of,
 )
-from .figures import BLUE, GREEN, ORANGE, PINK, SKY, YELLOW, label, legend_below, save_figure
+from .figures import BLUE, GREEN, ORANGE, PINK, SKY, VERMILLION, YELLOW, label, legend_below, save_figure
+from .time_axis import mark_time, moment
 
 _COLOURS = (BLUE, ORANGE, GREEN, PINK, SKY, YELLOW)
 _DASHES = ("-", (0, (4, 1)), "-", (0, (1.5, 1)), (0, (4, 1, 1, 1)), "-")
 # Unserved energy is the darkest thing in the picture, so it stands out whatever colours a reader sees.
 _UNSERVED, _SURPLUS, _DEMAND = "#1a1a1a", "#e6e6e6", "#777777"
+_RANGE, _WINDOW = "#c4c4c4", "#fdf0c2"
+_DOTS = (0, (2, 1))
+_OUTLINE_KEYS = [(Patch(color=_RANGE), "range of net demand"), (Patch(color=_WINDOW), "close-up")]
+_SUPPLY_KEYS = [
+    (Line2D([], [], color=VERMILLION), "load"),
+    (Line2D([], [], color=_UNSERVED, linestyle=_DOTS), "available supply"),
+]
 _NAMED_ROWS = 30
-_DAYS_FROM_HOURS = 100
 
 
 def plot_episodes(path: PathLike, episodes: Sequence[Episode]) -> None:
@@ -42,62 +50,121 @@ def plot_episodes(path: PathLike, episodes: Sequence[Episode]) -> None:
 
 
 def episode_figure(episodes: Sequence[Episode]) -> Figure:
-    """Two rows a policy. A long episode gets a second column, with its hardest stretch step by step."""
+    """A column a policy. A long episode is drawn in outline, and below that its hardest days in full."""
     scenario, close_up = episodes[0].scenario, hardest_stretch(episodes)
-    stretches = [range(scenario.steps), *([close_up] if close_up else [])]
+    steps, has_load = close_up or range(scenario.steps), episodes[0].load is not None
     named = MOST_BANDS < len(scenario.fleet) <= _NAMED_ROWS
-    heights = [2.3, max(0.125 * len(scenario.fleet) * named, 1.4)]
-    size = (13 if close_up else 10, 1 + (sum(heights) + 0.5) * len(episodes))
-    figure = Figure(figsize=size, layout="constrained")
-    grid = figure.subplots(
-        2 * len(episodes),
-        len(stretches),
-        squeeze=False,
-        sharex="col",
-        height_ratios=heights * len(episodes),
-        width_ratios=[3, 2][: len(stretches)],
+    parts = [[1.9, 1.1]] * bool(close_up)
+    parts += [[1.7] * has_load + [2.3, max(0.125 * len(scenario.fleet) * named, 1.4)]]
+    heights = [sum(part) + 0.8 for part in parts]
+    figure = Figure(figsize=(max(10, 6.5 * len(episodes)), 0.9 + sum(heights)), layout="constrained")
+    spaces = figure.add_gridspec(len(parts), height_ratios=heights)
+    *upper, lower = (
+        spaces[k]
+        .subgridspec(len(part), len(episodes), height_ratios=part)
+        .subplots(squeeze=False, sharex=True)
+        for k, part in enumerate(parts)
     )
-    for column, steps in zip(grid.T, stretches, strict=True):
-        views = [view_of(episode, steps) for episode in episodes]
-        for episode, view, power, levels in zip(episodes, views, column[::2], column[1::2], strict=True):
-            _draw(power, levels, scenario, view, _power_range(views), steps is stretches[0])
-            power.set_title(_title(episode, steps), loc="left", fontsize=11)
-        column[-1].set_xlabel(_time_label(scenario, steps))
-    if images := grid[1, -1].images:
-        for levels in grid[1::2, -1]:
-            figure.colorbar(images[0], cax=levels.inset_axes((1.015, 0, 0.02, 1)), label="level (% full)")
+    for grid in upper:
+        _draw_outlines(grid.T, episodes, steps)
+    _draw_views(lower.T[:, -2:], episodes, steps)
+    for episode, column in zip(episodes, lower.T, strict=True):
+        column[0].set_title(_title(episode, steps), loc="left", fontsize=11)
+        if has_load:
+            _draw_supply(column[0], episode, steps)
+    if images := lower[-1, -1].images:
+        figure.colorbar(images[0], cax=lower[-1, -1].inset_axes((1.015, 0, 0.02, 1)), label="level (% full)")
     figure.suptitle(f"{label(scenario.name, 80)}, test episode {episodes[0].number}", fontweight="bold")
-    _add_legend(figure, scenario, 5)
+    _add_legend(figure, scenario, 5, _OUTLINE_KEYS * bool(close_up) + _SUPPLY_KEYS * has_load)
     return figure
 
 
 def narrow_figures(episodes: Sequence[Episode], steps: range) -> list[Figure]:
-    """These steps in one figure a policy, on the same scales, and legible at a phone's width."""
-    scenario, views, figures = episodes[0].scenario, [view_of(episode, steps) for episode in episodes], []
-    for episode, view in zip(episodes, views, strict=True):
-        figure = Figure(figsize=(5, 4.4), layout="constrained")
-        power, levels = figure.subplots(2, sharex=True, height_ratios=[3, 2])
-        _draw(power, levels, scenario, view, _power_range(views), True)
+    """These steps in one figure a policy, on the same scales, and legible at a phone's width.
+
+    The whole of a long episode is drawn in outline.
+    """
+    scenario, figures = (
+        episodes[0].scenario,
+        [Figure(figsize=(5, 4.4), layout="constrained") for _ in episodes],
+    )
+    columns = [figure.subplots(2, sharex=True, height_ratios=[3, 2]) for figure in figures]
+    if close_up := len(steps) == scenario.steps and hardest_stretch(episodes):
+        _draw_outlines(columns, episodes, close_up)
+    else:
+        _draw_views(columns, episodes, steps)
+    for episode, figure, (power, _) in zip(episodes, figures, columns, strict=True):
         power.set_title(_title(episode, steps, 20), loc="left", fontsize=11)
-        levels.set_xlabel(_time_label(scenario, steps))
-        _add_legend(figure, scenario, 3)
-        figures.append(figure)
+        _add_legend(figure, scenario, 3, _OUTLINE_KEYS * bool(close_up))
     return figures
 
 
-def _draw(
-    power: Axes, levels: Axes, scenario: Scenario, view: View, limits: tuple[float, float], labelled: bool
-) -> None:
-    time = view.edges / (24 if scenario.horizon_hours > _DAYS_FROM_HOURS else 1)
-    _draw_power(power, time, view)
-    power.set(xlim=(time[0], time[-1]), ylim=limits, ylabel=f"power ({scenario.power_unit})")
-    if len(scenario.fleet) <= MOST_BANDS:
-        _draw_lines(levels, time, view)
-    else:
-        _draw_map(levels, time, view, scenario, labelled)
-    levels.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=time[-1] - time[0] >= 3))
-    for axes in (power, levels):
-        axes.spines[["top", "right"]].set_visible(False)
+def _draw_outlines(columns: Iterable[Sequence[Axes]], episodes: Sequence[Episode], close_up: range) -> None:
+    """The range of net demand, the peaks of what goes unserved, and the lowest levels."""
+    scenario, outlines = episodes[0].scenario, [outline_of(episode) for episode in episodes]
+    for (power, levels), episode, outline in zip(columns, episodes, outlines, strict=True):
+        time = outline.edges
+        power.stairs(outline.highest, time, baseline=outline.lowest, fill=True, color=_RANGE, linewidth=0)
+        _draw_peaks(power, episode, outline)
+        power.axhline(0, color=_DEMAND, linewidth=0.8)
+        power.set(ylim=_outline_range(outlines), ylabel=f"power ({scenario.power_unit})")
+        power.set_title(_title(episode, range(scenario.steps)), loc="left", fontsize=11)
+        _draw_lines(levels, (time[1:] + time[:-1]) / 2, outline.levels)
+        hours = plain(column_steps(episode) * scenario.step_hours, 3)
+        mark_time(levels, episode, range(scenario.steps), f"the extremes of each {hours} h")
+        for axes in (power, levels):
+            axes.axvspan(
+                *np.array([close_up.start, close_up.stop]) * scenario.step_hours, color=_WINDOW, zorder=0
+            )
+            axes.spines[["top", "right"]].set_visible(False)
+
+
+def _draw_peaks(axes: Axes, episode: Episode, outline: Outline) -> None:
+    short = outline.unserved > 1e-9 * np.abs(outline.highest).max()
+    # The edge keeps a single column in sight.
+    style = {"align": "edge", "color": _UNSERVED, "edgecolor": _UNSERVED, "linewidth": 0.5, "zorder": 3}
+    axes.bar(outline.edges[:-1][short], outline.unserved[short], np.diff(outline.edges)[short], **style)
+    if short.any():
+        peak = f"{plain(outline.unserved.max(), 4)} {episode.scenario.power_unit}"
+        words = f"peak unserved: {peak}, {moment(episode, int(episode.unserved.argmax()))}"
+        axes.text(0.01, 0.99, words, transform=axes.transAxes, va="top", fontsize=9)
+
+
+def _outline_range(outlines: Sequence[Outline]) -> tuple[float, float]:
+    """Room for every peak and a line of text. A surplus far below all the peaks runs off the bottom."""
+    top, bottom = max(outlines[0].highest.max(), 0), min(outlines[0].lowest.min(), 0)
+    bottom = max(bottom, min(-1.5 * top, outlines[0].highest.min()) or bottom)
+    span = top - bottom or 1.0
+    return bottom - 0.03 * span, top + 0.17 * span
+
+
+def _draw_supply(axes: Axes, episode: Episode, steps: range) -> None:
+    """The cause of a shortfall: whether the load rose or the supply fell."""
+    assert episode.load is not None
+    time = np.arange(steps.start, steps.stop + 1) * episode.scenario.step_hours
+    load = episode.load[steps.start : steps.stop]
+    supply = load - episode.demand[steps.start : steps.stop]
+    axes.stairs(load, time, baseline=np.minimum(load, supply), fill=True, color=VERMILLION, alpha=0.35, lw=0)
+    axes.stairs(load, time, baseline=None, color=VERMILLION, linewidth=1.4)
+    axes.stairs(supply, time, baseline=None, color=_UNSERVED, linewidth=1.1, linestyle=_DOTS)
+    axes.use_sticky_edges = False
+    axes.set_ylabel(f"load and supply\n({episode.scenario.power_unit})")
+    axes.spines[["top", "right"]].set_visible(False)
+
+
+def _draw_views(columns: Iterable[Sequence[Axes]], episodes: Sequence[Episode], steps: range) -> None:
+    """Who serves each step's demand, and each store's level."""
+    scenario, views = episodes[0].scenario, [view_of(episode, steps) for episode in episodes]
+    for (power, levels), episode, view in zip(columns, episodes, views, strict=True):
+        _draw_power(power, view.edges, view)
+        power.set(ylim=_power_range(views), ylabel=f"power ({scenario.power_unit})")
+        if len(scenario.fleet) <= MOST_BANDS:
+            _draw_lines(levels, view.edges, view.levels)
+        else:
+            _draw_map(levels, view.edges, view, scenario)
+        mark_time(levels, episode, steps)
+        for axes in (power, levels):
+            axes.spines[["top", "right"]].set_visible(False)
 
 
 def _draw_power(axes: Axes, time: Floats, view: View) -> None:
@@ -117,26 +184,22 @@ def _draw_power(axes: Axes, time: Floats, view: View) -> None:
     axes.axhline(0, color=_DEMAND, linewidth=0.8)
 
 
-def _draw_lines(axes: Axes, time: Floats, view: View) -> None:
+def _draw_lines(axes: Axes, time: Floats, rows: Floats) -> None:
     # A store that swings often is drawn thin and behind, so that it hides no other.
-    swings = np.abs(np.diff(view.levels)).sum(axis=1) / 100
-    for levels, swing, colour, dashes in zip(view.levels, swings, _COLOURS, _DASHES, strict=False):
+    swings = np.abs(np.diff(rows)).sum(axis=1) / 100
+    for levels, swing, colour, dashes in zip(rows, swings, _COLOURS, _DASHES, strict=False):
         width = float(np.interp(swing, [4, 30], [2.0, 0.9]))
         axes.plot(time, levels, color=colour, linestyle=dashes, linewidth=width, zorder=2 + width / 10)
     axes.set(ylim=(-4, 104), yticks=[0, 50, 100], ylabel="level (% full)")
 
 
-def _draw_map(axes: Axes, time: Floats, view: View, scenario: Scenario, labelled: bool) -> None:
+def _draw_map(axes: Axes, time: Floats, view: View, scenario: Scenario) -> None:
     fleet, rows = scenario.fleet, level_rows(scenario.fleet)
-    # The last column may be short, and is then cut by the axes' limit.
-    extent = (time[0], time[0] + (time[1] - time[0]) * (len(time) - 1), len(rows) - 0.5, -0.5)
+    extent = (time[0], time[-1], len(rows) - 0.5, -0.5)
     axes.imshow(
         view.levels[:, 1:], "Blues", vmin=0, vmax=100, aspect="auto", interpolation="nearest", extent=extent
     )
-    axes.set_xlim(time[0], time[-1])
-    if not labelled:
-        axes.set_yticks([])
-    elif len(fleet) <= _NAMED_ROWS:
+    if len(fleet) <= _NAMED_ROWS:
         axes.set_yticks(range(len(rows)), [label(fleet.names[row[0]], 24) for row in rows], fontsize=7)
     else:
         ticks = np.linspace(0, len(rows) - 1, 4).astype(int)
@@ -160,23 +223,18 @@ def _title(episode: Episode, steps: range, longest: int = 40) -> str:
     return f"{name}: {plain(total, 4)} {episode.scenario.energy_unit} unserved"
 
 
-def _time_label(scenario: Scenario, steps: range) -> str:
-    unit, pooled = (
-        "day" if scenario.horizon_hours > _DAYS_FROM_HOURS else "hour",
-        column_steps(scenario, steps),
-    )
-    return unit + f" (mean power and lowest level in each {pooled * scenario.step_hours:g} h)" * (pooled > 1)
-
-
-def _add_legend(figure: Figure, scenario: Scenario, most_columns: int) -> None:
+def _add_legend(
+    figure: Figure, scenario: Scenario, most_columns: int, further: Sequence[tuple[Artist, str]]
+) -> None:
     keys: list[tuple[Artist, str]] = [
         (Patch(color=colour), label(name, 28))
         for name, colour in zip(bands(scenario.fleet), _COLOURS, strict=False)
     ]
     keys += [
         (Patch(color=_UNSERVED), "unserved"),
-        (Patch(color=_SURPLUS), "spilled"),
+        (Patch(color=_SURPLUS), "unused surplus"),
         (Line2D([], [], color=_DEMAND), "net demand"),
+        *further,
     ]
     columns = math.ceil(len(keys) / math.ceil(len(keys) / most_columns))
     legend_below(figure, keys, ncols=columns, handlelength=1.2, columnspacing=1.4)

@@ -1,4 +1,4 @@
-"""An episode cut down to what a picture can show: a few hundred columns and a few bands of stores."""
+"""An episode cut down to what a picture can show: a few days in full, and a few bands of stores."""
 
 import math
 from collections.abc import Sequence
@@ -9,65 +9,78 @@ import numpy as np
 from ...common.arrays import Floats, Ints
 from ...common.digits import counted, plain
 from ...model.fleet import Fleet
-from ...model.scenario import Scenario
 from ..episode import Episode
 
 MOST_BANDS = 6
 _POOLED_BANDS = 4
 _MOST_ROWS = 200
-# Up to this many steps are each drawn. More are pooled into fewer columns, which is calmer to read.
-_MOST_STEPS, _MOST_COLUMNS = 400, 200
-# Spans of time that a reader knows, in hours.
-_ROUND_SPANS = (0.25, 0.5, 1, 2, 3, 6, 12, 24, 48, 168, 336, 672)
-_CLOSE_UP_STEPS = 240
-_MARGIN_STEPS = 8
+# An episode of up to this many steps is drawn whole, step by step. A longer one gets an outline of this many
+# columns, and a close-up.
+_MOST_STEPS, _OUTLINE_COLUMNS = 400, 370
+# A close-up holds at most these days of shortfall, with three more around them, and these many steps.
+_CLOSE_UP_DAYS, _CLOSE_UP_STEPS = 6, range(12, 2500)
 
 
 class View(NamedTuple):
-    """Powers are means over a column. Shortfall and surplus are averaged apart, so they never cancel."""
+    """Some steps of an episode in full. All but the levels are powers."""
 
-    edges: Floats  # (columns + 1,) in hours
-    shortfall: Floats  # (columns,), as are the next two
+    edges: Floats  # (steps + 1,) in hours
+    shortfall: Floats  # (steps,), as are the next two
     surplus: Floats
     unserved: Floats
-    delivered: Floats  # (bands, columns)
-    drawn: Floats  # (bands, columns), from the grid
-    levels: Floats  # (rows, columns + 1) in percent: at the start, then the lowest in each column
+    delivered: Floats  # (bands, steps)
+    drawn: Floats  # (bands, steps), from the grid
+    levels: Floats  # (rows, steps + 1) in percent
+
+
+class Outline(NamedTuple):
+    """A whole episode in a few columns. Each keeps the extremes of its steps, so no peak is averaged away."""
+
+    edges: Floats  # (columns + 1,) in hours
+    highest: Floats  # (columns,) net demand, as is the next
+    lowest: Floats
+    unserved: Floats  # the largest power
+    levels: Floats  # (bands, columns) the lowest, in percent
 
 
 def view_of(episode: Episode, steps: range) -> View:
     """These steps of an episode."""
-    scenario, fleet = episode.scenario, episode.scenario.fleet
-    starts = np.arange(0, len(steps), column_steps(scenario, steps))
-    edges, part = np.append(starts, len(steps)), slice(steps.start, steps.stop)
-
-    def means(values: Floats) -> Floats:
-        return np.add.reduceat(values, starts).T / np.diff(edges)
-
-    demand, rates, groups = episode.demand[part], episode.rates[part], bands(fleet).values()
-    delivered, drawn = means(rates.clip(min=0)), means(-rates.clip(max=0)) / fleet.efficiency[:, None]
+    fleet, hours, part = episode.scenario.fleet, episode.scenario.step_hours, slice(steps.start, steps.stop)
+    demand, rates, groups = episode.demand[part], episode.rates[part].T, bands(fleet).values()
+    delivered, drawn = rates.clip(min=0), -rates.clip(max=0) / fleet.efficiency[:, None]
     first = episode.energy[steps.start - 1] if steps.start else fleet.initial_energy
-    rows = level_rows(fleet)
-    held = np.column_stack([episode.energy[part, row].sum(axis=1) for row in rows])
-    lowest = np.vstack([[first[row].sum() for row in rows], np.minimum.reduceat(held, starts)])
     return View(
-        edges=(steps.start + edges) * scenario.step_hours,
-        shortfall=means(demand.clip(min=0)),
-        surplus=means(-demand.clip(max=0)),
-        unserved=means(episode.unserved[part]) / scenario.step_hours,
+        edges=np.arange(steps.start, steps.stop + 1, dtype=np.float64) * hours,
+        shortfall=demand.clip(min=0),
+        surplus=-demand.clip(max=0),
+        unserved=episode.unserved[part] / hours,
         delivered=np.array([delivered[group].sum(axis=0) for group in groups]),
         drawn=np.array([drawn[group].sum(axis=0) for group in groups]),
-        levels=(100 * lowest / [fleet.energy_capacity[row].sum() for row in rows]).T,
+        levels=_percent_full(fleet, np.vstack([first, episode.energy[part]]), level_rows(fleet)),
     )
 
 
-def column_steps(scenario: Scenario, steps: range) -> int:
-    """How many steps one column stands for."""
-    if len(steps) <= _MOST_STEPS:
-        return 1
-    least = math.ceil(len(steps) / _MOST_COLUMNS)
-    spans = (hours / scenario.step_hours for hours in _ROUND_SPANS)
-    return next((round(span) for span in spans if least <= span <= 3 * least and span % 1 == 0), least)
+def outline_of(episode: Episode) -> Outline:
+    """The whole of an episode."""
+    fleet, steps, hours = episode.scenario.fleet, episode.scenario.steps, episode.scenario.step_hours
+    starts = np.arange(0, steps, column_steps(episode))
+    levels = _percent_full(fleet, episode.energy, list(bands(fleet).values()))
+    return Outline(
+        edges=np.append(starts, steps) * hours,
+        highest=np.maximum.reduceat(episode.demand, starts),
+        lowest=np.minimum.reduceat(episode.demand, starts),
+        unserved=np.maximum.reduceat(episode.unserved, starts) / hours,
+        levels=np.minimum.reduceat(levels, starts, axis=1),
+    )
+
+
+def column_steps(episode: Episode) -> int:
+    """How many steps one column of an outline stands for."""
+    return math.ceil(episode.scenario.steps / _OUTLINE_COLUMNS)
+
+
+def _percent_full(fleet: Fleet, energy: Floats, rows: Sequence[Ints]) -> Floats:
+    return np.array([100 * energy[:, row].sum(axis=1) / fleet.energy_capacity[row].sum() for row in rows])
 
 
 def bands(fleet: Fleet) -> dict[str, Ints]:
@@ -95,16 +108,27 @@ def durations(fleet: Fleet) -> Floats:
 
 
 def hardest_stretch(episodes: Sequence[Episode]) -> range | None:
-    """The steps to show close up: where most goes unserved. None if the whole shows every step."""
-    demand = episodes[0].demand
-    if len(demand) <= _MOST_STEPS:
+    """The days around the worst shortfall, to show close up. None if the whole can show every step.
+
+    The worst is the unbroken run with the most unserved energy under the first policy that leaves any, or
+    else with the most net demand.
+    """
+    steps, demand = episodes[0].scenario.steps, episodes[0].demand
+    if steps <= _MOST_STEPS:
         return None
-    unserved = np.sum([episode.unserved for episode in episodes], axis=0)
-    total = np.cumsum(np.append(0, unserved if unserved.any() else demand.clip(min=0)))
-    inner = _CLOSE_UP_STEPS - 2 * _MARGIN_STEPS
-    held = total[inner:] - total[:-inner]
-    first = int(np.argmax(held))
-    # Rare shortfalls would be a few thin lines in the whole stretch.
-    falls = first + np.flatnonzero(demand[first : first + inner] > 0)
-    start, stop = (int(falls[0]), int(falls[-1]) + 1) if len(falls) else (first, first + inner)
-    return range(max(start - _MARGIN_STEPS, 0), min(stop + _MARGIN_STEPS, len(demand)))
+    noise = 1e-9 * np.abs(demand).max() * episodes[0].scenario.step_hours
+    lacking = next((e.unserved for e in episodes if e.unserved.max() > noise), demand)
+    first = peak = int(lacking.argmax())
+    last = first + 1
+    if len(runs := np.flatnonzero(np.diff(np.r_[False, lacking > noise, False])).reshape(-1, 2)):
+        totals = np.r_[0, lacking.clip(min=0).cumsum()]
+        first, last = runs[np.argmax(totals[runs[:, 1]] - totals[runs[:, 0]])].tolist()
+        peak = first + int(lacking[first:last].argmax())
+    day = 24 / episodes[0].scenario.step_hours
+    length = min(last - first, _CLOSE_UP_DAYS * day) + 3 * day
+    length = round(min(max(length, _CLOSE_UP_STEPS.start), _CLOSE_UP_STEPS.stop, steps))
+    # More is shown before the shortfall than after it, since that is when the stores ran down.
+    spare = length - (last - first)
+    start = first - round(0.65 * spare) if spare >= 0 else max(peak - length // 2, first)
+    start = min(max(start, 0), steps - length)
+    return range(start, start + length)

@@ -2,13 +2,15 @@ import itertools
 from dataclasses import replace
 
 import numpy as np
+import pandas
 import pytest
 from theory_support import traced
 
+from awkward import trace_scenario
 from storegym import Fleet, load_scenario, make_policy
 from storegym.benchmark.episode import play_episode
-from storegym.benchmark.plots.episode import episode_figure, plot_episodes
-from storegym.benchmark.plots.episode_view import bands, column_steps, hardest_stretch, view_of
+from storegym.benchmark.plots.episode import episode_figure, narrow_figures, plot_episodes
+from storegym.benchmark.plots.episode_view import bands, hardest_stretch, outline_of, view_of
 
 
 def play(scenario, policy="ggddf-ggcdf"):
@@ -28,12 +30,12 @@ def test_a_short_episode_shows_each_step_as_worked_by_hand():
 
 
 @pytest.mark.parametrize("size", [2, 27, 1000])
-def test_pooling_steps_and_stores_loses_no_energy(size):
+def test_pooling_stores_loses_no_energy(size):
     demand = np.random.default_rng(0).normal(0, 1, 1001)
     episode = play(traced(fleet_of(size), demand.tolist()))
     view = view_of(episode, range(1001))
     hours = np.diff(view.edges)
-    assert len(hours) <= 200 and len(view.delivered) <= 6 and len(view.levels) <= 200
+    assert len(view.delivered) <= 6 and len(view.levels) <= 200
     assert view.unserved @ hours == pytest.approx(episode.unserved.sum())
     assert view.shortfall @ hours == pytest.approx(demand.clip(min=0).sum())
     assert view.delivered.sum(axis=0) + view.unserved == pytest.approx(view.shortfall)
@@ -50,20 +52,41 @@ def test_a_large_fleet_is_pooled_by_duration():
     assert list(bands(Fleet([2] * 27, 1))) == ["27 stores of 2 h"]
 
 
-def test_one_bad_hour_in_a_year_is_not_averaged_away():
-    demand = [-5.0] * 8760
-    demand[5000] = 9
-    episode = play(traced(Fleet(2, 2), demand))
-    assert column_steps(episode.scenario, range(8760)) == 48
-    assert view_of(episode, range(8760)).levels.min() == 0
-    close_up = hardest_stretch([episode])
-    assert 5000 in close_up and len(close_up) < 24
-    assert view_of(episode, close_up).unserved.max() == 7
+@pytest.mark.parametrize("split", [1, 12])
+def test_a_year_keeps_its_true_peak_and_shows_the_days_of_its_worst_shortfall_in_full(split):
+    demand = np.full(8760, -5.0)
+    demand[1000], demand[5000:5004] = 9, 6  # the deepest leaves 7 MWh unserved, and the worst 22
+    episode = play(trace_scenario(Fleet(2, 2), np.repeat(demand, split), 1 / split))
+    outline, close_up = outline_of(episode), hardest_stretch([episode])
+    assert (outline.highest.max(), outline.unserved.max(), outline.levels.min()) == pytest.approx((9, 7, 0))
+    assert len(outline.edges) < 400 and len(close_up) == 76 * split
+    assert view_of(episode, close_up).unserved.sum() / split == pytest.approx(22)
+    assert "peak unserved: 7 MW, in hour 1,000" in episode_figure([episode]).axes[0].texts[0].get_text()
+    for steps in (range(8760 * split), close_up):
+        assert narrow_figures([episode], steps)[0].axes[0].get_xlim() == pytest.approx(
+            (steps.start / split, steps.stop / split)
+        )
+
+
+def test_a_dated_load_is_drawn_with_its_dates_and_its_supply(tmp_path):
+    load = pandas.Series(80.0, pandas.date_range("2020-01-01", periods=8784, freq="h"), name="load (MW)")
+    load["2020-07-15 18:00"] = 900
+    load.rename_axis("time").to_csv(file := tmp_path / "load.csv")
+    changes = {"horizon_hours": 8784, "demand.firm_supply": 100}
+    figure = episode_figure([play(load_scenario("theorem5", data=file, settings=changes), "none")])
+    peaks, whole, supply, _, days = figure.axes
+
+    def ticks(axes):
+        return {text.get_text(): text.get_position()[0] for text in axes.get_xticklabels()}
+
+    assert "800 MW, on 15 Jul at 18:00" in peaks.texts[0].get_text()
+    assert (ticks(whole)["2020"], ticks(whole)["Mar"], ticks(days)["15 Jul"]) == (0, 60 * 24, 196 * 24)
+    assert [set(patch.get_data().values) for patch in supply.patches[1:]] == [{80, 900}, {100}]
 
 
 def test_policies_share_their_scales_and_state_what_they_leave_unserved():
     scenario = load_scenario("example-2.1")
-    paper, _, none, _ = episode_figure([play(scenario), play(scenario, "none")]).axes
+    paper, none, *_ = episode_figure([play(scenario), play(scenario, "none")]).axes
     assert paper.get_title("left") == "ggddf-ggcdf: 100 MWh unserved"
     assert none.get_title("left") == "none: 1,000 MWh unserved"
     assert (paper.get_xlim(), paper.get_ylim()) == (none.get_xlim(), none.get_ylim())
@@ -78,7 +101,7 @@ def test_labels_fit_and_do_not_collide_at_any_size(size, steps):
     legend = figure.legends[0].get_window_extent()
     assert legend.x0 > 0 and legend.x1 < figure.bbox.x1
     for axes in figure.axes:
-        assert axes.bbox.height > figure.dpi and not axes.get_tightbbox().overlaps(legend)
+        assert axes.bbox.height > 0.7 * figure.dpi and not axes.get_tightbbox().overlaps(legend)
         labels = [text.get_window_extent() for text in axes.get_yticklabels() if text.get_text()]
         assert not any(one.overlaps(other) for one, other in itertools.pairwise(labels))
 
