@@ -22,11 +22,16 @@ class Findings(NamedTuple):
     reference: Reference
 
     @property
+    def hides_stores(self) -> bool:
+        """Whether policies rank groups of several stores. Only Theorem 5 then says anything of them."""
+        return len(self.scenario.shown_fleet) < len(self.scenario.fleet)
+
+    @property
     def optimal_among(self) -> str | None:
         """The widest class of policies in which GGDDF/GGCDF is proved optimal, if there is one."""
         if self.proof:
             return "all policies"
-        return "policies that do not cross-charge" if self.verdicts[0] else None
+        return "policies that do not cross-charge" if self.verdicts[0] and not self.hides_stores else None
 
     def document(self) -> dict[str, Any]:
         """The findings as plain data."""
@@ -51,7 +56,8 @@ class Findings(NamedTuple):
             "power_unit": self.scenario.power_unit,
             "energy_unit": self.scenario.energy_unit,
             "optimal_among": self.optimal_among,
-            "proof": self.proof or (self.verdicts[0].name if self.verdicts[0] else None),
+            "proof": self.proof or (self.verdicts[0].name if self.optimal_among else None),
+            "groups": len(self.scenario.shown_fleet) if self.scenario.grouping else None,
             "results": results,
             "least_unserved": None if least is None else {"mean": least.mean(), "episodes": least.tolist()},
             "breakpoints": None if least is None else breakpoints(fleet).tolist(),
@@ -77,4 +83,8 @@ def examine(scenario: Scenario) -> Findings:
     proof = proof_of_optimality(fleet, shape)
     if proof is None and least is not None and not least.any():
         proof = SERVED_IN_FULL
-    return Findings(scenario, verdicts(fleet, shape), proof, least, reference_for(scenario))
+    findings = Findings(scenario, verdicts(fleet, shape), proof, least, reference_for(scenario))
+    if findings.hides_stores:
+        copies = findings.verdicts[-1]
+        return findings._replace(proof=copies.name if copies else None)
+    return findings

@@ -42,10 +42,12 @@ def command(
     """Say which theorems apply, and so whether GGDDF/GGCDF is provably optimal."""
     from ..benchmark.findings import examine
     from ..common.errors import InputError, notice
+    from ..common.files import guard_outputs
 
     if episode is not None and plot is None:
         raise InputError("--episode selects what --plot draws, so give --plot FILE as well")
-    opened = open_scenario(scenario, data, stores, changes)
+    with guard_outputs({"--plot": plot}):
+        opened = open_scenario(scenario, data, stores, changes)
     if plot is not None:
         from ..benchmark.plots.transforms import plot_transforms
 
@@ -66,16 +68,25 @@ def command(
 def _heading(findings: "Findings") -> list[str]:
     scenario, fleet = findings.scenario, findings.scenario.fleet
     count = scenario.episode_count
+    groups = f", in {counted(len(scenario.shown_fleet), 'group')}" if scenario.grouping else ""
     return [
         f"{scenario.name}: {counted(len(fleet), 'store')} of {plain(fleet.energy_capacity.sum())} "
-        f"{scenario.energy_unit} and {plain(fleet.total_power)} {scenario.power_unit} in all; "
+        f"{scenario.energy_unit} and {plain(fleet.total_power)} {scenario.power_unit} in all{groups}; "
         f"{counted(count, 'episode') if count else 'random episodes'} of {plain(scenario.horizon_hours)} h"
     ]
 
 
 def _conclusion(findings: "Findings") -> list[str]:
     if findings.optimal_among is None:
-        return ["No result of the paper proves GGDDF/GGCDF optimal here. Another policy may do better."]
+        lines = ["No result of the paper proves GGDDF/GGCDF optimal here. Another policy may do better."]
+        if findings.scenario.fleet.leaks:
+            lines.append("The theorems all assume that no store leaks, and this fleet has self-discharge.")
+        elif findings.hides_stores:
+            lines.append(
+                "With groups, the rule ranks the groups and not the stores, and only Theorem 5 carries over. "
+                "The rest of what follows holds for these stores without their groups."
+            )
+        return lines
     claim = f"GGDDF/GGCDF is provably optimal among {findings.optimal_among}"
     if findings.proof is None:
         return [f"{claim}, by Theorem 1.", "A policy that cross-charges may do better."]
@@ -111,7 +122,8 @@ def _optimum(findings: "Findings") -> list[str]:
     least, scenario = findings.least_unserved, findings.scenario
     if least is None:
         return []
-    among = "" if findings.proof else " without cross-charging"
+    proved = findings.proof or any(findings.verdicts[1:])
+    among = "" if proved else " without cross-charging"
     line = f"Least unserved energy{among}: {plain(least.mean(), 7)} {scenario.energy_unit}"
     if len(least) > 1:
         line += f" an episode, as a mean of {len(least):,}"

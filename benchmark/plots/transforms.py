@@ -30,6 +30,8 @@ def transform_figure(scenario: Scenario, episode: int = 0) -> Figure:
             f"a surplus at step {np.argmax(demand < 0)}"
         )
     fleet, hours = scenario.fleet, scenario.step_hours
+    if fleet.leaks:
+        raise InputError(f"{scenario.name}: the transforms assume no leak, but the fleet has self-discharge")
     corners = breakpoints(fleet)
     at_corners = fleet_transform(fleet, corners)
     gaps = demand_transform(demand, corners, hours) - at_corners

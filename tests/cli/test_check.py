@@ -15,6 +15,22 @@ def test_example_3_1_is_optimal_only_without_cross_charging(cli):
     assert "Least unserved energy without cross-charging: 2 MWh" in out
 
 
+def test_a_fleet_that_leaks_is_told_that_the_theorems_assume_none(cli, tmp_path):
+    arguments = "check", "example-2.1", "--set", "stores[1].self_discharge=0.01"
+    out, document = cli(*arguments).out, cli(*arguments, "--json").json()
+    assert "all assume that no store leaks" in out and "'store 2' has 1% self-discharge" in out
+    assert (document["optimal_among"], document["least_unserved"]) == (None, None)
+    assert "assume no leak" in cli(*arguments, "--plot", tmp_path / "a.png").err
+
+
+@pytest.mark.parametrize(("scenario", "proof"), [("example-2.1", None), ("theorem5", "Theorem 5")])
+def test_only_theorem_5_carries_over_to_groups(cli, scenario, proof):
+    arguments = "check", scenario, "--set", "groups=1"
+    out, document = cli(*arguments).out, cli(*arguments, "--json").json()
+    assert (document["proof"], document["optimal_among"]) == (proof, proof and "all policies")
+    assert "in 1 group;" in out and ("only Theorem 5 carries over" in out) == (proof is None)
+
+
 def test_theorem_5_applies_to_theorem5(cli):
     out = cli("check", "theorem5").out
     assert "Theorem 5 applies" in out
