@@ -7,7 +7,7 @@ from typer import Option
 
 from . import options
 from .output import progress_bar
-from .report import print_comparison, print_metrics
+from .report import print_comparison, print_metrics, print_summary
 
 
 def command(
@@ -32,6 +32,14 @@ def command(
     metrics: Annotated[bool, Option("--metrics", help="Print every metric, not only EENS and LOLE.")] = False,
     as_json: options.Json = False,
     out: Annotated[Path | None, Option(metavar="FILE", help="Save the results as .json or .csv.")] = None,
+    when: Annotated[
+        Path | None,
+        Option(
+            metavar="FILE",
+            help="Save EENS and LOLE by month and hour of the day, as .csv, .png, .svg or .pdf. "
+            "Without --policy, it shows none and ggddf-ggcdf.",
+        ),
+    ] = None,
     workers: options.Workers = 1,
     scheduler: options.Scheduler = None,
 ) -> None:
@@ -40,27 +48,46 @@ def command(
     Example: storegym evaluate theorem5 --policy ggddf-random --reference
     """
     from ..agents.registry import default_policies, resolve_all
-    from ..benchmark.comparison import compare
-    from ..benchmark.evaluation import episode_count
+    from ..benchmark.comparison import BASELINE, NO_STORAGE, compare
     from ..benchmark.reference import reference_for
     from ..benchmark.result_file import as_text, check_suffix, save_results
+    from ..benchmark.sample import episode_count
+    from ..benchmark.summary import least_risk, ties
+    from ..common.errors import notice
+    from ..common.files import guard_outputs
     from ..common.workers import open_pool
 
     if out is not None:
         check_suffix(out)
-    loaded = options.open_scenario(scenario, data, stores, changes)
+    with guard_outputs({"--out": out, "--when": when}):
+        loaded = options.open_scenario(scenario, data, stores, changes)
+        policies = resolve_all(policy or default_policies(loaded), loaded, control)
+    if when is not None:
+        from ..planning.when import check_timing
+
+        check_timing(when, loaded)
     count = episode_count(loaded, episodes)
-    policies = resolve_all(policy or default_policies(loaded), loaded, control)
     best = reference_for(loaded) if reference else None
     with open_pool(workers, scheduler) as pool, progress_bar() as progress:
         comparison = compare(loaded, policies, count, seed, best, pool, progress)
+        least = None if policy or as_json else least_risk(loaded, comparison, pool, progress)
     try:
         if as_json:
             print(as_text(comparison.document()))
         else:
-            print_comparison(comparison)
+            if not policy:
+                print_summary(comparison, least)
+            print_comparison(comparison, None if policy else ties(comparison))
             if metrics:
                 print_metrics(comparison)
-    finally:  # a closed pipe must not cost the file, nor a full disk the table
+    finally:  # a closed pipe must not cost the files, nor a full disk the table
         if out is not None:
             save_results(out, comparison.document())
+        if when is not None:
+            from ..planning.when import save_timings, timing_of
+
+            results = {name: comparison.results[name] for name in policy or (NO_STORAGE, BASELINE)}
+            with progress_bar() as progress:
+                timings = [timing_of(loaded, policies[name], one, progress) for name, one in results.items()]
+            save_timings(when, timings, next(iter(results.values())))
+            notice(f"Wrote the risk by month and hour to {when}.")

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from storegym import Result
+from storegym import Result, evaluate
 from support import neso, run_python
 
 
@@ -28,6 +28,47 @@ def test_the_table_has_units_errors_and_the_paired_difference(cli):
     assert row(run, "policy") == ["policy", "EENS (MWh)", "LOLE (h)", "vs ggddf-ggcdf"]
     assert all("±" in cell for cell in row(run, "none")[1:]) and "per episode of 72 h" in run.out
     assert "learned " in run.out and "foresight" not in run.out
+
+
+@pytest.mark.parametrize(
+    ("scenario", "figures"),
+    [
+        (
+            "example-2.1",
+            r"1,000 MWh with no storage and 100 MWh with the fleet .*which is the least possible",
+        ),
+        ("example-3.1", r"with no storage and 2 MWh with the fleet .*the least possible.* is 0 MWh"),
+    ],
+)
+def test_with_no_policy_the_first_sentence_has_the_papers_three_figures(cli, scenario, figures):
+    assert re.search(figures, cli("evaluate", scenario).out.splitlines()[0])
+
+
+def test_a_slow_bound_is_judged_on_the_first_episodes_and_says_so(cli, monkeypatch):
+    monkeypatch.setattr("storegym.benchmark.summary._BOUND_CELLS", 3000)
+    first = cli("evaluate", "two-store", "--episodes", 60).out.splitlines()[0]
+    about, count = map(int, re.search(r"is about (\d+) MWh .* in the first (\d+) episodes", first).groups())
+    least, paper = (evaluate("two-store", name, count).eens.mean for name in ("foresight", "ggddf-ggcdf"))
+    assert about == pytest.approx(evaluate("two-store", "ggddf-ggcdf", 60).eens.mean * least / paper, abs=1)
+
+
+def test_tied_rules_share_a_row_unless_they_are_named(cli):
+    # With no surplus, the rules that differ only in how they recharge are one policy.
+    run = cli("evaluate", "example-2.1")
+    assert row(run, "ggddf-ggcdf")[:2] == ["ggddf-ggcdf and 4 tied", "100"]
+    assert "ggddf-ldf, ggddf-efficiency, ggddf-random, ggddf-proportional." in run.out
+    assert row(run, "priority-ascending")[1] == "200"
+    assert (
+        "tied" not in cli("evaluate", "example-2.1", "--policy", "ggddf-ggcdf", "--policy", "ggddf-ldf").out
+    )
+    assert "ggddf-ldf" in cli("evaluate", "example-2.1", "--json").json()["results"]
+
+
+def test_the_threshold_is_stated_when_a_large_fleet_hides_a_shortfall(cli):
+    changes = "--set", "stores[0].discharge_power=1e9", "--set", "stores[0].initial_fraction=0"
+    for scenario in ("example-2.1", "theorem5"):
+        out = cli("evaluate", scenario, "--policy", "none", "--episodes", 5, *changes).out
+        assert "threshold of loss of load: 1,000 MW" in out
 
 
 @pytest.mark.parametrize(
@@ -104,6 +145,10 @@ def test_a_users_text_reaches_the_terminal_as_text(cli, tmp_path):
         (["evaluate", "theorem5", "--out", "scores.txt"], ".json or .csv"),
         (["evaluate", "gb-net-zero", "--policy", "dp"], "it has 4 stores"),
         (["simulate", "example-2.1", "--episode", 1], "from 0 to 0"),
+        (["simulate", "theorem5", "--episode", "best"], "a whole number or `worst`"),
+        (["simulate", "theorem5", "--episodes", 9], "--episode worst"),
+        (["evaluate", "theorem5", "--when", "when.csv"], "no dates"),
+        (["evaluate", "ieee-rts", "--when", "when.txt"], ".csv, .png"),
     ],
 )
 def test_wrong_input_exits_2_with_a_message(cli, arguments, words):

@@ -1,0 +1,103 @@
+"""When the risk falls: EENS and LOLE by month and hour of the day."""
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from ..baselines.policy import Policy
+from ..benchmark.episode import calendar
+from ..benchmark.evaluation import Progress
+from ..benchmark.result import Result
+from ..common import limits
+from ..common.arrays import Floats
+from ..common.errors import InputError
+from ..common.files import PathLike, write_csv
+from ..model.demand.clock import Times
+from ..model.kernel import UNSERVED, report_width
+from ..model.outcome import loss_energy
+from ..model.scenario import Scenario
+
+MONTHS, HOURS = 12, 24
+_RECORD_CELLS = 2**23
+
+
+class Timing(NamedTuple):
+    """A policy's risk an episode in each month and hour (12, 24), which adds up to its EENS and LOLE."""
+
+    policy: str
+    eens: Floats
+    lole: Floats
+    eens_se: Floats
+    lole_se: Floats
+
+
+def check_timing(path: PathLike, scenario: Scenario) -> None:
+    """Refuse what `timing_of` or `save_timings` could not do, before any policy is scored."""
+    if Path(path).suffix.lower() not in (".csv", ".png", ".svg", ".pdf"):
+        raise InputError(f"{path}: the name for --when must end in .csv, .png, .svg or .pdf")
+    if calendar(scenario.episodes("test", 0, [0])) is None:
+        raise InputError(
+            f"--when: the demand of {scenario.name} has no dates, so no months or hours of the day"
+        )
+    cells = scenario.steps * report_width(len(scenario.fleet))
+    limits.check_limit("--when: numbers in the record of an episode", cells, limits.CELLS, "Shorten it.")
+
+
+def timing_of(scenario: Scenario, policy: Policy, result: Result, progress: Progress | None = None) -> Timing:
+    """Play again, step by step, the episodes in which the `result` of this policy falls short."""
+    failed, hours = np.flatnonzero(result.unserved), scenario.step_hours
+    size = min(max(_RECORD_CELLS // (scenario.steps * report_width(len(scenario.fleet))), 1), policy.chunk)
+    # One row an episode. The columns are the cells of EENS, and then those of LOLE.
+    risks = sparse.csr_array((result.episodes, 2 * MONTHS * HOURS))
+    for first in range(0, len(failed), size):
+        numbers = failed[first : first + size]
+        episodes = scenario.episodes(result.split, result.seed, numbers)
+        unserved, times = policy.play(episodes, record=True).reports[..., UNSERVED], calendar(episodes)
+        assert times is not None
+        rows, steps = np.nonzero(unserved)
+        cells, shares = _cells(times[rows, steps], hours)
+        energy = unserved[rows, steps, None]
+        amounts = np.stack([energy * shares, (energy > loss_energy(scenario)) * hours * shares])
+        columns = np.stack([cells, cells + MONTHS * HOURS])
+        places = np.broadcast_to(numbers[rows, None], columns.shape).ravel(), columns.ravel()
+        risks += sparse.csr_array((amounts.ravel(), places), risks.shape)
+        if progress:
+            progress(f"{policy.name}, by hour", first + len(numbers), len(failed))
+    by_cell, design = risks.tocsc(), result.design
+    values = (by_cell[:, [cell]].toarray().ravel() for cell in range(2 * MONTHS * HOURS))
+    figures = np.array([(design.mean(column), design.spread(column).se) for column in values])
+    return Timing(result.policy, *figures.T.reshape(4, MONTHS, HOURS))
+
+
+def save_timings(path: PathLike, timings: Sequence[Timing], result: Result) -> None:
+    """Write a table with one row for each policy, month and hour, or a picture. `result` is any policy's."""
+    if Path(path).suffix.lower() != ".csv":
+        from ..benchmark.plots.when import plot_when  # loads matplotlib
+
+        plot_when(path, {timing.policy: (timing.eens, timing.lole) for timing in timings}, result)
+        return
+    unit = result.energy_unit
+    header = ["policy", "month", "hour", f"EENS ({unit})", "LOLE (h)"]
+    header += [f"standard error of energy ({unit})", "standard error of hours (h)"]
+    rows = (
+        [policy, month + 1, hour, eens[month, hour], lole[month, hour]]
+        + [error[month, hour] or "" for error in errors]
+        for policy, eens, lole, *errors in timings
+        for month, hour in np.ndindex(MONTHS, HOURS)
+    )
+    write_csv(path, header, rows)
+
+
+def _cells(starts: Times, step_hours: float) -> tuple[np.ndarray, Floats]:
+    """The cell of each clock hour that a step may touch (steps, k), and the step's share in that hour."""
+    first, later = starts.astype("datetime64[h]")[:, None], np.arange(math.ceil(step_hours) + 1)
+    begun = (starts[:, None] - first).astype("timedelta64[us]").astype(float) / 3.6e9
+    overlap = np.minimum(begun + step_hours, later + 1) - np.maximum(begun, later)
+    shares = np.where(overlap > 1e-9 * step_hours, overlap / step_hours, 0.0)
+    hours = first + later.astype("timedelta64[h]")
+    months = hours.astype("datetime64[M]").astype(np.int64) % MONTHS
+    return months * HOURS + hours.astype(np.int64) % HOURS, shares
