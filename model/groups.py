@@ -12,8 +12,9 @@ from .fleet import Fleet
 
 # Traits this close are equal: the gap is rounding.
 _ROUNDING = 1e-9
-# How much a difference counts in the logarithms of duration, efficiency and charge rate.
-_TRAIT_WEIGHTS = np.array([1.0, 3.0, 1.0])
+# How much a difference counts in the logarithms of duration, efficiency and charge rate. These lost
+# least on validation episodes of gb-net-zero, with drawn fleets.
+_TRAIT_WEIGHTS = np.array([1.0, 1.5, 0.4])
 
 
 def checked_groups(groups: object, stores: int) -> int | tuple[str, ...] | None:

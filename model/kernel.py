@@ -70,14 +70,15 @@ class Groups(NamedTuple):
 
     @classmethod
     def of(cls, fleet: Fleet, grouping: Grouping | None, step_hours: float) -> "Groups | None":
-        """Within a group, GGDDF discharges and the least discharge duration recharges first."""
+        """Within a group, GGDDF discharges, and the least E/(P·η³) recharges first (see docs/groups.md)."""
         if grouping is None:
             return None
         labels, order, n = grouping.labels, np.argsort(grouping.labels, kind="stable"), len(fleet)
         power, ordered = fleet.discharge_power, work_table(n)
-        ordered[WEIGHT] = np.r_[power[order], (power / fleet.efficiency)[order]]
+        inward = power * fleet.efficiency**3
+        ordered[WEIGHT] = np.r_[power[order], (inward / fleet.efficiency)[order]]
         stores, edges = store_table(grouping.merged, step_hours), np.r_[0, np.bincount(labels).cumsum()]
-        layout = labels, np.argsort(order), edges, np.r_[1 / power, -1 / power]
+        layout = labels, np.argsort(order), edges, np.r_[1 / power, -1 / inward]
         return cls(stores, np.zeros(len(edges) - 1), *layout, work_table(n), ordered)
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 
 os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
+import aggregators
 import peers
 import processes
 
@@ -23,7 +24,7 @@ def ratio(work, ours, theirs, target):
 
 
 def environments():
-    for work, steps, target in (("single", peers.single_steps, 2), ("vector", peers.vector_steps, 0.6)):
+    for work, steps, target in (("single", peers.single_steps, 3), ("vector", peers.vector_steps, 1.2)):
         rates = peers.best_rates(steps("storegym/GBNetZero-v0"), steps("CartPole-v1"))
         ratio(f"{work} environment steps against CartPole", *rates, target)
 
@@ -41,6 +42,15 @@ def adequacy():
 def stores():
     rates = peers.best_rates(peers.store_steps(10_000, 6), peers.store_steps(27, 2000), turns=4)
     ratio("store-steps with 10,000 stores against 27", *rates, 0.4)
+
+
+def groups():
+    code = f"import sys; sys.path.append({str(Path(__file__).parent)!r}); import aggregators, storegym; "
+    code += "storegym.evaluate(aggregators.scenario(100_000, 12), 'learned-general', 8)"
+    seconds, peak = processes.run("-c", code)
+    print(f"100,000 stores in 12 groups, 8 episodes: {seconds:.1f} s, {peak:,.0f} MB (under 1,000)")
+    rates = peers.best_rates(aggregators.store_steps(100_000, 2), aggregators.store_steps(1000, 100), turns=3)
+    ratio("store-steps in 12 groups with 100,000 stores against 1,000", *rates, 0.5)
 
 
 def start_up():
@@ -99,7 +109,9 @@ def learners():
 
 
 # The sections that start processes go first: a child's peak memory counts that of its parent at the start.
-SECTIONS = {f.__name__: f for f in (start_up, scaling, workers, environments, adequacy, stores, learners)}
+SECTIONS = {
+    f.__name__: f for f in (start_up, scaling, workers, groups, environments, adequacy, stores, learners)
+}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
