@@ -99,6 +99,11 @@ class ExternalPolicy(Policy):
             raise InputError(f"{self.name}: {called} raised {_described(error)}") from error
         if not isinstance(answer, tuple) or len(answer) != 2:
             raise InputError(f"{self.name}: predict must return a pair (actions, state), not {answer!r:.60}")
+        if not self._predicts and isinstance(answer[0], tuple):
+            raise InputError(
+                f"{self.name}: a function must return the actions alone, not a tuple. For a model with "
+                "predict, give the model itself."
+            )
         try:
             actions = as_action(_plain(answer[0]), (len(observations), len(self.fleet)))
             if not np.isfinite(actions).all():

@@ -4,14 +4,14 @@ A model that met other observations or actions than ours would still get a plaus
 is applied again where we can do that exactly, and refused where we cannot.
 """
 
+import copy
 import sys
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-import gymnasium
 import numpy as np
+from gymnasium import ActionWrapper, ObservationWrapper, RewardWrapper
 from gymnasium.spaces import Box, Space
-from gymnasium.wrappers import TransformAction, TransformObservation
 
 from ..common.arrays import Floats, Floats32
 from ..common.errors import InputError, notice
@@ -120,44 +120,43 @@ def _check_spaces(model: Any, name: str, scenario: Scenario) -> None:
 
 
 def _check_wrappers(model: Any, name: str, scenario: Scenario) -> None:
-    """A wrapper that only applies a function is judged by what that gives, and any other by its class."""
-    of_actions, of_observations = [], []
-    for layer in list(_layers(model))[:-1]:
-        kind = type(layer).__name__
-        if isinstance(layer, TransformAction):
-            of_actions.append(layer)
-        elif isinstance(layer, TransformObservation):
-            of_observations.insert(0, layer)
-        elif kind in _CHANGE_TIME or (
-            isinstance(layer, gymnasium.ActionWrapper | gymnasium.ObservationWrapper) and kind != _NOISE
-        ):
-            raise _not_applied(name, [layer])
-        elif not type(layer).__module__.startswith(_LIBRARIES) and not isinstance(
-            layer, gymnasium.RewardWrapper
-        ):
-            notice(
-                f"{name}: was trained under {kind}, which is not applied here. If it changes observations "
-                "or actions, this is not the policy that was trained."
-            )
+    layers = [layer for layer in _layers(model) if type(layer).__name__ != _NOISE]
+    if skipping := [layer for layer in layers if type(layer).__name__ in _CHANGE_TIME]:
+        raise _not_applied(name, skipping)
+
+    of_observations = [layer for layer in reversed(layers) if isinstance(layer, ObservationWrapper)]
     observations = probe_observations(scenario)
-    if not _gives(of_observations, observations, observations):
+    if not _gives(of_observations, "observation", observations, observations):
         raise _not_applied(name, of_observations)
-    space, stores = model.action_space, len(scenario.shown_fleet)
-    to_ours = action_map(model, name, stores)
-    shares = np.random.default_rng(0).uniform(-1, 1, (64, stores))
+
+    of_actions, stores = (
+        [layer for layer in layers if isinstance(layer, ActionWrapper)],
+        len(scenario.shown_fleet),
+    )
+    to_ours, shares = action_map(model, name, stores), np.random.default_rng(0).uniform(-1, 1, (64, stores))
     actions = to_ours.middle + to_ours.radius * shares if to_ours else shares
-    if of_actions and not _gives(of_actions, actions.astype(space.dtype), shares):
+    if not _gives(of_actions, "action", actions.astype(model.action_space.dtype), shares):
         raise _not_applied(name, of_actions)
 
+    for layer in layers:
+        if not (type(layer).__module__.startswith(_LIBRARIES) or isinstance(layer, RewardWrapper)):
+            notice(
+                f"{name}: was trained under {type(layer).__name__}, which is not applied here. If it changes "
+                "observations or actions, this is not the policy that was trained."
+            )
 
-def _gives(wrappers: list[Any], inputs: Any, outputs: Any) -> bool:
-    """Whether the wrappers' functions, one after another, turn each input into its output."""
-    for value, output in zip(inputs.copy(), outputs, strict=True):
+
+def _gives(wrappers: list[Any], method: str, inputs: Any, outputs: Any) -> bool:
+    """Whether the wrappers, if there are any, turn each input into its output when applied in turn."""
+    values = list(inputs.copy())
+    try:
         for wrapper in wrappers:
-            value = wrapper.func(value)
-        if np.shape(value) != output.shape or not np.allclose(value, output, rtol=0, atol=1e-4):
-            return False
-    return True
+            # A copy over the same environment, so that a wrapper with a memory does not remember this.
+            apply = getattr(copy.deepcopy(wrapper, {id(wrapper.env): wrapper.env}), method)
+            values = [apply(value) for value in values]
+        return not wrappers or np.allclose(np.reshape(values, outputs.shape), outputs, rtol=0, atol=1e-4)
+    except Exception:
+        return False
 
 
 def _not_applied(name: str, wrappers: list[Any]) -> InputError:

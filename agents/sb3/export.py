@@ -90,7 +90,7 @@ def network_of(model: Any, scenario: Scenario) -> Network:
 
 def _actor_of(model: Any) -> tuple[list[Any], bool]:
     """The torch modules from an observation to the action, and whether a tanh follows them."""
-    if type(model).__name__ == "Sequential" and len(model):
+    if type(model).__name__ in ("Sequential", "Linear") and _leaves(model):
         return [model], False
     policy = model.policy if is_sb3(model, "BaseAlgorithm") else model
     actor = getattr(policy, "actor", None)

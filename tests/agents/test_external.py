@@ -94,7 +94,7 @@ def test_a_declared_action_space_is_mapped_onto_ours(space, first):
         (declaring(Box(0, np.inf, (2,))), "cannot be mapped"),
         (declaring(Box(-1, 1, (2,), int)), "cannot be mapped"),
         (lambda seen: seen[:2], r"at step 0, the function gave wrong actions.*shape \(3, 2\)"),
-        (lambda seen: (seen[:, :2], None), "array of numbers"),
+        (lambda seen: (seen[:, :2], None), "the actions alone"),
         (lambda seen: 1 / 0, r"the function raised ZeroDivisionError.*test_external\.py"),
     ],
 )

@@ -109,7 +109,7 @@ class Reversed(gymnasium.ActionWrapper):
     [
         (lambda env: wrappers.TransformAction(env, lambda a: a - 1.0, MultiDiscrete([3, 3])), "action_space"),
         (lambda env: wrappers.TransformAction(env, np.negative, None), "under TransformAction"),
-        (lambda env: wrappers.RescaleAction(Reversed(env), *np.float32([0, 1])), "under Reversed"),
+        (lambda env: wrappers.RescaleAction(Reversed(env), *np.float32([0, 1])), "and Reversed"),
         (lambda env: wrappers.TransformObservation(env, lambda seen: seen / 2, None), "TransformObservation"),
         (lambda env: wrappers.DelayObservation(env, 1), "under DelayObservation"),
         (lambda env: wrappers.MaxAndSkipObservation(env, 2), "under MaxAndSkipObservation"),
@@ -129,16 +129,21 @@ def test_a_wrapper_that_cannot_be_applied_is_refused(tmp_path, wrap, words):
 
 
 def test_wrappers_that_leave_the_policy_alone_pass_and_one_of_unknown_effect_gets_a_notice(caplog):
-    class Mine(gymnasium.Wrapper):
-        pass
+    class Mine(gymnasium.ObservationWrapper):
+        calls = 0
+
+        def observation(self, observation):
+            self.calls += 1
+            return observation.astype(np.float32)
 
     env = wrappers.NormalizeReward(wrappers.FlattenObservation(wrappers.StickyAction(two_store(), 0.1)))
     model = build(PPO, wrappers.RecordEpisodeStatistics(wrappers.TimeLimit(env, 10)))
     result = storegym.evaluate("two-store", model, 1, control="free")
     assert result.unserved == pytest.approx(unserved_in_a_plain_loop(model, two_store(), 1), abs=0.01)
     assert "PPO" not in caplog.text
-    storegym.make_policy(build(PPO, Mine(env)), "two-store", "free")
-    assert "under Mine" in caplog.text
+    mine = Mine(env)
+    storegym.make_policy(build(PPO, mine), "two-store", "free")
+    assert "under Mine" in caplog.text and mine.calls == 0
 
 
 def test_a_trained_model_goes_to_workers_without_its_log_and_environment(tmp_path):
