@@ -39,7 +39,13 @@ def checked(layers: Layers, source: str) -> tuple[ScenarioSettings, DemandSettin
     if not isinstance(kind, str) or kind not in DEMAND_KINDS:
         cause = "is required" if kind is None else f"unknown kind {kind!r:.60}"
         raise InputError(f"{source}: demand.kind: {cause}. {suggestion(str(kind), DEMAND_KINDS)}")
-    context = Context(settings.power_unit, settings.step_hours, settings.horizon_hours, layers.written_step)
+    context = Context(
+        settings.power_unit,
+        settings.step_hours,
+        settings.horizon_hours,
+        layers.written_step,
+        layers.written_unit,
+    )
     return settings, validate(DEMAND_KINDS[kind], settings.demand, source, "demand"), context
 
 

@@ -58,13 +58,16 @@ def converted(document: Document, unit: Any, replaced: Collection[str], name: st
             options = table.setdefault(apart, {}) if apart else table
             if isinstance(options, dict):
                 options.setdefault("unit", old)  # for columns whose header states none
-    for pattern in ("demand.column", "demand.supply.column"):
-        for table, key in places(document, pattern):
-            weights = table[key].values() if isinstance(table[key], dict) else ()
-            if pattern not in replaced and any(weight not in (1, -1) for weight in weights):
-                raise InputError(
-                    f"{name}: power_unit cannot be changed from {old} to {unit}, since the weights in "
-                    f"{pattern} may be capacities in {old}. Change the unit and the numbers in that file"
-                )
     notice(f"{name} is in {old}, and its numbers are converted to power_unit = {unit}")
     return document
+
+
+def has_weights(document: Document, replaced: Collection[str]) -> bool:
+    """Whether the demand keeps a weight or a scale, which is a capacity if its column is a share of one."""
+    patterns = (f"demand.{table}{key}" for table in ("", "supply.") for key in ("column", "scale"))
+    return any(
+        not isinstance(table[key], str | list)
+        for pattern in patterns
+        if not any(f"{pattern}.".startswith(f"{key}.") for key in replaced)
+        for table, key in places(document, pattern)
+    )

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from ..common.documents import Document, assign, check_format, key_parts, mapped, places, read_toml
 from ..common.errors import InputError, notice
-from .conversion import converted
+from .conversion import converted, has_weights
 from .names import locate
 from .schema import FORMAT_VERSION
 
@@ -36,12 +36,14 @@ class Layers(NamedTuple):
     Attributes:
         version_1: Whether `stores_file` comes from a file that says `format_version = 1`.
         written_step: The step that the demand was written for, if a later layer changed it.
+        written_unit: The unit that its weights were written for, likewise.
         changed: The dotted keys that were set on top of the files.
     """
 
     document: Document
     version_1: bool = False
     written_step: Any = None
+    written_unit: Any = None
     changed: tuple[str, ...] = ()
 
 
@@ -68,6 +70,7 @@ def read_layers(path: Path, depth: int = _BASE_DEPTH) -> Layers:
     under = _beneath(read_layers(base, depth - 1), given, f"{path}: its base")
     if "demand.kind" in given:
         under.document.pop("demand", None)
+        under = under._replace(written_unit=None)
     version_1 = version == 1 if "stores_file" in document else under.version_1
     return under._replace(document=_merged(under.document, document), version_1=version_1)
 
@@ -106,6 +109,8 @@ def _beneath(under: Layers, given: Mapping[str, Any], name: str) -> Layers:
     if "power_unit" in given:
         is_whole = "kind" in _table(document.get("demand")) and document.keys() & {"stores", "stores_file"}
         if "power_unit" in document or is_whole:
+            if has_weights(document, given.keys()):
+                under = under._replace(written_unit=under.written_unit or document.get("power_unit", "MW"))
             document = converted(document, given["power_unit"], given.keys(), name)
         elif given["power_unit"] != "MW":
             notice(f"{name} states no power_unit, so its numbers are read as {given['power_unit']}")

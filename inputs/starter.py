@@ -53,7 +53,7 @@ _KEYS: dict[str, dict[str, tuple[str, Any]]] = {
             "A trace replays the history as it is. With outages, generating units fail at random.",
             None,
         ),
-        "file": ("Demand is positive in a shortfall, and negative in a surplus that can be stored.", None),
+        "file": ("The load. Or net demand, which is negative in a surplus that can be stored.", None),
         "firm_supply": ("Generation that is always there, taken off the demand: for gross load.", None),
         "column": ("The column of demand, or several with their weights.", {"load": 1, "wind": -1}),
         "scale": ("A factor on this series, before any supply is taken off it.", 1.1),

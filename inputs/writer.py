@@ -32,15 +32,15 @@ def scenario_files(scenario: Scenario, path: Path) -> dict[Path, str]:
     recipe, demand, tables = scenario.recipe, scenario.demand, {}
     if recipe and recipe.demand and recipe.loaded["demand"] is demand:
         keys = recipe.demand
-    elif isinstance(demand, Trace) and demand.readings is None:
-        keys = {"kind": "trace", "values": demand.values.tolist()}
-    elif isinstance(demand, Trace) and demand.times is not None:
+    elif isinstance(demand, Trace) and (
+        demand.times is not None if demand.has_clock else demand.anchors is None
+    ):
         table = path.with_name(f"{path.stem}-demand.csv")
-        tables[table] = _csv(demand.times, demand.values.tolist(), scenario.power_unit)
+        tables[table] = _csv(demand, scenario.power_unit)
         keys = {"kind": "trace", "file": str(table)} | ({} if demand.anchors is None else {"align": "year"})
     else:
         raise InputError(
-            f"{scenario.name}: its demand was made in Python, so no scenario file can describe it"
+            f"{scenario.name}: no scenario file can describe its demand. Load it from one that does"
         )
     document = {
         "format_version": FORMAT_VERSION,
@@ -55,10 +55,13 @@ def scenario_files(scenario: Scenario, path: Path) -> dict[Path, str]:
     return {path: as_unicode(tomlkit.dumps(seen_from(path.parent, _without_none(document)))), **tables}
 
 
-def _csv(times: np.ndarray, values: list[float], power_unit: str) -> str:
-    stamps = np.datetime_as_string(times + np.timedelta64(500, "ms"), unit="s")
-    rows = (f"{stamp},{value!r}\n" for stamp, value in zip(stamps, values, strict=True))
-    return f"Start,Net demand ({power_unit})\n{''.join(rows)}"
+def _csv(trace: Trace, power_unit: str) -> str:
+    columns = [[f"Net demand ({power_unit})", *map(repr, trace.values.tolist())]]
+    if trace.has_clock and trace.times is not None:
+        columns.insert(
+            0, ["Start", *np.datetime_as_string(trace.times + np.timedelta64(500, "ms"), unit="s")]
+        )
+    return "".join(f"{','.join(row)}\n" for row in zip(*columns, strict=True))
 
 
 def _without_none(value: Any) -> Any:

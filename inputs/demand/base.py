@@ -14,12 +14,14 @@ class Context(NamedTuple):
 
     Attributes:
         written_step: The step of the file that gives the demand, if another file or a setting changed it.
+        written_unit: The unit of the file that gives its weights or its scale, likewise.
     """
 
     power_unit: PowerUnit
     step_hours: float
     horizon_hours: float | None = None
     written_step: float | None = None
+    written_unit: PowerUnit | None = None
 
 
 class DemandSettings(DemandOptions):
@@ -36,8 +38,8 @@ class DemandSettings(DemandOptions):
         """The wind and solar capacities that turn a history of load and weather into net demand."""
         return None
 
-    def has_clock(self) -> bool | None:
-        """Whether the sampler has a clock. None if that depends on its tables."""
+    def takes_clock(self, context: Context) -> bool:
+        """Whether `--data` brings its clock. It brings none that the scenario lacks, so that policies fit."""
         return False
 
     def idle_keys(self) -> set[str]:

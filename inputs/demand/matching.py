@@ -7,7 +7,7 @@ import numpy as np
 
 from ...common.arrays import Ints
 from ...common.errors import InputError, notice
-from ..tables.rows import HOUR, Rows, moment
+from ..tables.rows import DAY, HOUR, Rows, leap_days_before, moment
 
 
 def span(rows: Rows) -> str:
@@ -97,16 +97,32 @@ def _axis(part: Rows, load: Rows, place: int, step_hours: float) -> Ints:
         return max(round(HOUR * step_hours), 1) * np.arange(len(part.values) + 1)
     if part.clock is None:
         return part.edges - part.edges[0]
+    if part is load:
+        return part.edges
     if part.offset is not None and load.offset is not None:
         if part.offset != load.offset:
             notice(f"{part.source} is in another time zone than {load.source}. They are matched in UTC.")
         return part.edges
-    if part.offset is None and load.offset is None:
-        return part.edges
-    known, unknown, section = (load, part, _section(place)) if part.offset is None else (part, load, "demand")
-    offset = known.offset or 0
-    notice(
-        f"{unknown.source} states no time zone, and is taken to be in that of {known.source}, "
-        f"UTC{offset / HOUR:+g}. If it is not, set {section}.timezone."
-    )
-    return part.edges + (offset if known is part else -offset)
+    # The tables are taken to be in one zone. A short one need not show that its clock is on summer time, so
+    # the clocks are matched as they are written, unless one of them changes within the other's span.
+    ours, theirs = _leads(part, load), _leads(load, part)
+    is_utc = (part.offset == 0 and not ours.any()) or (load.offset == 0 and not theirs.any())
+    as_written = len(ours) == len(theirs) == 1 and not is_utc
+    if (part.offset is None) != (load.offset is None):
+        known, unknown, key = (load, part, _section(place)) if part.offset is None else (part, load, "demand")
+        notice(
+            f"{unknown.source} states no time zone, and is taken to be in that of {known.source}. "
+            f"If it is not, set {key}.timezone."
+        )
+    elif len(ours) != len(theirs):
+        steady, changing = (part, load) if len(ours) < len(theirs) else (load, part)
+        notice(f"The clock of {changing.source} changes, and {steady.source} is read as its standard time.")
+    return part.edges + (ours[0] - theirs[0] if as_written else (part.offset or 0) - (load.offset or 0))
+
+
+def _leads(rows: Rows, other: Rows) -> Ints:
+    """The seconds by which the clock of `rows` is ahead of its edges, at the times that `other` covers."""
+    assert rows.clock is not None and rows.edges is not None and other.clock is not None
+    shared = (rows.clock >= other.clock[0]) & (rows.clock <= other.clock[-1])
+    leap_days = 0 if rows.leap_days else leap_days_before(rows.clock)
+    return np.unique((rows.clock - DAY * leap_days - rows.edges[:-1])[shared])

@@ -96,8 +96,8 @@ class OutagesSettings(SeriesSettings):
             raise ValueError("give the generating units as either units or units_file")
         return self
 
-    def has_clock(self) -> bool | None:
-        return True if self.profile else super().has_clock()
+    def takes_clock(self, context: Context) -> bool:
+        return self.profile is not None or self._load(context).clock is not None
 
     def idle_keys(self) -> set[str]:
         return super().idle_keys() | ({"units_format"} if self.units else set())

@@ -14,9 +14,10 @@ from ...common.digits import plain
 from ...common.errors import InputError, notice
 from ...common.settings import Number
 from ...model.demand.clock import DAYS_A_YEAR, Times, duration
-from ..tables.options import SupplyOptions
+from ...model.units import WATTS
+from ..tables.options import SeriesOptions, SupplyOptions
 from ..tables.rows import DAY, HOUR, History, Rows, is_leap_day
-from ..tables.sources import SomeSources
+from ..tables.sources import SomeSources, Source
 from .base import Context, DemandSettings
 from .matching import matched
 
@@ -36,9 +37,6 @@ class SeriesSettings(DemandSettings):
     file: SomeSources | None = None
     supply: list[SupplySettings] = Field(default_factory=list)
 
-    def has_clock(self) -> bool | None:
-        return None if self.file else False
-
     def idle_keys(self) -> set[str]:
         return set() if self.file else super().idle_keys() - {"scale", "align"}
 
@@ -54,22 +52,41 @@ class SeriesSettings(DemandSettings):
     def _load(self, context: Context) -> Rows:
         if self.file is None:
             return Rows("demand.values", "", self.scale * np.array(self.values))
-        from ..tables.history import read_series  # loads pandas, which the built-in scenarios do without
-
-        return read_series(self.file, self, context.power_unit, context.step_hours)
+        return read_rows(self.file, self, context)
 
     def _supply(self, supply: SupplySettings, context: Context) -> Rows:
-        from ..tables.history import read_series
-
-        rows = read_series(supply.file, supply, context.power_unit, context.step_hours)
+        rows = read_rows(supply.file, supply, context)
         if rows.clock is not None and rows.offset is None and self.timezone:
             # A table of summer days cannot show that its clock is an hour ahead. One that the zone's
             # clocks do not fit is in standard time.
             with suppress(InputError):
                 zoned = supply.model_copy(update={"timezone": self.timezone})
-                rows = read_series(supply.file, zoned, context.power_unit, context.step_hours)
+                rows = read_rows(supply.file, zoned, context)
                 notice(f"{rows.source} is read in the load's time zone (see {supply.setting('timezone')})")
         return rows
+
+
+def read_rows(
+    sources: list[Source],
+    options: SeriesOptions,
+    context: Context,
+    renewables: tuple[float, float] | None = None,
+) -> Rows:
+    """The series in some tables. `renewables` are the capacities for any wind and solar factors in them."""
+    from ..tables.history import read_series  # loads pandas, which the built-in scenarios do without
+
+    unit, written = context.power_unit, context.written_unit
+    rows = read_series(sources, options, unit, context.step_hours, renewables)
+    if written and written != unit and not any(renewables or ()):
+        pinned = options.model_copy(update={"unit": options.unit or unit})
+        before = read_series(sources, pinned, written, context.step_hours, renewables).values
+        after = rows.values * WATTS[unit] / WATTS[written]
+        if np.abs(after - before).max() > 1e-9 * np.abs(before).max():
+            raise InputError(
+                f"power_unit: cannot be changed from {written}, since {options.setting('scale')} or a "
+                f"weight in {options.setting('column')} is a capacity. Change the unit in the file that gives it"
+            )
+    return rows
 
 
 def _is_repeat(part: Rows, earlier: Rows) -> bool:

@@ -11,10 +11,9 @@ from ...common.errors import notice
 from ...model.demand.clock import readings
 from ...model.demand.trace import Trace
 from ..tables.options import DemandOptions
-from ..tables.rows import Rows
 from ..tables.sources import Source
 from .base import Context, DemandSettings
-from .series import SeriesSettings, Steps, at_steps, net_at_steps
+from .series import SeriesSettings, Steps, at_steps, net_at_steps, read_rows
 
 
 class TraceSettings(SeriesSettings):
@@ -26,6 +25,9 @@ class TraceSettings(SeriesSettings):
             raise ValueError("a trace takes either values or file")
         return self
 
+    def takes_clock(self, context: Context) -> bool:
+        return self.file is not None
+
     def build(self, context: Context) -> Trace:
         trace = _trace(at_steps(self.parts(context), self.align, context), self, bool(self.supply))
         if self.file and not self.supply:
@@ -35,21 +37,15 @@ class TraceSettings(SeriesSettings):
 
 def replay(data: list[Source], settings: DemandSettings, context: Context) -> Trace:
     """The history in these tables, in place of the net demand that `settings` describe."""
-    from ..tables.history import read_series  # loads pandas
-
-    def read(renewables: tuple[float, float] | None) -> Rows:
-        return read_series(data, settings, context.power_unit, context.step_hours, renewables)
-
-    load = net = read(settings.renewables())
+    load = net = read_rows(data, settings, context, settings.renewables())
     if settings.renewables():
-        load = read((0.0, 0.0))
+        load = read_rows(data, settings, context, (0.0, 0.0))
     rows = replace(net, values=np.array([load.values, net.values]))
     steps = net_at_steps(rows, settings.align, context._replace(written_step=None))
     trace = _trace(steps, settings, has_supply=not np.array_equal(load.values, net.values))
     _report_replacement(settings, context)
     _report_gross_load(trace, settings, context)
-    # Replayed history brings no clock that the scenario lacks, so that its policies still fit.
-    return replace(trace, readings=None) if settings.has_clock() is False else trace
+    return trace if trace.readings is None or settings.takes_clock(context) else replace(trace, readings=None)
 
 
 def _trace(steps: Steps, settings: DemandSettings, has_supply: bool) -> Trace:

@@ -99,7 +99,7 @@ class WeatherSettings(DemandSettings):
     def renewables(self) -> tuple[float, float]:
         return self.wind_capacity, self.solar_capacity
 
-    def has_clock(self) -> bool:
+    def takes_clock(self, context: Context) -> bool:
         return True
 
     def build(self, context: Context) -> Demand:

@@ -8,7 +8,7 @@ from datetime import datetime
 from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from ...common.arrays import Floats
 
@@ -16,6 +16,7 @@ DAYS_A_YEAR = 365
 CYCLE_DAYS = 7 * DAYS_A_YEAR
 # 1970, from which NumPy counts days, began on a Thursday.
 _FIRST_WEEKDAY = 3
+_HOUR = 3.6e9  # microseconds
 
 Times: TypeAlias = NDArray[np.datetime64]
 
@@ -31,9 +32,9 @@ def readings(times: Times) -> Floats:
     day = np.minimum((dates - dates.astype("datetime64[Y]")).astype(np.int64), DAYS_A_YEAR - 1)
     # Each model year starts one weekday later than the last.
     year = (dates.astype(np.int64) + _FIRST_WEEKDAY - day) % 7
-    return 24.0 * (year * DAYS_A_YEAR + day) + (times - dates) / np.timedelta64(1, "h")
+    return 24.0 * (year * DAYS_A_YEAR + day) + (times - dates).astype("timedelta64[us]").astype(float) / _HOUR
 
 
-def duration(hours: Floats | float) -> NDArray[np.timedelta64]:
+def duration(hours: ArrayLike) -> NDArray[np.timedelta64]:
     """Hours in a form that can be added to times."""
-    return np.round(np.multiply(hours, 3.6e9)).astype("timedelta64[us]")
+    return np.round(np.multiply(hours, _HOUR)).astype("timedelta64[us]")

@@ -1,5 +1,6 @@
 """What tells one Python object from another, in a form that is the same in every process."""
 
+import dis
 import functools
 import hashlib
 import logging
@@ -99,6 +100,13 @@ class _Reader:
         if isinstance(parts, str):
             return parts
         listed = [list(part) if isinstance(part, Iterator) else part for part in parts]
+        if len(listed) > 2 and isinstance(state := listed[2], dict):
+            caches = {
+                name
+                for name in state
+                if isinstance(getattr(type(thing), str(name), None), functools.cached_property)
+            }
+            listed[2] = {name: value for name, value in state.items() if name not in caches}
         return self.read({"class": type(thing)} | dict(enumerate(listed)))
 
     def _class(self, kind: type) -> Likeness:
@@ -117,17 +125,20 @@ class _Reader:
             name: _content(cell) for name, cell in zip(function.__code__.co_freevars, cells, strict=True)
         }
         if self._is_the_users(function.__module__):
-            names = set(_names(function.__code__))
-            used = {name: function.__globals__[name] for name in names & function.__globals__.keys()}
-            for module in [value for value in used.values() if isinstance(value, ModuleType)]:
-                if self._is_the_users(module.__name__):
-                    used |= {
-                        f"{module.__name__}.{name}": vars(module)[name]
-                        for name in names & vars(module).keys()
-                    }
+            used = self._globals(function)
             defaults = {"of places": function.__defaults__, "of keywords": function.__kwdefaults__}
             parts |= {"its code": function.__code__, "its defaults": defaults, "its globals": used}
         return self.read(parts)
+
+    def _globals(self, function: FunctionType) -> dict[str, object]:
+        uses = list(_uses(function.__code__))
+        names = {use.argval for use in uses if use.opname == "LOAD_GLOBAL"}
+        used = {name: function.__globals__[name] for name in names & function.__globals__.keys()}
+        for module in [value for value in used.values() if isinstance(value, ModuleType)]:
+            if self._is_the_users(module.__name__):
+                attributes = {use.argval for use in uses} & vars(module).keys()
+                used |= {f"{module.__name__}.{name}": vars(module)[name] for name in attributes}
+        return used
 
     def _is_the_users(self, module: str | None) -> bool:
         package = (module or "").partition(".")[0]
@@ -144,8 +155,9 @@ def _content(cell: Any) -> object:
         return None
 
 
-def _names(code: CodeType) -> Iterator[str]:
-    yield from code.co_names
+def _uses(code: CodeType) -> Iterator[dis.Instruction]:
+    """The instructions that read a name, in some code and in the functions within it."""
+    yield from (step for step in dis.get_instructions(code) if step.opcode in dis.hasname)
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
-            yield from _names(constant)
+            yield from _uses(constant)

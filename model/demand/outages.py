@@ -57,9 +57,9 @@ class Outages(Historical):
         _draw(self.load, firsts, self.units, self.keys, request.streams, float(request.step_hours), demand)
         if self.times is not None:
             return demand, clock.readings(self.times[firsts])
-        return demand, np.zeros(
-            len(firsts)
-        ) if self.start is None else self.start + firsts * request.step_hours
+        if self.start is None:
+            return demand, np.zeros(len(firsts))
+        return demand, self.start + firsts.astype(np.float64) * request.step_hours
 
 
 @compiled

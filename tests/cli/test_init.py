@@ -6,6 +6,7 @@ import pytest
 
 from storegym.baselines.rule_policy import RulePolicy
 from storegym.inputs.loader import load_scenario
+from support import real_file
 
 
 def write_demand(values, each=0.5, name="demand.csv", first=0):
@@ -130,6 +131,9 @@ def test_a_file_is_replaced_only_with_force_and_a_table_never(init):
         ("demand.timezone=Mars", "no known zone"),
         ("demand.file=other.csv", "--data"),
         ("stores[0].efficiency=0.5", "--stores"),
+        ("demand.supply[0].scale=2", "--supply"),
+        ("demand.units_format.unit=kW", "--units"),
+        ("format_version=1", "newest format"),
     ],
 )
 def test_a_wrong_setting_is_refused_and_nothing_is_written(init, setting, cause):
@@ -145,3 +149,53 @@ def test_a_wrong_setting_is_refused_and_nothing_is_written(init, setting, cause)
 def test_a_place_that_cannot_be_written_is_refused(init, out, cause):
     run = init("--force", out=out)
     assert (run.code, cause in run.err) == (2, True)
+
+
+def test_a_system_from_its_parts_is_accounted_for_and_each_file_is_read_once(init, monkeypatch):
+    write_demand([1, 2, 3, 4], name="wind.csv")
+    Path("units.csv").write_text("Name,Capacity (MW),MTTF (h),MTTR (h)\nA,3,90,0\nB,4,90,0\n")
+    write_demand([10, 12, 8, 14])
+    reads, read = [], Path.read_bytes
+    monkeypatch.setattr(Path, "read_bytes", lambda path: reads.append(path.name) or read(path))
+    run = init(
+        "--supply", "wind.csv", "--units", "units.csv", "--set", "demand.supply[0].scale=2", out="a/b.toml"
+    )
+    assert sorted(name for name in reads if name.endswith(".csv")) == [
+        "demand.csv",
+        "stores.csv",
+        "units.csv",
+        "wind.csv",
+    ]
+    for part in (
+        "2023-01-01 00:00 to 2023-01-01 02:00",
+        "peak 14 MW, energy 22 MWh",
+        "peak 8 MW, energy 10 MWh",
+        "2, with 7 MW",
+    ):
+        assert part in run.out
+    assert len(set(run.err.splitlines())) == len(run.err.splitlines())
+    assert load_scenario("a/b.toml").episodes("test", 0, [0]).demand.tolist() == [[1, 1, -5, -1]]
+
+
+def test_aligned_years_are_episodes_even_if_there_is_one(init):
+    write_demand([-1] * 400, 24)
+    init("--set", "demand.align=year")
+    assert load_scenario("mine.toml").horizon_hours == 8760
+
+
+@pytest.mark.parametrize(("scale", "eens", "lole"), [(1.15, 320.75, 1.7798), (1.2, 2034.46, 9.4913)])
+def test_rts_gmlc_as_published_gives_the_risk_that_convolution_does(cli, tmp_path, scale, eens, lole):
+    supplies = [
+        f"--supply={real_file(f'rts-gmlc/DAY_AHEAD_{kind}.csv')}" for kind in ("wind", "pv", "rtpv", "hydro")
+    ]
+    run = cli(
+        *("init", "--data", real_file("rts-gmlc/DAY_AHEAD_regional_Load.csv"), *supplies),
+        *("--units", real_file("rts-gmlc/gen.csv"), "--out", tmp_path / "rts.toml"),
+        *("--set", "demand.column=*", "--set", f"demand.scale={scale}"),
+        *("--set", 'demand.units_format.where={"Unit Type"=["CT","CC","STEAM","NUCLEAR"]}'),
+    )
+    assert "73, with 8,076 MW" in run.out and "example battery" in run.err
+    run = cli("evaluate", tmp_path / "rts.toml", "--policy", "none", "--episodes", 5000, "--json")
+    for metric, exact in (("eens", eens), ("lole", lole)):
+        found = run.json()["results"]["none"][metric]
+        assert abs(found["mean"] - exact) < 3 * found["se"] < 0.2 * exact

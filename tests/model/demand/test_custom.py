@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 
 from storegym import Fleet, InputError, Scenario
+from support import run_python
 
 
 class Noise:
@@ -65,3 +66,78 @@ def test_a_wrong_sample_is_refused_with_the_class_that_gave_it(values, message):
 def test_an_object_that_cannot_sample_is_refused():
     with pytest.raises(InputError, match=r"sample\(rng, steps, step_hours\)"):
         scenario([1, 2, 3])
+
+
+# One process in many forms. Each has a spike too rare for a few episodes to show.
+RARE = """
+import dataclasses, functools, logging, threading
+import numpy as np, pandas as pd, scipy.stats, storegym
+
+def spike(rng, steps, size):
+    return size * (rng.random(steps) < 1e-9)
+
+class Holds:
+    def __init__(self, held):
+        self.held, self.calls, self.seen, self.lock = held, 0, [], threading.Lock()
+        self.log, self.tags = logging.getLogger("mine"), {"a", "b", "c", "d"}
+
+    @functools.cached_property
+    def zeros(self):
+        return np.zeros(3)
+
+    def sample(self, rng, steps, step_hours):
+        self.calls += 1
+        self.seen.append(steps)
+        return self.zeros
+
+@dataclasses.dataclass(frozen=True, slots=True)
+class Slotted:
+    size: float
+    def sample(self, rng, steps, step_hours):
+        return spike(rng, steps, self.size)
+
+def in_closure(size):
+    class Process:
+        def sample(self, rng, steps, step_hours):
+            return spike(rng, steps, size)
+    return Process()
+
+def in_text(text):
+    exec(f"class Process:\\n {text}", space := dict(globals()))
+    return space["Process"]()
+
+SAMPLE = "def sample(self, rng, steps, step_hours): return spike(rng, steps, "
+
+def hashes(size):
+    processes = [
+        Slotted(size),
+        in_closure(size),
+        in_text(f"{SAMPLE}{size})"),
+        in_text(f"{SAMPLE}SIZE)\\nSIZE = {size}"),
+        in_text(f"size = {size}\\n {SAMPLE}self.size)"),
+        Holds(np.r_[np.zeros(5000), size, np.zeros(5000)]),
+        Holds(pd.DataFrame({"a": [size], "b": ["text"]})),
+        Holds({"deep": [functools.partial(spike, size=size)]}),
+        Holds(scipy.stats.norm(size)),
+        Holds(storegym.load_scenario("two-store", settings={"demand.firm_supply": size})),
+    ]
+    return [storegym.Scenario(storegym.Fleet(1, 1), process, 3).fingerprint for process in processes]
+"""
+
+
+def test_processes_that_differ_only_in_rare_episodes_have_other_hashes_and_each_keeps_its_own():
+    exec(RARE, space := {"__name__": "__main__"})
+    small, large = space["hashes"](5), space["hashes"](6)
+    assert len({*small, *large}) == 2 * len(small)
+    assert run_python("-c", f"{RARE}\nprint(*hashes(5))").stdout.split() == small
+
+
+def test_the_hash_follows_a_change_to_the_process_but_not_its_use():
+    exec(RARE, space := {"__name__": "__main__"})
+    used = scenario(space["Holds"](5))
+    first = used.fingerprint
+    used.episodes("test", 0, range(9))
+    space["zeros"] = "a global value that only shares a name with an attribute"
+    assert used.fingerprint == first
+    used.demand.held = 6
+    assert used.fingerprint != first

@@ -136,3 +136,28 @@ def test_a_profile_keeps_its_energy_at_any_step(step_hours):
 def test_wrong_settings_are_refused_by_name(settings, message):
     with pytest.raises(InputError, match=message):
         load_scenario("ieee-rts", settings=settings)
+
+
+def test_a_long_load_is_played_in_pieces_with_the_exact_mean_risk(load):
+    # The unit is down a quarter of the time. The last value is a tail that fills no piece.
+    scenario = load(f"values = [0, 0, 4, 8, 12, 0, 99]\nunits = [{UNIT}]", "horizon_hours = 2")
+    exact = [0, (4 + 8) / 4, 12 / 4 + 2 * 3 / 4]
+    for split in ("test", "validation"):
+        unserved = scenario.episodes(split, 0, range(30_000)).demand.clip(min=0).sum(axis=1)
+        assert unserved.reshape(-1, 3).mean(axis=0) == pytest.approx(exact, abs=0.15)
+    assert scenario.history.unplayed(2).tolist() == [False] * 6 + [True]
+    assert 99 in scenario.episodes("train", 0, range(50)).load()
+
+
+def test_each_piece_has_its_own_clock_and_dates(load, tmp_path):
+    rows = "".join(f"2024-01-01 {hour:02}:00,{hour}\n" for hour in range(5, 9))
+    (tmp_path / "load.csv").write_text(f"time,load\n{rows}")
+    episodes = load(f'file = "load.csv"\nunits = [{UNIT}]', "horizon_hours = 2").episodes("test", 0, range(3))
+    assert (episodes.clock.tolist(), episodes.load_energy().tolist()) == ([5, 7, 5], [11, 15, 11])
+    assert episodes.take([1]).times()[0, 1] == np.datetime64("2024-01-01T08:00")
+    weeks = load_scenario("ieee-rts", settings={"horizon_hours": 168})
+    assert weeks.episodes("test", 0, [0, 51, 52]).clock.tolist() == [0, 51 * 168, 0]
+
+
+def test_without_a_horizon_the_whole_load_is_one_episode(load):
+    assert load(f"values = [1, 2, 3]\nunits = [{UNIT}]", "").horizon_hours == 3

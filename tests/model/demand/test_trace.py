@@ -21,11 +21,11 @@ def test_without_a_horizon_the_whole_trace_is_one_episode(load):
         assert scenario.episodes(split, 0, [0]).demand.tolist() == [[2, -2, 1]]
 
 
-@pytest.mark.parametrize("seed", [0, 5])
-def test_test_episodes_follow_each_other_from_the_first_row(load, seed):
+@pytest.mark.parametrize(("split", "seed"), [("test", 0), ("test", 5), ("validation", 0)])
+def test_scored_episodes_follow_each_other_from_the_first_row(load, split, seed):
     scenario = load(TEN, "horizon_hours = 3")
     assert scenario.episode_count == 3
-    assert scenario.episodes("test", seed, range(3)).demand.tolist() == [[-1, 0, 1], [2, 3, 4], [5, 6, 7]]
+    assert scenario.episodes(split, seed, range(3)).demand.tolist() == [[-1, 0, 1], [2, 3, 4], [5, 6, 7]]
 
 
 def test_training_starts_at_any_row_that_leaves_a_whole_episode(load):
