@@ -147,13 +147,10 @@ class Scenario:
         """Whether observations show the time of day and the season."""
         return self.sampler.has_clock
 
-    @cached_property
+    @property
     def clock_jumps(self) -> bool:
         """Whether its clock is put forward or back somewhere, or skips a day."""
-        if not self.has_clock or self.history is None or self.history.times is None:
-            return False
-        seconds = np.diff(self.history.times) / np.timedelta64(1, "s")
-        return bool((np.abs(seconds - 3600 * self.step_hours) > 1).any())
+        return self.history is not None and self.history.clock_jumps
 
     @property
     def episode_count(self) -> int | None:

@@ -84,7 +84,7 @@ def read_rows(
         if np.abs(after - before).max() > 1e-9 * np.abs(before).max():
             raise InputError(
                 f"power_unit: cannot be changed from {written}, since {options.setting('scale')} or a "
-                f"weight in {options.setting('column')} is a capacity. Change the unit in the file that gives it"
+                f"weight in {options.setting('column')} is a capacity. Change the unit in its own file"
             )
     return rows
 

@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -36,6 +37,14 @@ class Historical(Demand):
 
     def identity(self) -> list[object]:
         return [*super().identity(), *([] if self.anchors is None else [self.anchors.tolist()])]
+
+    @cached_property
+    def clock_jumps(self) -> bool:
+        """Whether its clock is put forward or back somewhere, or skips a day."""
+        if self.times is None or len(self.times) < 2 or not self.has_clock:
+            return False
+        seconds = np.diff(self.times) / np.timedelta64(1, "s")
+        return bool(np.abs(seconds - (3600 * self.step_hours if self.step_hours else seconds[0])).max() > 1)
 
     def pieces(self, steps: int) -> Ints:
         """The first row of each piece. No two pieces overlap."""

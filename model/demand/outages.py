@@ -31,7 +31,8 @@ class Outages(Historical):
     hashed = ("load", "units", "start")
 
     def identity(self) -> list[object]:
-        return [*super().identity(), *([self.names] if self.names else [])]
+        readings = [clock.readings(self.times)] if self.times is not None and self.clock_jumps else []
+        return [*super().identity(), *readings, *([self.names] if self.names else [])]
 
     @property
     def series(self) -> Floats:

@@ -161,3 +161,19 @@ def test_each_piece_has_its_own_clock_and_dates(load, tmp_path):
 
 def test_without_a_horizon_the_whole_load_is_one_episode(load):
     assert load(f"values = [1, 2, 3]\nunits = [{UNIT}]", "").horizon_hours == 3
+
+
+def test_a_clock_that_changes_is_read_at_each_step_and_is_in_the_hash(load, tmp_path):
+    def with_times(*times):
+        (tmp_path / "load.csv").write_text(
+            "time,load\n" + "".join(f"2023-03-26T{time},5\n" for time in times)
+        )
+        return load(f'file = "load.csv"\nunits = [{UNIT}]', "")
+
+    changing, even = (
+        with_times("00:00Z", "02:00+01:00", "03:00+01:00"),
+        with_times("00:00Z", "01:00Z", "02:00Z"),
+    )
+    assert (changing.episodes("test", 0, [0]).readings() % 24).tolist() == [[0, 2, 3]]
+    assert even.episodes("test", 0, [0]).readings() is None
+    assert changing.fingerprint != even.fingerprint
