@@ -88,7 +88,7 @@ def command(
     flags = {key: value for key, value in (flags | {"start_from": start_from}).items() if value is not None}
     asked = (read_settings(config) if config else {}) | flags
     load = functools.partial(options.open_scenario, scenario or _SHOWCASE, data, stores, changes)
-    if not (scenario or resume or (asked.get("algo") == "general" and "start_from" not in asked)):
+    if scenario is None and not resume and (asked.get("algo") != "general" or "start_from" in asked):
         raise InputError("give a SCENARIO to train on. Only --algo general draws its own.")
     loaded = load()
     folders = plan_runs(loaded, asked, str(config or "the options"), out, seeds, resume=resume, force=force)

@@ -1,4 +1,5 @@
 import contextlib
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -6,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import storegym
-from storegym import InputError, load_scenario, make_policy
+from storegym import Fleet, InputError, load_scenario, make_policy
 from storegym.agents.network import Layer, Network, NetworkPolicy
 from storegym.agents.policy_file import decode_policy, encode_policy
 from storegym.agents.tensors import pack, unpack
@@ -16,6 +17,7 @@ SCENARIO = load_scenario("two-store")
 LAYER = Layer(np.eye(5, 2, dtype=np.float32), np.float32([0.25, 0]), "identity")
 POLICY = NetworkPolicy(SCENARIO, "free", Network(np.full(5, 0.5), np.full(5, 2.0), (LAYER,)))
 FILE = encode_policy(POLICY, SCENARIO)
+GENERAL = (ROOT / "agents/weights/learned-general.safetensors").read_bytes()
 
 
 def test_a_file_holds_its_own_input_scaling_and_control():
@@ -25,7 +27,9 @@ def test_a_file_holds_its_own_input_scaling_and_control():
 
 
 def test_shipped_weights_are_scored_without_torch_pandas_or_matplotlib():
-    code = "import sys, storegym; storegym.evaluate('two-store', 'learned', 2); print(*sys.modules)"
+    code = "import sys, storegym\n"
+    code += "for name in 'learned', 'learned-general': storegym.evaluate('two-store', name, 2)\n"
+    code += "print(*sys.modules)"
     assert not {"torch", "pandas", "matplotlib"} & set(run_python("-c", code).stdout.split())
 
 
@@ -40,6 +44,37 @@ def test_shipped_weights_are_scored_without_torch_pandas_or_matplotlib():
 def test_a_file_for_another_setting_is_refused(settings, words):
     with pytest.raises(InputError, match=f"mine: .*{words}"):
         decode_policy(FILE, load_scenario("two-store", settings=settings), "mine")
+
+
+def test_a_file_records_a_leak_only_where_there_is_one_and_fits_only_its_own_fleet():
+    leaky, leakier = (
+        load_scenario("two-store", settings={"stores[0].self_discharge": x}) for x in (0.01, 0.02)
+    )
+    file = encode_policy(NetworkPolicy(leaky, "free", POLICY.network), leaky)
+    assert decode_policy(file, leaky, "mine").predict([0.75, 0.25, 0, 0, 1])[0].tolist() == [0.75, -0.5]
+    assert len([name for name in unpack(FILE, "mine", "policy", 1)[1] if name.startswith("fleet.")]) == 4
+    for content, scenario, words in (
+        (file, SCENARIO, "0.01, not 0"),
+        (file, leakier, "0.01, not 0.02"),
+        (FILE, leaky, "0, not 0.01"),
+    ):
+        with pytest.raises(InputError, match=rf"another fleet.*stores\[0\].self_discharge = {words}$"):
+            decode_policy(content, scenario, "mine")
+    with pytest.raises(InputError, match=r"newer.*Upgrade"):
+        unpack(file, "mine", "policy", 1)  # as the first release reads it
+
+
+def test_a_file_for_groups_fits_those_groups_and_not_their_members():
+    members = Fleet([100, 100, 1600], 100, stored_charge_power=100, efficiency=[0.9, 0.9, 0.6])
+    grouped = replace(SCENARIO, fleet=members, groups=2)
+    assert encode_policy(decode_policy(FILE, grouped, "mine"), grouped) == FILE
+    with pytest.raises(InputError, match="2 stores, not 3"):
+        decode_policy(FILE, replace(grouped, groups=None), "mine")
+
+
+def test_a_reader_of_the_first_format_asks_for_an_upgrade_on_a_general_policy():
+    with pytest.raises(InputError, match=r"newer.*Upgrade"):
+        unpack(GENERAL, "mine", "policy", 1)
 
 
 def test_a_newer_format_is_refused():
@@ -57,9 +92,11 @@ def test_a_cut_or_changed_byte_anywhere_is_noticed():
 
 @given(data=st.data())
 def test_any_content_with_a_good_checksum_gives_a_score_or_our_own_error(data):
-    header, tensors = unpack(FILE, "mine", "policy", 1)
+    header, tensors = unpack(data.draw(st.sampled_from([FILE, GENERAL])), "mine", "policy", 2)
     if data.draw(st.booleans()):
-        odd = st.sampled_from([None, 0, -1, 1e300, "x", "keys", "value", [], ["relu"], ["tanh"] * 2, {}])
+        odd = st.sampled_from(
+            [None, 0, -1, 1e300, "x", "keys", "value", "general", [], ["relu"], ["tanh"] * 2, {}]
+        )
         header[data.draw(st.sampled_from(sorted(header)))] = data.draw(odd)
     else:
         name = data.draw(st.sampled_from(sorted(tensors)))

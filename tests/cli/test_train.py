@@ -101,6 +101,74 @@ def test_a_run_is_never_replaced_unasked_and_its_settings_repeat_it(cli, tmp_pat
     assert cli(*command, "--seed", 1, "--force").code == 0 and weights(tmp_path / "run") != first
 
 
+SHORT = ("train", "example-3.1", "--algo", "value", "--out", "run")
+
+
+def test_only_what_a_run_wrote_is_ever_deleted(cli, tmp_path):
+    mine = [tmp_path / "run" / name for name in ("tensorboard/events.out.tfevents.1.mine", "notes.txt")]
+    mine[0].parent.mkdir(parents=True)
+    for file in mine:
+        file.write_text("mine")
+    assert cli(*SHORT).code == 0
+    first = set(mine[0].parent.iterdir())
+    (tmp_path / "run/policy.safetensors").chmod(0o600)
+    assert cli(*SHORT, "--force").code == 0
+    assert [file.read_text() for file in mine] == ["mine"] * 2
+    assert len(first) > 1 and first & set(mine[0].parent.iterdir()) == {mine[0]}
+    assert (tmp_path / "run/policy.safetensors").stat().st_mode & 0o777 == 0o600
+
+
+@pytest.mark.parametrize("name", ["results.json", "settings.toml", "progress.csv"])
+def test_a_users_file_with_a_name_of_ours_is_replaced_only_by_force(cli, tmp_path, name):
+    (file := tmp_path / "run" / name).parent.mkdir()
+    file.write_text("seed = 0")
+    (tmp_path / "run/tensorboard").write_text("mine")
+    refused, resumed = cli(*SHORT), cli(*SHORT, "--resume")
+    assert refused.code == resumed.code == 2 and name in refused.err and file.read_text() == "seed = 0"
+    assert cli(*SHORT, "--force").code == 0 and file.read_text() != "seed = 0"
+    assert (tmp_path / "run/tensorboard").read_text() == "mine"
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "arguments"),
+    [
+        ("settings.toml", "seed = 0", ["example-3.1", "--config", "run/settings.toml"]),
+        ("settings.toml", "base = 'example-3.1'", ["run/settings.toml"]),
+        ("settings.toml", "base = 'example-3.1'", ["names.toml"]),
+        ("progress.csv", "demand (MW)\n" + "5\n-5\n" * 50, ["two-store", "--data", "run/progress.csv"]),
+        ("progress.csv", "energy (MWh),power (MW)\n4,2\n", ["two-store", "--stores", "run/progress.csv"]),
+    ],
+)
+def test_a_file_that_is_read_is_not_replaced_even_by_force(cli, tmp_path, name, text, arguments):
+    (file := tmp_path / "run" / name).parent.mkdir()
+    file.write_text(text)
+    (tmp_path / "names.toml").write_text("base = 'run/settings.toml'")
+    run = cli("train", *arguments, "--algo", "value", "--out", "run", "--force")
+    assert run.code == 2 and "one of the files to read" in run.err
+    assert file.read_text() == text and list(file.parent.iterdir()) == [file]
+
+
+def test_a_general_policy_needs_no_scenario_and_can_then_be_tuned_to_one(cli, tmp_path):
+    (tmp_path / "quick.toml").write_text("checkpoints = 2\nvalidation_episodes = 2\nhidden = [8, 8]\n")
+    quick = ("--steps", 2000, "--episodes", 2, "--config", "quick.toml")
+    assert "drawn fleets" in cli("train", "--algo", "general", *quick).err
+    trained = tmp_path / "runs/general-0"
+    assert "drawn systems" in (trained / "progress.csv").read_text()
+    tune = ("train", "two-store", "--start-from", trained, *quick)
+    assert cli(*tune, "--out", "tuned").code == 0
+    table = json.loads((tmp_path / "tuned/results.json").read_text())["results"]
+    scored = cli("evaluate", "two-store", "--policy", trained, "--episodes", 2, "--json").json()["results"]
+    assert table["untrained"]["unserved"] == scored[str(trained)]["unserved"]
+    assert weights(tmp_path / "tuned") != weights(trained)
+    assert "one of the files to read" in cli(*tune, "--out", trained, "--force").err
+
+
+@pytest.mark.parametrize("arguments", [[], ["--algo", "ppo"], ["--start-from", "learned-general"]])
+def test_every_other_run_needs_a_scenario(cli, arguments):
+    run = cli("train", *arguments)
+    assert run.code == 2 and "SCENARIO" in run.err
+
+
 def test_several_seeds_report_their_spread_and_a_short_trace_is_called_in_sample(cli, tmp_path):
     run = cli("train", "example-3.1", "--control", "free", "--seeds", 2, "--out", "runs", *QUICK)
     assert "Over 2 seeds" in run.out and "In-sample" in run.out and "storegym fit" in run.out
@@ -130,6 +198,10 @@ def test_a_validation_part_with_no_shortfall_is_pointed_out(cli):
         (["--control", "crosss"], "cross"),
         (["--steps", 0], "steps"),
         (["--algo", "ppo", "--objective", "cvar"], "objective"),
+        (["--algo", "ppo", "--start-from", "learned-general"], "algo cannot be ppo"),
+        (["--start-from", "learned"], "no general policy"),
+        (["--start-from", "learned-general", "--config", "quick.toml"], "hidden"),
+        (["--algo", "general", "--control", "greedy"], "cross control"),
         (["--resume"], "no run to resume"),
         (["--out", "quick.toml/inside"], "cannot be written"),
     ],

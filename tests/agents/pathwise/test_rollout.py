@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import torch
+from twin import fill
 
 import storegym
 from awkward import CONTROLS
@@ -15,39 +16,29 @@ from storegym.agents.pathwise.tanh import add_bias_and_tanh
 from storegym.envs import StorageVectorEnv
 
 SMALL_STORES = {f"stores[{i}].energy_capacity": size for i, size in enumerate([70, 45, 22, 7])}
-SCENARIO = storegym.load_scenario(
-    "gb-forecast", settings={"horizon_hours": 20, "step_hours": 0.5, "forecast.hours": 1, **SMALL_STORES}
-)
+LEAKS = {f"stores[{i}].self_discharge": leak for i, leak in enumerate([0, 0.01, 0.05, 0.2])}
 SIZE = 24
-EPISODES = SCENARIO.episodes("train", 0, range(SIZE))
 
 
-def random_policy(control):
+def draw(step_hours=0.5, **changes):
+    """Episodes of 40 steps, with a forecast of two."""
+    times = {"step_hours": step_hours, "horizon_hours": 40 * step_hours, "forecast.hours": 2 * step_hours}
+    scenario = storegym.load_scenario("gb-forecast", settings=times | SMALL_STORES | changes)
+    return scenario.episodes("train", 0, range(SIZE))
+
+
+def random_policy(scenario, control):
     rng, inputs = np.random.default_rng(1), input_count(14, 4)
     shapes = [(inputs, 8), (8,), (8, 8), (8,), (8, 8), (8,)]
     arrays = [rng.normal(0, 0.25, shape).astype(np.float32) for shape in shapes]
     layers = tuple(map(Layer, arrays[::2], arrays[1::2], ["tanh", "tanh", "identity"]))
     network = Network(rng.normal(0, 0.3, inputs), rng.uniform(0.5, 2, inputs), layers)
-    return KeyPolicy(SCENARIO, control, network, 1.0), arrays
+    return KeyPolicy(scenario, control, network, 1.0), arrays
 
 
-def fill(key, weight, cap, sign, total):
-    """clip(weight·(key − sign·z), 0, cap) with Σ sign·fill = total: z by bisection, then in closed form."""
-    with torch.no_grad():
-        low, high = torch.full_like(total, -1e3), torch.full_like(total, 1e3)
-        for _ in range(60):
-            level = (low + high) / 2
-            more = (sign * torch.minimum((weight * (key - sign * level)).relu(), cap)).sum(1, True) > total
-            low, high = torch.where(more, level, low), torch.where(more, high, level)
-        height = weight * (key - sign * level)
-        full, free = height >= cap - 1e-9, (height > 1e-9) & (height < cap - 1e-9)
-    moved = (sign * (weight * key * free + cap * full)).sum(1, True) - total
-    level = moved / (weight * free).sum(1, True).clamp(min=1e-9)
-    return weight * (key - sign * level) * free + cap * full
-
-
-def twin(policy, parameters):
-    fleet, hours, control = SCENARIO.fleet, SCENARIO.step_hours, policy.control
+def twin(episodes, policy, parameters):
+    scenario = episodes.scenario
+    fleet, hours, control = scenario.fleet, scenario.step_hours, policy.control
     capacity, power, stored, eta = (
         torch.tensor(a)
         for a in (fleet.energy_capacity, fleet.discharge_power, fleet.stored_charge_power, fleet.efficiency)
@@ -55,12 +46,12 @@ def twin(policy, parameters):
     weight, sign = torch.cat([power, stored / eta]), torch.tensor([1.0] * 4 + [-1.0] * 4, dtype=torch.float64)
     energy, unserved = (capacity / 2).repeat(SIZE, 1), 0
     # What an action cannot change is read from the environment.
-    envs = StorageVectorEnv(SIZE, SCENARIO)
+    envs = StorageVectorEnv(SIZE, scenario)
     envs.reset(seed=[0] * SIZE)
     for row in range(SIZE):
         seen = envs.reset(options={"episode": row, "reset_mask": np.arange(SIZE) == row})[0]
-    for step in range(SCENARIO.steps):
-        wanted, duration = torch.tensor(EPISODES.demand[:, step, None]) * hours, torch.log1p(energy / power)
+    for step in range(scenario.steps):
+        wanted, duration = torch.tensor(episodes.demand[:, step, None]) * hours, torch.log1p(energy / power)
         x = torch.cat([energy / capacity, torch.tensor(seen[:, 4:]), duration, wanted > 0], 1)
         x = (x - torch.tensor(policy.network.offset)) * torch.tensor(policy.network.scale)
         x = torch.tanh(torch.tanh(x @ parameters[0] + parameters[1]) @ parameters[2] + parameters[3])
@@ -88,7 +79,9 @@ def twin(policy, parameters):
             fills = torch.where(share > 1, fills, held)
         short = wanted - (sign * fills).sum(1, True)
         unserved = unserved + (short * (short > 1e-9))[:, 0]
-        energy = energy - fills[:, :4] + eta * fills[:, 4:]
+        energy = (energy - fills[:, :4] + eta * fills[:, 4:]) * (
+            1 - torch.tensor(fleet.self_discharge)
+        ) ** hours
         seen = envs.step(np.zeros((SIZE, 4)))[0]
     return unserved
 
@@ -100,27 +93,39 @@ def value_and_gradient(function, arrays, dtype):
     return unserved.detach().numpy(), np.concatenate([p.grad.numpy().ravel() for p in parameters])
 
 
-def ours(policy, arrays, noise=0.0):
-    rollout = Rollout(SCENARIO, policy, SIZE, adjoint_limit=1e9)
-    return value_and_gradient(lambda p: Unserved.apply(rollout, EPISODES, noise, *p), arrays, torch.float32)
+def ours(episodes, policy, arrays, noise=0.0):
+    rollout = Rollout(episodes.scenario, policy, SIZE, adjoint_limit=1e9)
+    return value_and_gradient(lambda p: Unserved.apply(rollout, episodes, noise, *p), arrays, torch.float32)
 
 
-@pytest.mark.parametrize("control", CONTROLS)
-def test_rollout_simulator_and_twin_agree_in_value_and_gradient(control):
-    policy, arrays = random_policy(control)
-    unserved, gradient = ours(policy, arrays)
-    expected, expected_gradient = value_and_gradient(lambda p: twin(policy, p), arrays, torch.float64)
+@pytest.mark.parametrize(
+    ("control", "step_hours", "leaks"),
+    [
+        *((control, 0.5, {}) for control in CONTROLS),
+        *((control, hours, LEAKS) for control, hours in zip(CONTROLS, (2, 0.25, 1, 0.5), strict=True)),
+        ("cross", 0.25, LEAKS),
+        ("cross", 3, LEAKS),
+    ],
+)
+def test_rollout_simulator_and_twin_agree_in_value_and_gradient(control, step_hours, leaks):
+    episodes = draw(step_hours, **leaks)
+    policy, arrays = random_policy(episodes.scenario, control)
+    unserved, gradient = ours(episodes, policy, arrays)
+    expected, expected_gradient = value_and_gradient(
+        lambda p: twin(episodes, policy, p), arrays, torch.float64
+    )
     assert unserved == pytest.approx(expected, abs=1e-3)
-    assert policy.play(EPISODES).unserved == pytest.approx(expected, abs=1e-3)
+    assert policy.play(episodes).unserved == pytest.approx(expected, abs=1e-3)
     assert np.abs(expected_gradient).max() > 0.1
     assert gradient == pytest.approx(expected_gradient, abs=1e-3 * np.abs(expected_gradient).max())
 
 
 def test_an_episode_too_long_for_memory_gives_the_same_gradient_in_segments(monkeypatch):
-    policy, arrays = random_policy("cross")
-    whole = ours(policy, arrays, noise=0.3)
+    episodes = draw()
+    policy, arrays = random_policy(episodes.scenario, "cross")
+    whole = ours(episodes, policy, arrays, noise=0.3)
     monkeypatch.setattr(rollout_module, "TAPE_CELLS", 10_000)  # seven steps at a time
-    for one, other in zip(ours(policy, arrays, noise=0.3), whole, strict=True):
+    for one, other in zip(ours(episodes, policy, arrays, noise=0.3), whole, strict=True):
         assert one == pytest.approx(other, abs=1e-4 * float(np.abs(other).max()))
 
 

@@ -1,5 +1,8 @@
 """Each learner really learns, and a run depends on its seed alone."""
 
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -13,6 +16,7 @@ from storegym.agents.settings import training_settings
 from storegym.agents.training.checkpoint import Checkpoint
 from storegym.agents.training.holdout import split_by_time
 from storegym.agents.training.rounds import Job, advance
+from storegym.baselines.policy import Policy
 
 SKEWED = [-1, -1 / 3, 1 / 3, 1]
 THEOREM5 = load_scenario("theorem5")
@@ -128,6 +132,45 @@ def test_runs_with_neighbouring_seeds_share_no_weather():
         changes = {"algo": "ppo", "seed": seed, "steps": 160, **SMALL["ppo"]}
         PpoLearner(scenario, training_settings(scenario, changes), {}).learn(range(1))
     assert len(drawn[0]) > 80 and not drawn[0] & drawn[1]
+
+
+def test_ppo_gives_the_same_weights_on_threads_of_one_process_as_alone():
+    changes = {"algo": "ppo", "steps": 1600, "checkpoints": 1, "validation_episodes": 1, **SMALL["ppo"]}
+    scenario = load_scenario("two-store", settings={"horizon_hours": 12})
+    jobs = [Job(split_by_time(scenario), training_settings(scenario, changes | {"seed": k})) for k in (0, 1)]
+
+    def weights(job):
+        return advance((job, advance((job, None)))).last
+
+    with ThreadPoolExecutor(2) as threads:  # which is how a Dask worker runs its tasks
+        assert list(threads.map(weights, jobs)) == list(map(weights, jobs))
+
+
+@pytest.mark.parametrize("algo", ["pathwise", "ppo", "sac", "value", "general"])
+def test_every_learner_trains_on_groups_and_is_validated_on_their_members(algo):
+    members = Fleet(
+        [60, 150, 900, 700], [120, 80, 40, 60], efficiency=[0.9, 0.8, 0.6, 0.5], initial_fraction=0.5
+    )
+    scenario = replace(load_scenario("two-store"), fleet=members, groups=2, horizon_hours=12, origin=None)
+    changes = {"algo": algo, "control": "cross", "validation_episodes": 30}
+    changes |= {} if algo == "value" else {"steps": 640, "checkpoints": 1, **SMALL.get(algo, {})}
+    changes |= {"start_from": "learned-general"} if algo == "general" else {}
+    job = Job(split_by_time(scenario), training_settings(scenario, changes))
+    checkpoint = advance((job, advance((job, None))))
+    policy = decode_policy(checkpoint.best, scenario, "run")
+    assert len(policy.fleet) == 2 and checkpoint.best != checkpoint.untrained
+    scored = evaluate(scenario, policy, 30, split="validation").unserved.mean()
+    assert checkpoint.progress[-1].eens == pytest.approx(scored) and scored > 0
+
+
+def test_a_history_is_validated_on_windows_all_over_its_validation_rows_and_on_no_others(monkeypatch):
+    scenario = load_scenario("example-3.1", settings={"demand.values": list(range(20)), "horizon_hours": 2})
+    seen, play = set(), Policy.play
+    monkeypatch.setattr(
+        Policy, "play", lambda self, batch: seen.update(map(tuple, batch.demand)) or play(self, batch)
+    )
+    advance((Job(split_by_time(scenario), training_settings(scenario, {"steps": 10})), None))
+    assert seen == {(12, 13), (13, 14), (14, 15)}
 
 
 def test_a_trace_is_split_by_time_with_the_last_fifth_for_test():
