@@ -17,6 +17,7 @@ COMMANDS = {
     "init": "init",
     "evaluate": "evaluate",
     "simulate": "simulate",
+    "compare": "compare",
     "check": "check",
     "train": "train",
     "fit": "fit",

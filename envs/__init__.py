@@ -10,15 +10,27 @@ if TYPE_CHECKING:
     from .parallel import StorageParallelEnv as StorageParallelEnv
     from .single import StorageEnv
     from .vector import StorageVectorEnv
+    from .wrappers import PairedEpisodes, StoredEnergyReward, VectorStoredEnergyReward
 
 # StorageParallelEnv is public too. It is left out so that `import *` works without its extra.
-__all__ = ["Fleet", "Scenario", "StorageEnv", "StorageVectorEnv"]
+__all__ = [
+    "Fleet",
+    "PairedEpisodes",
+    "Scenario",
+    "StorageEnv",
+    "StorageVectorEnv",
+    "StoredEnergyReward",
+    "VectorStoredEnergyReward",
+]
 
 __getattr__ = on_first_use(
     __name__,
     Fleet="..model.fleet",
+    PairedEpisodes=".wrappers",
     Scenario="..model.scenario",
     StorageEnv=".single",
     StorageParallelEnv=".parallel",
     StorageVectorEnv=".vector",
+    StoredEnergyReward=".wrappers",
+    VectorStoredEnergyReward=".wrappers",
 )

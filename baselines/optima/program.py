@@ -70,7 +70,12 @@ def load(
 
 
 def optimum(solver: Any) -> Floats:
-    """The columns' values at an optimum of the loaded program, which is always feasible and bounded."""
+    """The columns' values in `solution`."""
+    return np.array(solution(solver).col_value)
+
+
+def solution(solver: Any) -> Any:
+    """An optimum of the loaded program, which is always feasible and bounded, with its duals."""
     _run(solver)
     if solver.getModelStatus() != highspy.HighsModelStatus.kOptimal:
         # Stores of very unequal size can need the safeguards that we turn off for speed.
@@ -81,7 +86,7 @@ def optimum(solver: Any) -> Floats:
         solver = careful
     if (status := solver.getModelStatus()) != highspy.HighsModelStatus.kOptimal:
         raise RuntimeError(f"HiGHS found no optimum. Its status is: {solver.modelStatusToString(status)}")
-    return np.array(solver.getSolution().col_value)
+    return solver.getSolution()
 
 
 def _run(solver: Any) -> None:

@@ -45,6 +45,7 @@ def described(name, thing):
 def surface():
     for module in ("storegym", "storegym.envs", "storegym.baselines", "storegym.agents"):
         yield from described(module, import_module(module))
+    yield from described("storegym.envs.StorageParallelEnv", storegym.envs.StorageParallelEnv)
     scenario = storegym.load_scenario("example-2.1")
     objects = {
         "Result": storegym.evaluate(scenario, "none"),
