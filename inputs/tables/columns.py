@@ -51,7 +51,11 @@ class Table:
 
     def cells(self, header: Header, limit: int | None = None) -> list[str]:
         """A column's cells, or the first `limit` of them."""
-        return self.grid.cells(self.rows[:limit], header.position).tolist()
+        return self.grid.cells(self.rows[:limit], header.position)
+
+    def column(self, header: Header) -> np.ndarray:
+        """A column's cells as an array of bytes, which is far quicker to make and to search."""
+        return self.grid.column(self.rows, header.position)
 
     def cell(self, index: int, header: Header) -> str:
         """One cell, without the spaces around it."""

@@ -11,6 +11,7 @@ import pandas as pd
 from ...common.arrays import Floats, Ints
 from .cells import DateParts, TimeOfDay, parse_date, parse_time, split_range, split_stamp
 from .columns import Table
+from .grid import letters_of
 from .headers import Header
 from .numbers import read_numbers
 from .rows import DAY, HOUR
@@ -22,7 +23,6 @@ _SPREADSHEET_EPOCH_DAYS = 25_569
 _NOT_A_DAY = np.iinfo(np.int64).min
 _NOT_A_DATE = f"is not a date from {FIRST_YEAR} to {LAST_YEAR}, such as 2024-01-31 or 2024-01-31 18:30"
 
-_WIDEST = 160
 
 Parsed = TypeVar("Parsed")
 
@@ -49,8 +49,8 @@ def read_stamps(table: Table, header: Header, date_order: str | None) -> Reading
     """A column of dates, with or without times of day."""
     if table.types[header] == "number":
         return _numeric_stamps(table, header)
-    starts, ends = _split_ranges(table.cells(header))
-    dates, times = _split_stamps(starts)
+    starts, ends = _split_ranges(table.column(header))
+    dates, times = _stamp_part(starts, 0), _stamp_part(starts, 1)
     days = _days(
         table, header, dates.codes, _parse(table, header, dates, parse_date, _NOT_A_DATE), date_order
     )
@@ -60,14 +60,13 @@ def read_stamps(table: Table, header: Header, date_order: str | None) -> Reading
 
 def read_times(table: Table, header: Header) -> Readings:
     """A column of times of day."""
-    starts, ends = _split_ranges(table.cells(header))
-    codes, texts = pd.factorize(np.array(starts, object))
-    return _times(table, header, _Distinct(codes, list(texts)), ends)
+    starts, ends = _split_ranges(table.column(header))
+    return _times(table, header, _distinct(starts), ends)
 
 
-def times_of_day(cells: list[str]) -> Ints | None:
-    """The time of day in some cells, with or without dates. None unless each has one."""
-    codes, texts = _split_stamps(cells)[1]
+def times_of_day(cells: np.ndarray) -> Ints | None:
+    """The time of day in an array of bytes, with or without dates. None unless each cell has one."""
+    codes, texts = _stamp_part(cells, 1)
     times = [time.seconds for time in map(parse_time, texts) if time]
     return np.array(times)[codes] if len(times) == len(texts) else None
 
@@ -85,40 +84,46 @@ def is_numeric_stamp(value: float) -> bool:
     return 10_000 <= value < 100_000 or value >= 1e7
 
 
-def _split_ranges(cells: list[str]) -> tuple[list[str], list[str] | None]:
+def _text(cell: bytes) -> str:
+    return cell.decode(errors="replace").strip()
+
+
+def _split_ranges(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
     """The starts of ranges such as 09:00 - 09:30 and their ends, or else the cells as they are."""
-    samples = [split_range(cell.strip()) for cell in cells[:: len(cells) // 24 + 1]]
+    samples = [split_range(_text(cell)) for cell in (*cells[:3], *cells[:: len(cells) // 23 + 1])]
     start, joint, _ = samples[0]
     # In 2024-01-31 09:00-05:00, what follows the dash is an offset unless it moves with the time.
     is_offset = joint == "-" and split_stamp(start)[0] and len({end for *_, end in samples}) <= 2
     if not joint or is_offset:
         return cells, None
-    parts = [cell.rpartition(joint) for cell in cells]
-    return [start or end for start, _, end in parts], [end for *_, end in parts]
+    starts, _, ends = np.char.rpartition(cells, joint.encode()).T
+    return np.where(starts == b"", ends, starts), ends
 
 
-def _split_stamps(cells: list[str]) -> tuple[_Distinct, _Distinct]:
-    """The dates and the times of day. As bytes, all rows are cut before the hour and compared at once."""
-    texts = cells if "".join(cells).isascii() else [cell.encode(errors="replace") for cell in cells]
-    width = min(max(map(len, texts)), _WIDEST) // 8 * 8 + 8
-    letters = np.array(texts, f"S{width}").view(np.uint8).reshape(-1, width)
-    colons = (letters == ord(":")).argmax(axis=1)
-    first = cells[0].strip()
+def _distinct(cells: np.ndarray, kept: np.ndarray | bool = True) -> _Distinct:
+    """One cell of each kind, where only the letters that are `kept` count. Eight are compared at once."""
+    letters = np.zeros((len(cells), cells.itemsize // 8 * 8 + 8 * (cells.itemsize % 8 > 0)), np.uint8)
+    np.multiply(letters_of(cells), kept, out=letters[:, : cells.itemsize])
+    codes = np.zeros(len(cells), np.int64)
+    for eight in letters.view(np.uint64).T:
+        if (eight != eight[0]).any():
+            places, distinct = pd.factorize(eight)
+            codes = pd.factorize(codes * len(distinct) + places)[0] if codes.any() else places
+    examples = np.empty(codes.max() + 1, np.int64)
+    examples[codes] = np.arange(len(cells))
+    return _Distinct(codes, list(map(_text, cells[examples].tolist())))
+
+
+def _stamp_part(cells: np.ndarray, part: int) -> _Distinct:
+    """The dates of some timestamps if `part` is 0, and their times of day if it is 1."""
+    colons = (letters_of(cells) == ord(":")).argmax(axis=1)
+    colons = colons[:1, None] if (colons == colons[0]).all() else colons[:, None]
+    kept = (np.arange(cells.itemsize) >= colons - 2) == bool(part)
     # Where the two parts are not simply side by side, cells are compared whole.
-    whole = (colons < 2)[:, None] | ("".join(split_stamp(first)) != first)
-    in_date = np.arange(width, dtype=np.uint8) + 2 < colons.astype(np.uint8)[:, None]
-    parts = []
-    for side, kept in enumerate((in_date, ~in_date)):
-        codes = np.zeros(len(cells), np.int64)
-        for eight in (letters * (kept | whole)).view(np.uint64).T:
-            if (eight != eight[0]).any():
-                places, distinct = pd.factorize(eight)
-                codes = pd.factorize(codes * len(distinct) + places)[0] if codes.any() else places
-        examples = np.empty(codes.max() + 1, np.int64)
-        examples[codes] = np.arange(len(cells))
-        parts.append(_Distinct(codes, [split_stamp(cells[row].strip())[side] for row in examples.tolist()]))
+    first = _text(cells[0])
+    codes, texts = _distinct(cells, kept | (colons < 2) | ("".join(split_stamp(first)) != first))
     # Spreadsheets write midnight as the bare date.
-    return parts[0], _Distinct(parts[1].codes, [text or "00:00" for text in parts[1].texts])
+    return _Distinct(codes, [split_stamp(text)[part] or "00:00" * part for text in texts])
 
 
 def _parse(
@@ -129,11 +134,11 @@ def _parse(
     return [item for item in parsed if item is not None]
 
 
-def _times(table: Table, header: Header, cells: _Distinct, ends: list[str] | None) -> Readings:
+def _times(table: Table, header: Header, cells: _Distinct, ends: np.ndarray | None) -> Readings:
     cause = "has no time of day such as 18:30, 6:30 PM or 18:30:00+01:00"
     times: list[TimeOfDay] = _parse(table, header, cells, parse_time, cause)
     readings = Readings(np.array([time.seconds for time in times])[cells.codes], None)
-    readings = readings._replace(ends=times_of_day(ends) if ends else None)
+    readings = readings._replace(ends=None if ends is None else times_of_day(ends))
     zoned = np.array([time.offset is not None for time in times])
     # Some sources add the zone in brackets only around a clock change.
     if not zoned.all() and all(time.bracketed for time in times if time.offset is not None):

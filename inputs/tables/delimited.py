@@ -50,14 +50,19 @@ def _check_no_empty_cell(text: str, source: str) -> None:
 
 
 def _split(text: str, separator: str, source: str) -> Grid:
-    if '"' in text or not separator:
+    """Find all cells at once, unless quotes do more than stand around a whole cell."""
+    content = text.removesuffix("\n").encode() + b"\n"
+    codes = np.frombuffer(content, np.uint8)
+    ends = np.flatnonzero((codes == ord(separator or "\n")) | (codes == ord("\n")))
+    quotes = np.flatnonzero(codes == ord('"')) if b'"' in content else ends[:0]
+    if len(quotes):
+        ends = ends[np.searchsorted(quotes, ends) % 2 == 0]
+    starts = np.r_[0, ends + 1][:-1]
+    quoted = (codes[starts] == ord('"')) & (codes[ends - 1] == ord('"'))
+    if 2 * quoted.sum() != len(quotes):
         return Grid.of_rows(source, _quoted_rows(text, separator or "\0", source), separator)
-    # With no quotes, every separator and line end divides two cells, and this is twice as fast.
-    text = text.removesuffix("\n")
-    characters = np.frombuffer(text.encode(), np.uint8)
-    dividers = characters[(characters == ord(separator)) | (characters == ord("\n"))]
-    widths = np.diff(np.flatnonzero(np.r_[True, dividers == ord("\n"), True]))
-    return Grid(source, text.replace("\n", separator).split(separator), widths, separator)
+    widths = np.diff(np.flatnonzero(codes[ends] == ord("\n")), prepend=-1)
+    return Grid(source, content, starts + quoted, ends - quoted, widths, separator)
 
 
 def _quoted_rows(text: str, separator: str, source: str) -> list[Row]:

@@ -22,9 +22,9 @@ def read_frame(frame: pd.DataFrame | pd.Series, source: str) -> tuple[Row, Grid]
     levels = [frame.index.get_level_values(level) for level in range(frame.index.nlevels)]
     named = [(_index_name(level), pd.Series(level)) for level in levels]
     columns = [(name, column) for name, column in named if name] + list(frame.items())
-    cells = np.array([_texts(column) for _, column in columns], object).T
+    rows = list(zip(*(_texts(column) for _, column in columns), strict=True))
     headers = tuple(" ".join(map(str, name)) if isinstance(name, tuple) else str(name) for name, _ in columns)
-    return headers, Grid(source, cells.ravel().tolist(), np.full(len(frame), len(columns)), None)
+    return headers, Grid.of_rows(source, rows, None)
 
 
 def read_parquet(content: bytes, source: str) -> tuple[Row, Grid]:

@@ -45,7 +45,7 @@ def find_layout(grid: Grid) -> Layout:
         elif len(body) and _is_filler(grid.row(body[0])):
             _report(grid, body[:1], "dashes below the header")
             body = body[1:]
-        body = _without_repeats(grid, body, grid.row(filled[place]))
+        body = _without_repeats(grid, body, filled[place])
     body = _without_footer(grid, body)
     if not len(body):
         raise InputError(f"{grid.source}: has no rows of data below its header")
@@ -130,11 +130,12 @@ def _with_units(header: Row, units: Row) -> Row:
     )
 
 
-def _without_repeats(grid: Grid, body: Ints, header: Row) -> Ints:
-    """Files that were joined end to end repeat their header."""
+def _without_repeats(grid: Grid, body: Ints, index: int) -> Ints:
+    """Files that were joined end to end repeat their header, which is the row at `index`."""
     repeats = body
-    for place, name in enumerate(header):
-        repeats = repeats[grid.cells(repeats, place) == name]
+    for place in range(grid.widths[index]):
+        column = grid.column(repeats, place)
+        repeats = repeats[column == grid.column(np.array([index]), place)[0]]
     _report(grid, repeats, "repeating the header")
     return np.setdiff1d(body, repeats) if len(repeats) else body
 

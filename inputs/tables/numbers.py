@@ -10,13 +10,13 @@ from ...common import limits
 from ...common.arrays import Floats, Ints
 from .cells import Spelt, Stored, is_absent, parse_number
 from .columns import Table
-from .grid import SAMPLE_ROWS
+from .grid import SAMPLE_ROWS, letters_of
 from .headers import Header
 from .units import FRACTION, Unit, convert
 
-_NOT_PLAIN = re.compile(r"[^0-9.eE+\- ]")
-# Of plain numbers, only those like 1.234 could have a point between thousands.
-_MAYBE_THOUSANDS = re.compile(r" *[+-]?[1-9]\d{0,2}\.\d{3} *")
+_PLAIN = b"0123456789eE+- \0"
+_LONGEST = 80
+_NOT_THOUSANDS = re.compile(rb"[.,](?:(?!\d{3}[ \0])|(?<=\d{4}.)|(?<=\D0.))")
 _NOT_MARKED = {
     mark: re.compile(
         rf"^(?! *[+-]?(?:\d+|[1-9]\d{{0,2}}(?:[{group}]\d{{3}})+)(?:[{mark}]\d+)? *$)", re.M | re.A
@@ -37,20 +37,9 @@ class Measured(NamedTuple):
 
 def read_numbers(table: Table, header: Header, blanks: bool = False) -> Measured:
     """Every cell of a column as a finite number. With `blanks`, one that is empty or n/a is NaN."""
-    cells = table.cells(header)
-    if header.kind == "other":
-        cells = [cell if isinstance(cell, Stored) else cell.strip(_CURRENCIES) for cell in cells]
-    values = _plain_values(table, cells)
-    if values is None and blanks:
-        absent = {cell for cell in set(cells) if not cell[-1:].isdecimal() and is_absent(cell)}
-        if absent:
-            given = ~np.fromiter(map(absent.__contains__, cells), bool, len(cells))
-            values = np.full(len(table), np.nan)
-            values[given], unit = read_numbers(table.take(given), header)
-            return Measured(values, unit)
-    values = _marked_values(table, cells) if values is None else values
-    measured = _spelt_values(table, header, cells) if values is None else Measured(values, header.unit)
-    table.require(np.abs(measured.values) <= limits.LARGEST, header, f"is beyond ±{limits.LARGEST:g}")
+    values = _plain_values(table, header)
+    measured = _other_values(table, header, blanks) if values is None else Measured(values, header.unit)
+    table.require(~(np.abs(measured.values) > limits.LARGEST), header, f"is beyond ±{limits.LARGEST:g}")
     return measured
 
 
@@ -62,22 +51,44 @@ def read_whole(table: Table, header: Header, least: int, most: int) -> Ints:
     return values.astype(np.int64)
 
 
-def _plain_values(table: Table, cells: list[str]) -> Floats | None:
-    """The fast way, for a column that `float` reads and that can mean nothing else."""
-    joined = "".join(cells)
-    if _NOT_PLAIN.search(joined):
+def _plain_values(table: Table, header: Header) -> Floats | None:
+    """The fast way, for digits with at most one kind of mark, where that can only be the decimal mark."""
+    column = table.column(header)
+    letters = letters_of(column)
+    marks = set(column.tobytes().translate(None, _PLAIN).decode("latin-1"))
+    if column.itemsize > _LONGEST or marks not in (set(), {"."}, {","}):
         return None
-    if "." in joined and table.options.decimal == ",":
-        return None
-    if "." in joined and table.grid.separator != "," and table.options.decimal is None:
-        pointed = (cell for cell in cells if "." in cell and not isinstance(cell, Stored))
-        first = next(pointed, None)
-        if first and _MAYBE_THOUSANDS.fullmatch(first) and all(map(_MAYBE_THOUSANDS.fullmatch, pointed)):
+    for mark in marks:
+        if not _is_decimal(table, header, letters, mark):
             return None
+        letters[letters == ord(mark)] = ord(".")
     try:
-        return np.fromiter(map(float, cells), np.float64, len(cells))
+        with np.errstate(over="ignore"):
+            return letters.view(column.dtype)[:, 0].astype(np.float64)
     except ValueError:
         return None
+
+
+def _is_decimal(table: Table, header: Header, letters: np.ndarray, mark: str) -> bool:
+    """Whether the settings, the separator or one cell shows that `mark` does not stand between thousands."""
+    if table.options.decimal or table.grid.separator == ",":
+        return (table.options.decimal or ".") == mark
+    typed = np.pad(letters[~table.grid.is_stored(table.rows, header.position)], ((0, 0), (0, 1))).tobytes()
+    return mark.encode() not in typed or bool(_NOT_THOUSANDS.search(typed))
+
+
+def _other_values(table: Table, header: Header, blanks: bool) -> Measured:
+    cells = table.cells(header)
+    absent = {cell for cell in set(cells) if not cell[-1:].isdecimal() and is_absent(cell)} if blanks else ()
+    if absent:
+        given = ~np.fromiter(map(absent.__contains__, cells), bool, len(cells))
+        values = np.full(len(table), np.nan)
+        values[given], unit = read_numbers(table.take(given), header)
+        return Measured(values, unit)
+    if header.kind == "other":
+        cells = [cell if isinstance(cell, Stored) else cell.strip(_CURRENCIES) for cell in cells]
+    values = _marked_values(table, cells)
+    return _spelt_values(table, header, cells) if values is None else Measured(values, header.unit)
 
 
 def _marked_values(table: Table, cells: list[str]) -> Floats | None:

@@ -185,7 +185,7 @@ def _with_ends(timing: Timing, start: Header, ends: Ints | None, kind: str) -> T
     others = [header for header in table.headers if table.types[header] == kind and _marks(header) == "end"]
     others = [header for header in others if _header_offset(header) == _header_offset(start)]
     if ends is None and len(others) == 1 and others != [start]:
-        ends = times_of_day(table.cells(others[0]))
+        ends = times_of_day(table.column(others[0]))
     if ends is None:
         return timing
     lengths = (ends - timing.clock - 1) % DAY + 1

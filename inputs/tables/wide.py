@@ -48,18 +48,22 @@ def one_row_a_time(table: Table, column: object) -> Table:
     )
     if len({header.unit for header in slots if header.kind != "duration"}) > 1:
         raise table.error(f"the columns from {first} to {last} must all have the same unit")
-    values = table.grid.cells(table.rows[:, None], np.array([header.position for header in slots]))
-    # The columns for the hour that a clock change adds or skips are empty on other days.
-    rows, places = np.nonzero(np.vectorize(str.strip, [bool])(values))
-    if not len(rows):
+    stems = zip(*map(table.cells, kept), strict=True)
+    rows, numbers = [], []
+    for number, stem, *values in zip(table.row_numbers, stems, *map(table.cells, slots), strict=True):
+        # The columns for the hour that a clock change adds or skips are empty on other days.
+        day = [
+            (*stem, slot, value) for slot, value in zip(slots.values(), values, strict=True) if value.strip()
+        ]
+        rows += day
+        numbers += [number] * len(day)
+    if not rows:
         raise table.error(f"the columns from {first} to {last} are empty")
-    columns = [table.grid.cells(table.rows[rows], header.position) for header in kept]
-    cells = np.column_stack([*columns, np.array(list(slots.values()), object)[places], values[rows, places]])
-    grid = Grid(table.source, cells.ravel().tolist(), np.full(len(rows), len(kept) + 2), table.grid.separator)
+    grid = Grid.of_rows(table.source, rows, table.grid.separator)
     unit = None if first.kind == "duration" else first.unit
     headers = [*kept, parse_header(name), Header(0, f"{first.text} to {last.text}", ("value",), unit)]
     placed = tuple(replace(header, position=place) for place, header in enumerate(headers))
-    return Table(grid, placed, np.arange(len(rows)), table.row_numbers[rows], table.options)
+    return Table(grid, placed, np.arange(len(rows)), np.array(numbers), table.options)
 
 
 def _slots(table: Table) -> tuple[str, dict[Header, str]]:
@@ -88,12 +92,11 @@ def with_some_year(table: Table) -> Table:
     """Weather years may share a column of days such as 31.01., which as dates need a year."""
     for header in table.headers:
         if _DAY_AND_MONTH.fullmatch(table.cell(0, header)):
-            cells = table.grid.cells(table.rows[:, None], np.arange(table.headers[-1].position + 1))
             days = [cell.strip() for cell in table.cells(header)]
             year = "2000" if {"29.02.", "29.2."} & set(days) else "2001"
-            cells[:, header.position] = [day + year for day in days]
-            widths = np.full(len(table), cells.shape[1])
-            grid = Grid(table.source, cells.ravel().tolist(), widths, table.grid.separator)
+            columns = [table.grid.cells(table.rows, place) for place in range(table.headers[-1].position + 1)]
+            columns[header.position] = [day + year for day in days]
+            grid = Grid.of_rows(table.source, list(zip(*columns, strict=True)), table.grid.separator)
             return replace(table, grid=grid, rows=np.arange(len(table)), whole=None)
     return table
 
