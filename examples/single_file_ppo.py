@@ -1,4 +1,4 @@
-"""PPO in one file, on the native vector environment. It learns the proved optimum of `theorem1`.
+"""PPO in one file, on the native vector environment. It is scored against the optimum of `theorem1`.
 
 Usage: python single_file_ppo.py [UPDATES]
 """

@@ -5,7 +5,7 @@ import re
 import pytest
 
 ABSENT = re.compile(
-    r"No module named '(torch|stable_baselines3|tensorboard|distributed|pyarrow)\b"
+    r"No module named '(torch|stable_baselines3|tensorboard|distributed|pyarrow)[\w.]*'"
     r"|needs the extra `(train|cluster)`"
 )
 
