@@ -48,6 +48,8 @@ class Outcome(NamedTuple):
         totals[:, _LAST_LOSS] = -2
         if scenario.has_clock:
             totals[:, _FIRST_HOUR] = episodes.clock % 24
+        elif (times := episodes.times()) is not None:  # a dated history that shows the policy no clock
+            totals[:, _FIRST_HOUR] = (times[:, 0] - times[:, 0].astype("M8[D]")) / np.timedelta64(1, "h")
         return cls(totals, np.zeros(shape), np.tile(scenario.fleet.initial_energy, (size, 1)))
 
     @property
