@@ -51,6 +51,8 @@ def _describe(model: type[BaseModel], fault: Mapping[str, Any], prefix: str) -> 
         cause = "is required"
     elif fault["type"] == "value_error":
         cause = str(fault["ctx"]["error"])
+    elif fault["type"] == "list_type" and isinstance(fault["input"], dict):
+        cause = f"should be a list, not a table. Each table of a list begins with [[{place.lstrip('.')}]]"
     else:
         rule = "should be a table" if fault["type"] == "model_type" else fault["msg"].removeprefix("Input ")
         cause = f"{rule}, not {fault['input']!r:.60}"

@@ -87,6 +87,10 @@ def with_changes(layers: Layers, changes: Mapping[str, Any], name: str, has_data
         *path, last = key_parts(key)
         if path[:1] == ["stores"] and ("stores" not in document or "stores_file" in given):
             raise InputError(f"{name}: cannot set {key}: the stores come from a table. Change them there.")
+        if path[:2] == ["demand", "supply"] and last == "file" and isinstance(document.get("demand"), dict):
+            supplies = document["demand"].setdefault("supply", [])
+            if isinstance(supplies, list) and path[2:] == [str(len(supplies))]:
+                supplies.append({})
         table = assign(document, key, value)
         if isinstance(table, dict) and not set(path) & set(_HEADERS):
             for rival in _DISPLACED.get(last, ()):

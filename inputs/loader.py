@@ -2,7 +2,7 @@
 
 import functools
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import fields, replace
 from datetime import date, time
 from pathlib import Path
@@ -18,7 +18,6 @@ from ..model.scenario import Scenario
 from .builder import build_scenario
 from .layers import PATHS, read_layers, with_changes
 from .names import behind_id, locate, origin_of
-from .names import builtin_scenarios as builtin_scenarios
 from .tables.options import DemandOptions
 from .tables.sources import Source, as_sources, is_frame, source_name
 
@@ -82,10 +81,8 @@ def _builtin(name: str) -> Scenario:
 
 
 def _tables(given: Any, argument: str) -> list[Source]:
-    try:
-        tables = [] if given is None else as_sources(given)
-    except TypeError:
-        tables = [given]
+    is_several = isinstance(given, Iterable) and not isinstance(given, Mapping)
+    tables = [] if given is None else as_sources(given) if is_several else [given]
     if not all(is_frame(table) or isinstance(table, str | os.PathLike) for table in tables):
         raise InputError(
             f"{argument} must be a path, a DataFrame, a Series or a list of them, not {given!r:.60}"

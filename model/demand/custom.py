@@ -15,7 +15,15 @@ from .likeness import Likeness, lasting, likeness
 
 @runtime_checkable
 class DemandProcess(Protocol):
-    """All that a `Scenario` needs of a demand model of your own."""
+    """All that a `Scenario` needs of a demand model of your own.
+
+    Example:
+        >>> class Noise:
+        ...     def sample(self, rng, steps, step_hours):
+        ...         return rng.normal(0, 50, steps)
+        >>> isinstance(Noise(), DemandProcess)
+        True
+    """
 
     def sample(self, rng: np.random.Generator, steps: int, step_hours: float) -> ArrayLike:
         """One episode's net demand, one value a step, in the scenario's power unit.

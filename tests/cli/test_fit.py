@@ -104,6 +104,19 @@ def test_stores_and_settings_go_into_a_file_that_stands_alone(cli, table, tmp_pa
     assert "year_end = -3\n" in (tmp_path / "site.toml").read_text()
 
 
+def test_the_file_keeps_the_leaks_and_groups_of_the_stores_and_is_never_one_of_the_tables(
+    cli, table, tmp_path
+):
+    header = "Name,Power (MW),Energy (MWh),Self-discharge (%/h),Group\n"
+    (tmp_path / "a.csv").write_text(f"{header}A,2,8,1,north\n")
+    (tmp_path / "b.csv").write_text(f"{header}B,1,1,0,south\n")
+    assert cli("fit", "site.csv", "--out", "a.csv", "--force", "--set", "stores_file=a.csv").code == 2
+    run = cli("fit", "site.csv", "--out", "site.toml", "--stores", "a.csv", "--stores", "b.csv", *QUICK)
+    assert run.code == 0, run.err
+    scenario = load_scenario("site.toml")
+    assert (scenario.fleet.self_discharge.tolist(), scenario.groups) == ([0.01, 0], ("north", "south"))
+
+
 def test_a_setting_names_the_load_among_several_columns(cli, table):
     table.assign(**{"other demand (MW)": 1.0}).to_csv("site.csv", index=False)
     assert "demand.column" in cli("fit", "site.csv", "--out", "site.toml").err

@@ -127,6 +127,14 @@ def test_the_days_of_the_load_bound_its_supply(system, save_series):
     assert played(scenario).demand.tolist() == [[18, 27]]
 
 
+def test_a_setting_adds_a_supply(system, save_series):
+    save_series("load.csv", [10, 20])
+    settings = {"demand.supply[0].file": save_series("wind.csv", [1, 2]), "demand.supply[0].scale": 2}
+    assert played(system(settings=settings)).demand.tolist() == [[8, 16]]
+    with pytest.raises(InputError, match=r"begins with \[\[demand.supply\]\]"):
+        system(f"[demand.supply]\n{WIND}")
+
+
 def test_a_supply_that_is_given_twice_gets_a_notice(system, save_series, caplog):
     save_series("load.csv", [10, 20])
     save_series("wind.csv", [1, 2])
