@@ -50,14 +50,15 @@ class Frame(NamedTuple):
     def of(cls, scenario: Scenario) -> Self:
         """The frame of the fleet that the scenario shows."""
         fleet = scenario.shown_fleet
-        powers = demand_scale(fleet), max(float(fleet.charge_power.sum()), 1e-3 * fleet.total_power)
+        power, charge = fleet.total_power, float(fleet.charge_power.sum())
         return cls(
-            len(fleet),
-            scenario.step_hours,
-            scenario.horizon_hours,
-            *(power / fleet.total_power for power in powers),
-            scenario.has_clock,
-            scenario.forecast_steps,
+            stores=len(fleet),
+            hours=scenario.step_hours,
+            horizon=scenario.horizon_hours,
+            power_scale=demand_scale(fleet) / power,
+            charge_power=max(charge, 1e-3 * power) / power,
+            has_clock=scenario.has_clock,
+            leads=scenario.forecast_steps,
         )
 
 

@@ -35,8 +35,12 @@ _BLOCK_STORES = 1024
 
 
 def model_tally(scenario: Scenario) -> Floats | None:
-    """A tally of `train` episodes. A history has none, since all its splits are the same rows."""
-    if isinstance(scenario.demand, Trace):
+    """A tally of `train` episodes, or None where they would show the rows of a history.
+
+    A load that every episode plays whole, under outages, is part of the model and no secret.
+    """
+    history = scenario.history
+    if isinstance(history, Trace) or (history and len(history.series) > scenario.steps):
         return None
     count = min(-(-_SAMPLE_STEPS // scenario.steps), _SAMPLE_EPISODES)
     return tally_of(scenario, scenario.episodes("train", 0, range(count)).demand)

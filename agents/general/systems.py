@@ -26,6 +26,9 @@ EPISODE_STEPS = {24: 0.02, 72: 0.12, 168: 0.12, 336: 0.44, 1095: 0.1, 2190: 0.2}
 _STORES = {2: 0.22, 3: 0.27, 4: 0.2, 5: 0.12, 6: 0.06, 8: 0.07, 12: 0.035, 20: 0.012, 30: 0.009, 50: 0.004}
 _STEP_HOURS = {0.25: 0.03, 0.5: 0.08, 1.0: 0.78, 2.0: 0.06, 4.0: 0.04, 8.0: 0.01}
 _LONG_STEP_HOURS = {0.5: 0.04, 1.0: 0.46, 2.0: 0.25, 4.0: 0.25}
+_KINDS = ("weather", "weather with rare shortfalls", "markov", "outages")
+# For short, middling and long episodes.
+_KIND_CHANCES = ((0.2, 0.04, 0.68, 0.08), (0.8, 0.06, 0.08, 0.06), (0.86, 0.04, 0.05, 0.05))
 # GW of wind and of solar.
 _WIND, _SOLAR = (60, 85, 100, 110, 120, 135, 150, 180), (20, 60, 90, 140)
 _SAMPLE_STEPS, _LEAST_EPISODES = 16_000, 12
@@ -70,16 +73,10 @@ def draw_system(rng: Generator, steps: int) -> System:
 
 
 def _scenario(rng: Generator, steps: int) -> Scenario:
+    """A demand, and a fleet whose power and durations suit it."""
     long = steps > 1000
     hours = _pick(rng, _LONG_STEP_HOURS if long else _STEP_HOURS)
-    chances = (
-        (0.86, 0.04, 0.05, 0.05)
-        if long
-        else (0.8, 0.06, 0.08, 0.06)
-        if steps > 200
-        else (0.2, 0.04, 0.68, 0.08)
-    )
-    kind = rng.choice(["weather", "rare weather", "markov", "outages"], p=chances)
+    kind = rng.choice(_KINDS, p=_KIND_CHANCES[long + (steps > 200)])
     if kind == "weather":
         wind = _WIND[round(rng.triangular(-0.5, 3.5, len(_WIND) - 0.5))]
         demand, firm = _weather(wind, int(rng.choice(_SOLAR))), max(115 - wind, 0) * rng.uniform(0.05, 0.3)

@@ -10,6 +10,7 @@ from storegym import Fleet, InputError, Scenario, evaluate, load_scenario
 from storegym.agents.general import policy as policy_module
 from storegym.agents.general.shipped import general_policy
 from storegym.envs import StorageEnv, StorageVectorEnv
+from storegym.model.demand.outages import Outages
 from storegym.model.demand.trace import Trace
 
 WEATHER = load_scenario("gb-net-zero", settings={"horizon_hours": 96, "demand.wind_capacity": 90})
@@ -96,12 +97,13 @@ def test_a_new_episode_forgets_the_last_and_the_callers_state_is_left_as_it_was(
         policy.predict(later[0], state)
 
 
-def test_on_a_history_no_other_row_than_those_shown_so_far_matters():
+@pytest.mark.parametrize("demand", [Trace, lambda load: Outages(load, np.array([[2.0, 50, 10]]), None)])
+def test_on_a_history_no_other_row_than_those_shown_so_far_matters(demand):
     changed = ROWS.copy()
     changed[:96], changed[96 + 40 :] = 35.0, -3.0
     reports = [
         general_policy(scenario).play(scenario.episodes("test", 0, [1]), record=True).reports[0]
-        for scenario in (HISTORY, replace(HISTORY, demand=Trace(changed)))
+        for scenario in (replace(HISTORY, demand=demand(rows)) for rows in (ROWS, changed))
     ]
     assert np.array_equal(reports[0][:40], reports[1][:40])
     assert not np.array_equal(reports[0][40], reports[1][40])
@@ -118,7 +120,7 @@ def test_of_a_model_it_draws_only_train_episodes(monkeypatch):
 
 def test_a_policy_that_is_given_another_horizon_or_demand_sets_itself_up_again():
     other = replace(HISTORY, horizon_hours=48)
-    policy = general_policy(replace(MODEL, demand=load_scenario("two-store").demand))
+    policy = general_policy(replace(HISTORY, demand=Outages(ROWS[:96], np.array([[2.0, 50, 10]]), None)))
     assert evaluate(other, policy).unserved.tolist() == unserved(other, None).tolist()
 
 
