@@ -53,6 +53,11 @@ class CapacityCredit:
         fleet_power: ΣP of the stores that are valued, the most that either measure can be.
         of: Their names, unless they are the whole fleet.
         made_with: The `set`, `data` and `stores` that changed the scenario.
+
+    Example:
+        >>> credit = capacity_credit("example-2.1", of="store 5")
+        >>> credit.fleet_power, credit.risk_without.mean, credit.risk_with.mean
+        (100.0, 350.0, 100.0)
     """
 
     scenario: str

@@ -58,6 +58,7 @@ class Search:
         self._points: dict[float, _Point] = {}
         self._most = most
         self._rounds = 0
+        self._settled: Crossing | None = None
 
     def add(self, place: float, sample: Floats, rounding: float) -> None:
         """Record the curve at `place` as the mean of `sample`. A mean within `rounding` of zero is zero."""
@@ -71,28 +72,34 @@ class Search:
         return -1 if self._points[0.0].mean > 0 else int(self._points[max(self._points)].mean < 0)
 
     def wanted(self) -> list[float]:
-        """The places to try next."""
-        if hints := self._hints - self._points.keys():
-            return sorted(hints)
-        furthest = self._points[max(self._points)]
-        if furthest.mean <= furthest.below and self._most not in self._points:
-            return [self._most]
-        self._rounds += 1
-        low, first, last, high = self._edges(False)
-        wide_low, _, _, wide_high = self._edges(True)
-        half_width = (first.place - low.place + high.place - last.place) / 2
-        ends = low, high, wide_low, wide_high
-        # The ends wait for the crossing, whose points bracket them well.
-        for edges, precision in ((first, last), _CROSSING_PRECISION), (ends, _END_PRECISION):
-            tolerance = max(precision * half_width, FINEST * self._most)
-            if places := {place for edge in edges for place in self._probes(edge, tolerance)}:
-                return sorted(places)
-        return []
+        """The places to try next. Student's interval is settled first, and then the wide one."""
+        if self._settled is None:
+            if places := self._wanted(False):
+                return places
+            self._settled = self.crossing()
+        return self._wanted(True)
 
     def crossing(self, wide: bool = False) -> Crossing:
         """The result so far, with Student's margins or else the `wide` ones."""
         low, first, last, high = (edge.place for edge in self._edges(wide))
-        return Crossing(min(low, first), first, last, max(high, last))
+        found = self._settled or Crossing(min(low, first), first, last, max(high, last))
+        return found._replace(low=min(low, found.low), high=max(high, found.high)) if wide else found
+
+    def _wanted(self, wide: bool) -> list[float]:
+        if hints := self._hints - self._points.keys():
+            return sorted(hints)
+        furthest = self._points[max(self._points)]
+        if furthest.mean <= (furthest.below if wide else furthest.margin) and self._most not in self._points:
+            return [self._most]
+        self._rounds += 1
+        low, first, last, high = self._edges(wide)
+        half_width = (first.place - low.place + high.place - last.place) / 2
+        # The ends wait for the crossing, whose points bracket them well.
+        for edges, precision in ((first, last), _CROSSING_PRECISION), ((low, high), _END_PRECISION):
+            tolerance = max(precision * half_width, FINEST * self._most)
+            if places := {place for edge in edges for place in self._probes(edge, tolerance)}:
+                return sorted(places)
+        return []
 
     def _probes(self, edge: _Edge, tolerance: float) -> list[float]:
         if edge.right - edge.left <= tolerance:

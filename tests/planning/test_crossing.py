@@ -23,6 +23,17 @@ def test_a_noisy_line_has_students_interval_whatever_the_hints(hints):
     assert solve(lambda x: x - sample, hints)[0] == pytest.approx((low, sample.mean(), sample.mean(), high))
 
 
+def test_the_wide_interval_allows_for_one_more_extreme_value_on_each_side():
+    sample, search, places = np.random.default_rng(0).exponential(2, 20), Search(10.0), [0.0]
+    while places:
+        for place in places:
+            search.add(place, place - sample, 1e-12)
+        places = search.wanted()
+    moves = np.array([sample.min(), sample.max()]) / 20 - sample.mean() / 20
+    reach = t.ppf(0.975, 19) * np.hypot(sample.std(ddof=1) / 20**0.5, moves)
+    assert search.crossing(wide=True)[::3] == pytest.approx(sample.mean() + moves + [-1, 1] * reach)
+
+
 def test_a_smooth_curve_takes_fewer_points_than_halving():
     crossing, count = solve(lambda x: 0.5 - np.exp(-x / 3))
     assert crossing == pytest.approx([3 * np.log(2)] * 4, abs=1e-9)
