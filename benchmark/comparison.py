@@ -41,7 +41,12 @@ class Comparison:
         if self.reference is None or self.baseline is None:
             return None
         result, best = self.results[name], self.results[self.reference.policy]
-        return result.regret(best) if self.measure == "regret" else result.gap_closed(self.baseline, best)
+        if self.measure == "gap_closed":
+            return result.gap_closed(self.baseline, best)
+        regret = result.regret(best)
+        if self.reference.kind == "theorem" and regret.interval:  # nothing beats a proved optimum
+            return regret._replace(interval=(max(regret.interval[0], 0.0), max(regret.interval[1], 0.0)))
+        return regret
 
     def document(self) -> dict[str, Any]:
         """The object that `evaluate --json` prints."""

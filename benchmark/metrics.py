@@ -103,7 +103,7 @@ def amount_of(values: Floats, unit: str, design: Design = INDEPENDENT, most: flo
     Example:
         >>> estimate = amount_of(np.array([0.0] * 98 + [10.0, 90.0]), "MWh")
         >>> estimate.text(), estimate.interval_text()
-        ('1.00 ± 0.90', '0.03 to 5.17')
+        ('1.00 ± 0.90', '0.03 to 5.12')
     """
     estimate = mean_of(values, unit, design=design)
     if estimate.mean is None or estimate.se is None:

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..agents.registry import RULES, resolve
 from ..common import limits
+from ..common.errors import notice
 from ..common.workers import Pool
 from ..model.scenario import Scenario
 from .comparison import BASELINE, NO_STORAGE, Comparison
@@ -52,10 +53,16 @@ def least_risk(
     if comparison.reference:
         best = comparison.results[comparison.reference.policy]
     elif count := _affordable(scenario, whole):
-        baseline, best = (
-            score(scenario, resolve(name, scenario, None), count, whole.seed, pool=pool, progress=progress)
-            for name in (BASELINE, "foresight")
-        )
+        try:
+            baseline, best = (
+                score(
+                    scenario, resolve(name, scenario, None), count, whole.seed, pool=pool, progress=progress
+                )
+                for name in (BASELINE, "foresight")
+            )
+        except RuntimeError as error:  # a bound that nobody asked for must not cost the scores
+            notice(f"foresight failed: {error}")
+            return None
     else:
         return None
     cut = best.regret(baseline).mapped(-1)

@@ -41,7 +41,7 @@ def _how_long(result: "Result") -> str:
 
 def _at_best(fleet: "Result", least: "Least | None") -> str:
     if least is None:
-        return ". The least possible is slow to find here: --reference finds it"
+        return ". The least possible could not be found quickly, but --reference looks for it"
     if least.cut is None:
         return ", which is the least possible"
     how = ", even with the future known," if least.sees_future else ""

@@ -54,6 +54,12 @@ def test_a_planners_metrics_on_a_case_worked_by_hand_and_its_five_minute_twin(tm
     assert (metrics["peak_shortfall"].unit, metrics["normalised_eens"].unit) == ("MW", "ppm")
 
 
+def test_days_follow_the_dates_of_a_history_even_where_policies_see_no_clock(tmp_path):
+    (tmp_path / "net.csv").write_text("time,net demand (MW)\n2021-03-01 23:00,5\n2021-03-02 00:00,5\n")
+    scenario = load_scenario("theorem5", data=tmp_path / "net.csv", settings={"horizon_hours": 2})
+    assert evaluate(scenario, "none").metrics["loss_of_load_days"].mean == 2 and not scenario.has_clock
+
+
 def test_normalised_eens_is_a_share_of_the_published_load_of_the_rts():
     result = evaluate("ieee-rts", "none", 20)
     assert result.metrics["normalised_eens"][:2] == pytest.approx(np.array(result.eens[:2]) / 15.297075)

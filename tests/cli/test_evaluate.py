@@ -91,6 +91,12 @@ def test_the_reference_is_stated_with_its_kind_and_each_policys_distance(
     assert distance["interval"][0] < distance["mean"] < distance["interval"][1]
 
 
+def test_the_interval_of_regret_against_a_proved_optimum_starts_at_zero_or_above(cli):
+    arguments = "--policy", "random", "--reference", "--episodes", 10, "--json"
+    regret = cli("evaluate", "theorem5", *arguments).json()["results"]["random"]["regret"]
+    assert regret["mean"] - 2 * regret["se"] < regret["interval"][0] == 0  # Student's would be below
+
+
 def test_on_real_history_the_learned_policy_closes_over_half_of_the_gap(cli):
     data = [word for file in neso(2019, 2020, 2021, 2022) for word in ("--data", file)]
     run = cli("evaluate", "gb-net-zero", "--policy", "learned", *data, "--json")
