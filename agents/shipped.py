@@ -7,6 +7,7 @@ from ..baselines.policy import Policy
 from ..common.errors import InputError, notice
 from ..common.files import read_bytes
 from ..model.scenario import Scenario
+from .general.shipped import NAME as GENERAL
 from .policy_file import load_policy
 
 _FOLDER = Path(__file__).parent / "weights"
@@ -14,7 +15,7 @@ _FOLDER = Path(__file__).parent / "weights"
 
 def weights_file(name: str, scenario: Scenario) -> Path:
     """Where the weights of this policy for this scenario are, if they ship."""
-    return _FOLDER / f"{scenario.origin}.{name}.safetensors"
+    return _FOLDER / f"{_stem(name, scenario)}.safetensors"
 
 
 def shipped_policy(name: str, scenario: Scenario) -> Policy:
@@ -45,5 +46,9 @@ def has_weights(name: str, scenario: Scenario) -> bool:
 
 def earlier_weights(name: str, scenario: Scenario, digest: str) -> Path | None:
     """The released weights of this policy that have this SHA-256, if they have been replaced since."""
-    files = (_FOLDER / "earlier").glob(f"{scenario.origin}.{name}.*.safetensors")
+    files = (_FOLDER / "earlier").glob(f"{_stem(name, scenario)}.*.safetensors")
     return next((file for file in files if hashlib.sha256(read_bytes(file)).hexdigest() == digest), None)
+
+
+def _stem(name: str, scenario: Scenario) -> str:
+    return name if name == GENERAL else f"{scenario.origin}.{name}"

@@ -1,0 +1,92 @@
+"""`storegym certify`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from . import options
+from .output import print_json, print_table, progress_bar, say
+
+if TYPE_CHECKING:
+    from ..benchmark.certificate.certification import Certificate
+
+
+def command(
+    scenario: options.ScenarioName,
+    policy: Annotated[
+        str | None,
+        Option(
+            metavar="P",
+            help="A name from `storegym list`, a trained folder, or module:attribute. "
+            "Default: learned where it ships, else learned-general.",
+        ),
+    ] = None,
+    control: options.Control = None,
+    episodes: options.Episodes = None,
+    seed: options.Seed = 0,
+    minutes: Annotated[
+        float | None,
+        Option(
+            metavar="M",
+            help="The longest time to fit a penalty for. Default: 1.5, or 0 if one ships or is kept.",
+        ),
+    ] = None,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Keep the fitted penalty here, and use one that is here.")
+    ] = None,
+    data: options.Data = None,
+    stores: options.Stores = None,
+    changes: options.Changes = None,
+    as_json: options.Json = False,
+    workers: options.Workers = 1,
+    scheduler: options.Scheduler = None,
+) -> None:
+    """Bound how far a policy can be from the best.
+
+    The bound is on the EENS of every policy that does not see the future.
+
+    Example: storegym certify gb-net-zero --policy value
+    """
+    from ..benchmark.certificate.certification import outputs_in, plan, policy_to_certify, run
+    from ..common.files import guard_outputs
+    from ..common.workers import open_pool
+
+    with guard_outputs(outputs_in(out)):
+        loaded = options.open_scenario(scenario, data, stores, changes)
+        player = policy_to_certify(policy, loaded, control)
+    job = plan(loaded, player, episodes, seed, minutes, out)
+    with open_pool(workers, scheduler) as pool, progress_bar() as progress:
+        certificate = run(job, pool, progress)
+    if as_json:
+        print_json(certificate.document())
+    else:
+        _print(certificate)
+
+
+def _print(certificate: "Certificate") -> None:
+    from ..benchmark.certificate.certification import percent_above
+
+    scenario, policy, excess = certificate.scenario, certificate.policy, certificate.excess
+    above_foresight = percent_above(certificate.unserved, certificate.foresight_unserved, scenario)
+    say(
+        f"{scenario.name}: {len(certificate.unserved):,} test episodes of {scenario.horizon_hours:,g} h, "
+        f"seed {certificate.seed}. ± is one standard error."
+    )
+    say()
+    print_table(
+        ["", f"EENS ({scenario.energy_unit})", f"{policy} above it (%)", "95% interval"],
+        [
+            [policy, certificate.eens.text(), "", ""],
+            ["bound", certificate.bound.text(), excess.text(), excess.interval_text()],
+            [
+                "foresight",
+                certificate.foresight.text(),
+                above_foresight.text(),
+                above_foresight.interval_text(),
+            ],
+        ],
+    )
+    say()
+    say("No policy that does not see the future has an EENS below the bound, up to sampling error.")
+    say(certificate.method)
