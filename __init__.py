@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from . import theory
     from .agents.registry import make_policy
     from .agents.sb3.export import save_policy
+    from .benchmark.certificate.certification import certify
     from .benchmark.evaluation import evaluate
     from .benchmark.result import Result
     from .common.errors import InputError
@@ -34,6 +35,7 @@ __all__ = [
     "Result",
     "Scenario",
     "capacity_credit",
+    "certify",
     "evaluate",
     "load_scenario",
     "make_policy",
@@ -49,6 +51,7 @@ __getattr__ = on_first_use(
     Result=".benchmark.result",
     Scenario=".model.scenario",
     capacity_credit=".planning.capacity",
+    certify=".benchmark.certificate.certification",
     evaluate=".benchmark.evaluation",
     load_scenario=".inputs.loader",
     make_policy=".agents.registry",

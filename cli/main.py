@@ -22,6 +22,7 @@ COMMANDS = {
     "train": "train",
     "fit": "fit",
     "capacity-credit": "capacity_credit",
+    "certify": "certify",
     "leaderboard": "leaderboard",
 }
 

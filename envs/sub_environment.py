@@ -65,6 +65,10 @@ class SubEnvironment:
         """The attribute, as there are no wrappers to look through."""
         return getattr(self, name)
 
+    def set_wrapper_attr(self, name: str, value: Any) -> None:
+        """Set the attribute, likewise."""
+        setattr(self, name, value)
+
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Floats32, dict[str, Any]]:
