@@ -48,7 +48,9 @@ def decode(content: bytes, source: object, encoding: str | None = None, setting:
         raise InputError(f"{source}: line {line}: is not text: it holds a zero byte. {remedy}")
     # Files that were joined end to end have a mark at each seam; Ctrl-Z ends a file from DOS.
     text = text.lstrip("\ufeff").removesuffix("\x1a")
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").replace("\n\ufeff", "\n")
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text.replace("\n\ufeff", "\n")
 
 
 def _character_set(encoding: str, source: object, setting: str | None) -> str:

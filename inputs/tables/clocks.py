@@ -13,9 +13,9 @@ import pandas as pd
 from ...common.arrays import Ints
 from ...common.errors import InputError
 from .cells import ZONES
-from .lengths import usual_distance
 from .options import SeriesOptions
 from .rows import DAY, HOUR, moment
+from .spacing import usual_distance
 from .timing import Timing
 
 # One zone for each common rule of when clocks change. It says nothing of the table's offset from UTC.
@@ -132,7 +132,7 @@ def _misfits(columns: Sequence[Column], clocks: Clocks) -> float:
         count += np.count_nonzero(np.diff(distances)) + np.count_nonzero(distances == 0)
         if timing.lengths is not None and len(distances) == 1:
             count += distances[0] != timing.lengths[0]
-    return count
+    return float(count)
 
 
 def _changes(columns: Sequence[Column], clocks: Clocks) -> bool:

@@ -97,7 +97,10 @@ def _split_ranges(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
     if not joint or is_offset:
         return cells, None
     starts, _, ends = np.char.rpartition(cells, joint.encode()).T
-    return np.where(starts == b"", ends, starts), ends
+    starts, ends = starts.astype(cells.dtype), ends.astype(cells.dtype)
+    for row in np.flatnonzero(starts == b""):
+        starts[row], _, ends[row] = (part.encode() for part in split_range(_text(cells[row])))
+    return starts, ends
 
 
 def _distinct(cells: np.ndarray, kept: np.ndarray | bool = True) -> _Distinct:

@@ -22,23 +22,24 @@ _SAMPLE_CHARACTERS = 100_000
 
 def read_delimited(text: str, source: str, decimal: str | None, most_rows: int) -> Grid:
     """Split `text` into rows and cells, unless it plainly has more than `most_rows` rows of data."""
-    _check_rows(text, source, most_rows)
+    lines = text.count("\n")
+    _check_rows(text, lines, source, most_rows)
     if declared := _DECLARATION.match(text):
         separator, text = declared[1], text[declared.end() - 1 :]
     else:
         separator = _find_separator(text[:_SAMPLE_CHARACTERS], decimal)
-    cells = text.count("\n") + (text.count(separator) if separator else 0)
+    cells = lines + (text.count(separator) if separator else 0)
     limits.check_limit(f"{source}: cells", cells, CELLS, "Remove the columns that are not needed.")
     if not separator:
         _check_no_empty_cell(text, source)
     return _split(text, separator, source)
 
 
-def _check_rows(text: str, source: str, most: int) -> None:
+def _check_rows(text: str, lines: int, source: str, most: int) -> None:
     # Spreadsheets may save a million empty rows below a table, and those do not count.
     allowed = most + 2 * SAMPLE_ROWS
-    if text.count("\n") > allowed and next(islice(_FILLED_LINE.finditer(text), allowed, None), None):
-        limits.check_limit(f"{source}: rows", text.count("\n"), most)
+    if lines > allowed and next(islice(_FILLED_LINE.finditer(text), allowed, None), None):
+        limits.check_limit(f"{source}: rows", lines, most)
 
 
 def _check_no_empty_cell(text: str, source: str) -> None:

@@ -14,6 +14,7 @@ from .fleet_columns import assign_columns
 from .headers import Header
 from .measures import (
     check_range,
+    or_setting,
     read_amount,
     read_count,
     read_efficiency,
@@ -68,6 +69,12 @@ def read_stores(
     """The stores in a table, in `power_unit`. Each default, and each row or column left out, gets a notice.
 
     `version_1` ignores the columns of a data sheet that the first release ignored.
+
+    Example:
+        >>> import pandas as pd
+        >>> frame = pd.DataFrame({"Power (MW)": [10], "Duration (h)": [4], "Min SoC (%)": [25]})
+        >>> read_stores(frame, "MW", FleetOptions()).fleet.energy_capacity.tolist()
+        [30.0]
     """
     table = read_table(source, options, limits.STORES)
     columns = assign_columns(table, options, version_1)
@@ -101,11 +108,11 @@ def _sizes(
         energy = read_amount(table, columns["energy_capacity"], "energy", power_unit, -np.inf, blanks=True)
     if "duration" in columns:
         hours = read_hours(table, columns["duration"], blanks=True)
-    power = _or_setting(table, "discharge_power", power, np.isnan(power))
+    power = or_setting(table, "discharge_power", power, np.isnan(power))
     energy = np.where(np.isnan(energy), power * hours, energy)
-    energy = _or_setting(table, "energy_capacity", energy, np.isnan(energy))
+    energy = or_setting(table, "energy_capacity", energy, np.isnan(energy))
     lacking = np.isnan(energy)
-    energy = np.where(lacking, power * _or_setting(table, "duration", hours, lacking), energy)
+    energy = np.where(lacking, power * or_setting(table, "duration", hours, lacking), energy)
     fields = {"discharge_power": power, "energy_capacity": energy, "duration": energy}
     sizes = {columns[field]: values for field, values in fields.items() if field in columns}
     kept = np.ones(len(table), bool)
@@ -142,8 +149,8 @@ def _level(
     """A level as a share of the whole, which a table may also give as an energy."""
     header = columns[field]
     values, unit = read_numbers(table, header, blanks=True)
-    in_pypsa = header.text in ("state_of_charge_initial", "e_initial") and any(
-        other.text in ("p_nom", "e_nom") for other in columns.values()
+    in_pypsa = header.code in ("state_of_charge_initial", "e_initial") and any(
+        other.code in ("p_nom", "e_nom") for other in columns.values()
     )
     if (unit and unit.kind != "share") or (unit is None and (header.has({"energy"}) or in_pypsa)):
         values = read_amount(table, header, "energy", power_unit, least=0, blanks=True) / energy
@@ -177,23 +184,14 @@ def _apply_shares_of_power(table: Table, columns: dict[str, Header], sheets: She
     sheets["discharge_power"] = shares["discharge_share"] * nominal
 
 
-def _or_setting(table: Table, field: str, values: Floats, lacking: np.ndarray) -> Floats:
-    default = getattr(table.options, field)
-    if default is None:
-        return values
-    if not lacking.any():
-        table.notice(f"{table.options.setting(field)} is not used, as the table settles it for every store")
-    return np.where(lacking, default, values)
-
-
 def _fill_in(table: Table, columns: dict[str, Header], options: FleetOptions, sheets: Sheets) -> None:
     """Give each store what its row lacks: from the settings, or else the default, with a notice."""
 
     def lacking(field: str) -> np.ndarray:
-        return np.isnan([sheets[other] for other in (field, *_SETTLED_BY.get(field, ()))]).all(axis=0)
+        return np.logical_and.reduce([np.isnan(sheets[key]) for key in (field, *_SETTLED_BY.get(field, ()))])
 
     sheets |= {
-        field: _or_setting(table, field, sheets[field], lacking(field)) for field in DataSheet.model_fields
+        field: or_setting(table, field, sheets[field], lacking(field)) for field in DataSheet.model_fields
     }
     for field in (field for field in DataSheet.model_fields if field in columns and lacking(field).any()):
         header, key = columns[field], field.removeprefix("stored_")

@@ -30,7 +30,7 @@ _KNOWN_HEADERS = {
     "existing_cap_mwh": "energy_capacity",
     "existing_charge_cap_mw": "charge_power",
 }
-_OTHER_KNOWN = re.compile(r"[pe]_nom_\w+|(max|min)_(charge_)?cap_mwh?|cyclic_\w+|\w+_per_period|\w+_set")
+_OTHER_KNOWN = re.compile(r"[pe]_nom_\w+|cyclic_\w+|\w+_per_period|\w+_set")
 
 _UNRELATED = {"cost", "price", "capex", "opex", "min", "minimum", "self", "loss", "losses", "annual", "date"}
 _UNRELATED |= {"year", "throughput", "ramp", "density", "final", "factor", "ratio", "cycles", "reactive"}
@@ -45,7 +45,7 @@ _OTHER_LEVELS = {"target", "end", "terminal", "average", "avg", "mean", "range",
 _EFFICIENCY = {"efficiency", "eff", "rte", "eta", "η", "roundtrip", "trip"}
 _ROUND_TRIP = {"rte", "roundtrip", "trip", "cycle"}
 _COMPONENTS = {"inverter", "converter", "pcs", "transformer", "rectifier", "coulombic", "thermal", "cell"}
-_COMPONENTS |= {"motor", "generator", "transmission", "conversion", "charger", "cable", "heat", "fuel"}
+_COMPONENTS |= {"motor", "generator", "transmission", "charger", "cable", "heat", "fuel"}
 _CHARGE = {"charge", "charging", "import", "input", "pump", "pumping"}
 _DISCHARGE = {"discharge", "discharging", "export", "output", "generation", "generating"}
 
@@ -62,7 +62,7 @@ def assign_columns(table: Table, options: FleetOptions, version_1: bool) -> dict
             found.setdefault(_meaning(header), []).append(header)
     passed = _pass_over(table, found, columns, version_1)
     for field in (*get_args(FleetField), "charge_share", "discharge_share"):
-        if field in found and field not in columns and field != "duration":
+        if found.get(field) and field not in columns and field != "duration":
             columns[field] = _only(table, field, found[field])
     for field in ("charge_efficiency", "discharge_efficiency") if "each_way" in found else ():
         columns.setdefault(field, _only(table, field, found["each_way"]))
@@ -83,6 +83,11 @@ def _pass_over(
     table: Table, found: dict[str | None, list[Header]], columns: dict[str, Header], version_1: bool
 ) -> list[Header]:
     """Take out of `found` what must not be used. Returns the columns that get a notice of their own here."""
+    if any(header.code == "existing_cap_mw" for header in table.headers):
+        # GenX's other sizes are limits on what may be built.
+        found["charge_power"] = [
+            header for header in found.get("charge_power", []) if header.has({"existing"})
+        ]
     if columns.keys() & {"charge_power", "stored_charge_power"}:
         found.pop("charge_power", None)
         found.pop("stored_charge_power", None)
@@ -109,7 +114,7 @@ def _pass_over(
 
 
 def _meaning(header: Header) -> str | None:
-    known = header.text.casefold()
+    known = header.code
     if known in _KNOWN_HEADERS or _OTHER_KNOWN.fullmatch(known):
         return _KNOWN_HEADERS.get(known)
     if header.has(_OUTAGES) or header.name == "for":
@@ -142,7 +147,7 @@ def _level(header: Header) -> str | None:
         return "other" if header.has(_LOWEST | _INITIAL | _OTHER_LEVELS - {"limit"}) else "depth_of_discharge"
     state = header.has({"soc", "soe", "socmin", "socmax", "minsoc", "maxsoc"})
     state |= header.has({"state"}) and header.has({"charge", "energy", "initial"})
-    share = header.has({"level", "fill"}) or "fraction" in header.text.casefold()
+    share = header.has({"level", "fill"}) or "fraction" in header.code
     share |= header.kind == "share" and (
         header.has({"energy", "charge", "storage"}) or len(header.words) == 1
     )
@@ -186,7 +191,7 @@ def _size(header: Header) -> str | None:
 
 def _only(table: Table, field: str, headers: list[Header]) -> Header:
     headers = [header for header in headers if header.name == field] or headers
-    headers = [header for header in headers if _KNOWN_HEADERS.get(header.text.casefold())] or headers
+    headers = [header for header in headers if header.code in _KNOWN_HEADERS] or headers
     headers = [header for header in headers if table.types[header] == "number"] or headers
     if field == "discharge_power":
         headers = [header for header in headers if header.has({"discharge"})] or headers

@@ -60,6 +60,7 @@ def _index_name(index: pd.Index) -> Any:
 def _texts(column: pd.Series) -> list[str]:
     if isinstance(column.dtype, pd.PeriodDtype):
         column = column.dt.to_timestamp()
+    texts: list[str]
     if pd.api.types.is_timedelta64_dtype(column):
         texts = [Stored(f"{hours!r} h") for hours in (column / pd.Timedelta(hours=1)).tolist()]
     elif pd.api.types.is_datetime64_any_dtype(column):

@@ -9,7 +9,16 @@ from ...common.arrays import Floats, first_true
 from ...model.units import PowerUnit
 from .columns import Table
 from .headers import Header, listing
-from .measures import check_range, name_column, numbered, read_amount, read_hours, read_names, read_share
+from .measures import (
+    check_range,
+    name_column,
+    numbered,
+    or_setting,
+    read_amount,
+    read_hours,
+    read_names,
+    read_share,
+)
 from .numbers import read_numbers, read_whole
 from .options import UnitsOptions
 from .sources import Source
@@ -36,7 +45,14 @@ class Units(NamedTuple):
 
 
 def read_units(source: Source, power_unit: PowerUnit, options: UnitsOptions) -> Units:
-    """The generating units in a table, in `power_unit`."""
+    """The generating units in a table, in `power_unit`.
+
+    Example:
+        >>> import pandas as pd
+        >>> frame = pd.DataFrame({"Name": ["A"], "Capacity (MW)": [200], "FOR": [0.2], "MTTR (h)": [50]})
+        >>> read_units(frame, "MW", UnitsOptions()).mttf_hours.tolist()
+        [200.0]
+    """
     table = read_table(source, options, limits.STORES)
     columns = _assign_columns(table, options)
     capacity = read_amount(table, columns["capacity"], "power", power_unit, least=0, blanks=True)
@@ -132,19 +148,16 @@ def _mean_times(table: Table, columns: dict[str, Header], options: UnitsOptions)
     fields = ("mttr_hours", "forced_outage_rate", "mttf_hours")
     given = np.array([_given(table, columns, field) for field in fields])
     mttr, rate, mttf = given
-    # A time of 0 is how some tables leave out a time.
-    never = (rate == 0) | ((mttr == 0) & ~(rate > 0))
-    mttf[mttf == 0], mttr[mttr == 0] = np.nan, np.nan
+    # Some tables write 0 for a time that they do not give.
+    mttf[mttf == 0], mttr[(mttr == 0) & (rate > 0)] = np.nan, np.nan
+
+    def unsettled() -> np.ndarray:
+        return (np.isnan(given).sum(axis=0) > 1) & (rate != 0) & (mttr != 0)
+
     for field, values in zip(fields, given, strict=True):
-        lacking = np.isnan(values) & (np.isnan(given).sum(axis=0) > 1) & ~never
-        if (default := getattr(options, field)) is not None:
-            values[lacking] = default
-            if not lacking.any():
-                table.notice(f"{options.setting(field)} is not used, as the table settles it for every unit")
-    never = (
-        (never & ~((mttf > 0) & (mttr > 0))) | ((np.isnan(mttf) | np.isnan(mttr)) & (rate == 0)) | (mttr == 0)
-    )
-    if (row := first_true((np.isnan(given).sum(axis=0) > 1) & ~never)) is not None:
+        values[:] = or_setting(table, field, values, np.isnan(values) & unsettled())
+    never = (mttr == 0) | ((rate == 0) & np.isnan(mttf + mttr))
+    if (row := first_true(unsettled())) is not None:
         examples = [table.advice(*pair) for pair in zip(fields[:2], (24, 0.05), strict=True)]
         wanted = [text for text, values in zip(examples, given, strict=False) if np.isnan(values[row])]
         raise table.error(
@@ -162,7 +175,6 @@ def _mean_times(table: Table, columns: dict[str, Header], options: UnitsOptions)
             f"hydro or storage that is counted elsewhere, with {options.setting('where')} or "
             f"{options.setting('without')}"
         )
-    rate = np.where(never | np.isnan(rate), 0.5, rate)
     with np.errstate(divide="ignore", invalid="ignore"):
         mttf = np.where(np.isnan(mttf), mttr * (1 - rate) / rate, mttf)
         mttr = np.where(np.isnan(mttr), mttf * rate / (1 - rate), mttr)

@@ -50,6 +50,11 @@ class Header:
         return "_".join(self.words)
 
     @property
+    def code(self) -> str:
+        """The whole header as a program would spell it: `Max Hours` is "max_hours"."""
+        return "_".join(_WORD.findall(_CAMEL_HUMP.sub(" ", self.text).casefold()))
+
+    @property
     def kind(self) -> str | None:
         """What the unit measures."""
         return self.unit.kind if self.unit else None

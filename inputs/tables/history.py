@@ -1,4 +1,8 @@
-"""A series in time from one or more tables. `_parts` and `_read` list the steps."""
+"""A series in time from one or more tables.
+
+The steps are listed in three functions: `_parts` finds a table's times and columns, `_span` mends the rows of
+each part, and `_read` adds up the parts and joins the tables.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -13,8 +17,9 @@ from ...model.units import PowerUnit
 from . import timeline
 from .clocks import Clocks, choose_clocks
 from .faults import report_spikes
+from .gaps import without_gaps
 from .headers import listing
-from .lengths import spelt, steadied
+from .lengths import with_lengths
 from .options import SeriesOptions
 from .quantities import Quantities, Term
 from .rows import DAY, Rows, is_leap_day, leap_days_before, moment
@@ -22,7 +27,8 @@ from .selection import selected_by, split_series
 from .sources import Source, once
 from .spans import Part, Span
 from .table import read_table
-from .timing import Timing, calendar_columns, read_timing
+from .time_columns import read_timing
+from .timing import Timing, calendar_columns
 from .wide import in_years, one_row_a_time, with_some_year, year_columns
 
 # Picks the columns that add up to each quantity.
@@ -51,6 +57,14 @@ def read_series(
     Args:
         step_hours: How long a row without a time lasts.
         renewables: The wind and solar capacities that turn load and capacity factors into net demand.
+
+    Example:
+        >>> import pandas as pd
+        >>> from storegym.inputs.tables.options import DemandOptions
+        >>> frame = pd.DataFrame({"Time": ["2024-01-13 00:00", "2024-01-13 00:30"], "Load (MWh)": [5, 7]})
+        >>> rows = read_series([frame], DemandOptions(), "MW")
+        >>> rows.values.tolist(), rows.at_steps(1.0).values.tolist()
+        ([10.0, 14.0], [12.0])
     """
 
     def read(step_hours: float) -> Rows:
@@ -114,7 +128,7 @@ def _parts(
     """The parts that add up to a table's series, in one list, or in one for each weather year."""
     table = one_row_a_time(read_table(source, options, limits.STEPS), options.column)
     years = year_columns(table) if options.column in (None, "*") else {}
-    timing = _steady(read_timing(with_some_year(table) if years else table, options, step_hours))
+    timing = read_timing(with_some_year(table) if years else table, options, step_hours)
     table = timing.table
     taken = {*timing.columns, *selected_by(table)}
     taken |= set(calendar_columns(table).values()) if len(table.headers) > 1 else set()
@@ -139,16 +153,11 @@ def _parts(
         raise
     series = split_series(table, times, timing.columns)
     parts = [part for rows in series for part in _summed(timing, quantities, rows)]
+    valued = [part for part in parts if part.column().valued.any()]
+    if len(series) > 1 and 0 < len(valued) < len(parts):
+        table.notice(f"left out {len(parts) - len(valued)} of these series, which have no value at all")
+        parts = valued
     return [parts], [term for terms in quantities for term in terms]
-
-
-def _steady(timing: Timing) -> Timing:
-    clock = steadied(timing.clock) if timing.lengths is None else timing.clock
-    if moved := np.abs(clock - timing.clock).max():
-        timing.table.notice(
-            f"its times are moved by up to {spelt(moved)}, so that the rows are evenly spaced"
-        )
-    return replace(timing, clock=clock)
 
 
 def _summed(timing: Timing, quantities: Sequence[list[Term]], rows: np.ndarray) -> list[Part]:
@@ -167,10 +176,10 @@ def _summed(timing: Timing, quantities: Sequence[list[Term]], rows: np.ndarray) 
 def _span(part: Part, clocks: Clocks, options: SeriesOptions, step_hours: float) -> Span:
     span = timeline.in_order(part, clocks)
     span = timeline.without_repeats(span)
-    span = timeline.with_lengths(span, step_hours)
+    span = with_lengths(span, step_hours)
     span = timeline.within_dates(span, options)
     report_spikes(span)
-    return timeline.without_gaps(span, options)
+    return without_gaps(span, options)
 
 
 def _rows(span: Span, source: str, columns: str, options: SeriesOptions) -> Rows:
@@ -180,24 +189,7 @@ def _rows(span: Span, source: str, columns: str, options: SeriesOptions) -> Rows
         return Rows(source, columns, span.values)
     if not timing.dated:
         return Rows(source, columns, span.values[:, ~absent], np.r_[0, np.cumsum(span.lengths[~absent])])
-    days = [moment(time).date() for time in span.clock[[0, -1]]]
-    if (options.from_date or days[0]) < days[0] or (options.to_date or days[1]) > days[1]:
-        notice(
-            f"{source}: has only the days from {days[0]} to {days[1]} (see {options.setting('from_date')})"
-        )
-    first, last = span.clock[[0, -1]] % DAY
-    if (
-        timing.marks is None
-        and not span.clocks.labels
-        and first == span.lengths[0]
-        and last == 0
-        and days[0] < days[1]
-    ):
-        advice = timing.table.advice("time_marks", "end")
-        notice(
-            f"{source}: its times are read as starts, though the last is a midnight. If they are ends, set "
-            f"{advice}"
-        )
+    _report_ends(span, source, options)
     clock = span.starts + (span.offset or 0) if span.clocks.standard else span.clock
     rows = Rows(source, columns, span.values, np.r_[span.starts, span.ends[-1]], clock, span.offset)
     if not absent.any():
@@ -205,6 +197,19 @@ def _rows(span: Span, source: str, columns: str, options: SeriesOptions) -> Rows
     notice(f"{source}: 29 February is missing, so it is left out of every year")
     years = leap_days_before(span.clock + 2 * DAY)
     return rows.without(absent | (is_leap_day(span.clock) & ~np.isin(years, years[absent])))
+
+
+def _report_ends(span: Span, source: str, options: SeriesOptions) -> None:
+    first, last = map(moment, span.clock[[0, -1]])
+    if (options.from_date or first.date()) < first.date() or (options.to_date or last.date()) > last.date():
+        setting = options.setting("from_date")
+        notice(f"{source}: has only the days from {first.date()} to {last.date()} (see {setting})")
+    whole_days = span.clock[0] % DAY == span.lengths[0] and span.clock[-1] % DAY == 0
+    if whole_days and span.timing().marks is None and not span.clocks.labels:
+        advice = span.timing().table.advice("time_marks", "end")
+        notice(
+            f"{source}: its times are read as starts, but end at a midnight. If they are ends, set {advice}"
+        )
 
 
 def _check_alike(timings: Sequence[Timing], sources: int) -> None:

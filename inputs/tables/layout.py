@@ -116,10 +116,10 @@ def _is_units_row(row: Row) -> bool:
 
 
 def _is_filler(row: Row) -> bool:
-    """A rule below the header, or a row of units with none in it. Dashes alone could be missing values."""
+    """A rule below the header, or a row of units with none in it. A lone dash could be a missing value."""
     cells = [plain(cell).strip("()[]") for cell in row]
     dashes = all(not cell.strip("-=") for cell in cells) and not any(map(str.isalnum, "".join(row)))
-    return dashes and any(len(cell) == 0 or len(cell) > 2 for cell in cells)
+    return dashes and (len(cells) > 1 or len(cells[0]) not in (1, 2))
 
 
 def _with_units(header: Row, units: Row) -> Row:

@@ -1,77 +1,93 @@
-"""How long each row lasts, judged by the distances between rows."""
+"""The step that gives each row of a span its length."""
+
+from dataclasses import replace
 
 import numpy as np
 
 from ...common.arrays import Ints
+from ...common.errors import InputError
+from .clocks import in_utc, instants
 from .rows import DAY, HOUR
-
-# Rows have a length of their own from this many equal distances on. Fewer long ones are gaps.
-_RUN = 3
-# Between two stretches of shorter rows, longer ones need this many not to be gaps.
-_LONG_RUN = 24
-_ROUND_LENGTHS = np.array([1, 2, 5, 10, 15, 20, 30])
-_ROUND_LENGTHS = np.r_[_ROUND_LENGTHS, 60 * _ROUND_LENGTHS, HOUR * np.array([1, 2, 3, 4, 6, 12, 24])]
-# A logger's times may be off by this share of a row.
-_JITTER = 0.1
+from .spacing import by_calendar, by_runs, spelt, usual_distance
+from .spans import Span
 
 
-def usual_distance(times: Ints) -> int:
-    """The commonest distance between distinct times in rising order. 0 if there is only one."""
-    distances = np.diff(times)
-    if len(distances) == 0 or (distances == distances[0]).all():
-        return int(distances[0]) if len(distances) else 0
-    lengths, counts = np.unique(distances, return_counts=True)
-    return int(lengths[np.argmax(counts)])
+def with_lengths(span: Span, step_hours: float) -> Span:
+    """Give each row its start and its length, and spread its energy over it."""
+    timing, valued = span.parts[0].column()
+    every = span.starts
+    if not valued.all():
+        times, exists = instants(timing, span.clocks)
+        every = np.unique(times[exists])
+    usual = usual_distance(every)
+    if timing.lengths is None and not 0 < usual <= 32 * DAY:
+        raise _no_length(span, usual)
+    if timing.lengths is not None:
+        span = replace(
+            span, lengths=_stated_lengths(span, timing.lengths[span.row], bool(valued.all()), usual)
+        )
+    elif (days := by_calendar(span.clock, usual, timing.dated)) is not None:
+        span = _whole_days(span, days)
+    elif timing.marks == "end" and not span.clocks.labels:
+        lengths = by_runs(np.diff(span.starts)[::-1], usual)[::-1]
+        # A row starts under the clock that showed the end of the row before.
+        ahead = (span.clock - span.starts)[np.maximum(np.arange(len(span)) - 1, 0)]
+        span = replace(
+            span, starts=span.starts - lengths, lengths=lengths, clock=span.starts - lengths + ahead
+        )
+    else:
+        span = replace(span, lengths=by_runs(np.diff(span.starts), usual))
+    _report_lengths(span, every, usual)
+    level, energy = span.values
+    span = replace(span, values=level + energy / (step_hours if timing.counted else span.lengths / HOUR))
+    if span.offset is not None and timing.offsets is None and not span.clocks.known:
+        return replace(span, starts=span.starts + span.offset, offset=None)
+    return span
 
 
-def steadied(clock: Ints) -> Ints:
-    """Times that are a little off a regular beat, as a logger writes them, moved onto it."""
-    distances = np.abs(np.diff(clock))
-    if not distances.any() or (distances == distances[0]).all():
-        return clock
-    middle = np.median(distances[distances > 0])
-    nearest = _ROUND_LENGTHS[np.argmin(np.abs(np.log(_ROUND_LENGTHS / middle)))]
-    if not (distances % min(nearest, 300)).any() or abs(middle - nearest) > 2 * _JITTER * nearest:
-        return clock
-    for beat, phase in ((nearest, 0), (nearest, clock[0]), (min(nearest, 300), 0)):
-        off = (clock - phase + beat // 2) % beat - beat // 2
-        if np.abs(off).max() <= _JITTER * beat:
-            return clock - off
-    return clock
+def _no_length(span: Span, usual: int) -> InputError:
+    table = span.timing().table
+    if usual:
+        return table.error(
+            f"its rows are {spelt(usual)} apart, over a month (see {table.options.setting('date_order')})"
+        )
+    return span.fault(
+        0, f"one row does not show how long it lasts. Set {table.advice('time_column', 'none')}"
+    )
 
 
-def by_runs(distances: Ints, usual: int) -> Ints:
-    """The length of each row, where rows may get longer or shorter for good. There is one row more than
-    `distances`, and a row whose distance to the next is not its length has a fault.
-    """
-    firsts = np.flatnonzero(np.diff(distances, prepend=-1))
-    counts, lengths = np.diff(np.r_[firsts, len(distances)]), distances[firsts]
-    firsts, lengths, counts = (array[counts >= _RUN] for array in (firsts, lengths, counts))
-    if len(lengths) > 2:
-        brief = (lengths[1:-1] > np.maximum(lengths[:-2], lengths[2:])) & (counts[1:-1] < _LONG_RUN)
-        firsts, lengths = (array[~np.r_[False, brief, False]] for array in (firsts, lengths))
-    if not len(lengths):
-        return np.full(len(distances) + 1, usual)
-    run = np.searchsorted(firsts, np.arange(len(distances) + 1), side="right")
-    before, after = lengths[np.maximum(run - 1, 0)], lengths[np.minimum(run, len(lengths) - 1)]
-    padded = np.r_[distances, before[-1]]
-    return np.where((padded == after) | (padded < before), after, before)
+def _stated_lengths(span: Span, stated: Ints, all_valued: bool, usual: int) -> Ints:
+    if span.timing().counted or len(span) == 1:
+        return stated
+    distances = np.diff(span.starts)
+    # Sources do not agree on how to write the end of the row in which the clocks change.
+    jumps = np.diff(span.clock) - distances
+    changing = (jumps != 0) & ((stated[:-1] - jumps - distances) % DAY == 0)
+    stated = np.r_[np.where(changing, distances, stated[:-1]), stated[-1]]
+    # A column with a value on every fourth row has rows four times as long as the table's.
+    return stated if all_valued else np.maximum(stated, by_runs(distances, usual) * (stated >= usual))
 
 
-def by_calendar(shown: Ints, usual: int, dated: bool) -> Ints | None:
-    """The lengths on the clock of rows that are whole months or days, whatever a clock change does."""
-    if usual < DAY - HOUR:
-        return None
-    months = shown.astype("datetime64[s]").astype("datetime64[M]")
-    if dated and usual >= 28 * DAY and (months.astype("datetime64[s]").astype(np.int64) == shown).all():
-        return (months + 1).astype("datetime64[s]").astype(np.int64) - shown
-    if (np.diff(shown) % DAY == 0).all():
-        return np.full(len(shown), DAY * round(usual / DAY))
-    return None
+def _whole_days(span: Span, days: Ints) -> Span:
+    ends = span.starts + days - np.r_[np.diff(span.clock - span.starts), 0]
+    if span.clocks.zone and span.timing().offsets is None:
+        last, exists = in_utc(span.clock[-1:] + days[-1], span.clocks.zone)
+        ends[-1] = last[0] if exists[0] else ends[-1]
+    return replace(span, lengths=ends - span.starts)
 
 
-def spelt(seconds: float) -> str:
-    """A length of time for a message."""
-    units = ((DAY, "d"), (HOUR, "h"), (60, "min"), (1, "s"))
-    size, name = next(unit for unit in units if int(seconds) % unit[0] == 0)
-    return f"{int(seconds) // size:,} {name}"
+def _report_lengths(span: Span, every: Ints, usual: int) -> None:
+    table, header = span.timing().table, span.parts[0].header
+    changes = np.flatnonzero(np.diff(span.lengths)) + 1
+    if len(changes) and usual < DAY - HOUR:
+        before, after = (spelt(int(span.lengths[changes[0] + side])) for side in (-1, 0))
+        again = ", and change again later" if len(changes) > 1 else ""
+        table.notice(f"from {span.label(changes[0])} on, rows last {after} and not {before}{again}")
+    elif len(every) > len(span) and span.lengths[0] > usual > 0:
+        table.notice(f"column {header} has a value every {spelt(span.lengths[0])}, which is held that long")
+    shift = span.lengths[0] * (span.timing().marks == "end" and not span.clocks.labels)
+    blank = {"first": (every < span.starts[0] + shift).sum(), "last": (every > span.starts[-1] + shift).sum()}
+    for side, count in blank.items():
+        if count * usual >= max(span.lengths[0 if side == "first" else -1], 1):
+            rows = f"{count:,} rows" if count > 1 else "row"
+            table.notice(f"left out the {side} {rows}, where column {header} has no value")

@@ -166,3 +166,13 @@ def numbered(given: Sequence[str], noun: str) -> list[str]:
             taken.add(distinct)
         names.append(distinct)
     return names
+
+
+def or_setting(table: Table, field: str, values: Floats, lacking: np.ndarray) -> Floats:
+    """`values`, with the setting of this field, if there is one, in the rows that are `lacking`."""
+    default = getattr(table.options, field)
+    if default is None:
+        return values
+    if not lacking.any():
+        table.notice(f"{table.options.setting(field)} is not used, as the table settles it for every row")
+    return np.where(lacking, default, values)

@@ -24,8 +24,8 @@ from .roles import (
     is_rival,
     is_supply,
     is_unrelated,
+    is_version,
     total_among,
-    without_versions,
 )
 from .units import FRACTION, convert, electrical
 
@@ -166,7 +166,9 @@ class Quantities:
         ]
         possible = [header for header in candidates if not is_unrelated(self.table, header)]
         if any(header in numeric for header in named):
-            possible = without_versions([header for header in possible if header in numeric])
+            possible = [header for header in possible if header in numeric]
+            if any(header in named and not is_version(header) for header in possible):
+                possible = [header for header in possible if not is_version(header)]
             # The balance of an area, as the US Energy Information Administration gives it, lists its demand.
             if any(header.name == "total_interchange" for header in possible):
                 possible = [header for header in possible if header in named] or possible
@@ -259,7 +261,8 @@ class Quantities:
         if any(map(is_electrical, flows)):
             flows = [header for header in flows if header.unit or is_supply(header) or is_demand(header)]
         if pattern is None:
-            flows = without_versions([header for header in flows if not is_demand(header)] or flows)
+            flows = [header for header in flows if not is_demand(header)] or flows
+            flows = [header for header in flows if not is_version(header)] or flows
         if total := total_among(table, flows):
             flows.remove(total)
         if not flows and len(matches) == 1 and (matches[0].kind == "share" or matches[0].has(FACTOR_WORDS)):

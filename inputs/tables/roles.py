@@ -21,6 +21,7 @@ _RIVAL_WORDS = _SUPPLY_WORDS | {"power", "forecast", "actual"}
 _OUTFLOW_WORDS = {"export", "exports", "exported", "excess", "production", "output", "injection", "infeed"}
 _OUTFLOW_WORDS |= {"feed", "interchange", "spare", "headroom", "erzeugung", "einspeisung", "photovoltaik"}
 _OUTFLOW_WORDS |= {"hydro", "nuclear", "coal", "lignite", "biomass", "generated", "gen", "renewable", "rtpv"}
+_NEED_WORDS = {"import", "imports", "residual", "gap"}
 _VERSION_WORDS = {"forecast", "forecasted", "prévision", "prognose", "imputed", "adjusted"}
 _UNRELATED_WORDS = {"temperature", "temp", "price", "cost", "id", "index", "unnamed", "weekday", "week"}
 _LABEL_WORDS = {"area", "zone", "region", "name", "type", "id", "class", "category", "code", "flag"}
@@ -39,7 +40,8 @@ def is_electrical(header: Header) -> bool:
 
 def is_supply(header: Header) -> bool:
     """Whether a column's sign is opposite to demand's, as with "Net export" but not "Load net of wind"."""
-    return header.has(_SUPPLY_WORDS | _OUTFLOW_WORDS) and not header.has(_LOAD_WORDS | {"import", "imports"})
+    need = header.has(_LOAD_WORDS | _NEED_WORDS) or header.words[:2] in (("net", "of"), ("net", "after"))
+    return header.has(_SUPPLY_WORDS | _OUTFLOW_WORDS) and not need
 
 
 def is_demand(header: Header) -> bool:
@@ -63,9 +65,9 @@ def is_unrelated(table: Table, header: Header) -> bool:
     return header.has(_UNRELATED_WORDS) and not is_demand(header) and not header.unit
 
 
-def without_versions(headers: list[Header]) -> list[Header]:
-    """A forecast or an adjusted column gives way to what was measured."""
-    return [header for header in headers if not header.has(_VERSION_WORDS)] or headers
+def is_version(header: Header) -> bool:
+    """Whether a column is a forecast or an adjustment, which gives way to what was measured."""
+    return header.has(_VERSION_WORDS)
 
 
 def total_among(table: Table, headers: list[Header]) -> Header | None:

@@ -27,7 +27,7 @@ class Part(NamedTuple):
 
     def column(self) -> Column:
         """The timing, and which rows have a value."""
-        return Column(self.timing, ~np.isnan(self.values).any(axis=(0, 1)))
+        return Column(self.timing, ~np.isnan(self.values.sum(axis=(0, 1))))
 
 
 @dataclass(frozen=True, eq=False)

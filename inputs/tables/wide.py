@@ -34,11 +34,16 @@ def one_row_a_time(table: Table, column: object) -> Table:
     name, slots = _slots(table)
     rest = [header for header in table.headers if header not in slots]
     parts = calendar_columns(replace(table, headers=tuple(rest))) if slots else {}
-    has_days = "day" in parts or any(table.types[header] == "date" for header in rest)
+    dates = [header for header in rest if table.types[header] == "date" or header.has({"date", "datum"})]
     chosen = isinstance(column, str | dict) and column != "*"
-    if not slots or chosen or not has_days or has_times_of_day(replace(table, headers=tuple(rest))):
+    if (
+        not slots
+        or chosen
+        or not (dates or "day" in parts)
+        or has_times_of_day(replace(table, headers=tuple(rest)))
+    ):
         return table
-    wanted = (*parts.values(), *selected_by(table))
+    wanted = (*dates, *parts.values(), *selected_by(table))
     kept = [header for header in rest if table.types[header] != "number" or header in wanted]
     ignored = [header for header in rest if header not in kept]
     first, *_, last = slots
@@ -75,6 +80,7 @@ def _slots(table: Table) -> tuple[str, dict[Header, str]]:
             times[last] = "24:00"
         return "time", times
     counts = {header: match[1] for header in table.headers if (match := _SLOT.fullmatch(_bare(header)))}
+    counts = dict(sorted(counts.items(), key=lambda item: int(item[1])))
     numbers = [int(count) for count in counts.values()]
     for usual in _SLOTS_A_DAY:
         if usual <= len(numbers) <= usual + usual // 24 and numbers[0] < 2 and (np.diff(numbers) == 1).all():
@@ -108,7 +114,7 @@ def in_years(timing: Timing, years: list[int], values: list[Any]) -> list[tuple[
     """
     shown = timing.shown()
     since = shown - shown.min()
-    days = (since.max() + 1) // DAY + 1
+    days = int(since.max()) // DAY + 1
     leap_day = (since // DAY == 59) & (days == 366)
     blank = [
         calendar.isleap(year) or np.isnan(column[leap_day]).all()
@@ -119,7 +125,7 @@ def in_years(timing: Timing, years: list[int], values: list[Any]) -> list[tuple[
         return [(replace(timing, dated=False, offsets=None), np.ones(len(since), bool))] * len(years)
     timings = []
     for year in years:
-        extra = DAY * (calendar.isleap(year) - (days == 366).item()) * (since >= 59 * DAY)
+        extra = DAY * (calendar.isleap(year) - (days == 366)) * (since >= 59 * DAY)
         clock = calendar.timegm((year, 1, 1, 0, 0, 0)) + since + extra
         dated = Timing(timing.table, timing.columns, clock, marks="start")
         timings.append((dated, ~leap_day | calendar.isleap(year)))

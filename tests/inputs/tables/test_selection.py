@@ -52,6 +52,12 @@ def test_a_row_that_one_zone_lacks_is_a_gap_and_not_a_zero(demand, refusal):
     assert demand(content, where=where, fill_hours=1) == [0, 2, 4, 6, 8, 10]
 
 
+def test_a_series_with_no_value_at_all_is_left_out_of_the_sum(demand, caplog):
+    rows = [f"2024-01-13 0{hour}:00,OIL,n/e" for hour in range(3)]
+    assert demand("\n".join([LONG, *rows]), without={"zone": "ALL"}) == [11, 22, 33]
+    assert "no value at all" in caplog.text
+
+
 def test_values_that_follow_each_other_in_time_are_not_added(demand):
     content = "time,status,mw\n2024-01-13 00:00,final,1\n2024-01-13 01:00,draft,2\n"
     assert demand(content, where={"status": ["final", "draft"]}) == [1, 2]

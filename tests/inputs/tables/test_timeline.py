@@ -184,6 +184,7 @@ def test_only_the_days_asked_for_are_used_or_need_be_whole(demand, refusal):
         (table([1, 2], header="SETTLEMENTDATE,MW"), "start", START),
         ("Date,Hour,MW\n2024-01-13,1,1\n2024-01-13,2,2", "end", START),
         ("Date,Time,MW\n2024-01-13,01:00,1\n2024-01-13,02:00,2", "end", START),
+        ("Date,MW\n2024-02-01,1\n2024-03-01,2", "end", datetime(2024, 1, 1)),
         ("Date,MW\n2024-01-14,1\n2024-01-15,2", "end", START),
     ],
 )

@@ -1,0 +1,176 @@
+"""Times that a table gives in parts or by counting: years, months, days, hours and periods."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...common.arrays import Ints
+from .cells import parse_month
+from .columns import Table
+from .dates import (
+    FIRST_YEAR,
+    LAST_YEAR,
+    calendar_days,
+    read_times,
+)
+from .headers import Header
+from .numbers import read_numbers, read_whole
+from .rows import DAY, HOUR
+from .timing import (
+    ONE_ROW_A_STEP,
+    PARTS,
+    Marks,
+    Timing,
+    header_marks,
+    time_of_day_column,
+    with_ends,
+    with_header_offset,
+)
+from .units import HOURS, MINUTES
+
+_PERIODS_A_DAY = np.array([1, 2, 3, 4, 6, 8, 12, 24, 48, 96, 144, 288, 1440])
+
+
+def from_parts(table: Table, parts: dict[str, Header]) -> Timing:
+    """The days that columns of years, months and days give."""
+    year = read_whole(table, parts["year"], FIRST_YEAR, LAST_YEAR)
+    month, day = _months(table, parts["month"]), read_whole(table, parts["day"], 1, 31)
+    days, exists = calendar_days(year, month, day)
+    table.require(exists, parts["day"], "is not a day of that month")
+    return Timing(table, (parts["year"], parts["month"], parts["day"]), DAY * days)
+
+
+def without_year(table: Table, parts: dict[str, Header]) -> Timing:
+    """The days of a typical year, which is a leap year if it has 29 February, or a count of days."""
+    if "month" not in parts:
+        return Timing(table, (parts["day"],), DAY * read_whole(table, parts["day"], 0, 10**6), dated=False)
+    month, day = _months(table, parts["month"]), read_whole(table, parts["day"], 1, 31)
+    changes = np.diff(month, prepend=month[0])
+    year = np.cumsum((changes == -11).astype(np.int64) - (changes == 11))
+    leap = year[(month == 2) & (day == 29)]
+    days, exists = calendar_days(year + (2000 - leap[0] if len(leap) else 2001 - year.min()), month, day)
+    table.require(exists, parts["day"], "is not a day of that month")
+    return Timing(table, (parts["month"], parts["day"]), DAY * days, dated=False)
+
+
+def _months(table: Table, header: Header) -> Ints:
+    if table.types[header] == "number":
+        return read_whole(table, header, 1, 12)
+    months = np.array([parse_month(cell) or 0 for cell in table.cells(header)])
+    table.require(months > 0, header, "is not the name of a month")
+    return months
+
+
+def within_days(days: Timing, parts: dict[str, Header], chosen: Header | None, marks: Marks) -> Timing:
+    """Add a time of day, an hour or a period to a table's dates. `marks` is as the settings give it."""
+    table = days.table
+    counter = parts.get("period") or parts.get("hour") or parts.get("count")
+    if chosen and chosen not in days.columns and table.types[chosen] == "number":
+        counter = chosen
+    # A period is not in doubt on the day that clocks go back, as a time of day is.
+    if (counter is None or counter != parts.get("period")) and (header := time_of_day_column(table, chosen)):
+        seconds, offsets, ends = read_times(table, header)
+        marks = marks or ("end" if seconds.max() == DAY and seconds.min() > 0 else header_marks(header))
+        offsets = days.offsets if offsets is None else offsets
+        columns = (*days.columns, header)
+        timing = replace(days, columns=columns, clock=days.clock + seconds, offsets=offsets, marks=marks)
+        return with_ends(with_header_offset(timing, header), header, ends, "time")
+    if counter is None or (len(np.unique(days.clock)) == len(table) > 1 and counter == parts.get("count")):
+        lengths = np.array([DAY]) if len(table) == 1 and days.lengths is None else days.lengths
+        return replace(days, lengths=lengths, marks=marks or "start")
+    days = replace(days, columns=(*days.columns, counter), marks=marks)
+    if counter == parts.get("hour"):
+        return _with_hours(days, counter, parts.get("minute"))
+    return _with_periods(days, counter)
+
+
+def _last_of_each_day(days: Ints, counts: Ints) -> Ints:
+    distinct, places = np.unique(days, return_inverse=True)
+    last = np.zeros(len(distinct), np.int64)
+    np.maximum.at(last, places, counts)
+    return last
+
+
+def _with_hours(days: Timing, header: Header, minutes: Header | None) -> Timing:
+    """Hours from 0 are a clock's. Hours from 1 each name their end, and may run to 23 or 25."""
+    hours = read_whole(days.table, header, 0, 25)
+    if minutes:
+        clock = days.clock + HOUR * hours + 60 * read_whole(days.table, minutes, 0, 60)
+        return replace(days, columns=(*days.columns, minutes), clock=clock)
+    ending = hours.max() >= 24 or header_marks(header) == "end" or header.name in ("he", "hourending")
+    from_one = hours.min() > 0 and (days.marks == "end" if days.marks else ending)
+    seconds = HOUR * (hours - int(from_one))
+    days = replace(days, marks="start") if from_one else days
+    short_day = (_last_of_each_day(days.clock, seconds)[:-1] == DAY - 2 * HOUR).any()
+    if from_one and seconds.max() >= DAY:
+        seconds = _closed_up(days.clock, seconds)
+    if days.marks != "end" and (short_day or seconds.max() >= DAY):
+        return replace(days, elapsed=seconds, lengths=np.full(len(hours), HOUR), marks="start")
+    return replace(days, clock=days.clock + seconds)
+
+
+def _closed_up(days: Ints, seconds: Ints) -> Ints:
+    """A table that counts to hour 25 in autumn may still skip hour 3 on the Sunday in spring."""
+    skips = (days // DAY % 7 == 3) & ~np.isin(days, days[seconds == 2 * HOUR])
+    skips &= np.isin(days, days[seconds == DAY - HOUR]) & np.isin(days, days[seconds == HOUR])
+    return seconds - HOUR * (skips & (seconds > 2 * HOUR))
+
+
+def _with_periods(days: Timing, header: Header) -> Timing:
+    periods = read_whole(days.table, header, 0, 1500)
+    periods = periods - min(int(periods.min()), 1)
+    counts = _last_of_each_day(days.clock, periods) + 1
+    usual = float(np.median(counts[:-1] if len(counts) > 1 else counts))  # the last day may be cut short
+    settlement = header.name in ("settlement_period", "settlementperiod", "sp")
+    a_day = int(_PERIODS_A_DAY[np.argmin(np.abs(np.log(_PERIODS_A_DAY / usual)))])
+    if settlement and usual <= 50 and (len(counts) == 1 or a_day != 24):
+        a_day = 48
+    elif len(counts) == 1 and (a_day < 24 or abs(usual - a_day) > a_day / 24):
+        raise days.table.error(
+            f"column {header}: {usual:g} periods of one day do not show how long a period is. "
+            f"Give a whole day, or set {days.table.advice(*ONE_ROW_A_STEP)} for one row a step"
+        )
+    zone = "Europe/London" if settlement and a_day == 48 else None
+    lengths = np.full(len(periods), DAY // a_day)
+    return replace(days, elapsed=periods * lengths, lengths=lengths, marks="start", usual_zone=zone)
+
+
+def undated(table: Table, parts: dict[str, Header], chosen: Header | None) -> Timing | None:
+    """Times of day with no date, or a running count of hours or minutes."""
+    if header := time_of_day_column(table, chosen):
+        seconds, _, ends = read_times(table, header)
+        changes = np.diff(seconds, prepend=seconds[0])
+        direction = 1 if (changes > 0).sum() >= (changes < 0).sum() else -1
+        midnights = np.cumsum(direction * changes <= -DAY / 2)
+        timing = Timing(table, (header,), seconds + direction * DAY * midnights, dated=False)
+        return with_ends(timing, header, ends, "time")
+    header = counter_column(table, parts, chosen)
+    if header is None:
+        return None
+    counts, stated = read_numbers(table, header)
+    changes = np.diff(counts)
+    if (changes > 0).any() and (counts[1:][changes < 0] <= 1).any():
+        return None  # the hour or period of each day in turn
+    unit = stated or {"hour": HOURS, "minute": MINUTES}.get(_part_of(header))
+    if unit is not None and unit.kind == "duration":
+        table.require(np.abs(counts) < 1e9, header, "is too large for a time")
+        return Timing(table, (header,), np.round(60 * unit.size * counts).astype(np.int64), dated=False)
+    if _part_of(header) == "day":
+        days = DAY * read_whole(table, header, 0, 10**6)
+        return Timing(table, (header,), days, dated=False, lengths=np.full(len(days), DAY))
+    if _part_of(header) in ("count", "period") or chosen:
+        steady = np.isclose(changes, np.median(changes), rtol=0.01) & (changes != 0)
+        table.require(np.r_[True, steady], header, "does not follow on from the row above, as a step must")
+    return None
+
+
+def counter_column(table: Table, parts: dict[str, Header], chosen: Header | None) -> Header | None:
+    """The column that may number the rows of a table without dates."""
+    header = chosen or (next(iter(parts.values())) if len(parts) == 1 else None)
+    if header is None or len(table) == 1 or len(table.headers) == 1 or _part_of(header) == "month":
+        return None
+    return header
+
+
+def _part_of(header: Header) -> str:
+    return next((part for part, names in PARTS.items() if header.name in names), "")

@@ -1,0 +1,78 @@
+"""What the distances between rows show of their lengths."""
+
+import numpy as np
+
+from ...common.arrays import Ints
+from .rows import DAY, HOUR
+
+# Rows have a length of their own from this many equal distances on. Fewer long ones are gaps.
+_RUN = 3
+# Between two stretches of shorter rows, longer ones need this many not to be gaps.
+_LONG_RUN = 24
+_ROUND_LENGTHS = np.array([1, 2, 5, 10, 15, 20, 30])
+_ROUND_LENGTHS = np.r_[_ROUND_LENGTHS, 60 * _ROUND_LENGTHS, HOUR * np.array([1, 2, 3, 4, 6, 12, 24])]
+# A logger's times may be off by this share of a row.
+_JITTER = 0.1
+
+
+def usual_distance(times: Ints) -> int:
+    """The commonest distance between distinct times in rising order. 0 if there is only one."""
+    distances = np.diff(times)
+    if len(distances) == 0 or (distances == distances[0]).all():
+        return int(distances[0]) if len(distances) else 0
+    lengths, counts = np.unique(distances, return_counts=True)
+    return int(lengths[np.argmax(counts)])
+
+
+def steadied(clock: Ints) -> Ints:
+    """Times that are a little off a regular beat, as a logger writes them, moved onto it."""
+    distances = np.abs(np.diff(clock))
+    if not distances.any() or (distances == distances[0]).all():
+        return clock
+    middle = np.median(distances[distances > 0])
+    nearest = _ROUND_LENGTHS[np.argmin(np.abs(np.log(_ROUND_LENGTHS / middle)))]
+    if not (distances % min(nearest, 300)).any() or abs(middle - nearest) > 2 * _JITTER * nearest:
+        return clock
+    for beat, phase in ((nearest, 0), (nearest, clock[0]), (min(nearest, 300), 0)):
+        off = (clock - phase + beat // 2) % beat - beat // 2
+        if np.abs(off).max() <= _JITTER * beat:
+            return clock - off
+    return clock
+
+
+def by_runs(distances: Ints, usual: int) -> Ints:
+    """The length of each row, where rows may get longer or shorter for good.
+
+    There is one row more than `distances`. A row whose distance to the next is not its length has a fault.
+    """
+    firsts = np.flatnonzero(np.diff(distances, prepend=-1))
+    counts, lengths = np.diff(np.r_[firsts, len(distances)]), distances[firsts]
+    firsts, lengths, counts = (array[counts >= _RUN] for array in (firsts, lengths, counts))
+    if len(lengths) > 2:
+        brief = (lengths[1:-1] > np.maximum(lengths[:-2], lengths[2:])) & (counts[1:-1] < _LONG_RUN)
+        firsts, lengths = (array[~np.r_[False, brief, False]] for array in (firsts, lengths))
+    if len(lengths) < 2:
+        return np.full(len(distances) + 1, lengths[0] if len(lengths) else usual)
+    run = np.searchsorted(firsts, np.arange(len(distances) + 1), side="right")
+    before, after = lengths[np.maximum(run - 1, 0)], lengths[np.minimum(run, len(lengths) - 1)]
+    padded = np.r_[distances, before[-1]]
+    return np.where((padded == after) | (padded < before), after, before)
+
+
+def by_calendar(shown: Ints, usual: int, dated: bool) -> Ints | None:
+    """The lengths on the clock of rows that are whole months or days, whatever a clock change does."""
+    if usual < DAY - HOUR:
+        return None
+    months = shown.astype("datetime64[s]").astype("datetime64[M]")
+    if dated and usual >= 28 * DAY and (months.astype("datetime64[s]").astype(np.int64) == shown).all():
+        return (months + 1).astype("datetime64[s]").astype(np.int64) - shown
+    if (np.diff(shown) % DAY == 0).all():
+        return np.full(len(shown), DAY * round(usual / DAY))
+    return None
+
+
+def spelt(seconds: float) -> str:
+    """A length of time for a message."""
+    units = ((DAY, "d"), (HOUR, "h"), (60, "min"), (1, "s"))
+    size, name = next(unit for unit in units if int(seconds) % unit[0] == 0)
+    return f"{int(seconds) // size:,} {name}"

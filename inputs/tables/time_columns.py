@@ -1,0 +1,131 @@
+"""Which columns of a table say when each row is."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .cells import parse_number, split_stamp
+from .columns import Table
+from .dates import (
+    is_numeric_stamp,
+    read_stamps,
+)
+from .headers import Header
+from .numbers import read_numbers
+from .options import SeriesOptions
+from .periods import counter_column, from_parts, undated, within_days, without_year
+from .rows import DAY, HOUR
+from .spacing import spelt, steadied, usual_distance
+from .timing import (
+    ONE_ROW_A_STEP,
+    Timing,
+    calendar_columns,
+    header_marks,
+    header_offset,
+    only_time_column,
+    start_columns,
+    with_ends,
+    with_header_offset,
+)
+
+_STAMP_WORDS = {"date", "time", "timestamp", "datetime", "utc", "epoch", "unix", "datum", "zeit"}
+# The Australian Energy Market Operator's names for the end of a row.
+_END_NAMES = {"settlementdate", "interval_datetime"}
+_REVISION_WORDS = {"update", "updated", "publish", "published", "created", "lastchanged"}
+
+
+def read_timing(table: Table, options: SeriesOptions, step_hours: float) -> Timing:
+    """The rows' times. `step_hours` is how long a row lasts if there are none."""
+    parts, chosen = calendar_columns(table), None
+    if options.time_column not in (None, "", "none"):
+        chosen = table.find(options.time_column, options.setting("time_column"))
+    timing = None if options.time_column == "none" else _timed(table, options, parts, chosen)
+    if timing is None:
+        lengths = np.full(len(table), min(max(round(HOUR * step_hours), 1), 10**9))
+        header = None if options.time_column == "none" else counter_column(table, parts, chosen)
+        newest_first = header is not None and (np.diff(read_numbers(table, header).values) < 0).all()
+        clock = (-1 if newest_first else 1) * lengths * np.arange(len(table))
+        timing = Timing(table, (chosen,) if chosen else (), clock, False, counted=True, lengths=lengths)
+        if options.time_column != "none":
+            table.notice(f"has no dates, so each row is one step of {step_hours:g} h")
+    if options.timezone and not timing.dated:
+        table.notice(f"{options.setting('timezone')} is not used, as the table has no dates")
+    if options.time_marks and timing.lengths is not None:
+        table.notice(f"{options.setting('time_marks')} is not used, as the table settles where rows start")
+    return _mended(timing, options)
+
+
+def _timed(
+    table: Table, options: SeriesOptions, parts: dict[str, Header], chosen: Header | None
+) -> Timing | None:
+    marks = options.time_marks
+    if found := _stamp_columns(table, chosen):
+        timing = _from_stamps(table, options, found)
+        return timing if (timing.clock % DAY).any() else within_days(timing, parts, chosen, marks)
+    if {"year", "month", "day"} <= parts.keys():
+        return within_days(from_parts(table, parts), parts, chosen, marks)
+    if "day" in parts and parts.keys() & {"hour", "period"} and not chosen and "year" not in parts:
+        return within_days(without_year(table, parts), parts, None, marks)
+    return undated(table, parts, chosen)
+
+
+def _stamp_columns(table: Table, chosen: Header | None) -> list[Header]:
+    if chosen and (table.types[chosen] in ("text", "empty") or _holds_stamps(table, chosen, named=True)):
+        return [chosen]
+    named = [
+        header
+        for header in table.headers
+        if header.has(_STAMP_WORDS) and not header.unit and not header.has({"demand", "load", "zone"})
+    ]
+    found = [header for header in table.headers if _holds_stamps(table, header, header in named)]
+    # A column that is called a time must be read as one, or its gaps would go unseen.
+    unread = [header for header in named if table.types[header] == "text"]
+    if unread and not found and not chosen:
+        advice = f"Set {table.advice(*ONE_ROW_A_STEP)} for one row a step"
+        raise table.cell_error(0, unread[0], f"is not a date such as 2024-01-31 18:30. {advice}")
+    found = [header for header in found if not header.has(_REVISION_WORDS)] or found
+    # Of a date and a full timestamp, the timestamp says more.
+    full = [header for header in found if any(split_stamp(cell)[1] for cell in table.cells(header, 2))]
+    return full or found
+
+
+def _holds_stamps(table: Table, header: Header, named: bool) -> bool:
+    if table.types[header] == "number":
+        first = parse_number(table.cells(header, 1)[0])
+        return named and first is not None and is_numeric_stamp(first.point or first.comma or 0)
+    return table.types[header] == "date"
+
+
+def _from_stamps(table: Table, options: SeriesOptions, found: list[Header]) -> Timing:
+    """The one column of timestamps, or the local times of a table that also has them in UTC."""
+    starts = start_columns(found)
+    universal = [header for header in starts if header_offset(header) == 0]
+    paired = len(starts) == 2 and len(universal) == 1
+    header = only_time_column(table, [other for other in starts if not paired or other not in universal])
+    clock, offsets, ends = read_stamps(table, header, options.date_order)
+    if paired and offsets is None:
+        offsets = clock - read_stamps(table, universal[0], options.date_order).seconds
+        if np.abs(offsets).max() > 14 * HOUR or np.ptp(offsets) > 2 * HOUR:
+            only_time_column(table, starts)
+    marks = options.time_marks or header_marks(header)
+    to_24 = any(split_stamp(cell)[1].startswith("24:") for cell in table.cells(header, 300))
+    if marks is None and (header.name in _END_NAMES or to_24) and (clock % DAY).any():
+        table.notice(f"column {header} is read as the end of each row (see {options.setting('time_marks')})")
+        marks = "end"
+    timing = Timing(table, (header,), clock, offsets=offsets, marks=marks)
+    return with_ends(with_header_offset(timing, header), header, ends, "date")
+
+
+def _mended(timing: Timing, options: SeriesOptions) -> Timing:
+    """Move a logger's times onto their beat, and the ends of whole days or months to their starts."""
+    if timing.lengths is not None:
+        return timing
+    clock = steadied(timing.clock)
+    if moved := np.abs(clock - timing.clock).max():
+        timing.table.notice(f"its times are moved by up to {spelt(moved)}, to space the rows evenly")
+    if options.time_marks != "end" or (usual := usual_distance(np.unique(clock))) < DAY:
+        return replace(timing, clock=clock)
+    months = (clock - DAY).astype("datetime64[s]").astype("datetime64[M]").astype("datetime64[s]")
+    return replace(
+        timing, clock=clock - usual if usual < 28 * DAY else months.astype(np.int64), marks="start"
+    )
