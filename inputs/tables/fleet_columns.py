@@ -34,11 +34,23 @@ _OTHER_KNOWN = re.compile(r"[pe]_nom_\w+|cyclic_\w+|\w+_per_period|\w+_set")
 
 _UNRELATED = {"cost", "price", "capex", "opex", "min", "minimum", "self", "loss", "losses", "annual", "date"}
 _UNRELATED |= {"year", "throughput", "ramp", "density", "final", "factor", "ratio", "cycles", "reactive"}
-_UNRELATED |= {"health", "soh", "standby", "auxiliary", "aux", "parasitic", "degradation", "fade"}
+_UNRELATED |= {
+    "health",
+    "soh",
+    "standby",
+    "auxiliary",
+    "aux",
+    "parasitic",
+    "degradation",
+    "fade",
+    "pmin",
+    "inj",
+}
 _OUTAGES = {"mttf", "mttr", "mtbf", "efor", "eford", "outage", "failure", "repair"}
 _LEAK = {"selfdischarge", "leak", "leakage"}
 _LEAK_PERIODS = {"standing", "standby", "idle", "static", "h", "hour", "hourly", "day", "daily", "month"}
 _INITIAL = {"initial", "init", "start", "starting"}
+_LEVEL_WORDS = _INITIAL | {"level", "energy", "charge", "fill", "storage", "stored", "volume", "state", "at"}
 _LOWEST = {"min", "minimum", "lower", "lowest", "low", "floor", "socmin", "minsoc"}
 _HIGHEST = {"max", "maximum", "upper", "highest", "high", "ceiling", "socmax", "maxsoc"}
 _OTHER_LEVELS = {"target", "end", "terminal", "average", "avg", "mean", "range", "window", "reserve", "limit"}
@@ -157,7 +169,11 @@ def _level(header: Header) -> str | None:
         return "min_fraction" if state or share or header.name in ("min_energy", "minimum_energy") else None
     if header.has(_HIGHEST):
         return "max_fraction" if (state or share) and header.kind != "energy" else None
-    if header.has(_UNRELATED) or not (state or header.has(_INITIAL)):
+    # "Start level" is one, but not "Start heat".
+    starts = header.has(_INITIAL) and (
+        header.has({"initial", "init"}) or _LEVEL_WORDS.issuperset(header.words)
+    )
+    if header.has(_UNRELATED) or not (state or starts):
         return None
     return "other" if header.has(_OTHER_LEVELS) else "initial_fraction"
 

@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 from .units import OTHER, PERCENT, UNITS, Unit
 
 _LONGEST = 200
-_SHOWN = 12
 _CAMEL_HUMP = re.compile(r"(?<=[a-z]{2})(?=[A-Z])")
 _WORD = re.compile(r"%|°[cf]|[^\W_]+")
 _RESPELLINGS = [
@@ -106,8 +105,8 @@ def star_pattern(text: str) -> re.Pattern[str]:
     return re.compile(first + "".join(f"(?>.*?{part})" for part in middle) + f".*{last}", re.I | re.S)
 
 
-def listing(headers: Iterable[Header | str]) -> str:
+def listing(headers: Iterable[Header | str], most: int = 12) -> str:
     """Headers or other names for a message."""
     names = [str(header) for header in headers]
-    more = f" and {len(names) - _SHOWN} more" if len(names) > _SHOWN else ""
-    return ", ".join(names[:_SHOWN]) + more
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more

@@ -119,7 +119,7 @@ def _read(
     source = ", ".join(dict.fromkeys(parts[0].timing.table.source for parts in files))
     if (np.abs(span.values) > limits.LARGEST).any():
         raise InputError(f"{source}: the series goes beyond ±{limits.LARGEST:g} {power_unit}")
-    return _rows(span, source, listing(columns), options)
+    return _rows(span, source, listing(columns, 4), options)
 
 
 def _parts(

@@ -273,7 +273,7 @@ class Quantities:
                 f"The table has {listing(table.headers)}"
             )
         ignored = [header for header in matches if header not in flows]
-        read = f"read column {flows[0]}" if len(flows) == 1 else f"added up the columns {listing(flows)}"
+        read = f"read column {flows[0]}" if len(flows) == 1 else f"added up the columns {listing(flows, 6)}"
         read += f" and ignored {listing(ignored)}" if ignored else ""
         read += f". {total} is the sum of the others" if total else ""
         if ignored or pattern is None or len(flows) > 1:

@@ -61,7 +61,14 @@ def test_self_discharge_loses_its_share_over_the_period_in_the_header(fleet, hea
     "header",
     [
         *("Inverter efficiency", "PCS efficiency (%)", "State of health", "Initial SoH", "Target SoC"),
-        *("Capacity loss (%/year)", "Standby loss (kW)", "Min power (MW)", "Start year", "Max C-rate"),
+        *(
+            "Capacity loss (%/year)",
+            "Standby loss (kW)",
+            "Min power (MW)",
+            "Start year",
+            "Max C-rate",
+            "Start heat",
+        ),
     ],
 )
 def test_a_column_that_only_resembles_a_field_is_ignored_with_a_notice(fleet, caplog, header):
