@@ -102,6 +102,13 @@ class Table:
                 return header
         raise self.error(f"{setting}: there is no column {name!r}, only {listing(self.headers)}")
 
+    def only(self, headers: Sequence[Header], what: str, key: str) -> Header:
+        """The one column that could be `what`. Of several, the setting `key` must choose."""
+        if len(headers) > 1:
+            advice = self.advice(key, self.key(headers[0]))
+            raise self.error(f"the columns {listing(headers)} could each be {what}. Set {advice}, or another")
+        return headers[0]
+
     def key(self, header: Header) -> str:
         """How a setting can name a column."""
         return (

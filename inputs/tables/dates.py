@@ -1,5 +1,6 @@
 """A column of dates, timestamps or times of day as seconds."""
 
+import re
 from collections.abc import Callable
 from datetime import date
 from functools import cache
@@ -173,7 +174,10 @@ def _days(table: Table, header: Header, codes: np.ndarray, dates: list[DateParts
         )
         return readings[unbroken[0]][codes]
     if split_stamp(table.cell(index, header))[0].count(".") < 2:
-        raise table.cell_error(index, header, f'could be day or month first. Set {setting} = "dmy" or "mdy"')
+        # Hours ending, a.m. and p.m. are American habits, so that order is offered first.
+        american = header.has({"ending"}) or re.search(r"\d ?[ap]\.?m", table.cell(index, header).lower())
+        orders = '"mdy" or "dmy"' if american else '"dmy" or "mdy"'
+        raise table.cell_error(index, header, f"could be day or month first. Set {setting} = {orders}")
     table.notice(f"column {header}: dates with points are read day first (see {setting})")
     return days
 

@@ -20,7 +20,7 @@ def without_markers(table: Table, header: Header, values: Floats) -> Floats:
     if not len(others):
         return values
     low, high = others.min(), others.max()
-    below = 0 if low >= 0 else min(2 * low, 2 * low - high)
+    below = 0 if low >= 0 else low - max(-low, (high - low) / 2)
     marked = suspect & ((values < below) | (values > 10 * max(high, -low)))
     if marked.any():
         cell = table.cell(int(np.argmax(marked)), header)

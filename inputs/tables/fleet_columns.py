@@ -211,10 +211,7 @@ def _only(table: Table, field: str, headers: list[Header]) -> Header:
     headers = [header for header in headers if table.types[header] == "number"] or headers
     if field == "discharge_power":
         headers = [header for header in headers if header.has({"discharge"})] or headers
-    if len(headers) > 1:
-        advice = table.advice(f"columns.{field}", table.key(headers[0]))
-        raise table.error(f"the columns {listing(headers)} could each be {field}. Set {advice}, or another")
-    return headers[0]
+    return table.only(headers, field, f"columns.{field}")
 
 
 def _settle_capacity(table: Table, columns: dict[str, Header], capacities: list[Header]) -> None:

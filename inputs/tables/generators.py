@@ -1,5 +1,6 @@
 """Generating units from a table with one row a unit."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +25,7 @@ from .options import UnitsOptions
 from .sources import Source
 from .table import read_table
 from .totals import real_rows
+from .units import PERCENT
 
 _CAPACITY_NAMES = {"capacity", "pmax", "p_max", "p_nom", "existing_cap", "unit_size", "size", "unit_capacity"}
 _NOT_CAPACITY = {"min", "minimum", "pmin", "inj", "pump", "load", "ramp", "factor", "cost", "reactive"}
@@ -109,11 +111,8 @@ def _assign_columns(table: Table, options: UnitsOptions) -> dict[str, Header]:
     for field in ("capacity", "mttf_hours", "mttr_hours", "forced_outage_rate", "count"):
         found = [header for header in rest if _meaning(header) == field and table.holds_numbers(header)]
         found = [header for header in found if header.name in _CAPACITY_NAMES] or found
-        if len(found) > 1 and field not in columns:
-            advice = table.advice(f"columns.{field}", table.key(found[0]))
-            raise table.error(f"the columns {listing(found)} could each be {field}. Set {advice}, or another")
-        if found:
-            columns.setdefault(field, found[0])
+        if found and field not in columns:
+            columns[field] = table.only(found, field, f"columns.{field}")
     if "capacity" not in columns:
         raise table.error(
             f"none of the columns {listing(table.headers)} gives a unit's capacity. Add one such as "
@@ -137,7 +136,7 @@ def _given(table: Table, columns: dict[str, Header], field: str) -> Floats:
     values, unit = read_numbers(table, header, blanks=True)
     if unit is None and (values > 1).any():
         table.notice(f"column {header} goes above 1 and is read as per cent")
-        header = header.in_percent()
+        header = replace(header, unit=PERCENT)
     rates = read_share(table, header, blanks=True)
     table.require(~(rates >= 1), header, "is a unit that never runs. Remove the row")
     return rates

@@ -3,9 +3,9 @@
 import re
 import unicodedata
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
-from .units import OTHER, PERCENT, UNITS, Unit
+from .units import OTHER, UNITS, Unit
 
 _LONGEST = 200
 _CAMEL_HUMP = re.compile(r"(?<=[a-z]{2})(?=[A-Z])")
@@ -57,10 +57,6 @@ class Header:
     def kind(self) -> str | None:
         """What the unit measures."""
         return self.unit.kind if self.unit else None
-
-    def in_percent(self) -> "Header":
-        """The same, as if it said (%)."""
-        return replace(self, unit=PERCENT)
 
     def has(self, words: Iterable[str]) -> bool:
         """Whether any of `words` is in the header."""

@@ -71,7 +71,7 @@ def _find_header(sample: list[Row]) -> int | None:
     types: list[list[CellType]] = [[cell_type(cell) for cell in row] for row in sample]
     values = [{place for place, kind in enumerate(row) if kind in _VALUES} for row in types]
     with_values = [places for places in values if places]
-    if not with_values:
+    if not with_values or _are_years(sample[0]):
         return 0
     lower_half = with_values[len(with_values) // 2 :]
     counts = Counter(place for places in lower_half for place in places)
@@ -95,6 +95,11 @@ def _find_header(sample: list[Row]) -> int | None:
             )
     # Headers can be numbers too, as with a column for each year.
     return max(named, key=widths.__getitem__, default=None)
+
+
+def _are_years(row: Row) -> bool:
+    years = [int(cell) for cell in row if re.fullmatch(r"(19|20)\d\d", cell)]
+    return len(years) == len(row) > 2 and set(np.diff(years)) == {1}
 
 
 def _is_plain_header(row: Row) -> bool:

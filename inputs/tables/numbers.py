@@ -135,7 +135,11 @@ def _decimal_mark(table: Table, header: Header, numbers: list[Spelt]) -> str:
         return marks[0]
     setting, cells = table.options.setting("decimal"), table.cells(header)
     point, comma, _ = numbers[doubtful]
-    mark = marks[0] if len(marks) == 1 else _usual_mark(table.grid.separator, cells, cells[doubtful])
+    mark = (
+        marks[0]
+        if len(marks) == 1
+        else _local_mark(table) or _usual_mark(table.grid.separator, cells, cells[doubtful])
+    )
     if mark is None:
         raise table.cell_error(
             doubtful,
@@ -149,6 +153,17 @@ def _decimal_mark(table: Table, header: Header, numbers: list[Spelt]) -> str:
 
 def _is_doubtful(number: Spelt) -> bool:
     return number.point is not None and number.comma is not None and number.point != number.comma
+
+
+def _local_mark(table: Table) -> str | None:
+    """Between semicolons, German headers go with a decimal comma, and times such as 6:30 PM with a point."""
+    if table.grid.separator != ";":
+        return None
+    if any(header.has({"datum"}) for header in table.headers):
+        return ","
+    return (
+        "." if any(cell.strip().endswith((" AM", " PM")) for cell in table.grid.row(table.rows[0])) else None
+    )
 
 
 def _usual_mark(separator: str | None, cells: list[str], doubtful: str) -> str | None:

@@ -182,7 +182,7 @@ class Quantities:
         ):
             possible = [total]
         header = self._the_one(possible or self._only_other_column())
-        if ignored := [other for other in numeric if other != header]:
+        if ignored := [other for other in candidates if other != header and other in (*numeric, *named)]:
             table.notice(f"read column {header} and ignored {listing(ignored)} (see {self._setting})")
         return header
 

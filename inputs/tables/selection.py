@@ -36,12 +36,8 @@ def select_rows(table: Table) -> Table:
 
 def selected_by(table: Table) -> list[Header]:
     """The columns that `where` and `without` name."""
-    names = [*table.options.where, *table.options.without]
-    return [header for name in names for header in table.named(name) or _at(table, name)]
-
-
-def _at(table: Table, number: str) -> list[Header]:
-    return [header for header in table.headers if str(header.position + 1) == number]
+    options = table.options
+    return [table.find(name, options.setting("where")) for name in (*options.where, *options.without)]
 
 
 def _matching(table: Table, key: str, name: str, wanted: list[str]) -> np.ndarray:
@@ -80,7 +76,7 @@ def split_series(table: Table, times: Ints | None, time_columns: Collection[Head
     """The rows of each series that is to be added up. Series that no setting has chosen are refused."""
     chosen = selected_by(table)
     if times is None:
-        keys = [table.find(name, table.options.setting("where")) for name in table.options.where]
+        keys = chosen[: len(table.options.where)]
     else:
         others = [header for header in table.headers if header not in time_columns]
         keys = _key_columns(table, times, sorted(others, key=lambda header: header not in chosen))

@@ -22,7 +22,6 @@ from .timing import (
     calendar_columns,
     header_marks,
     header_offset,
-    only_time_column,
     start_columns,
     with_ends,
     with_header_offset,
@@ -101,12 +100,14 @@ def _from_stamps(table: Table, options: SeriesOptions, found: list[Header]) -> T
     starts = start_columns(found)
     universal = [header for header in starts if header_offset(header) == 0]
     paired = len(starts) == 2 and len(universal) == 1
-    header = only_time_column(table, [other for other in starts if not paired or other not in universal])
+    header = table.only(
+        [other for other in starts if not paired or other not in universal], "the time", "time_column"
+    )
     clock, offsets, ends = read_stamps(table, header, options.date_order)
     if paired and offsets is None:
         offsets = clock - read_stamps(table, universal[0], options.date_order).seconds
         if np.abs(offsets).max() > 14 * HOUR or np.ptp(offsets) > 2 * HOUR:
-            only_time_column(table, starts)
+            table.only(starts, "the time", "time_column")
     marks = options.time_marks or header_marks(header)
     to_24 = any(split_stamp(cell)[1].startswith("24:") for cell in table.cells(header, 300))
     if marks is None and (header.name in _END_NAMES or to_24) and (clock % DAY).any():

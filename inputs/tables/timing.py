@@ -12,7 +12,7 @@ from .columns import Table
 from .dates import (
     times_of_day,
 )
-from .headers import Header, listing
+from .headers import Header
 from .rows import DAY, HOUR
 
 Marks = Literal["start", "end"] | None
@@ -146,15 +146,9 @@ def start_columns(found: list[Header]) -> list[Header]:
     return [header for header in found if header_marks(header) == "start"] or found
 
 
-def only_time_column(table: Table, found: list[Header]) -> Header:
-    """The one of `found`, or a refusal that names the setting."""
-    if len(found) > 1:
-        advice = table.advice("time_column", table.key(found[0]))
-        raise table.error(f"the columns {listing(found)} could each be the time. Set {advice}, or another")
-    return found[0]
-
-
 def time_of_day_column(table: Table, chosen: Header | None) -> Header | None:
     """The column of times without a date, if there is one."""
     found = [header for header in table.headers if table.types[header] == "time"]
-    return chosen if chosen in found else only_time_column(table, start_columns(found)) if found else None
+    if chosen in found or not found:
+        return chosen if found else None
+    return table.only(start_columns(found), "the time", "time_column")

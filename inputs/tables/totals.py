@@ -47,6 +47,10 @@ def _totals(table: Table, amounts: Floats, name: Header | None, noun: str) -> np
         sure = _SURELY_TOTAL.search(labels[row]) or any(map(_ENDS_AS_TOTAL.search, cells))
         fewest[row] = 1 if sure else 2
     totals = _labelled_sums(amounts, fewest)
+    if totals.any():
+        # Among other totals, one may also cover the single row since the last.
+        lone = [row for row in fewest if row - 1 not in fewest and (row == 1 or row - 2 in fewest)]
+        totals = _labelled_sums(amounts, fewest | dict.fromkeys(lone, 1))
     unlabelled = _block_sums(amounts) & ~totals
     if unlabelled.any():
         # Stores of one duration often add up by chance. Several sums, or a grand total without them, do not.

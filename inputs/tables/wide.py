@@ -75,8 +75,9 @@ def _slots(table: Table) -> tuple[str, dict[Header, str]]:
     """The columns that divide a day, each with the cell that stands for it, and a header for those cells."""
     times = {header: _bare(header) for header in table.headers if parse_time(split_range(_bare(header))[0])}
     if len(times) >= _SLOTS_A_DAY[0]:
-        last = next(reversed(times))
-        if (time := parse_time(times[last])) and time.seconds == 0:
+        # Times that run from 00:30 to 00:00 are ends.
+        first, *_, last = times
+        if not times[last].strip("0:") and re.match(r"0?[01]:", times[first]):
             times[last] = "24:00"
         return "time", times
     counts = {header: match[1] for header in table.headers if (match := _SLOT.fullmatch(_bare(header)))}

@@ -163,3 +163,9 @@ def test_a_number_is_a_header_before_it_is_a_place(demand, caplog):
     assert demand(content, column=2) == [20, 20]
     assert demand(content, column=4) == [30, 30]
     assert "no header is '4', so it means column 4, '3'" in caplog.text
+
+
+def test_a_forecast_is_never_read_for_the_demand_in_silence(demand, caplog):
+    assert demand("Demand (MW),Demand forecast (MW)\n,5\n") == [5]
+    assert "read column 'Demand forecast (MW)' and ignored 'Demand (MW)'" in caplog.text
+    assert demand("Demand forecast,Exports\n5,1\n") == [5]

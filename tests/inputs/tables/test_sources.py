@@ -244,3 +244,20 @@ def test_aemo_rows_go_from_half_an_hour_to_five_minutes(series):
     assert read.at_steps(1.0).values[-3:] == pytest.approx(
         [(rows[-2].load + rows[-1].load) / 2, 105.5, 117.5]
     )
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "Datum;Uhrzeit;Gesamt[MWh]\n13.01.2019;00:00;41.101\n13.01.2019;01:00;40.952",
+        "Date;Time of day;Total[MWh]\nJan 13, 2019;12:00 AM;41,101\nJan 13, 2019;1:00 AM;40,952",
+    ],
+)
+def test_smards_whole_numbers_keep_their_thousands(demand, caplog, content):
+    assert demand(content) == [41101, 40952]
+    assert "see demand.decimal" in caplog.text
+
+
+def test_one_day_from_ercot_is_offered_the_american_order_of_dates(advised):
+    day = [row for row in year(CHICAGO) if (row.start.month, row.start.day) == (3, 12)]
+    check(advised("\n".join(ercot_archive(day))), day)

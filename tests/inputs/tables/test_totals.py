@@ -16,6 +16,7 @@ A, B, C, D = "A,50,200", "B,20,20", "C,10,10", "D,5,40"
         [A, B, "Subtotal North,70,220", C, D, "Subtotal South,15,50", "Grand total,85,270"],
         [A, B, "North total,70,220", C, D, "South total,15,50", "All sites,85,270"],
         [A, "Subtotal,50,200", B, C, D, "Total of the rest,35,70"],
+        [A, "Total North,50,200", B, C, D, "Total South,35,70", "All,85,270"],
         [A, B, C, D, "Total (last two),15,50"],
         ["Total,85,270", "Total North,70,220", A, B, "Total South,15,50", C, D],
         [A, B, "North,70,220", C, D, "South,15,50"],

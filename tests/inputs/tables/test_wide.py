@@ -66,11 +66,9 @@ def years(headers, header, spelling, days=365):
     return "\n".join(["Demand of zone X", f"{header},Period,{','.join(headers)}", *rows])
 
 
-@pytest.mark.parametrize("options", [{}, {"column": "*"}, {"kind": SupplyOptions}])
+@pytest.mark.parametrize("options", [{}, {"kind": SupplyOptions}])
 @pytest.mark.parametrize(("header", "spelling"), [("Month,Day", "%m,%d"), ("Date", "%d.%m.")])
 def test_weather_years_follow_one_another_on_their_own_dates(series, header, spelling, options):
-    if options.get("column") and header == "Date":
-        options = {}
     read = series(years(["1995", "1996", "WY1997"], header, spelling), **options)
     assert read.values.tolist() == [
         1000 * place + day for place in range(3) for day in range(365) for _ in "ab"
@@ -88,6 +86,7 @@ def test_only_a_leap_year_has_a_value_on_29_february(series):
 
 def test_weather_years_can_be_chosen(series):
     content = years(["1995", "1996", "1997"], "Month,Day", "%m,%d")
+    assert len(series(content, column="*").values) == 3 * 730
     assert series(content, column=1996).values[[0, -1]].tolist() == [1000, 1364]
     assert series(content, from_date="1996-01-01").values[[0, -1]].tolist() == [1000, 2364]
 
@@ -95,3 +94,4 @@ def test_weather_years_can_be_chosen(series):
 def test_weather_years_that_are_short_or_far_apart_join_without_dates(history):
     read = history("Hour,1995,2008\n1,1,10\n2,2,20\n")
     assert (read.values.tolist(), read.start) == ([1, 2, 10, 20], None)
+    assert history("1995,1996,1997\n1,10,5\n2,20,6\n").values.tolist() == [1, 2, 10, 20, 5, 6]
