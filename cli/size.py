@@ -1,0 +1,107 @@
+"""`storegym size`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from ..common.digits import plain
+from .options import Changes, Data, Json, ScenarioName, Scheduler, Seed, Stores, Workers, open_scenario
+from .output import print_json, print_table, progress_bar, say
+
+if TYPE_CHECKING:
+    from ..planning.sizing.result import SizedFleet, Sizing
+
+
+def command(
+    scenario: ScenarioName,
+    *,
+    candidates: Annotated[
+        Path, Option(metavar="TABLE", help="The kinds of store that could be built, with their costs.")
+    ],
+    out: Annotated[Path, Option(metavar="DIR", help="The folder for the sized scenario.toml.")],
+    eens: Annotated[
+        float | None, Option(metavar="X", help="The target: mean energy unserved in an episode.")
+    ] = None,
+    lole: Annotated[
+        float | None, Option(metavar="H", help="The target: mean hours of lost load in an episode.")
+    ] = None,
+    policy: Annotated[
+        list[str] | None,
+        Option(metavar="P", help="What operates the stores, or foresight. Default: learned-general."),
+    ] = None,
+    replace: Annotated[bool, Option("--replace", help="Leave the scenario's own stores out.")] = False,
+    curve: Annotated[bool, Option("--curve", help="Also draw cost against target, in curve.png.")] = False,
+    seed: Seed = 0,
+    data: Data = None,
+    stores: Stores = None,
+    changes: Changes = None,
+    workers: Workers = 1,
+    scheduler: Scheduler = None,
+    as_json: Json = False,
+) -> None:
+    """Find the cheapest new stores that meet a target of risk.
+
+    Also gives the fleet that foresight would build, and the risk that this fleet really has.
+    """
+    from ..common.errors import InputError
+    from ..common.files import guard_outputs
+    from ..inputs.candidates import read_candidates
+    from ..planning.sizing.cheapest import check_target, size
+    from ..planning.sizing.folder import SCENARIO, check_folder, earlier_files, save
+    from ..planning.sizing.operators import DEFAULT_POLICY, operator_for
+
+    check_target(eens, lole)
+    # `evaluate` takes several, so a second one here must not replace the first in silence.
+    name, *others = policy or [DEFAULT_POLICY]
+    if others:
+        raise InputError("size takes one --policy. Run it for each, with another --out")
+    with guard_outputs({f"--out (for {path.name})": path for path in [out / SCENARIO, *earlier_files(out)]}):
+        loaded = open_scenario(scenario, data, stores, changes)
+        table, operator = read_candidates(candidates, loaded.power_unit), operator_for(name, loaded)
+    check_folder(out, loaded, operator.is_tunable, curve)
+    with progress_bar() as progress:
+        options = {"curve": curve, "seed": seed, "workers": workers, "scheduler": scheduler}
+        sizing = size(loaded, table, eens, lole, operator, replace, progress=progress, **options)
+    written = save(sizing, out)
+    if as_json:
+        print_json(sizing.as_json())
+    else:
+        _report(sizing)
+        say(f"Wrote {', '.join(map(str, written))}.")
+
+
+def _report(sizing: "Sizing") -> None:
+    from ..benchmark.metrics import Estimate
+    from ..planning.sizing.result import money_scale
+
+    scenario, foresight = sizing.scenario, sizing.foresight
+    scale, money = money_scale(sizing.cost, sizing.currency)
+    power, energy = scenario.power_unit, scenario.energy_unit
+
+    def show(fleet: "SizedFleet") -> None:
+        header = ["", f"energy, {energy}", f"power, {power}", f"charge, {power}", "starts at"]
+        rows = [
+            [name, *(plain(size, 4) for size in sizes), f"{start:.0%}", plain(cost / scale, 4)]
+            if sizes[0]
+            else [name, "not built", "", "", "", "0"]
+            for name, *sizes, _, start, cost in fleet.stores
+        ]
+        print_table([*header, f"cost, {money}" if money else "cost"], rows)
+        say(f"Cost: {Estimate(fleet.cost / scale, fleet.cost_se and fleet.cost_se / scale, money)}")
+        say(f"Under {sizing.policy}{', in-sample' * sizing.in_sample}: EENS {fleet.eens}, LOLE {fleet.lole}")
+        say()
+
+    target = f"{sizing.metric.upper()} of at most {plain(sizing.target)} {sizing.risk_unit}"
+    say(f"{scenario.name} under {sizing.policy}: {target} in an episode of {scenario.horizon_hours:g} h")
+    say()
+    show(sizing)
+    if foresight:
+        say("The fleet that foresight would build for the same target:")
+        show(foresight)
+        more = f", or {sizing.cost / foresight.cost - 1:.1%} more" if foresight.cost else ""
+        price = f"{plain((sizing.cost - foresight.cost) / scale, 3)} {money}".strip()
+        say(f"The price of not knowing the future: {price}{more}.")
+        say()
+    for note in sizing.notes:
+        say(note)

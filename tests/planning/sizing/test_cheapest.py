@@ -1,0 +1,176 @@
+import itertools
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.optimize import brentq
+
+from storegym import Fleet, InputError, evaluate, load_scenario, make_policy
+from storegym.planning.sizing import cheapest, judge, operators
+from storegym.planning.sizing.cheapest import size
+
+RULE = "ggddf-ggcdf"
+STORE = {"name": "store", "efficiency": 0.8, "energy": 100, "power": 200}
+BATTERY = {"name": "battery", "efficiency": 0.9, "energy": 20, "power": 30, "duration": 2}
+GAS = {"name": "gas", "efficiency": 0.5, "energy": 1, "power": 110}
+EVENING = [-500] * 6 + [100] * 4
+
+
+def sizes(store):
+    return store.energy_capacity, store.discharge_power, store.charge_power
+
+
+def last_fractions(scenario, policy, episodes):
+    outcome = make_policy(policy, scenario).play(scenario.episodes("test", 0, range(episodes)), record=True)
+    return outcome.reports[:, -1, -len(scenario.fleet) :].mean(axis=0) / scenario.fleet.energy_capacity
+
+
+@pytest.mark.parametrize("policy", [RULE, "learned-general", "foresight", "foresight-no-cross"])
+def test_one_store_matches_the_hand_calculation(policy, table, history):
+    """It must serve 360 of the 400 MWh, at 90 MW. It ends empty, so it starts empty."""
+    found = size(history(EVENING), table(STORE), eens=40, policy=policy, replace=True)
+    [store] = found.stores
+    assert sizes(store) == pytest.approx((360, 90, 90), rel=1e-4)
+    assert found.cost == store.cost == pytest.approx(360 * 100 + 90 * 200, rel=1e-4)
+    assert (store.initial_fraction, found.eens.mean) == pytest.approx((0, 40), abs=1e-3)
+    assert found.in_sample and "In-sample" in found.notes[0]
+
+
+@pytest.mark.parametrize("policy", [RULE, "foresight"])
+def test_a_target_of_hours_needs_full_power_in_the_hours_that_are_served(policy, table, history):
+    found = size(history(EVENING), table(STORE), lole=1, policy=policy, replace=True)
+    assert sizes(found.stores[0]) == pytest.approx((300, 100, 100), rel=5e-3)
+    assert found.lole.mean == 1
+
+
+@pytest.mark.parametrize("policy", [RULE, "foresight"])
+def test_a_store_that_starts_full_must_pay_for_the_power_to_refill(policy, table, history):
+    """The shortfall comes first. Putting 400 MWh back in two hours at η = 0.8 takes 250 MW."""
+    deep = STORE | {"energy": 0.01, "charge": 50}
+    found = size(history([100] * 4 + [-500] * 2), table(deep), eens=0, policy=policy, replace=True)
+    [store] = found.stores
+    assert (store.discharge_power, store.charge_power) == pytest.approx((100, 250), rel=5e-3)
+    assert store.initial_fraction * store.energy_capacity >= 400 * (1 - 1e-6)
+
+
+@pytest.mark.parametrize("policy", [RULE, "foresight"])
+def test_a_leak_takes_a_larger_store(policy, table, history):
+    """A tenth is lost after the step that fills it and after the idle one, so 81 MWh need 100."""
+    leaking = STORE | {"leak": 0.1, "charge": 0.001}
+    found = size(history([-500, 0, 81]), table(leaking), eens=0, policy=policy, replace=True)
+    assert sizes(found.stores[0])[:2] == pytest.approx((100, 81), rel=2e-3)
+
+
+@pytest.mark.parametrize("policy", [RULE, "foresight"])
+@pytest.mark.parametrize(
+    ("demand", "limit", "cause"),
+    [
+        (EVENING, {"max_power": 70}, "is 120 MWh an episode. A cap binds on 'store'"),
+        ([100] * 4 + [-100] * 2, {}, "is 240 MWh an episode. There is too little surplus"),
+        ([100] * 4, {}, "is 400 MWh an episode"),
+    ],
+)
+def test_a_target_out_of_reach_is_refused_with_the_least_risk(policy, demand, limit, cause, table, history):
+    with pytest.raises(InputError, match=cause):
+        size(history(demand), table(STORE | limit), eens=40, policy=policy, replace=True)
+
+
+@pytest.mark.parametrize("policy", ["learned-general", "foresight"])
+@pytest.mark.parametrize(("replacing", "target", "risk"), [(False, 150, 100), (True, 400, 400)])
+def test_a_target_that_is_met_builds_nothing(policy, replacing, target, risk, table, history):
+    found = size(history(EVENING, Fleet(300, 100)), table(STORE), target, policy=policy, replace=replacing)
+    assert found.stores[0][1:] == (0, 0, 0, 0.8, 0, 0) and found.cost == 0 and found.foresight is None
+    assert "already met" in found.notes[0]
+    assert found.eens.mean == pytest.approx(risk) == evaluate(found.scenario, RULE).eens.mean
+
+
+def test_a_dearer_twin_is_not_built_and_nothing_free_is_built_to_excess(table, history):
+    free = STORE | {"energy": 0}
+    found = size(history(EVENING), table(free, STORE | {"name": "twin"}), 40, policy=RULE, replace=True)
+    assert sizes(found.stores[0]) == pytest.approx((360, 90, 90), rel=5e-3)
+    assert sizes(found.stores[1]) == (0, 0, 0) and found.scenario.fleet.names == ("store",)
+
+
+def test_own_stores_and_their_groups_stay_and_a_name_that_is_taken_is_changed(table, history):
+    own = Fleet([40, 80], [10, 20], names=["store", "other"], initial_fraction=0.25)
+    found = size(history(EVENING, own, groups=1), table(STORE), 40, policy=RULE)
+    system = found.scenario
+    assert found.stores[0].name == "store" and system.fleet.names == ("store", "other", "store (new)")
+    assert system.grouping.labels.tolist() == [0, 0, 1]
+    assert system.fleet.initial_fraction[:2].tolist() == [0.25, 0.25]
+    assert sizes(found.stores[0]) == pytest.approx((240, 60, 60), rel=5e-3)
+
+
+def test_the_cost_under_the_papers_rule_is_within_3_percent_of_a_brute_force_search(table, history, weather):
+    scenario, target = history(weather(12, 32)), 30
+    episodes = scenario.episodes("test", 0, range(12))
+
+    start = np.ones(2)
+
+    def excess(scale, shape):
+        battery, power, energy = scale * shape
+        nonlocal start
+        for _ in range(100):
+            fleet = Fleet(
+                [2 * battery, energy], [battery, power], efficiency=[0.9, 0.5], initial_fraction=start
+            )
+            system = replace(scenario, fleet=fleet)
+            outcome = make_policy(RULE, system).play(episodes._replace(scenario=system))
+            start, before = np.minimum(outcome.levels.mean(axis=0) / fleet.energy_capacity, 1), start
+            if abs(start - before).max() < 2e-3:
+                break
+        return outcome.unserved.mean() - target
+
+    costs = []
+    for share, hours in itertools.product([1e-3, 0.25, 0.5, 0.75], [4, 7, 11, 18]):
+        shape = np.array([share, 1 - share, (1 - share) * hours])
+        costs.append(brentq(excess, 30, 300, (shape,), rtol=2e-3) * shape @ [70, 110, 1])
+    found = size(scenario, table(BATTERY, GAS), target, policy=RULE, replace=True)
+    assert 0.95 * min(costs) < found.cost < 1.01 * min(costs)
+    assert evaluate(found.scenario, RULE).eens.mean == pytest.approx(target, rel=1e-4)
+    assert last_fractions(found.scenario, RULE, 12) == pytest.approx(
+        found.scenario.fleet.initial_fraction, abs=1e-4
+    )
+    assert found.foresight.cost < found.cost and found.foresight.eens.mean > target
+
+
+@pytest.mark.parametrize(("metric", "target"), [("eens", 12.0), ("lole", 0.5)])
+def test_the_target_holds_on_fresh_episodes(metric, target, table, monkeypatch):
+    monkeypatch.setattr(cheapest, "_compared", lambda study: None)  # which would take most of the time
+    scenario = replace(load_scenario("two-store"), horizon_hours=24)
+    found = size(scenario, table(BATTERY, GAS), policy=RULE, replace=True, **{metric: target})
+    fresh = getattr(evaluate(found.scenario, RULE, 100_000, seed=5), metric)
+    assert fresh.mean == pytest.approx(target, abs=0.05 * target + 2 * fresh.se)
+    reported = getattr(found, metric)
+    assert reported.mean == pytest.approx(fresh.mean, abs=3 * np.hypot(fresh.se, reported.se))
+    assert last_fractions(found.scenario, RULE, 10_000) == pytest.approx(
+        found.scenario.fleet.initial_fraction, abs=0.02
+    )
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ({}, "give one target"),
+        ({"eens": 1, "lole": 1}, "give one target"),
+        ({"eens": -1}, "0 or more"),
+        ({"lole": float("nan")}, "finite"),
+        ({"eens": 0, "curve": True}, "above 0"),
+        ({"eens": 1, "policy": "learned"}, "can operate any fleet"),
+        ({"eens": 1, "policy": "threshold"}, "can operate any fleet"),
+        ({"eens": 1, "policy": lambda observations: observations}, "can operate any fleet"),
+        ({"eens": 1, "policy": "forsight"}, "Did you mean 'foresight'"),
+    ],
+)
+def test_wrong_arguments_are_refused(arguments, cause, table):
+    with pytest.raises(InputError, match=cause):
+        size("two-store", table(STORE), **arguments)
+
+
+def test_the_result_does_not_depend_on_the_number_of_workers(table, history, weather, monkeypatch):
+    monkeypatch.setattr(judge, "_TASK_STEPS", 32)
+    monkeypatch.setattr(judge, "_TASK_EPISODES", 2)
+    monkeypatch.setattr(operators, "_RULE", operators._RULE._replace(polished_steps=0, rounds=3))
+    scenario = history(weather(5, 16))
+    one, two = (size(scenario, table(GAS), 20, policy=RULE, replace=True, workers=n) for n in (1, 2))
+    assert one.cost > 0 and one.as_json() == two.as_json()
