@@ -75,7 +75,7 @@ def command(
     Example: storegym train two-store --control cross --out runs/mine
     """
     from ..agents.settings import draws_systems
-    from ..benchmark.runs.folder import guard_inputs, plan_runs, read_settings
+    from ..benchmark.runs.plan import guard_inputs, plan_runs, read_settings
     from ..benchmark.runs.run import conclude, train
     from ..common.limits import EPISODES
     from ..common.workers import open_pool

@@ -13,7 +13,13 @@ FILE = Path(__file__).parent.parent / "weights" / f"{NAME}.safetensors"
 
 
 def general_policy(scenario: Scenario) -> GeneralPolicy:
-    """`learned-general`, set up for this scenario."""
+    """`learned-general`, set up for this scenario.
+
+    Example:
+        >>> import storegym
+        >>> general_policy(storegym.load_scenario("two-store"))
+        <policy 'learned-general' in 'cross' control>
+    """
     policy = load_policy(FILE, scenario, NAME)
     assert isinstance(policy, GeneralPolicy)
     policy.name = NAME
