@@ -97,4 +97,5 @@ def _verdict(contrast: "Contrast") -> str:
     if change.interval and change.interval[0] <= 0 <= change.interval[1]:
         return "These episodes cannot tell which has the lower EENS."
     size = change.mapped(1 if change.mean > 0 else -1)
-    return f"{'A' if change.mean > 0 else 'B'} has the lower EENS, by {size.text()} {size.unit}."
+    doubt = " in these episodes" if change.note else ""
+    return f"{'A' if change.mean > 0 else 'B'} has the lower EENS{doubt}, by {size.text()} {size.unit}."

@@ -31,7 +31,7 @@ def mark_time(axes: Axes, episode: Episode, steps: range, remark: str = "") -> N
         times, spec = episode.times[steps.start : steps.stop], axes.get_subplotspec()
         inches = axes.figure.bbox.width / axes.figure.dpi / (spec.get_gridspec().ncols if spec else 1)
         unit, places = _round_times(times, inches / _INCHES_A_TICK)
-        labels = [_tick(times[place].item(), unit, episode.is_dated) for place in places]
+        labels = [_tick(time, unit, episode.is_dated) for time in times[places].tolist()]
         axes.set_xticks((steps.start + places) * hours, labels)
         words = " to ".join(dict.fromkeys(_day(times[end].item(), episode.is_dated) for end in (0, -1)))
     axes.set_xlabel(f"{words} ({remark})" if remark else words)

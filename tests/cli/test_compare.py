@@ -40,7 +40,9 @@ def test_every_metric_changes_as_worked_by_hand(cli, write):
         | {"normalised_eens": None}
     )
     out = cli("compare", "example-2.1", firm, "--policy", "none").out
-    assert "B has the lower EENS, by 550 MWh" in out and re.search(r"EENS +MWh +1,000 +450 +-550", out)
+    assert "B has the lower EENS in these episodes, by 550 MWh" in out and re.search(
+        r"EENS +MWh +1,000 +450 +-550", out
+    )
 
 
 @pytest.mark.parametrize(
