@@ -11,8 +11,9 @@ from hypothesis import strategies as st
 
 from storegym.common.errors import InputError
 from storegym.inputs.tables.fleet import read_stores
+from storegym.inputs.tables.generators import read_units
 from storegym.inputs.tables.history import read_series
-from storegym.inputs.tables.options import DemandOptions, FleetOptions
+from storegym.inputs.tables.options import DemandOptions, FleetOptions, UnitsOptions
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -31,6 +32,14 @@ TABLES = [
     "Month,Day,Hour,Demand|12,31,23,1|1,1,0,2|1,1,1,3",
     "Step,Demand|1,1|2,2|3,3",
     "demand|1|2|3",
+    "Time,Zone,MW|2024-02-28,A,1|2024-02-28,B,2|2024-03-01,A,3|2024-03-01,B,-9999|2024-03-02,A,5",
+    "From,To,Load,Wind|2024-03-31 01:00,2024-03-31 03:00,1,|2024-03-31 03:00,2024-03-31 04:00,2,1",
+    "Hour ending,MW|2024-11-03 01:00,1|2024-11-03 02:00,2|2024-11-03 02:00 DST,3|2024-11-03 03:00,4",
+    "Time,MW|2024-01-13 00:00 - 01:00,1|2024-01-13 01:00 - 02:00,|2024-01-13 02:00 - 03:00,3",
+    "Day,Hour,1995,1996|1,1,1,2|1,2,3,4",
+    "Date," + ",".join(map(str, range(1, 25))) + "|2024-01-13" + ",5" * 24,
+    "name,p_nom,max_hours,p_min_pu,Eff_Up,Min SoC,Daily loss|A,1,2,-1,0.9,0.1,0|Total,1,2,0,0,0,0.5",
+    "Name,Count,MW,FOR,MTTF,MTTR|A,1,5,0.1,90,10|B,2,7,0,0,0",
 ]
 AWKWARD = [
     "",
@@ -65,7 +74,11 @@ cells |= st.sampled_from(AWKWARD) | st.text(max_size=6)
 demand_options = st.just(DemandOptions()) | st.builds(
     DemandOptions,
     decimal=st.sampled_from([None, ".", ","]),
-    column=st.sampled_from([None, "2", {"2": 1e15, "1": -1.0}]),
+    column=st.sampled_from([None, "2", "*", {"2": 1e15, "1": -1.0}]),
+    where=st.sampled_from([{}, {}, {"2": ["A", "B"]}, {"1": "*"}]),
+    fill_hours=st.sampled_from([0, 30]),
+    time_marks=st.sampled_from([None, "end"]),
+    to_date=st.sampled_from([None, None, "2024-03-01"]),
     time_column=st.sampled_from([None, "none", "1", "2"]),
     date_order=st.sampled_from([None, "dmy", "ymd"]),
     timezone=st.sampled_from([None, "Europe/London", "America/Sao_Paulo"]),
@@ -92,6 +105,7 @@ def check(path, content, options=None, renewables=None):
     path.write_bytes(content)
     for read in (
         lambda: read_stores(path, "MW", FleetOptions()).fleet.energy_capacity,
+        lambda: np.ravel(read_units(path, "MW", UnitsOptions())[1:]),
         lambda: read_series([path], options or DemandOptions(), "MW", 1.0, renewables).at_steps(1.0).values,
     ):
         try:
