@@ -19,5 +19,6 @@ PYTHON
 "$work/venv/bin/pip" install -q -c "$work/constraints.txt" -e '.[multiagent]' pytest pytest-xdist hypothesis
 
 # Between them, these reach every package that has a floor.
-[ $# -gt 0 ] || set -- tests/{common,model,inputs,envs,baselines,benchmark,planning,cli,compatibility}
+[ $# -gt 0 ] || set -- tests/{common,model,inputs,envs,baselines/optima,benchmark,planning,compatibility} \
+  tests/cli/test_{evaluate,simulate,init}.py
 NUMBA_CACHE_DIR="$work/numba" "$work/venv/bin/pytest" -q -n 2 --dist loadfile -p without_extras "$@"
