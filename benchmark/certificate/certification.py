@@ -181,7 +181,7 @@ def policy_to_certify(policy: Any, scenario: Scenario, control: str | None) -> P
     if policy is None:
         policy = GUIDE if has_weights(GUIDE, scenario) else GENERAL
     made = policy_for(policy, scenario, control)
-    if made.sees_future:
+    if made.sees_future or getattr(policy, "sees_future", False):
         raise InputError(
             f"{made.name} sees the future, and the bound holds only for policies that do not. Give another."
         )
@@ -264,7 +264,10 @@ def _choose(job: Job, pool: Pool, progress: Progress) -> tuple[Offer | None, str
     if job.out and fitted and np.argmin(left[: len(own)]) == len(own) - 1:
         write_file(job.out, encode_penalty(fitted, scenario, job.policy.name, minutes))
     if not min(left) < slack:
-        return None, "The bound is foresight: no penalty raised it on validation episodes."
+        return (
+            None,
+            "The bound is foresight: no penalty raised it on validation episodes. More minutes may help.",
+        )
     best = offers[np.argmin(left)]
     return best, f"The bound uses {best.source}."
 

@@ -13,7 +13,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...baselines.policy import Policy
-from ...common.arrays import Floats
+from ...common.arrays import Floats, Ints
 from ...common.errors import notice
 from ...common.workers import Pool
 from ...model.scenario import Scenario
@@ -55,7 +55,10 @@ def fit_penalty(
     scenario: Scenario, policy: Policy, minutes: float, seed: int, threads: Pool, progress: Progress
 ) -> Penalty | None:
     """A penalty for this policy's paths, or None if the policy already does as well as foresight."""
-    budget, rng, inner = _Budget(minutes), np.random.default_rng(seed), InnerProblem(scenario)
+    # Compiling comes before the clock starts, or a first run would have no time left.
+    inner, trial = InnerProblem(scenario), play(scenario, policy, "train", seed, range(1))
+    inner.solve(trial.demand, np.zeros_like(trial.levels))
+    budget, rng = _Budget(minutes), np.random.default_rng(seed)
     rounds = _rounds(scenario, policy, seed, rng, budget)
     sample, weights = first = next(rounds)
     slack = float(np.average(inner.slack(sample), weights=weights))
@@ -83,7 +86,7 @@ def fit_penalty(
     return penalty
 
 
-def _levels(inner: InnerProblem, demand: Floats, slopes: Floats, tolerance: float, rows: Floats) -> Floats:
+def _levels(inner: InnerProblem, demand: Floats, slopes: Floats, tolerance: float, rows: Ints) -> Floats:
     return inner.solve(demand[rows], slopes[rows], tolerance).levels
 
 

@@ -158,6 +158,7 @@ def test_workers_change_nothing(monkeypatch):
     ("arguments", "message"),
     [
         ({"policy": "foresight"}, "foresight sees the future"),
+        ({"policy": SimpleNamespace(predict=print, control="greedy", sees_future=True)}, "sees the future"),
         ({"minutes": -1}, "minutes must be a number"),
         ({"minutes": float("nan")}, "minutes must be a number"),
         ({"minutes": "2"}, "minutes must be a number"),
