@@ -64,21 +64,30 @@ def _build(
 ) -> bool:
     from ..benchmark.leaderboard.board import FILE_NAME, open_board
     from ..benchmark.leaderboard.entrant import parse_additions
-    from ..benchmark.leaderboard.page import CHART_NAME, PAGE_NAME, write_page
-    from ..benchmark.leaderboard.plan import plan
-    from ..benchmark.leaderboard.update import update
+    from ..benchmark.leaderboard.page import CHART_NAME, PAGE_NAME, check_replaceable, write_page
+    from ..benchmark.leaderboard.plan import bounds_due, plan
+    from ..benchmark.leaderboard.update import update, update_bounds
+    from ..common.files import guard_outputs
+    from ..common.workers import open_pool
 
-    board = open_board(out, quick)
-    newcomers = parse_additions(additions, control)
+    check_replaceable(out)
+    with guard_outputs({f"--out ({name})": out / name for name in (PAGE_NAME, CHART_NAME)}):
+        board = open_board(out, quick)
+        newcomers = parse_additions(additions, control)
+        matches = plan(out, board, scenarios, newcomers)
+    # Someone who adds an entry does not wait for these.
+    bounds = [] if newcomers else bounds_due(board, scenarios)
     if control is not None and all(entrant.kind != "code" for entrant in newcomers):
         notice(f"--control {control} changes nothing here: it is for an entry that is module:attribute.")
     if board.suite == "quick" and not quick and not additions:
         notice(f"{out} holds a quick board, and stays one. The full suite needs another folder.")
-    matches = plan(out, board, scenarios, newcomers)
     if board.suite == "full" and any(match.entrant.kind == "builtin" for match in matches):
         notice(f"Scoring {len(matches)} entries of the full suite. A stopped run goes on from where it was.")
     with progress_bar() as progress:
         board, failures = update(out, board, matches, workers, scheduler, progress)
+        if bounds:
+            with open_pool(workers, scheduler) as pool:
+                board = update_bounds(out, board, bounds, pool, progress)
     write_page(out, board)
     _print_board(board, [entrant.name for entrant in newcomers])
     say()
@@ -104,6 +113,7 @@ def _print_board(board: "Board", newcomers: list[str]) -> None:
             f"{row.eens.text()} {row.eens.unit}",
             percent(standings.change(row)),
             percent(standings.regret(row)),
+            percent(standings.certified(row), signed=False),
         ]
         for standings in everything
         for row in standings.ranked
@@ -112,7 +122,7 @@ def _print_board(board: "Board", newcomers: list[str]) -> None:
     if places:
         say()
         header = ["entry", "scenario", "rank", "EENS", f"against {BASELINE}", "above optimum or bound"]
-        print_table(header, places, left=(0, 1))
+        print_table([*header, HEADER[-1]], places, left=(0, 1))
     for standings in everything:
         for name, reason in standings.unranked.items():
             if name not in newcomers:
@@ -126,17 +136,21 @@ def _verify(
     out: Path, quick: bool, scenarios: list[str], arguments: list[str], workers: int, scheduler: str | None
 ) -> bool:
     from ..benchmark.leaderboard.board import open_board
-    from ..benchmark.leaderboard.verify import claims, verify
+    from ..benchmark.leaderboard.entrant import EVERYONE
+    from ..benchmark.leaderboard.verify import claims, verify, verify_bounds
     from ..common.workers import open_pool
 
     board = open_board(out, quick)
     matches = claims(out, board, arguments, scenarios)
     with open_pool(workers, scheduler) as pool, progress_bar() as progress:
         verdicts = list(verify(out, board, matches, pool, progress))
+        if EVERYONE in arguments:
+            verdicts += verify_bounds(board, scenarios, pool, progress)
     rows = ([v.scenario, v.name, f"FAILS: {v.fault}" if v.fault else "holds"] for v in verdicts)
     print_table(["scenario", "entry", "verdict"], rows, left=(0, 1, 2))
     held = sum(verdict.fault is None for verdict in verdicts)
     say()
     stored = sum(entry.score is not None for c in board.contests() for entry in board.entries(c).values())
+    stored += sum(board.bound(contest) is not None for contest in board.contests())
     say(f"Scored {len(verdicts)} of the board's {stored} results again, and {held} held.")
     return held == len(verdicts) > 0

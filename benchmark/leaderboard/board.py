@@ -3,7 +3,7 @@
 import json
 import os
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -13,11 +13,13 @@ from ...common.errors import InputError
 from ...common.files import PathLike, write_file
 from ...common.settings import NonNegative, Number, Positive, Settings, validate
 from ...common.text import read_text
+from ...common.version import __version__
 from ..metrics import Estimate
 from .packing import unpack
 from .suite import SUITE_VERSION, SUITES, Contest
 
-FORMAT_VERSION = 1
+# Version 2 adds `bounds`. A board without them is written as 1.
+FORMAT_VERSION = 2
 FILE_NAME = "results.json"
 
 _FILE_BYTES = 64 * 2**20
@@ -76,13 +78,9 @@ class Score(Settings):
     unserved: str
 
 
-class Entry(Settings):
-    """One policy on one scenario: where it came from, what it played, and its score or its failure."""
+class Played(Settings):
+    """The episodes that a result is of, and the storegym that played them."""
 
-    kind: Kind
-    source: str
-    file: str | None = None
-    policy_hash: str | None = None
     version: str
     scenario: str
     scenario_hash: str
@@ -90,6 +88,35 @@ class Entry(Settings):
     split: Literal["test"]
     seed: Annotated[int, Field(ge=0)]
     episodes: Annotated[int, Field(ge=1, le=_MOST_EPISODES)]
+
+    @classmethod
+    def of(cls, contest: Contest, **fields: Any) -> Self:
+        """A result with these further fields, played now in this contest."""
+        scenario = contest.scenario
+        played = {
+            "version": __version__,
+            "scenario": contest.origin,
+            "scenario_hash": scenario.fingerprint,
+            "horizon_hours": scenario.horizon_hours,
+            "split": "test",
+            "seed": contest.seed,
+            "episodes": contest.episodes,
+        }
+        return cls.model_validate(played | fields)
+
+    def played(self, contest: Contest) -> bool:
+        """Whether this is a result on just the episodes that the contest has now."""
+        now = contest.origin, contest.scenario.fingerprint, contest.seed, contest.episodes
+        return (self.scenario, self.scenario_hash, self.seed, self.episodes) == now
+
+
+class Entry(Played):
+    """One policy on one scenario: where it came from, what it played, and its score or its failure."""
+
+    kind: Kind
+    source: str
+    file: str | None = None
+    policy_hash: str | None = None
     score: Score | None = None
     failure: str | None = None
     replay: Replay | None = None
@@ -110,19 +137,35 @@ class Entry(Settings):
         assert self.score
         return unpack(self.score.unserved, self.episodes)
 
-    def played(self, contest: Contest) -> bool:
-        """Whether this is a result on just the episodes that the contest has now."""
-        now = contest.origin, contest.scenario.fingerprint, contest.seed, contest.episodes
-        return (self.scenario, self.scenario_hash, self.seed, self.episodes) == now
+
+class Bound(Played):
+    """A scenario's certified bound, from the penalty and the policy with these hashes."""
+
+    penalty_hash: str
+    policy_hash: str
+    penalised: str
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        try:
+            self.values()
+        except ValueError as error:
+            raise ValueError(f"penalised {error}") from None
+        return self
+
+    def values(self) -> Floats:
+        """The least unserved energy plus penalty in each episode. Their mean is the bound."""
+        return unpack(self.penalised, self.episodes)
 
 
 class Board(Settings):
-    """`results` holds the entries by scenario and then by name."""
+    """`results` holds the entries by scenario and then by name, and `bounds` goes by scenario."""
 
-    format_version: int = FORMAT_VERSION
+    format_version: int = 1
     suite: Literal["full", "quick"]
     suite_version: Annotated[int, Field(ge=1)]
     results: dict[str, dict[str, Entry]]
+    bounds: dict[str, Bound] | None = None
 
     def contests(self) -> list[Contest]:
         """Those of the suite that have an entry."""
@@ -131,6 +174,15 @@ class Board(Settings):
     def entries(self, contest: Contest) -> dict[str, Entry]:
         """A contest's entries by name."""
         return self.results.get(contest.name, {})
+
+    def bound(self, contest: Contest) -> Bound | None:
+        """A contest's certified bound, if one is stored."""
+        return (self.bounds or {}).get(contest.name)
+
+    def with_bound(self, contest: Contest, bound: Bound) -> Self:
+        """A board with this as the contest's certified bound."""
+        bounds = (self.bounds or {}) | {contest.name: bound}
+        return self.model_copy(update={"bounds": bounds, "format_version": FORMAT_VERSION})
 
     def with_entries(self, contest: Contest, entries: dict[str, Entry]) -> Self:
         """A board with these as the contest's entries."""

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -19,6 +20,7 @@ from .suite import SHIPPED
 
 _RULE, _INK = "#a9b1ba", "#1a1a1a"
 _FAMILIES = {"rule": _RULE, "learned": BLUE, "planner": SKY, "added": ORANGE}
+_CERTIFIED: dict[str, Any] = {"color": PINK, "linewidth": 1.5, "label": "certified bound"}
 _MOST_BARS, _OVERVIEW_BARS = 24, 6
 _WORST_PERCENT = 200
 _TAIL_POINTS = 150
@@ -151,6 +153,9 @@ def _draw_bars(axes: Axes, standings: Standings, rows: Sequence[Row]) -> None:
     axes.axvline(0, color=_INK, linewidth=0.8)
     if standings.optimum:
         axes.axvline(floor, color=GREEN, linestyle="--", linewidth=1.5)
+    if standings.certified_bound and standings.baseline and standings.reference.kind == "bound":
+        share = (standings.certified_bound.mean or 0) / standings.baseline.unserved.mean()
+        axes.axvline(100 * (share - 1), **_CERTIFIED)
     axes.set_yticks(places, [label(row.name, 20) for row in rows])
     axes.set(xlim=(left, right), ylim=(max(len(rows), 1) - 0.4, -0.6))
     axes.xaxis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10]))
@@ -162,10 +167,12 @@ def _add_families(figure: Figure, rows: Sequence[Row]) -> None:
     present = {_family(row) for row in rows}
     keys: list[Artist] = [Patch(color=_FAMILIES[name], label=name) for name in _FAMILIES if name in present]
     keys.append(Line2D([], [], color=GREEN, linestyle="--", label="optimum or bound"))
+    if any(line.get_label() == _CERTIFIED["label"] for axes in figure.axes for line in axes.lines):
+        keys.append(Line2D([], [], **_CERTIFIED))
     figure.legend(
         handles=keys,
         loc="outside lower center",
-        ncols=len(keys),
+        ncols=len(keys) if figure.get_figwidth() > 6 or len(keys) < 5 else 3,
         frameon=False,
         fontsize=9,
         handlelength=1.2,

@@ -113,7 +113,10 @@ def file_hash(path: Path | None) -> str | None:
 def _check_shapes(source: str, model: Any, scenario: Scenario) -> None:
     if isinstance(model, Policy):
         model.check_fits(scenario)
-    needed = {"observation_space": len(observation_names(scenario)), "action_space": len(scenario.fleet)}
+    needed = {
+        "observation_space": len(observation_names(scenario)),
+        "action_space": len(scenario.shown_fleet),
+    }
     for space, size in needed.items():
         shape = getattr(getattr(model, space, None), "shape", None)
         if shape not in (None, (size,)):

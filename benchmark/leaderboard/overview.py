@@ -18,6 +18,7 @@ HEADER = (
     f"against {BASELINE}",
     "optimum or bound",
     "above it",
+    "certified distance",
 )
 NOTHING = "–"
 
@@ -34,6 +35,7 @@ class Line(NamedTuple):
     change: str
     optimum: str
     regret: str
+    certified: str
 
 
 def all_standings(board: Board) -> list[Standings]:
@@ -42,11 +44,11 @@ def all_standings(board: Board) -> list[Standings]:
 
 
 def overview_line(standings: Standings) -> Line:
-    """A scenario's best policy, beside the paper's and the reference."""
+    """A scenario's best policy, beside the paper's, the reference and the best possible."""
     contest, optimum = standings.contest, standings.optimum
     start = contest.name, f"{contest.episodes:,} × {contest.scenario.horizon_hours:,g} h"
     if not standings.groups:
-        return Line(*start, *[NOTHING] * 5)
+        return Line(*start, *[NOTHING] * 6)
     best = standings.ranked[0]
     return Line(
         *start,
@@ -55,13 +57,14 @@ def overview_line(standings: Standings) -> Line:
         change=percent(standings.change(best)),
         optimum=f"{optimum.name} ({standings.optimum_word})" if optimum else NOTHING,
         regret=percent(standings.regret(best)),
+        certified=percent(standings.certified(best), signed=False),
     )
 
 
 def overview_markdown(path: PathLike) -> str:
     """The overview of a results.json as a Markdown table, with no newline at its end."""
     lines = [map(_escaped, overview_line(standings)) for standings in all_standings(load_board(path))]
-    rule = ["---", "--:", "---", "--:", "--:", "---", "--:"]
+    rule = ["---", "--:", "---", "--:", "--:", "---", "--:", "--:"]
     return "\n".join(f"| {' | '.join(cells)} |" for cells in (HEADER, rule, *lines))
 
 

@@ -10,14 +10,15 @@ from markupsafe import Markup
 from matplotlib.figure import Figure
 
 from ...agents.registry import POLICIES
-from ...common.errors import printable
-from ...common.files import write_file
+from ...agents.shipped import GENERAL
+from ...common.errors import InputError, printable
+from ...common.files import read_bytes, write_file
 from ...common.version import __version__
 from ..comparison import BASELINE
 from ..plots.episode import narrow_figures
 from ..plots.episode_view import hardest_stretch
 from ..plots.figures import render, save_figure
-from .board import Board
+from .board import FILE_NAME, Board
 from .charts import overview_figure, ranking_figure, tail_figure
 from .hard_episode import replays
 from .overview import HEADER, NOTHING, all_standings, leaders_ties, overview_line, percent
@@ -25,6 +26,7 @@ from .standings import Standings
 
 PAGE_NAME, CHART_NAME = "index.html", "overview.png"
 
+_TITLE = b"<title>storegym leaderboard</title>"
 _TIME_UNITS = (("s", 1.0), ("ms", 1e-3), ("µs", 1e-6), ("ns", 1e-9))
 
 
@@ -61,11 +63,22 @@ def write_page(folder: Path, board: Board) -> None:
         sections=[_section(standings) for standings in everything],
         descriptions={name: entry.description for name, entry in POLICIES.items()},
         baseline=BASELINE,
+        general=GENERAL,
         nothing=NOTHING,
         version=__version__,
     )
     write_file(folder / PAGE_NAME, page + "\n")
     save_figure(overview_figure(everything), folder / CHART_NAME)
+
+
+def check_replaceable(folder: Path) -> None:
+    """Refuse a folder in which the page or the chart would replace a file that no board wrote."""
+    page, chart = folder / PAGE_NAME, folder / CHART_NAME
+    if page.is_file() and _TITLE not in read_bytes(page):
+        raise InputError(f"{page}: is not a leaderboard's page. Move it, or use another folder.")
+    is_board = page.is_file() or (folder / FILE_NAME).is_file()
+    if chart.is_file() and not (is_board and b"Matplotlib" in read_bytes(chart)):
+        raise InputError(f"{chart}: is not a leaderboard's chart. Move it, or use another folder.")
 
 
 def duration(seconds: float) -> str:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from ...common.errors import InputError, notice
 from ...common.version import __version__
 from .board import Board, Entry
+from .bounds import is_due
 from .entrant import Entrant, builtin, file_hash, from_file, stored_file
 from .standings import outdated
 from .suite import SUITES, Contest, select
@@ -34,6 +35,13 @@ def plan(folder: Path, board: Board, scenarios: Sequence[str], newcomers: Sequen
             if entry.kind != "builtin" and name not in replaced:
                 theirs += [Match(contest, again) for again in _changed(folder, contest, name, entry)]
     return [*ours, *theirs, *(match for match in added if not _is_done(board, match))]
+
+
+def bounds_due(board: Board, scenarios: Sequence[str]) -> list[Contest]:
+    """The contests whose certified bound a run has to compute."""
+    return [
+        contest for contest in select(board.suite, scenarios) or SUITES[board.suite] if is_due(board, contest)
+    ]
 
 
 def _contests_for(entrant: Entrant, named: list[Contest], board: Board) -> list[Contest]:

@@ -6,7 +6,6 @@ from pathlib import Path
 
 from ...baselines.policy import Policy
 from ...common.errors import InputError, printable
-from ...common.version import __version__
 from ...common.workers import Pool
 from ..evaluation import Progress, chunks, score
 from .board import Entry, Score, Summary
@@ -34,21 +33,13 @@ def play_entry(
         if entrant.kind == "builtin":
             raise
         outcome = {"failure": printable(str(error).removeprefix(f"{entrant.name}: "))[:_LONGEST_FAILURE]}
-    return Entry.model_validate(
-        {
-            "kind": entrant.kind,
-            "source": printable(entrant.source),
-            "file": entrant.file and _relative(entrant.file, folder),
-            "policy_hash": entrant.policy_hash,
-            "version": __version__,
-            "scenario": contest.origin,
-            "scenario_hash": scenario.fingerprint,
-            "horizon_hours": scenario.horizon_hours,
-            "split": "test",
-            "seed": contest.seed,
-            "episodes": contest.episodes,
-            **outcome,
-        }
+    return Entry.of(
+        contest,
+        kind=entrant.kind,
+        source=printable(entrant.source),
+        file=entrant.file and _relative(entrant.file, folder),
+        policy_hash=entrant.policy_hash,
+        **outcome,
     )
 
 

@@ -6,8 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from ...common.arrays import Floats
+from ..certificate.certification import percent_above
 from ..comparison import BASELINE
-from ..metrics import Estimate, Paired, mean_of
+from ..metrics import Estimate, Paired, amount_of, mean_of
 from ..reference import Reference, reference_for
 from .board import Board, Entry, Score
 from .entrant import builtin
@@ -29,7 +30,7 @@ class Row(Paired):
     @cached_property
     def eens(self) -> Estimate:
         """From the episodes, never from the stored summary."""
-        return mean_of(self.unserved, self.score.eens.unit)
+        return amount_of(self.unserved, self.score.eens.unit)
 
     @property
     def policy(self) -> str:
@@ -50,6 +51,7 @@ class Standings:
     bounds: list[Row]
     unranked: dict[str, str]  # why each failed or outdated entry has no rank
     missing: list[str]  # our policies that are yet to be scored
+    penalised: Floats | None  # the certified bound's episodes, if the board holds them
 
     @property
     def ranked(self) -> list[Row]:
@@ -93,6 +95,23 @@ class Standings:
         """The percentage of the way from the paper's policy down to the reference."""
         return self.baseline and self.optimum and row.gap_closed(self.baseline, self.optimum)
 
+    @property
+    def certified_bound(self) -> Estimate | None:
+        """The stored lower bound on the EENS of every policy that does not see the future."""
+        return None if self.penalised is None else mean_of(self.penalised, self.contest.scenario.energy_unit)
+
+    def certified(self, row: Row) -> Estimate | None:
+        """The most that EENS can be above the best possible, in percent.
+
+        It is the distance from a proved optimum, or else from the certified bound, or else from `foresight`.
+        """
+        if self.reference.kind == "theorem":
+            return self.regret(row)
+        if self.penalised is not None:
+            return percent_above(row.unserved, self.penalised, self.contest.scenario)
+        foresight = self._row("foresight")
+        return foresight and row.regret(foresight)
+
     def _row(self, name: str) -> Row | None:
         return next((row for row in (*self.ranked, *self.bounds) if row.name == name), None)
 
@@ -116,7 +135,9 @@ def standings_of(board: Board, contest: Contest) -> Standings:
             groups.append([row])
     bounds = [row for row in rows if row.score.sees_future]
     missing = [name for name in contest.policies() if name not in board.entries(contest)]
-    return Standings(contest, reference_for(contest.scenario), groups, bounds, unranked, missing)
+    bound = board.bound(contest)
+    penalised = bound.values() if bound and bound.played(contest) else None
+    return Standings(contest, reference_for(contest.scenario), groups, bounds, unranked, missing, penalised)
 
 
 def outdated(name: str, entry: Entry, contest: Contest) -> str | None:

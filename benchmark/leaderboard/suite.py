@@ -3,15 +3,15 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ...agents.shipped import weights_file
+from ...agents.shipped import GENERAL, weights_file
 from ...common.errors import check_choice
 from ...inputs.loader import as_scenario
 from ...model.scenario import Scenario
 from ..comparison import BASELINE
 from ..reference import reference_for
 
-# Goes up with any change to a scenario's version, a seed or an episode count below.
-SUITE_VERSION = 1
+# Goes up with any change to the scenarios, their versions, seeds or episode counts below.
+SUITE_VERSION = 2
 
 _RULES = (
     "value",
@@ -25,7 +25,7 @@ _RULES = (
     "random",
     "none",
 )
-SHIPPED = ("learned", "learned-recharge", "learned-ppo")
+SHIPPED = ("learned", "learned-recharge", "learned-ppo", GENERAL)
 _BOUNDS = ("foresight", "foresight-no-cross")
 
 
@@ -66,6 +66,7 @@ class Contest(NamedTuple):
 
 SUITES = {
     "full": (
+        Contest("theorem1-v0", 5000),
         Contest("theorem5-v0", 5000),
         Contest("two-store-v0", 5000, ("dp", *_BOUNDS)),
         Contest("gb-net-zero-v0", 4000),
@@ -74,6 +75,7 @@ SUITES = {
         Contest("ieee-rts-v0", 5000),
     ),
     "quick": (
+        Contest("theorem1-v0", 200, ("foresight",)),
         Contest("theorem5-v0", 200, ("foresight",)),
         Contest("two-store-v0", 200, ("dp", "foresight")),
         Contest("gb-net-zero-v0", 100, ("foresight",)),

@@ -8,6 +8,7 @@ from ...common.workers import Pool, open_pool
 from ..comparison import BASELINE
 from ..evaluation import Progress
 from .board import Board, Entry, open_board, save_board
+from .bounds import compute_bound
 from .entrant import builtin
 from .hard_episode import record
 from .plan import Match
@@ -54,6 +55,17 @@ def update(
     for contest in board.contests():
         board = _with_leaders_replay(folder, board, contest)
     return board, failures
+
+
+def update_bounds(
+    folder: Path, board: Board, contests: Sequence[Contest], pool: Pool, progress: Progress | None = None
+) -> Board:
+    """The board with these contests' certified bounds."""
+    for contest in contests:
+        bound = compute_bound(contest, pool, progress)
+        board = open_board(folder, board.suite == "quick").with_bound(contest, bound)
+        save_board(folder, board)
+    return board
 
 
 def _store(folder: Path, board: Board, contest: Contest, name: str, entry: Entry) -> Board:

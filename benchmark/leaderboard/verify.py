@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...common.arrays import first_true
+from ...common.arrays import Floats, first_true
 from ...common.errors import InputError, check_choice, notice
 from ...common.workers import Pool
 from ..evaluation import Progress
+from . import bounds
 from .board import Board, Entry
 from .entrant import EVERYONE, Entrant, as_scored, file_hash, from_argument, from_file, stored_file
 from .plan import Match
@@ -74,6 +75,18 @@ def verify(
         yield Check(contest.name, entrant.name, fault)
 
 
+def verify_bounds(
+    board: Board, scenarios: Sequence[str], pool: Pool, progress: Progress | None = None
+) -> Iterator[Check]:
+    """Compute each stored certified bound again, and compare."""
+    for contest in select(board.suite, scenarios) or board.contests():
+        if stored := board.bound(contest):
+            fault = bounds.changed(stored, contest) or _other_episodes(
+                stored.values(), bounds.compute_bound(contest, pool, progress).values()
+            )
+            yield Check(contest.name, bounds.NAME, fault)
+
+
 def _stored_entrant(folder: Path, name: str, entry: Entry, scenario: str, named: bool) -> Entrant | None:
     file = stored_file(folder, entry)
     if entry.kind == "file" and file and file_hash(file):
@@ -91,17 +104,23 @@ def _stored_entrant(folder: Path, name: str, entry: Entry, scenario: str, named:
 def _difference(stored: Entry, fresh: Entry) -> str | None:
     if stored.score is None or fresh.score is None:
         return f"it now fails: {fresh.failure}"
-    was, now, old, new = stored.score, fresh.score, stored.unserved(), fresh.unserved()
+    was, now = stored.score, fresh.score
     if (was.control, was.sees_future, was.eens.unit) != (now.control, now.sees_future, now.eens.unit):
         return "its control, its unit or whether it sees the future is not as stored"
     for what, before, after, rounding in (
         ("EENS", was.eens.mean, now.eens.mean, _MEAN_ROUNDING),
-        ("the mean of the episodes", old.mean(), new.mean(), _MEAN_ROUNDING),
         ("the standard error", was.eens.se or 0, now.eens.se or 0, _EPISODE_ROUNDING),
         ("LOLE", was.lole.mean, now.lole.mean, _LOLE_ROUNDING),
     ):
         if not math.isclose(before, after, rel_tol=rounding, abs_tol=1e-9):
             return f"{what} is stored as {before:.7g} and comes out as {after:.7g}"
-    if (episode := first_true(np.abs(old - new) > _EPISODE_ROUNDING * (new + new.mean()) + 1e-9)) is not None:
+    return _other_episodes(stored.unserved(), fresh.unserved())
+
+
+def _other_episodes(old: Floats, new: Floats) -> str | None:
+    if not math.isclose(old.mean(), new.mean(), rel_tol=_MEAN_ROUNDING, abs_tol=1e-9):
+        return f"the mean of the episodes is stored as {old.mean():.7g} and comes out as {new.mean():.7g}"
+    rounding = _EPISODE_ROUNDING * (np.abs(new) + np.abs(new).mean()) + 1e-9
+    if (episode := first_true(np.abs(old - new) > rounding)) is not None:
         return f"episode {episode} is stored as {old[episode]:.7g} and comes out as {new[episode]:.7g}"
     return None

@@ -1,5 +1,6 @@
 import hashlib
 import json
+import re
 import shutil
 import sys
 from pathlib import Path
@@ -13,6 +14,7 @@ from storegym.agents import shipped
 from storegym.benchmark.leaderboard import page, suite, update
 from storegym.benchmark.leaderboard.board import load_board
 from storegym.benchmark.leaderboard.packing import pack
+from support import ROOT
 
 AGENTS = """
 import os, pathlib, types
@@ -240,6 +242,56 @@ def test_a_folder_that_cannot_be_written_is_refused_before_any_scoring(cli, play
     run = cli("leaderboard", "--out", "my_agents.py/board", "--quick")
     assert (run.code, played) == (2, [])
     assert "cannot be written" in run.err
+
+
+@pytest.mark.parametrize("name", ["index.html", "overview.png", "results.json"])
+@pytest.mark.parametrize("on_a_board", [False, True])
+def test_a_users_own_file_is_never_replaced(board, played, name, on_a_board):
+    if not on_a_board:
+        RESULTS.unlink()
+    own = Path("board", name)
+    own.write_text('{"mine": 1}')
+    run = board("--quick", "--scenario", "theorem5", "--add", "a=run")
+    assert (run.code, played, own.read_text()) == (2, [], '{"mine": 1}')
+    assert f"{name}: is not a leaderboard's" in run.err
+
+
+def test_a_boards_own_page_is_replaced_but_not_a_file_that_it_reads(board, monkeypatch):
+    monkeypatch.setattr(page, "write_page", WRITE_PAGE)
+    assert board("--scenario", "theorem5").code == 0
+    monkeypatch.setattr(page, "write_page", lambda folder, board: None)
+    RESULTS.unlink()
+    assert board("--quick", "--scenario", "theorem5").code == 0
+    assert "is one of the files to read" in board("--add", "a=board/overview.png").err
+
+
+@pytest.fixture
+def certified(board):
+    """The board, with gb-net-zero under the weights that really ship."""
+    Path("weights").mkdir()
+    shutil.copy(ROOT / "agents/weights/gb-net-zero-v0.learned.safetensors", "weights")
+    assert load_board(RESULTS).format_version == 1
+    return board("--scenario", "gb-net-zero")
+
+
+def test_the_board_holds_what_certify_gives_and_computes_it_once(board, certified, monkeypatch):
+    certificate, stored_board = storegym.certify("gb-net-zero", episodes=8), load_board(RESULTS)
+    assert (stored_board.format_version, list(stored_board.bounds)) == (2, ["gb-net-zero"])
+    assert stored_board.bounds["gb-net-zero"].values() == pytest.approx(certificate.penalised, abs=1e-3)
+    assert f"{certificate.excess.text()}%\n" in certified.out
+    monkeypatch.setattr(update, "compute_bound", None)
+    assert board().code == 0
+
+
+def test_verify_all_computes_the_bound_again(board, certified):
+    assert re.search("certified bound +holds", board("--verify", "all", "--scenario", "gb-net-zero").out)
+    document = json.loads(RESULTS.read_text())
+    raised = load_board(RESULTS).bounds["gb-net-zero"].values() + 1
+    document["bounds"]["gb-net-zero"]["penalised"] = pack(raised)
+    RESULTS.write_text(json.dumps(document))
+    run = board("--verify", "all", "--scenario", "gb-net-zero")
+    assert run.code == 1
+    assert re.search("certified bound +FAILS: the mean", run.out)
 
 
 def test_a_run_keeps_what_another_added_meanwhile(board, monkeypatch):

@@ -52,14 +52,14 @@ def test_the_markdown_overview_gives_the_figures_and_keeps_a_name_as_text(board,
     # The mean is 50 with a standard error of 20.4, and it is half of the baseline in each episode.
     assert overview_markdown(tmp_path / "results.json").splitlines()[2] == (
         r"| theorem5 | 4 × 168 h | a\|b\*, tied with ggddf-ggcdf | 50 ± 20 MWh | -50% "
-        "| ggddf-ggcdf (optimum) | -50% |"
+        "| ggddf-ggcdf (optimum) | -50% | -50% |"
     )
 
 
 @pytest.mark.parametrize(
     ("place", "value", "message"),
     [
-        ("format_version", 2, "format_version 2 is newer"),
+        ("format_version", 3, "format_version 3 is newer"),
         ("suite_version", 99, "suite_version 99 is newer"),
         ("results.theorem5.ggddf-ggcdf.episodes", 5, "ggddf-ggcdf: score.unserved does not hold 5 numbers"),
         ("results.theorem5.ggddf-ggcdf.score.unserved", "é", "is not base64"),

@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
-from board_support import board_of, entry
+from board_support import NET_ZERO, board_of, entry
 from scipy import stats
 
+from storegym.benchmark.leaderboard.board import Bound
+from storegym.benchmark.leaderboard.packing import pack
 from storegym.benchmark.leaderboard.standings import standings_of, tied
 from storegym.benchmark.leaderboard.suite import Contest
 
@@ -81,3 +83,24 @@ def test_a_result_of_weights_that_no_longer_ship_is_not_ranked():
         "weights have changed"
         in standings(learned=entry(CONTEST, WEATHER, policy_hash="0")).unranked["learned"]
     )
+
+
+def test_the_certified_distance_is_from_the_bound_or_else_foresight_and_leaves_the_gap_alone():
+    contest = NET_ZERO._replace(episodes=2)
+    entries = {
+        "ggddf-ggcdf": entry(contest, [100, 200]),
+        "value": entry(contest, [80, 160]),
+        "foresight": entry(contest, [50, 110], sees_future=True),
+    }
+    board = board_of(contest, entries)
+    bound = Bound.of(contest, penalised=pack(np.array([-10.0, 210])), penalty_hash="", policy_hash="")
+    boards = (
+        board,
+        board.with_bound(contest, bound),
+        board.with_bound(contest, bound.model_copy(update={"seed": 1})),
+    )
+    for held, distance in zip(boards, (50, 20, 50), strict=True):
+        standings = standings_of(held, contest)
+        best = standings.ranked[0]
+        assert standings.certified(best).mean == pytest.approx(distance)
+        assert standings.gap_closed(best).mean == pytest.approx(100 * 30 / 70)

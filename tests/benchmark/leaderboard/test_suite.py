@@ -15,6 +15,8 @@ def test_a_suite_is_the_scenarios_with_ids_each_with_its_reference(suite):
     for contest in SUITES[suite]:
         policies = set(contest.policies())
         assert {"ggddf-ggcdf", reference_for(contest.scenario).policy} <= policies <= set(POLICIES)
+        assert "learned-general" in policies
+        assert ("learned-ppo" in policies) == (contest.name != "ieee-rts")
         assert ("mpc" in policies) == (contest.name == "gb-forecast")
         assert ("dp" in policies) == (contest.name == "two-store")
 
@@ -22,10 +24,10 @@ def test_a_suite_is_the_scenarios_with_ids_each_with_its_reference(suite):
 def test_episodes_change_only_with_the_suites_version():
     fixed = {name: [(contest.seed, contest.episodes) for contest in suite] for name, suite in SUITES.items()}
     assert (SUITE_VERSION, fixed) == (
-        1,
+        2,
         {
-            "full": [(0, count) for count in (5000, 5000, 4000, 2000, 400, 5000)],
-            "quick": [(0, count) for count in (200, 200, 100, 32, 6, 300)],
+            "full": [(0, count) for count in (5000, 5000, 5000, 4000, 2000, 400, 5000)],
+            "quick": [(0, count) for count in (200, 200, 200, 100, 32, 6, 300)],
         },
     )
 
