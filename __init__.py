@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from .model.fleet import Fleet
     from .model.scenario import Scenario
     from .planning.capacity import capacity_credit
+    from .planning.sizing.cheapest import size
 
 __all__ = [
     "DemandProcess",
@@ -40,6 +41,7 @@ __all__ = [
     "load_scenario",
     "make_policy",
     "save_policy",
+    "size",
     "theory",
 ]
 
@@ -56,6 +58,7 @@ __getattr__ = on_first_use(
     load_scenario=".inputs.loader",
     make_policy=".agents.registry",
     save_policy=".agents.sb3.export",
+    size=".planning.sizing.cheapest",
     theory=".theory",
     agents=".agents",
     baselines=".baselines",

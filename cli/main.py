@@ -22,6 +22,7 @@ COMMANDS = {
     "train": "train",
     "fit": "fit",
     "capacity-credit": "capacity_credit",
+    "size": "size",
     "certify": "certify",
     "leaderboard": "leaderboard",
 }
