@@ -32,8 +32,8 @@ class _BaselinesLearner(Learner):
         self._model.set_logger(Logger(None, []))
         self.updates = math.ceil(settings.steps / self.update_steps)
         if state:
-            load_torch(state, {"network": self._model.policy}, self._optimizers())
             self._env.progress.restore(state)
+            load_torch(state, {"network": self._model.policy}, self._optimizers())
 
     @abstractmethod
     def _build(self, seed: int) -> Any:

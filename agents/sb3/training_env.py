@@ -7,6 +7,7 @@ from gymnasium.spaces import Box
 from gymnasium.vector import VectorEnv, VectorWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
+from ...common.errors import InputError
 from ...envs.vector import StorageVectorEnv
 from ...envs.wrappers import PairedEpisodes, VectorStoredEnergyReward
 from ...model.scenario import Scenario
@@ -79,6 +80,10 @@ class Resumable(VectorWrapper):
 
     def restore(self, state: Tensors) -> None:
         """Undo `state`."""
+        if state["env.energy"].shape != self._energy.shape:
+            raise InputError(
+                "the checkpoint is from another release, and cannot be resumed. Start a new run."
+            )
         self._steps_done, self._energy = int(state["env.steps_done"]), state["env.energy"]
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:

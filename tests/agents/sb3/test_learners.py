@@ -7,7 +7,7 @@ import pytest
 import torch
 
 from awkward import trace_scenario
-from storegym import Fleet, evaluate
+from storegym import Fleet, InputError, evaluate
 from storegym.agents.sb3.learners import PpoLearner, SacLearner
 from storegym.agents.settings import training_settings
 
@@ -66,3 +66,9 @@ def test_a_paired_run_on_groups_goes_on_from_the_middle_of_an_episode(algo):
     for one in (first, second):
         one.learn(range(3, 6))
     assert all(np.array_equal(array, second.state()[name]) for name, array in first.state().items())
+
+
+def test_a_checkpoint_with_the_first_releases_layout_is_refused():
+    state = learner("ppo", PLAIN).state()
+    with pytest.raises(InputError, match="from another release"):
+        learner("ppo", PLAIN, state | {"env.energy": np.stack([state["env.energy"]] * 2)})
