@@ -2,7 +2,10 @@
 
 import functools
 import math
+from collections import Counter
 from collections.abc import Iterator
+from contextlib import contextmanager
+from logging import LogRecord
 from numbers import Real
 from typing import Any
 
@@ -11,7 +14,7 @@ import numpy as np
 from ...benchmark.evaluation import Progress
 from ...benchmark.sample import episode_count
 from ...common.digits import counted, plain
-from ...common.errors import InputError, check_whole, notice
+from ...common.errors import InputError, check_whole, logger, notice
 from ...common.workers import open_pool
 from ...inputs.candidates import Candidates, read_candidates
 from ...inputs.loader import ScenarioLike, as_scenario
@@ -80,7 +83,7 @@ def size(
         raise InputError("a curve runs from a quarter of the target to four times it, so give one above 0")
     if scenario.history:
         episode_count(scenario, None)  # for its notices of the rows that no episode plays
-    with open_pool(workers, scheduler) as pool:
+    with open_pool(workers, scheduler) as pool, _each_notice_once():
         screener = Screener(scenario, metric, seed, pool, progress or (lambda label, done, total: None))
         study = Study(screener, candidates, not replace, target, operator)
         sizer, beside = _sizers(study, operator)
@@ -115,11 +118,28 @@ def check_target(eens: object, lole: object) -> tuple[str, float]:
     return metric, float(value)
 
 
+@contextmanager
+def _each_notice_once() -> Iterator[None]:
+    """A policy is made for hundreds of fleets, and would repeat its notices for each."""
+    given: Counter[str] = Counter()
+
+    def is_new(record: LogRecord) -> bool:
+        given[record.getMessage()] += 1
+        return given[record.getMessage()] == 1
+
+    logger.addFilter(is_new)
+    try:
+        yield
+    finally:
+        logger.removeFilter(is_new)
+
+
 def _sizers(study: Study, operator: Operator) -> tuple[Sizer, Sizer | None]:
     """The sizing that was asked for, and that of foresight if it is another."""
     if operator.sees_future:
         sizer, beside = foresight_sizer(study, operator), None
     else:
+        operator(study.space.system(*study.pilot[:2]))  # if it cannot play this scenario, it says so now
         compared = functools.cache(lambda: _compared(study))
         beside = compared() if study.pilot.sizes.any() else None
         sizer = PlayedSizer(

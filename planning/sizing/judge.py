@@ -18,7 +18,9 @@ from .space import ENERGY, Space
 # A task is this many steps, but at least this many episodes. It must not depend on the number of workers,
 # since a network's last bits depend on its batch, and a search would magnify them.
 _TASK_STEPS, _TASK_EPISODES = 2**17, 100
-_MOST_ROUNDS = 40
+_MOST_ROUNDS = 30
+# An initial fraction is never sought more closely than this, which a network's rounding could prevent.
+_FINEST = 1e-4
 
 
 class Trial(NamedTuple):
@@ -92,19 +94,21 @@ class Played(Judge):
         A deep store ends near where it starts, so taking the end as the next start would crawl. Each store's
         move is its drift times a gain, which the secant gives.
         """
-        energy = self.space.dimensions(sizes)[ENERGY]
+        energy, tolerance = self.space.dimensions(sizes)[ENERGY], max(tolerance, _FINEST)
         gain, [(trial, end)] = np.ones(len(start)), self.attempts([(sizes, start)])
+        nearest = np.inf, trial
         for _ in range(_MOST_ROUNDS):
             drift = end - start
             move = np.clip(start + gain * drift, 0, 1) - start
             # A drift that is slight beside a huge store can still be much energy.
             if (abs(move) <= tolerance).all() and (abs(drift) * energy <= tolerance * self._shortfall).all():
-                break
+                return trial
+            nearest = min(nearest, (float(abs(drift) @ energy), trial), key=lambda pair: pair[0])
             start = start + move
             [(trial, end)] = self.attempts([(sizes, start)])
             slope = np.divide(drift - (end - start), move, out=1 / gain, where=move != 0)
             gain = np.clip(1 / np.maximum(slope, 1 / (10 * gain)), 1, 1e9)
-        return trial
+        return nearest[1]
 
 
 def _play(task: tuple[Policy, Episodes]) -> tuple[Floats, Floats]:

@@ -1,6 +1,7 @@
 """The two ways to size a fleet. Each finds a shape on "train" episodes and its scale on "validation" ones."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import replace
 
 from ...benchmark.metrics import Estimate
@@ -66,18 +67,18 @@ class PlayedSizer(Sizer):
 
     def __init__(self, study: Study, operator: Operator, hint: Floats) -> None:
         self.study, pilot, effort = study, study.pilot, operator.effort
+        if operator != study.rule and not operator.sees_future:
+            pilot = _explored(
+                study.quick(), pilot, [(pilot.sizes + hint) / 2, hint], study.rule.effort.rounds
+            )
         between = (pilot.sizes + hint) / 2
         if operator.is_tunable:
             operator = operator.tuned(study.space.system(between, pilot.start), study.seed)
         search = self.shaping = study.played(operator, "train")
-        best = search.first(pilot.sizes, pilot.start)
-        # The cost can have several minima, which we look for where passes are quick.
         shapes = [hint if operator.sees_future else between]
         if operator.is_rule or search.is_small(effort):
             shapes = [between, hint, *study.space.plain]
-        for shape in shapes if best.sizes.any() else []:
-            best = search.best([best, search.descended(search.scaled(shape, pilot.start), effort.rounds)])
-        self.shaped = search.pruned(search.polished(best, effort))
+        self.shaped = search.pruned(search.polished(_explored(search, pilot, shapes, effort.rounds), effort))
         if operator.is_tunable:
             operator = operator.tuned(study.space.system(*self.shaped[:2]), study.seed)
         self.operator, self.scaling = operator, study.played(operator, "validation")
@@ -155,6 +156,14 @@ def foresight_sizer(study: Study, operator: Operator) -> Sizer:
     pilot, bench = study.pilot, study.quick().judge.bench._replace(metric="eens")
     eens = Played(bench, study.rule).settle(pilot.sizes, pilot.start, TOLERANCE).risk
     return PlayedSizer(study, operator, program_shape(study, operator, eens, None)[1])
+
+
+def _explored(search: Search, known: Trial, shapes: Sequence[Floats], rounds: int) -> Trial:
+    """The best of a known fleet and of a descent from each shape, since the cost can have several minima."""
+    best = search.first(known.sizes, known.start)
+    for shape in shapes if best.sizes.any() else []:
+        best = search.best([best, search.descended(search.scaled(shape, known.start), rounds)])
+    return best
 
 
 def _foreseen(

@@ -20,6 +20,7 @@ ENERGY, POWER, CHARGE = range(3)
 _NEGLIGIBLE = 1e-9
 _TOKEN = 1e-4
 _FEW_STORES = 6
+_DESCRIPTION = "A system whose stores were sized by `storegym size`."
 
 
 @dataclass(frozen=True, eq=False)
@@ -181,7 +182,7 @@ class Space:
         return Fleet(power, power, charge_power=0, initial_fraction=0, names=["no storage"])
 
     def _with(self, fleet: Fleet, groups: Sequence[str] | None) -> Scenario:
-        return replace(self.scenario, fleet=fleet, groups=groups, origin=None)
+        return replace(self.scenario, fleet=fleet, groups=groups, origin=None, description=_DESCRIPTION)
 
 
 def _columns(fleet: Fleet) -> Floats:

@@ -15,7 +15,7 @@ from .space import Space
 # For each split: the share to which its risk is to be known, and the most steps to draw for that.
 _DRAWS = {"train": (0.05, 15_000_000), "validation": (0.015, 100_000_000), "test": (0.025, 50_000_000)}
 # How closely a scale and an initial fraction are found, with sampling error and without.
-TOLERANCE, EXACT = 3e-3, 1e-6
+TOLERANCE, EXACT = 3e-3, 1e-5
 
 
 class Study:

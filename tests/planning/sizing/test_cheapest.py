@@ -6,6 +6,7 @@ import pytest
 from scipy.optimize import brentq
 
 from storegym import Fleet, InputError, evaluate, load_scenario, make_policy
+from storegym.model.demand.forecast import Forecast
 from storegym.planning.sizing import cheapest, judge, operators
 from storegym.planning.sizing.cheapest import size
 
@@ -174,3 +175,10 @@ def test_the_result_does_not_depend_on_the_number_of_workers(table, history, wea
     scenario = history(weather(5, 16))
     one, two = (size(scenario, table(GAS), 20, policy=RULE, replace=True, workers=n) for n in (1, 2))
     assert one.cost > 0 and one.as_json() == two.as_json()
+
+
+def test_a_slow_policy_is_sized_too_and_gives_its_notice_once(table, history, caplog):
+    scenario = history(EVENING, forecast=Forecast(2, 0))
+    found = size(scenario, table(STORE | {"duration": 4}), 40, policy="mpc", replace=True)
+    assert sizes(found.stores[0]) == pytest.approx((360, 90, 90), rel=5e-3)
+    assert len(caplog.messages) == len(set(caplog.messages)) > 0
