@@ -13,6 +13,8 @@ from ..model.actions import as_action
 from ..model.kernel import DEMAND, SPILLED, UNSERVED
 from .spec import METADATA, ResetOptions, StorageSetup
 
+_FLOAT32 = np.dtype(np.float32)
+
 
 class StorageEnv(StorageSetup, gymnasium.Env):
     """Charge and discharge a fleet of stores so that the least demand goes unserved.
@@ -89,7 +91,10 @@ class StorageEnv(StorageSetup, gymnasium.Env):
         if not self._steps_left:
             cause = "step() before reset()" if self._episode < 0 else "step() past the end of the episode"
             raise ResetNeeded(f"{cause}: call reset() first")
-        observation, report = self._simulator.play_one(as_action(action, self._shape))
+        # The usual action needs no conversion, and calling `as_action` would take a tenth of the step.
+        if type(action) is not np.ndarray or action.dtype is not _FLOAT32 or action.shape != self._shape:
+            action = as_action(action, self._shape)
+        observation, report = self._simulator.play_one(action)
         self._steps_left -= 1
         reward = 0.0 - report.item(UNSERVED) * self._reward_scale
         return observation, reward, not self._steps_left, False, self._info(report)

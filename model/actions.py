@@ -59,7 +59,7 @@ def as_action(action: object, shape: tuple[int, ...]) -> NDArray[np.floating]:
             raise InputError(f"an action must be an array of numbers, not {action!r:.60}") from None
     if action.shape != shape:
         raise InputError(f"an action must have shape {shape}, one number a store, not {action.shape}")
-    return action if action.flags.c_contiguous else np.ascontiguousarray(action)
+    return np.ascontiguousarray(action)
 
 
 def not_finite(action: NDArray[np.floating]) -> InputError:

@@ -149,7 +149,7 @@ def _step_all(
     if finite:
         for row in range(len(actions)):
             _step(state, groups, row, actions[row], reports[row])
-            _observe_row(state, groups, row, observations[row])
+        _observe(state, groups, observations)
     return finite
 
 
