@@ -1,12 +1,13 @@
 """The Gymnasium environment."""
 
+from operator import itemgetter
 from typing import Any
 
 import gymnasium
 import numpy as np
 from gymnasium.error import ResetNeeded
 
-from ..common.arrays import Floats, Floats32
+from ..common.arrays import Floats32
 from ..common.streams import seed_word
 from ..inputs.loader import ScenarioLike
 from ..model.actions import as_action
@@ -14,6 +15,7 @@ from ..model.kernel import DEMAND, SPILLED, UNSERVED
 from .spec import METADATA, ResetOptions, StorageSetup
 
 _FLOAT32 = np.dtype(np.float32)
+_INFO_KEYS = ("demand", "rates", "energy", "unserved", "spilled")
 
 
 class StorageEnv(StorageSetup, gymnasium.Env):
@@ -66,6 +68,7 @@ class StorageEnv(StorageSetup, gymnasium.Env):
     ) -> None:
         self.observation_space, self.action_space = self._set_up(scenario, control, split, render_mode, 1)
         self._shape = self._simulator.action_shape[1:]
+        self._split_report = itemgetter(DEMAND, self._rates, self._energy, UNSERVED, SPILLED)
         self._seed: int | None = None
         self._seeded_by: np.random.Generator | None = None
         self._episode = -1
@@ -85,7 +88,8 @@ class StorageEnv(StorageSetup, gymnasium.Env):
         seeds, indices = np.array([self._seed], np.uint64), np.array([self._episode], np.int64)
         self._simulator.load(self.scenario.draw(self.split, seeds, indices), energy=asked.energy)
         self._steps_left = self._steps
-        return self._simulator.observe()[0], self._info(self._simulator.idle_reports()[0])
+        parts = self._split_report(self._simulator.idle_reports()[0])
+        return self._simulator.observe()[0], dict(zip(_INFO_KEYS, parts, strict=True))
 
     def step(self, action: Any) -> tuple[Floats32, float, bool, bool, dict[str, Any]]:
         if not self._steps_left:
@@ -96,17 +100,9 @@ class StorageEnv(StorageSetup, gymnasium.Env):
             action = as_action(action, self._shape)
         observation, report = self._simulator.play_one(action)
         self._steps_left -= 1
-        reward = 0.0 - report.item(UNSERVED) * self._reward_scale
-        return observation, reward, not self._steps_left, False, self._info(report)
-
-    def _info(self, report: Floats) -> dict[str, Any]:
-        return {
-            "demand": report[DEMAND],
-            "rates": report[self._rates],
-            "energy": report[self._energy],
-            "unserved": report[UNSERVED],
-            "spilled": report[SPILLED],
-        }
+        demand, rates, energy, unserved, spilled = self._split_report(report)
+        info = {"demand": demand, "rates": rates, "energy": energy, "unserved": unserved, "spilled": spilled}
+        return observation, 0.0 - float(unserved) * self._reward_scale, not self._steps_left, False, info
 
     def render(self) -> Any:
         if self._episode < 0:

@@ -30,7 +30,7 @@ from .scenario import Episodes, Scenario
 WAITING = -1
 
 _FLOAT32 = np.dtype(np.float32)
-_BLOCK_CELLS = 1024
+_BLOCK_CELLS = 2048
 
 
 class Simulator:
@@ -143,9 +143,7 @@ def _observe(state: Any, groups: Groups | None, out: Floats32) -> None:
 def _step_all(
     state: Any, groups: Groups | None, actions: Floats, observations: Floats32, reports: Floats
 ) -> bool:
-    finite = True
-    for row in range(len(actions)):
-        finite &= _is_finite(actions[row])
+    finite = _is_finite(actions.reshape(-1))
     if finite:
         for row in range(len(actions)):
             _step(state, groups, row, actions[row], reports[row])
