@@ -10,6 +10,7 @@ import functools
 import hashlib
 import sys
 from collections.abc import Callable, Iterator
+from enum import Enum
 from numbers import Number
 from pathlib import Path
 from types import ModuleType
@@ -33,7 +34,7 @@ def compiled(function: Function) -> Function:
     of a step with few stores.
     """
     dispatcher = _jit(function, nogil=True)
-    if is_jitted(dispatcher):  # it is not under NUMBA_DISABLE_JIT
+    if dispatcher is not function:  # it is the function itself under NUMBA_DISABLE_JIT
         # numba calls `compile` once for each new signature, so ordinary calls pay nothing for this.
         dispatcher.compile = functools.partial(_load_or_compile, dispatcher, dispatcher.compile)
     return dispatcher
@@ -49,14 +50,14 @@ def _jit(function: Any, **options: bool) -> Any:
     return numba.njit(function, **options, **_OPTIONS)
 
 
-def _load_or_compile(dispatcher: Any, compile_for: Callable[[Any], Any], signature: Any) -> Any:
+def _load_or_compile(dispatcher: Any, compile_for: Callable[[Any], Any], sig: Any) -> Any:
     function = dispatcher.py_func
     function.__qualname__ = f"{function.__name__}__{_fingerprint(function.__module__)}"
     try:
         dispatcher.enable_caching()
     except RuntimeError:  # no folder can be written
         _announce("To keep the result for later runs, set NUMBA_CACHE_DIR to a folder that can be written.")
-        return compile_for(signature)
+        return compile_for(sig)
 
     folder = Path(dispatcher.stats.cache_path)
     files = f"{Path(function.__code__.co_filename).stem}.{function.__name__}__*.nb[ic]"
@@ -64,13 +65,13 @@ def _load_or_compile(dispatcher: Any, compile_for: Callable[[Any], Any], signatu
         _announce("Later runs reuse the result.")
         _delete(folder, files)  # those of earlier sources
     try:
-        return compile_for(signature)
+        return compile_for(sig)
     except numba.NumbaError:
         raise
     except Exception:
         # A damaged file can raise anything. After a full disk, the second call finds the code in memory.
         _delete(folder, files)
-        return compile_for(signature)
+        return compile_for(sig)
 
 
 def _delete(folder: Path, pattern: str) -> None:
@@ -97,11 +98,11 @@ def _fingerprint(module: str) -> str:
     return digest.hexdigest()[:16]
 
 
-def _home(value: object) -> str:
-    """The module behind `value`, if compiled code can look into it: a module, a callee or a named tuple."""
+def _home(value: Any) -> str:
+    """The module behind `value`, if compiled code can use it: a module, callee, named tuple or enum."""
     if isinstance(value, ModuleType):
         return value.__name__
-    if is_jitted(value) or (isinstance(value, type) and issubclass(value, tuple | int)):
+    if is_jitted(value) or (isinstance(value, type) and issubclass(value, tuple | Enum)):
         return value.__module__
     return ""
 
