@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, cast
 
 import numpy as np
 
@@ -89,8 +89,8 @@ class _Price(NamedTuple):
     period: str
 
 
-def read_candidates(source: Source, power_unit: PowerUnit) -> Candidates:
-    """The candidates in a CSV or xlsx file, or in a `DataFrame`.
+def read_candidates(source: Source, unit: str) -> Candidates:
+    """The candidates in a CSV or xlsx file, or in a `DataFrame`, for a scenario with this unit of power.
 
     Example:
         >>> from pathlib import Path
@@ -101,7 +101,7 @@ def read_candidates(source: Source, power_unit: PowerUnit) -> Candidates:
     """
     if not (is_frame(source) or isinstance(source, str) or hasattr(source, "__fspath__")):
         raise InputError(f"candidates must be the path of a table, or a DataFrame, not {source!r:.60}")
-    table = read_table(source, _Options(), MOST_CANDIDATES)
+    table, power_unit = read_table(source, _Options(), MOST_CANDIDATES), cast(PowerUnit, unit)
     columns = _columns(table)
     costs, currency = _costs(table, columns, power_unit)
     empty = np.full(len(table), np.nan)
@@ -215,7 +215,7 @@ def _price(table: Table, header: Header, field: str, power_unit: PowerUnit) -> _
     if price is None or bool(price["hour"]) != (field == "energy_cost"):
         units = "kWh, MWh or GWh" if field == "energy_cost" else "kW, MW or GW"
         raise table.error(f"column {header}: must say that it is for a {units}, as {_HEADERS[field]!r} does")
-    money = re.findall(r"[^\W\d]+|\d+|[^\w\s,:'/-]", price["money"])
+    money: list[str] = re.findall(r"[^\W\d]+|\d+|[^\w\s,:'/-]", price["money"])
     if len(money) == 1 and money[0][1:] in _SIGNS:  # as in kEUR
         money = [money[0][0], money[0][1:]]
     factor = WATTS[power_unit] / UNITS[price["unit"]].size

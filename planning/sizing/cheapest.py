@@ -2,10 +2,7 @@
 
 import functools
 import math
-from collections import Counter
 from collections.abc import Iterator
-from contextlib import contextmanager
-from logging import LogRecord
 from numbers import Real
 from typing import Any
 
@@ -14,7 +11,7 @@ import numpy as np
 from ...benchmark.evaluation import Progress
 from ...benchmark.sample import episode_count
 from ...common.digits import counted, plain
-from ...common.errors import InputError, check_whole, logger, notice
+from ...common.errors import InputError, check_whole, each_notice_once, notice
 from ...common.workers import open_pool
 from ...inputs.candidates import Candidates, read_candidates
 from ...inputs.loader import ScenarioLike, as_scenario
@@ -83,7 +80,7 @@ def size(
         raise InputError("a curve runs from a quarter of the target to four times it, so give one above 0")
     if scenario.history:
         episode_count(scenario, None)  # for its notices of the rows that no episode plays
-    with open_pool(workers, scheduler) as pool, _each_notice_once():
+    with open_pool(workers, scheduler) as pool, each_notice_once():
         screener = Screener(scenario, metric, seed, pool, progress or (lambda label, done, total: None))
         study = Study(screener, candidates, not replace, target, operator)
         sizer, beside = _sizers(study, operator)
@@ -118,22 +115,6 @@ def check_target(eens: object, lole: object) -> tuple[str, float]:
     return metric, float(value)
 
 
-@contextmanager
-def _each_notice_once() -> Iterator[None]:
-    """A policy is made for hundreds of fleets, and would repeat its notices for each."""
-    given: Counter[str] = Counter()
-
-    def is_new(record: LogRecord) -> bool:
-        given[record.getMessage()] += 1
-        return given[record.getMessage()] == 1
-
-    logger.addFilter(is_new)
-    try:
-        yield
-    finally:
-        logger.removeFilter(is_new)
-
-
 def _sizers(study: Study, operator: Operator) -> tuple[Sizer, Sizer | None]:
     """The sizing that was asked for, and that of foresight if it is another."""
     if operator.sees_future:
@@ -165,10 +146,8 @@ def _unreachable(sizer: Sizer, beside: Sizer | None) -> InputError:
     space, name = study.space, study.metric.upper()
     unit = space.scenario.energy_unit if study.metric == "eens" else "h"
     caps = np.array([space.candidates.max_energy, space.candidates.max_power])
-    capped = (space.dimensions(trial.sizes)[:2] >= caps * (1 - 1e-9)).any(axis=0)
-    names = ", ".join(
-        repr(name) for name, is_capped in zip(space.candidates.names, capped, strict=True) if is_capped
-    )
+    capped = np.unique(np.nonzero(space.dimensions(trial.sizes)[:2] >= caps * (1 - 1e-9))[1])
+    names = ", ".join(repr(space.candidates.names[candidate]) for candidate in capped)
     cause = "There is too little surplus to recharge them, and a new store gets no free energy"
     if names:
         cause = f"A cap binds on {names}. Raise it, unless there is too little surplus to recharge more"

@@ -16,7 +16,7 @@ from .space import CHARGE, POWER, Space
 # How much more a change in demand counts towards a new period in a shortfall, and again above the share
 # `_NEAR` of the fleet's power.
 _IN_SHORTFALL, _NEAR_POWER, _NEAR = 1.0, 12.0, 0.75
-# No program has more stores × periods than this, for which HiGHS takes about 1.5 GB.
+# A sample is cut to this many stores × periods, and one episode may have twice as many: some 3 GB in HiGHS.
 _MOST_CELLS = 600_000
 # An episode's tie to the initial levels takes HiGHS about as long as this many more periods.
 _OVERHEAD = 30

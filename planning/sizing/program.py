@@ -21,6 +21,7 @@ from .sample import Sample
 from .space import CHARGE, ENERGY, POWER, Space
 
 _MOST_PLANES = 400
+# The most periods that are solved at once for the first basis.
 _WINDOW = 2500
 
 
@@ -35,9 +36,9 @@ class Plan(NamedTuple):
 class Dispatch:
     """The least mean unserved energy of a sample, if each new store ends on average where it starts.
 
-    Each period has three columns a store, for what it delivers, what it draws and its level at the end before
-    the last step's leak, and one for the unserved energy. A last column a store is its initial level. Powers
-    are shares of the peak, and times are steps.
+    The columns come in five blocks. Three have a column for each period and store: its level at the end,
+    before the last step's leak, the energy that it delivers, and the energy that it draws. Then come each
+    period's unserved energy and each store's initial level. Powers are shares of the peak; times are steps.
 
     Args:
         own: The stores that are there already, if any.
@@ -59,9 +60,8 @@ class Dispatch:
         values = sample.episodes.demand.ravel() / space.peak
         lengths = np.diff(firsts, append=len(values))
         demand, self._episode = np.add.reduceat(values, firsts), firsts // scenario.steps
-        # HiGHS works best with costs near 1.
         self._episodes = len(sample.counts)
-        weights = sample.weights * self._episodes
+        weights = sample.weights * self._episodes  # HiGHS works best with costs near 1
         n, periods = len(efficiency), len(firsts)
         # How much of Ē, P and the charge power is the upper bound of each column.
         self._reach = np.array([np.ones(periods), lengths, lengths])
@@ -91,9 +91,8 @@ class Dispatch:
         self._solver.changeColsBounds(len(upper), np.arange(len(upper), dtype=np.int32), self._lower, upper)
         found = solution(self._solver)
         values, gains = np.array(found.col_value), np.minimum(found.col_dual, 0)
-        slope = np.einsum("dp,dps->ds", self._reach, gains[: flows.size].reshape(flows.shape))[
-            :, -self._new :
-        ]
+        of_new = gains[: flows.size].reshape(flows.shape)[..., -self._new :]
+        slope = np.einsum("dp,dpc->dc", self._reach, of_new)
         slope[ENERGY] += most_start * gains[-self._new :]
         scale = self._units[ENERGY, 0]
         unserved = np.bincount(self._episode, values[flows.size : -n])
@@ -182,10 +181,9 @@ class Planes:
             if (outer := self._bound(target, 0 * space.upper, space.upper)) is None:
                 return None
             good = [known for known, risk in zip(self._sizes, self._risks, strict=True) if risk <= allowed]
-            if not good:
-                sizes = np.minimum(
-                    np.maximum(sizes, 0.01 * space.even) * (1 + reach * (round_ + 1) ** 2 / 3), space.upper
-                )
+            if not good:  # grow every size, ever faster, until some fleet meets the target
+                growth = 1 + reach * (round_ + 1) ** 2 / 3
+                sizes = np.minimum(growth * np.maximum(sizes, 0.01 * space.even), space.upper)
                 continue
             inner = min(good, key=space.outlay)
             if space.outlay(inner) <= (1 + gap) * space.outlay(outer):

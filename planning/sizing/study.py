@@ -1,11 +1,13 @@
 """What the stages of one sizing share: the choices, the episodes, and a first fleet from a quick rule."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 
 from ...baselines.rule_policy import NoStorage
 from ...inputs.candidates import Candidates
+from ...model.fleet import Fleet
 from .judge import Bench, Played
 from .operators import Operator
 from .sample import Sample, Screen, Screener
@@ -33,8 +35,9 @@ class Study:
         self.metric, self.seed, self.target = screener.metric, screener.seed, target
         self.in_sample = scenario.episode_count is not None
         self.rule = operator if operator.is_rule and not operator.is_tunable else Operator("ggddf-ggcdf")
-        screen = screener.screen("train", [(scenario, NoStorage(scenario))], target, *_DRAWS["train"])
-        demand = screen.sample(self.rule.effort.search.episodes(scenario)).episodes.demand
+        bare = replace(scenario, fleet=Fleet(1, 1), groups=None)  # idle stores take time too
+        screen = screener.screen("train", [(bare, NoStorage(bare))], target, *_DRAWS["train"])
+        demand = screen.sample(self.rule.effort.search.episodes(bare)).episodes.demand
         peak = float(demand.max()) if demand.max() > 0 else 1.0
         deficit = max(float(np.maximum(demand, 0).sum(axis=1).max()), peak) * scenario.step_hours
         self.space = Space(scenario, candidates, keeps, peak, peak - min(float(demand.min()), 0), deficit)
