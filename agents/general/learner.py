@@ -21,6 +21,8 @@ _WEIGHTS, _EPISODES, _SYSTEMS, _BATCH = range(4)
 _STOCK, _STOCK_UPDATES, _SYSTEM_STEPS = 500, 300, 700
 # In tuning, the most that a batch holds of stores × steps, unless one episode is more.
 _STORE_STEPS = 1_000_000
+# A short run makes its batches smaller, down to this many steps, so as to have this many updates.
+_SMALL_BATCH, _LEAST_UPDATES = 4000, 200
 # The learning rate rises over this many updates, and falls to zero over this share of the run.
 _WARM_UPDATES, _COOLING = 20, 0.5
 # A gradient is cut down to this many times the usual size. A rare one is far larger, and would undo much.
@@ -38,7 +40,8 @@ class GeneralLearner(Learner):
         self._rollout = Rollout(settings.adjoint_limit)
         self._stock: dict[tuple[int, int], System] = {}
         self._own = None
-        self.update_steps = min(settings.batch_steps, max(settings.steps // settings.checkpoints, 1))
+        wanted = min(settings.batch_steps, max(settings.steps // _LEAST_UPDATES, _SMALL_BATCH))
+        self.update_steps = min(wanted, max(settings.steps // settings.checkpoints, 1))
         if settings.start_from is not None:
             shown = as_shown(scenario)
             self._own = System(shown, model_tally(shown), shown.has_clock, shown.fleet.total_power)
