@@ -14,7 +14,6 @@ from ..model.actions import as_action
 from ..model.kernel import DEMAND, SPILLED, UNSERVED
 from .spec import METADATA, ResetOptions, StorageSetup
 
-_FLOAT32 = np.dtype(np.float32)
 _INFO_KEYS = ("demand", "rates", "energy", "unserved", "spilled")
 
 
@@ -95,11 +94,7 @@ class StorageEnv(StorageSetup, gymnasium.Env):
         if not self._steps_left:
             cause = "step() before reset()" if self._episode < 0 else "step() past the end of the episode"
             raise ResetNeeded(f"{cause}: call reset() first")
-        # The usual action needs no conversion, and calling `as_action` would take a tenth of the step.
-        if type(action) is not np.ndarray or action.dtype is not _FLOAT32 or action.shape != self._shape:
-            action = as_action(action, self._shape)
-        observation, report = self._simulator.play_one(action)
-        self._steps_left -= 1
+        observation, report = self._simulator.play_one(as_action(action, self._shape))
         demand, rates, energy, unserved, spilled = self._split_report(report)
         info = {"demand": demand, "rates": rates, "energy": energy, "unserved": unserved, "spilled": spilled}
         return observation, 0.0 - float(unserved) * self._reward_scale, not self._steps_left, False, info

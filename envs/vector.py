@@ -10,7 +10,8 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
-from ..common.arrays import Floats, Floats32
+from ..common.arrays import Floats, Floats32, Ints
+from ..common.compiled import compiled
 from ..common.errors import InputError, check_choice, check_whole
 from ..common.streams import SPLITS, seed_word
 from ..inputs.loader import ScenarioLike
@@ -69,6 +70,7 @@ class StorageVectorEnv(StorageSetup, VectorEnv):
         self._seeded_by: np.random.Generator | None = None
         self._subs: dict[int, SubEnvironment] = {}
         self._ended: Mask | None = None  # None while every sub-environment has a step left
+        self._all_valid = np.ones((5, size), dtype=bool)
         self._started = False
 
     def reset(
@@ -86,8 +88,9 @@ class StorageVectorEnv(StorageSetup, VectorEnv):
             self._episodes[mask] = asked.episode - 1
         self._start_next(mask, asked.energy)
         self._started = True
-        self._note_ended()
-        return self._simulator.observe(), self._infos(self._simulator.idle_reports(), mask)
+        reports = self._simulator.idle_reports()
+        self._judge(reports)
+        return self._simulator.observe(), self._infos(reports, mask)
 
     def step(self, actions: Any) -> tuple[Floats32, Floats, Mask, Mask, dict[str, Any]]:
         if not self._started:
@@ -105,12 +108,11 @@ class StorageVectorEnv(StorageSetup, VectorEnv):
             self._start_next(restarting)
             simulator.steps_done[restarting] = WAITING
         observations, reports = simulator.play(actions)
-        terminated, truncated = self._note_ended()
-        rewards = 0.0 - reports[:, UNSERVED] * self._reward_scale
+        rewards, terminated, truncated = self._judge(reports)
         if self._ended is not None and self.autoreset_mode is AutoresetMode.SAME_STEP:
             observations, infos = self._restart_at_once(observations, reports, self._ended)
         else:
-            infos = self._infos(reports, True)
+            infos = self._infos(reports)
         return observations, rewards, terminated, truncated, infos
 
     def sub_environment(self, row: int) -> SubEnvironment:
@@ -181,18 +183,18 @@ class StorageVectorEnv(StorageSetup, VectorEnv):
         episodes = self.scenario.draw(self.split, self._seeds[rows], self._episodes[rows])
         self._simulator.load(episodes, rows, None if energy is None else energy[rows])
 
-    def _note_ended(self) -> tuple[Mask, Mask]:
-        """Which sub-environments are terminated, and which are truncated."""
-        steps_done, limit = self._simulator.steps_done, self.max_episode_steps
-        terminated = steps_done == self._steps
-        truncated = np.zeros(self.num_envs, bool) if limit is None else steps_done >= limit
-        ended = terminated if limit is None else terminated | truncated
-        self._ended = ended.copy() if np.count_nonzero(ended) else None
-        return terminated, truncated
+    def _judge(self, reports: Floats) -> tuple[Floats, Mask, Mask]:
+        """The rewards, and which sub-environments are terminated and truncated. Notes those that ended."""
+        rewards, flags = np.empty(self.num_envs), np.empty((2, self.num_envs), bool)
+        ends = self._steps, self.max_episode_steps or self._steps + 1
+        ended = _write_verdicts(
+            reports, self._simulator.steps_done, *ends, self._reward_scale, rewards, flags
+        )
+        self._ended = flags[0] | flags[1] if ended else None
+        return rewards, flags[0], flags[1]
 
-    def _infos(self, reports: Floats, valid: Mask | bool) -> dict[str, Any]:
-        masks = np.empty((5, self.num_envs), bool)
-        masks[...] = valid
+    def _infos(self, reports: Floats, valid: Mask | None = None) -> dict[str, Any]:
+        masks = self._all_valid.copy() if valid is None else np.tile(valid, (5, 1))
         return {
             "energy": reports[:, self._energy],
             "_energy": masks[0],
@@ -213,9 +215,8 @@ class StorageVectorEnv(StorageSetup, VectorEnv):
         for row in np.flatnonzero(ended):
             final_observations[row] = observations[row]
         observations, _ = self.reset(options={"reset_mask": ended})
-        return observations, self._infos(
-            np.where(ended[:, None], self._simulator.idle_reports(), reports), True
-        ) | {
+        infos = self._infos(np.where(ended[:, None], self._simulator.idle_reports(), reports))
+        return observations, infos | {
             "final_obs": final_observations,
             "_final_obs": ended.copy(),
             "final_info": self._infos(reports, ended),
@@ -241,3 +242,17 @@ class StorageVectorEnv(StorageSetup, VectorEnv):
         if len(seed) != self.num_envs:
             raise InputError(f"seed must be one int, or a list of {self.num_envs}, not of {len(seed)}")
         return {row: seed_word(one) for row, one in enumerate(seed) if one is not None}
+
+
+@compiled
+def _write_verdicts(
+    reports: Floats, steps_done: Ints, steps: int, limit: int, scale: float, rewards: Floats, flags: Mask
+) -> bool:
+    """One pass in place of five of NumPy's. Returns whether any episode has ended."""
+    ended = False
+    for row in range(len(rewards)):
+        rewards[row] = 0.0 - reports[row, UNSERVED] * scale
+    for row in range(len(rewards)):
+        flags[0, row], flags[1, row] = steps_done[row] == steps, steps_done[row] >= limit
+        ended |= steps_done[row] >= min(steps, limit)
+    return ended

@@ -1,10 +1,12 @@
 """A batch of episodes in progress. Both environments and every scored policy step through it."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable
 from typing import Any
 
+import numba
 import numpy as np
+from numba.extending import is_jitted
 
 from ..common import limits
 from ..common.arrays import Floats, Floats32
@@ -30,7 +32,6 @@ from .scenario import Episodes, Scenario
 WAITING = -1
 
 _FLOAT32 = np.dtype(np.float32)
-_BLOCK_CELLS = 2048
 
 
 class Simulator:
@@ -65,7 +66,7 @@ class Simulator:
         self._state = (self.stores, self.energy, self.steps_done, work, CONTROLS.index(control), *self._shown)
         self._initial = fleet.initial_energy
         self._widths = len(observation_names(scenario)), report_width(n)
-        self._unused_rows: Iterator[tuple[Floats32, Floats]] = iter(())
+        self._compiled_steps: dict[np.dtype, Callable[..., bool]] = {}
 
     @classmethod
     def playing(cls, episodes: Episodes, control: str) -> "Simulator":
@@ -119,18 +120,23 @@ class Simulator:
         return observations, reports
 
     def play_one(self, action: Any) -> tuple[Floats32, Floats]:
-        """`play` for a simulator of one row, with no batch dimension to add and take off."""
-        observation, report = next(self._unused_rows, None) or self._more_rows()
-        if not _step_one(self._state, self._groups, action, observation, report):
+        """`play` for a simulator of one row, with no batch dimension. `action` must be contiguous."""
+        observation, report = np.empty(self._widths[0], _FLOAT32), np.empty(self._widths[1])
+        step = self._compiled_steps.get(action.dtype) or self._compile_step(action, observation, report)
+        if not step(self._state, self._groups, action, observation, report):
             raise not_finite(action)
         return observation, report
 
-    def _more_rows(self) -> tuple[Floats32, Floats]:
-        """Making an array takes longer than a small step, so `play_one` cuts its own from larger ones."""
-        width, length = self._widths
-        rows = max(_BLOCK_CELLS // (width + length), 1)
-        self._unused_rows = zip(np.empty((rows, width), _FLOAT32), np.empty((rows, length)))  # noqa: B905
-        return next(self._unused_rows)
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_compiled_steps": {}}  # machine code cannot be copied
+
+    def _compile_step(self, *arrays: Any) -> Callable[..., bool]:
+        """`_step_one` for just these types. Finding them anew at each call would take a sixth of a step."""
+        step: Any = _step_one
+        if is_jitted(step):
+            step = step.compile(tuple(map(numba.typeof, (self._state, self._groups, *arrays))))
+        self._compiled_steps[arrays[0].dtype] = step
+        return step
 
 
 @compiled

@@ -238,3 +238,21 @@ def test_what_a_step_returned_is_not_changed_by_later_steps():
         observation, *_, info = env.step(env.action_space.sample())
         kept += [(array, array.copy()) for array in (observation, info["rates"], info["energy"])]
     assert all(np.array_equal(*pair) for pair in kept)
+
+
+def test_an_action_plays_the_same_in_any_form_of_array():
+    def levels(actions):
+        env = make("storegym/TwoStore-v0", control="cross")
+        env.reset(seed=0)
+        return [env.step(action)[4]["energy"].tolist() for action in actions]
+
+    plain, fixed = np.array([0.5, -0.25], np.float32), np.array([0.5, -0.25])
+    fixed.flags.writeable = False
+    forms = [
+        np.array([0.5, 9, -0.25], np.float32)[::2],
+        fixed,
+        plain.astype(">f8"),
+        plain.astype("f2"),
+        [0.5, -0.25],
+    ]
+    assert levels([plain, *forms]) == levels([plain] * 6)
