@@ -95,6 +95,7 @@ class StorageEnv(StorageSetup, gymnasium.Env):
             cause = "step() before reset()" if self._episode < 0 else "step() past the end of the episode"
             raise ResetNeeded(f"{cause}: call reset() first")
         observation, report = self._simulator.play_one(as_action(action, self._shape))
+        self._steps_left -= 1
         demand, rates, energy, unserved, spilled = self._split_report(report)
         info = {"demand": demand, "rates": rates, "energy": energy, "unserved": unserved, "spilled": spilled}
         return observation, 0.0 - float(unserved) * self._reward_scale, not self._steps_left, False, info
