@@ -6,6 +6,7 @@ from typing import Any
 from ..common.documents import Document, mapped, places
 from ..common.errors import InputError, check_choice, notice
 from ..model.units import WATTS
+from .tables.options import FormerUnit
 
 _STORE = ("energy_capacity", "discharge_power", "charge_power", "stored_charge_power")
 _DEMAND = (
@@ -34,8 +35,8 @@ _TABLES = {
 }
 
 
-def converted(document: Document, unit: Any, replaced: Collection[str], name: str) -> Document:
-    """The same system in `unit`. The dotted keys in `replaced` are about to get values in that unit."""
+def converted(document: Document, unit: Any, name: str) -> Document:
+    """The same system in `unit`."""
     old = document.get("power_unit", "MW")
     try:
         check_choice("power_unit", old, WATTS)
@@ -54,12 +55,22 @@ def converted(document: Document, unit: Any, replaced: Collection[str], name: st
         for table, key in places(document, pattern):
             table[key] = mapped(table[key], convert)
     for pattern, apart in _TABLES.items():
-        for table, _ in () if pattern in replaced else places(document, pattern):
+        for table, _ in places(document, pattern):
             options = table.setdefault(apart, {}) if apart else table
             if isinstance(options, dict):
-                options.setdefault("unit", old)  # for columns whose header states none
+                options.setdefault("unit", FormerUnit(old))  # for columns whose header states none
     notice(f"{name} is in {old}, and its numbers are converted to power_unit = {unit}")
     return document
+
+
+def forget_units(document: Document, replaced: Collection[str]) -> None:
+    """Take the former unit off each table that one of these dotted keys is about to replace."""
+    for pattern, apart in _TABLES.items():
+        for place, (table, _) in enumerate(places(document, pattern)):
+            options = table.get(apart) if apart else table
+            is_former = isinstance(options, dict) and isinstance(options.get("unit"), FormerUnit)
+            if is_former and pattern.replace("supply", f"supply.{place}") in replaced:
+                del (table[apart] if apart else table)["unit"]
 
 
 def has_weights(document: Document, replaced: Collection[str]) -> bool:

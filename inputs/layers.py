@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from ..common.documents import Document, assign, check_format, key_parts, mapped, places, read_toml
 from ..common.errors import InputError, notice
-from .conversion import converted, has_weights
+from .conversion import converted, forget_units, has_weights
 from .names import locate
 from .schema import FORMAT_VERSION
 
@@ -115,9 +115,10 @@ def _beneath(under: Layers, given: Mapping[str, Any], name: str) -> Layers:
         if "power_unit" in document or is_whole:
             if has_weights(document, given.keys()):
                 under = under._replace(written_unit=under.written_unit or document.get("power_unit", "MW"))
-            document = converted(document, given["power_unit"], given.keys(), name)
+            document = converted(document, given["power_unit"], name)
         elif given["power_unit"] != "MW":
             notice(f"{name} states no power_unit, so its numbers are read as {given['power_unit']}")
+    forget_units(document, given.keys())
     if given.keys() & _PER_STEP:
         written = None
     elif "step_hours" in given and "demand" in document:

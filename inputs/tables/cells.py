@@ -14,7 +14,7 @@ UNSAVED = "=?"
 
 _LONGEST = 80
 _MISSING = re.compile(r"n/?[ae]|nan|nat|null|none|[+-]?inf(inity)?|-+|\?|#[a-z/0]+[!?]?")
-_ABSENT = re.compile(r"n\.?[ad]\.?|missing|no data|#n/a n/a")
+_ABSENT = re.compile(r"n\.?[acdv]\.?|k\. ?a\.|missing|no data|\.+|#n/a n/a")
 _NUMBER = re.compile(r"([+-]?) ?([.,]?\d[\d.,' ]*?)(e[+-]?\d+)?(-?) ?(%|[a-z]*)")
 _DIGITS = {
     mark: re.compile(rf"(\d*|[1-9]\d{{0,2}}(?:[{group}' ]\d{{2,3}})*[{group}' ]\d{{3}})(?:[{mark}](\d*))?")
@@ -22,33 +22,58 @@ _DIGITS = {
 }
 _PLAIN = str.maketrans("−–‐‑’", "----'", "\u200b\u200e\u200f\ufeff")
 
-_MONTHS = ["january", "february", "march", "april", "may", "june", "july", "august", "september"]
-_MONTHS += ["october", "november", "december"]
-_MONTH_NUMBERS = {name[:size]: number for number, name in enumerate(_MONTHS, 1) for size in (3, 4, 9)}
+# In English, German, French, Spanish, Italian and Dutch.
+_MONTHS = (
+    "january januar jänner janvier enero gennaio januari",
+    "february februar février fevrier febrero febbraio februari",
+    "march märz mrz mars marzo maart mrt",
+    "april avril abril aprile",
+    "may mai mayo maggio mei",
+    "june juni juin junio giugno",
+    "july juli juillet julio luglio",
+    "august août aout agosto augustus",
+    "september septembre septiembre settembre",
+    "october oktober octobre octubre ottobre",
+    "november novembre noviembre",
+    "december dezember décembre decembre diciembre dicembre",
+)
+_MONTH_NUMBERS = {
+    name[:size]: number
+    for number, names in enumerate(_MONTHS, 1)
+    for name in names.split()
+    for size in (3, 4, None)
+    if name[:size] != "jui"  # June or July
+}
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
 _NUMERIC_DATE = re.compile(r"(\d{1,4})([-/.]) ?(\d{1,2})\2 ?(\d{1,4})\.?")
 _YEAR_FIRST_DATE = re.compile(r"(\d{4})(?:(\d\d)(\d\d)|[年년] ?(\d\d?)[月월] ?(\d\d?)[日일])")
 _NAMED_DATES = [
-    re.compile(r"(?P<d>\d\d?)(?:st|nd|rd|th)?[-/. ]*(?P<m>[a-z]{3,9})[-/., ]*(?P<y>\d{4}|\d\d)"),
+    re.compile(r"(?P<d>\d\d?)(?:st|nd|rd|th|er)?[-/. ]*(?P<m>[a-zäéû]{3,10})[-/., ]*(?P<y>\d{4}|\d\d)"),
     re.compile(r"(?P<m>[a-z]{3,9})[-/. ]*(?P<d>\d\d?)(?:st|nd|rd|th)?[-/., ]+(?P<y>\d{4}|\d\d)"),
     re.compile(r"(?P<y>\d{4})[-/. ]*(?P<m>[a-z]{3,9})[-/. ]*(?P<d>\d\d?)"),
 ]
 _TIME = re.compile(
-    r"t?(?P<hour>\d\d?):(?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d(?:\.\d+)?))? ?(?:(?P<half>[ap])\.?m\.?)?"
-    r" ?(?P<bracket>\()?(?P<zone>[a-z]{1,4})?"
+    r"t?(?P<hour>\d\d?)(?:[ab]?:(?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d(?:\.\d+)?))?|(?= ?[ap]\.?m))"
+    r" ?(?:(?P<half>[ap])\.?m\.?)? ?(?P<bracket>\()?(?P<zone>[a-z]{1,4})?"
     r" ?(?:(?P<sign>[+-])(?P<hours>[01]?\d)(?::?(?P<minutes>[0-5]\d))?)?\)?"
 )
 # The name of a zone that gives no offset, or a mark on the hour that comes twice.
-_AFTER_TIME = re.compile(r"(?:(?<=[+-]\d\d:\d\d)\[.*\]| ?\(\w+/\w+\)|,? [a-z]+ time| dst| ?\*)$")
+_AFTER_TIME = re.compile(
+    r"(?:(?<=[+-]\d\d:\d\d)\[.*\]| ?\(\w+/\w+\)|,? [a-z]+ time| (?:dst|[ecmp]p?t|uhr)| ?\*)$"
+)
 _RANGE = re.compile(
     r"([^:]*:\d\d.*?)(\s(?:[-–—]|to|bis)\s|–|/(?=\d{4}-)|(?<!:\d\d:\d\d)-(?=\d\d?:\d\d$))(.+)"
 )
 _STAMP_WITHOUT_COLON = re.compile(
-    r"(\d{1,4}[-/.]\d\d?[-/.]\d{1,4}|\d{8})[ t_](\d\d?)(?:[.h]?(\d\d)(?:\.?(\d\d))?)?( ?[ap]m|z|[+-]\d{4}|)",
+    r"(\d{1,4}[-/.]\d\d?[-/.]\d{1,4}|\d{8})[ t_](\d\d?)(?:[.h]?(\d\d)(?:\.?(\d\d))?)?"
+    r"( ?[ap]m|[z*]|[+-]\d{4}|(?<=t\d\d)[+-]\d\d|)",
     re.IGNORECASE,
 )
-_STAMP_OF_HOURS = re.compile(r"(.{6,30})\s(\d\d?)()()(\s?[ap]\.?m\.?(?:,?\s.{1,30})?)", re.IGNORECASE)
+_STAMP_OF_HOURS = re.compile(
+    r"(.{6,30})\s(\d\d?)(?:h(\d\d))?()((?<=h\d\d)|\s?[ap]\.?m\.?(?:,?\s.{1,30})?)", re.IGNORECASE
+)
 _YEAR_LAST_STAMP = re.compile(r"([A-Za-z ]{3,20}\d\d?) (\d\d:\d\d:\d\d(?: [A-Z]{3,4})?) (\d{4})")
+_HOUR_LABEL = re.compile(r"(?:he|hb|hr?)? ?(?:(\d\d?)00|(\d\d?)(?: ?[abx*]| ?- ?\d\d?)?)")
 # Hours ahead of UTC. IST is left out, as it names several zones. CST is that of North America.
 ZONES: dict[str, float] = {
     "z": 0,
@@ -113,6 +138,7 @@ def parse_number(cell: str) -> Spelt | None:
     if not match:
         return None
     sign, digits, exponent, trailing_sign, unit = match.groups("")
+    unit = {"d": "days", "day": "days", "week": "weeks"}.get(unit, unit)
     if (sign and trailing_sign) or (unit and unit not in UNITS):
         return None
     point, comma = (_value(sign or trailing_sign, digits.rstrip(), exponent, mark) for mark in ".,")
@@ -154,7 +180,7 @@ def split_stamp(cell: str) -> tuple[str, str]:
 
 def parse_date(text: str) -> DateParts | None:
     """The date that `split_stamp` gave."""
-    text = _WEEKDAY.sub("", plain(text)).removesuffix(" at").rstrip("t_, ")
+    text = _WEEKDAY.sub("", plain(text)).replace(" de ", " ").removesuffix(" at").rstrip("t_, ")
     if match := _NUMERIC_DATE.fullmatch(text):
         first, _, middle, last = match.groups()
         if len(first) + len(last) > 6 or 3 in (len(first), len(last)):
@@ -171,8 +197,14 @@ def parse_date(text: str) -> DateParts | None:
 
 
 def parse_month(cell: str) -> int | None:
-    """The number of a month's English name."""
+    """The number of a month's name."""
     return _MONTH_NUMBERS.get(plain(cell).rstrip("."))
+
+
+def parse_hour(cell: str) -> int | None:
+    """The number in an hour's label, such as HE01, 0100 or 01 - 02, or in 02X for one that comes twice."""
+    match = _HOUR_LABEL.fullmatch(plain(cell))
+    return int(match[1] or match[2]) if match else None
 
 
 def parse_time(text: str) -> TimeOfDay | None:
@@ -185,7 +217,7 @@ def parse_time(text: str) -> TimeOfDay | None:
         if hour > 12:
             return None
         hour = hour % 12 + 12 * (match["half"] == "p")
-    seconds = 3600 * hour + 60 * int(match["minute"]) + round(float(match["second"] or 0))
+    seconds = 3600 * hour + 60 * int(match["minute"] or 0) + round(float(match["second"] or 0))
     offset = round(3600 * ZONES[match["zone"]]) if match["zone"] else None
     if match["sign"]:
         offset = int(match["sign"] + "1") * (3600 * int(match["hours"]) + 60 * int(match["minutes"] or 0))
@@ -201,6 +233,6 @@ def cell_type(cell: str) -> CellType:
     date, time = split_stamp(cell.strip())
     if parse_date(date):
         return "date" if not time or re.fullmatch(r"[^;,|\t]*", time) else "text"
-    if not date and parse_time(split_range(time)[0]):
+    if parse_time(split_range(cell.strip())[0]):
         return "time"
     return "missing" if _MISSING.fullmatch(plain(cell)) else "text"

@@ -20,6 +20,14 @@ from .headers import Header, listing, parse_header
 from .options import TableOptions
 
 
+class OpenChoice(InputError):
+    """A table leaves a choice open. `offer` holds the setting that the message suggests."""
+
+    def __init__(self, message: str, **offer: object) -> None:
+        super().__init__(message)
+        self.offer = offer
+
+
 @dataclass(frozen=True, eq=False)
 class Table:
     """The rows of data in one file.
@@ -85,6 +93,7 @@ class Table:
             [header for header in self.headers if header.text == wanted.text]
             or [header for header in alike if header.unit == wanted.unit]
             or [header for header in alike if not wanted.unit]
+            or [header for header in self.headers if _up_to_unit(header, wanted)]
         )
 
     def find(self, name: str, setting: str) -> Header:
@@ -147,6 +156,12 @@ class Table:
         numbers = np.unique(self.row_numbers[rows]).tolist()
         more = f" and {len(numbers) - 5:,} more" if len(numbers) > 5 else ""
         return f"row{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers[:5]))}{more}"
+
+
+def _up_to_unit(header: Header, wanted: Header) -> bool:
+    """Whether `wanted` is a header such as "Load [MWh] Calculated resolutions" less what follows its unit."""
+    start = re.split(r"(?<=\])" if wanted.unit else r"\[", header.text)[0]
+    return bool(header.unit) and parse_header(start).code == wanted.code
 
 
 def commonest_type(cells: Iterable[str]) -> CellType:

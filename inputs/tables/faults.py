@@ -8,20 +8,25 @@ from .headers import Header
 from .spans import Span
 
 _NINES = [10.0**digits - rest for digits in range(3, 10) for rest in (1, 0.1, 0.01)]
-_MARKERS = [-value for value in (*_NINES, 32767, 32768)] + [value for value in _NINES if value > 1e4]
+_MARKERS = [-value for value in (*_NINES, 7777, 8888, 32767, 32768)]
+_MARKERS += [value for value in _NINES if value > 1e3]
 _FEWEST_ROWS = 8
+# These are also ordinary values, so they are markers only far below many others that are all positive.
+_SMALL_MARKERS = [-99, -99.9, -99.99]
 
 
 def without_markers(table: Table, header: Header, values: Floats) -> Floats:
     """NaN in place of a number such as -9999, where it is far from all the others."""
-    suspect = np.abs(values) >= 999
-    suspect[suspect] = np.isin(values[suspect], _MARKERS)
+    suspect = (values <= -99) | (values > 1e3)
+    suspect[suspect] = np.isin(values[suspect], _MARKERS + _SMALL_MARKERS)
     others = values[~suspect & ~np.isnan(values)] if suspect.any() else values[:0]
     if not len(others):
         return values
     low, high = others.min(), others.max()
     below = 0 if low >= 0 else low - max(-low, (high - low) / 2)
-    marked = suspect & ((values < below) | (values > 10 * max(high, -low)))
+    marked = suspect & ((values < below) | (values > 5 * max(high, -low)))
+    if len(others) < _FEWEST_ROWS or low < max(100, high / 3):
+        marked &= np.abs(values) >= 999
     if marked.any():
         cell = table.cell(int(np.argmax(marked)), header)
         table.notice(f"column {header}: {cell!r} is read as a missing value, in {table.some_rows(marked)}")
@@ -29,7 +34,7 @@ def without_markers(table: Table, header: Header, values: Floats) -> Floats:
 
 
 def report_spikes(span: Span) -> None:
-    """Tell of single rows that leap far from both neighbours, and out of the range of the other rows."""
+    """Tell of rows that leap out of the range of the others, or are several times larger or smaller."""
     values = span.values[0]
     if len(values) < _FEWEST_ROWS:
         return
@@ -37,11 +42,16 @@ def report_spikes(span: Span) -> None:
     sizes = np.abs(changes)
     usual = np.quantile(sizes[:: len(sizes) // 10_000 + 1], 0.75)
     leaps = (changes[:-1] * changes[1:] < 0) & (np.minimum(sizes[:-1], sizes[1:]) > 4 * usual)
-    if usual == 0 or leaps.all() or not leaps.any():
+    if usual == 0 or leaps.all():
         return
     low, high = np.quantile(values[~leaps], [0.01, 0.99])
     margin = (high - low) / 4
-    spikes = np.flatnonzero(leaps & ((values > high + margin) | (values < low - margin)))
+    faulty = leaps & ((values > high + margin) | (values < low - margin))
+    # A load keeps within a few times its usual size, however rough it is.
+    low, high = np.quantile(values[:: len(values) // 10_000 + 1], [0.1, 0.9], method="nearest")
+    if low > high / 3:
+        faulty |= (values < low / 4) | (values > 3 * high)
+    spikes = np.flatnonzero(faulty)
     if len(spikes):
         index, table = spikes[0], span.timing().table
         around = values[index - 1 if index else 1]

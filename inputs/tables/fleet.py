@@ -45,9 +45,9 @@ _SETTLED_BY = {
     "min_fraction": ("depth_of_discharge",),
     "depth_of_discharge": ("min_fraction",),
 }
-# What a store has if nothing settles a field, and a value to try for an empty cell.
+# What a store has if nothing settles a field, and a value to try for an empty cell, if not that one.
 _DEFAULTS = {
-    "charge_power": ("discharge_power", 0),
+    "charge_power": ("discharge_power", None),
     "efficiency": ("1", 0.9),
     "initial_fraction": ("1 (full)", 1),
 }
@@ -196,7 +196,8 @@ def _fill_in(table: Table, columns: dict[str, Header], options: FleetOptions, sh
     for field in (field for field in DataSheet.model_fields if field in columns and lacking(field).any()):
         header, key = columns[field], field.removeprefix("stored_")
         if key in _DEFAULTS and header.name != "existing_charge_cap":
-            advice = f". To give every such store one value, set {table.advice(field, _DEFAULTS[key][1])}"
+            value = _DEFAULTS[key][1] or float(sheets["discharge_power"][np.argmax(lacking(field))])
+            advice = f". To give every such store one value, set {table.advice(field, value)}"
             table.require(~lacking(field), header, "is not a number", advice)
         rows = table.some_rows(lacking(field))
         table.notice(

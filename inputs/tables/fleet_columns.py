@@ -14,7 +14,7 @@ _SINCE_VERSION_2 = {"charge_efficiency", "discharge_efficiency", "each_way", "se
 _WINDOW = {"min_fraction", "max_fraction", "depth_of_discharge"}
 _SINCE_VERSION_2 |= _WINDOW | {"charge_share", "discharge_share"}
 
-# The headers of PyPSA and GenX. The two shares are of the discharge power, and that of charging is negative.
+# Mostly PyPSA's and GenX's. The two shares are of the discharge power, and that of charging is negative.
 _KNOWN_HEADERS = {
     "p_nom": "discharge_power",
     "e_nom": "energy_capacity",
@@ -25,6 +25,8 @@ _KNOWN_HEADERS = {
     "e_max_pu": "max_fraction",
     "efficiency_store": "charge_efficiency",
     "efficiency_dispatch": "discharge_efficiency",
+    "ladewirkungsgrad": "charge_efficiency",
+    "entladewirkungsgrad": "discharge_efficiency",
     "resource": "name",
     "existing_cap_mw": "discharge_power",
     "existing_cap_mwh": "energy_capacity",
@@ -47,14 +49,16 @@ _UNRELATED |= {
     "inj",
 }
 _OUTAGES = {"mttf", "mttr", "mtbf", "efor", "eford", "outage", "failure", "repair"}
-_LEAK = {"selfdischarge", "leak", "leakage"}
+_LEAK = {"selfdischarge", "leak", "leakage", "boiloff", "boil", "selbstentladung", "autodécharge"}
 _LEAK_PERIODS = {"standing", "standby", "idle", "static", "h", "hour", "hourly", "day", "daily", "month"}
 _INITIAL = {"initial", "init", "start", "starting"}
 _LEVEL_WORDS = _INITIAL | {"level", "energy", "charge", "fill", "storage", "stored", "volume", "state", "at"}
 _LOWEST = {"min", "minimum", "lower", "lowest", "low", "floor", "socmin", "minsoc"}
 _HIGHEST = {"max", "maximum", "upper", "highest", "high", "ceiling", "socmax", "maxsoc"}
 _OTHER_LEVELS = {"target", "end", "terminal", "average", "avg", "mean", "range", "window", "reserve", "limit"}
-_EFFICIENCY = {"efficiency", "eff", "rte", "eta", "η", "roundtrip", "trip"}
+_EFFICIENCY = {"efficiency", "eff", "rte", "eta", "η", "roundtrip", "trip", "wirkungsgrad", "rendement"}
+_WAY_IN = {"up", "storing", "injection", "ch", "chg", "c"}
+_WAY_OUT = {"down", "out", "dispatch", "turbine", "withdrawal", "dis", "dch", "dchg", "disch", "d"}
 _ROUND_TRIP = {"rte", "roundtrip", "trip", "cycle"}
 _COMPONENTS = {"inverter", "converter", "pcs", "transformer", "rectifier", "coulombic", "thermal", "cell"}
 _COMPONENTS |= {"motor", "generator", "transmission", "charger", "cable", "heat", "fuel"}
@@ -155,6 +159,8 @@ def _leak(header: Header) -> str | None:
 
 def _level(header: Header) -> str | None:
     """A column about how full a store is or may be."""
+    if header.name in ("reserve_soc", "soc_reserve", "dead_storage", "emin"):
+        return "min_fraction"
     if header.has({"dod"}) or (header.has({"depth"}) and header.has({"discharge"})):
         return "other" if header.has(_LOWEST | _INITIAL | _OTHER_LEVELS - {"limit"}) else "depth_of_discharge"
     state = header.has({"soc", "soe", "socmin", "socmax", "minsoc", "maxsoc"})
@@ -166,7 +172,8 @@ def _level(header: Header) -> str | None:
     if header.kind in ("power", "duration") or header.has({"time", "rate", "power"} | _EFFICIENCY):
         return None
     if header.has(_LOWEST):
-        return "min_fraction" if state or share or header.name in ("min_energy", "minimum_energy") else None
+        amount = len(header.words) == 2 and header.has({"energy", "volume", "storage"})
+        return "min_fraction" if state or share or amount else None
     if header.has(_HIGHEST):
         return "max_fraction" if (state or share) and header.kind != "energy" else None
     # "Start level" is one, but not "Start heat".
@@ -183,8 +190,8 @@ def _efficiency(header: Header) -> str | None:
         return "efficiency"
     if header.has(_COMPONENTS):
         return None
-    way_in = header.has(_CHARGE | {"up"}) or bool(re.search(r"[ _]in\b(?! ?(%|per))", header.text.casefold()))
-    way_out = header.has(_DISCHARGE | {"down", "out", "dispatch", "turbine"})
+    inward = re.search(r"(?<![a-z])in(?![a-z]| ?(%|per))", header.text.casefold())
+    way_in, way_out = header.has(_CHARGE | _WAY_IN) or bool(inward), header.has(_DISCHARGE | _WAY_OUT)
     if way_in != way_out:
         return "charge_efficiency" if way_in else "discharge_efficiency"
     return "each_way" if header.has({"way", "oneway"}) else "efficiency"
@@ -192,7 +199,8 @@ def _efficiency(header: Header) -> str | None:
 
 def _size(header: Header) -> str | None:
     if header.kind == "duration" or header.name in ("duration", "hours"):
-        lasts = header.has({"duration", "hours", "storage"}) or header.name == "max"
+        lasts = header.has({"duration", "hours", "storage", "autonomy", "dauer", "durée"})
+        lasts |= header.name in ("max", "discharge_time")
         return "duration" if lasts and not header.has(_CHARGE) else None
     if header.kind == "share" or (header.unit is None and header.has({"name", "type", "company"})):
         return None

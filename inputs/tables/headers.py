@@ -16,7 +16,8 @@ _RESPELLINGS = [
     (re.compile(r"\b([kmgt]w)h ?/ ?h\b"), r"\1"),
     (re.compile(r"\b([kmgt]wh) ?(?:/|per|a) ?d(?:ay)?\b"), r"\1perday"),
     (re.compile(r"\bp\.u\.?"), "pu"),
-    (re.compile(r"[(\[]d(?:ay)?[)\]]"), " days"),
+    (re.compile(r"[(\[](?:d|day|tage|jours)[)\]]|(?<=duration) d$"), " days"),
+    (re.compile(r"^(days|hours) of (storage|autonomy)$"), r"\2 \1"),
 ]
 # Prices, emission factors and ramp rates mention a power or an energy without being one.
 _RATIO = re.compile(
@@ -26,9 +27,10 @@ _RATIO = re.compile(
 _MULTIPLIERS = {"000", "000s", "1000", "1000s", "x1000", "thousand", "thousands", "million", "millions"}
 # These are also ordinary words or letters, so they are units only after another word.
 _TRAILING_ONLY = {"w", "we", "wp", "h", "hr", "hrs", "hour", "hours", "min", "mins", "minutes", "fraction"}
-_TRAILING_ONLY |= {"days"}
+_TRAILING_ONLY |= {"days", "weeks"}
 _LEVELS = {"soc", "soe", "charge", "level", "energy", "fraction", "e"}
-_LETTERED = {"zone", "area", "region", "site", "plant", "farm", "unit", "bus", "node", "feeder"}
+# Things that are told apart by a letter or a number.
+PLACES = {"zone", "area", "region", "site", "plant", "farm", "unit", "bus", "node", "feeder", "meter"}
 
 
 @dataclass(frozen=True)
@@ -86,7 +88,7 @@ def parse_header(text: str, position: int = 0) -> Header:
 
 def _is_name(before: str, last: str) -> bool:
     """Whether the last word is no unit after all, as in "Zone H" and "SoC min"."""
-    return (before in _LETTERED and len(last) == 1) or (before in _LEVELS and last == "min")
+    return (before in PLACES and len(last) == 1) or (before in _LEVELS and last == "min")
 
 
 def is_unit(cell: str) -> bool:

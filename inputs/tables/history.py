@@ -1,7 +1,7 @@
 """A series in time from one or more tables.
 
 The steps are listed in three functions: `_parts` finds a table's times and columns, `_span` mends the rows of
-each part, and `_read` adds up the parts and joins the tables.
+each part, and `_joined` adds up the parts and joins the tables.
 """
 
 from collections.abc import Callable, Sequence
@@ -12,10 +12,11 @@ import numpy as np
 
 from ...common import limits
 from ...common.arrays import Floats
-from ...common.errors import InputError, notice
+from ...common.errors import InputError, logger, notice
 from ...model.units import PowerUnit
 from . import timeline
 from .clocks import Clocks, choose_clocks
+from .columns import OpenChoice
 from .faults import report_spikes
 from .gaps import without_gaps
 from .headers import listing
@@ -24,7 +25,7 @@ from .options import SeriesOptions
 from .quantities import Quantities, Term
 from .rows import DAY, Rows, is_leap_day, leap_days_before, moment
 from .selection import selected_by, split_series
-from .sources import Source, once
+from .sources import Source, once, reading_once
 from .spans import Part, Span
 from .table import read_table
 from .time_columns import read_timing
@@ -98,6 +99,31 @@ def _read(
     step_hours: float,
     select: _Select,
 ) -> Rows:
+    """The series, or one refusal that also names what would be refused next if its advice were taken."""
+    with reading_once():
+        try:
+            return _joined(sources, options, power_unit, step_hours, select)
+        except OpenChoice as error:
+            advised = options.model_copy(update=error.offer)
+            if advised == options:
+                raise
+            logger.addFilter(quiet := lambda _: False)
+            try:
+                _read(sources, advised, power_unit, step_hours, select)
+            except InputError as also:
+                raise InputError(f"{error}. With that setting, {also}") from None
+            finally:
+                logger.removeFilter(quiet)
+            raise
+
+
+def _joined(
+    sources: Sequence[Source],
+    options: SeriesOptions,
+    power_unit: PowerUnit,
+    step_hours: float,
+    select: _Select,
+) -> Rows:
     if not len(sources):
         raise InputError("no file of history was given")
     files: list[list[Part]] = []
@@ -142,16 +168,8 @@ def _parts(
         ]
         return parts, quantities[0]
     times = None if timing.counted else timing.shown()
-    try:
-        quantities = select(found)
-    except InputError as error:
-        # One refusal names both settings.
-        try:
-            split_series(table, times, timing.columns)
-        except InputError as also:
-            raise InputError(f"{also}. Also, {error}") from None
-        raise
     series = split_series(table, times, timing.columns)
+    quantities = select(found)
     parts = [part for rows in series for part in _summed(timing, quantities, rows)]
     valued = [part for part in parts if part.column().valued.any()]
     if len(series) > 1 and 0 < len(valued) < len(parts):

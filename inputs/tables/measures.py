@@ -24,10 +24,10 @@ _NAME_WORDS = ("name", "store", "site", "project", "asset", "unit", "battery", "
 _NAME_WORDS += ("id", "company", "owner", "operator", "technology", "type")
 _PERIOD_HOURS = {
     r"h|hr|hour|hourly": 1,
-    r"d|day|daily": 24,
+    r"d|day|daily|tag|jour": 24,
     r"wk|week|weekly": 168,
-    r"mo|mth|month|monthly": 730,
-    r"yr|year|yearly|annum|annual": 8760,
+    r"mo|mth|month|monthly|monat|mois": 730,
+    r"yr|year|yearly|annum|annual|p\.a|jahr": 8760,
 }
 
 

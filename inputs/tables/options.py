@@ -3,7 +3,7 @@
 from datetime import date
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import BeforeValidator, Field, PlainValidator, PrivateAttr, model_validator
+from pydantic import BeforeValidator, Field, PlainValidator, PrivateAttr, WrapValidator, model_validator
 
 from ...common.settings import Fraction, NonNegative, Number, Positive, Settings
 from ...model.units import PowerUnit
@@ -28,6 +28,10 @@ FleetField = Literal[
     "group",
 ]
 UnitField = Literal["name", "capacity", "mttf_hours", "mttr_hours", "forced_outage_rate", "count"]
+
+
+class FormerUnit(str):
+    """The `unit` that a table gets when the scenario's changes. It holds for that table alone."""
 
 
 def _label(value: Any) -> str:
@@ -66,6 +70,9 @@ def _day(value: Any) -> date:
 Label = Annotated[str, BeforeValidator(_label)]
 _Filter = dict[Label, Annotated[list[str], BeforeValidator(_labels)]]
 _Weights = Annotated[dict[str, Number], Field(min_length=1)]
+_Unit = Annotated[
+    PowerUnit | None, WrapValidator(lambda unit, check: unit if isinstance(unit, FormerUnit) else check(unit))
+]
 _Day = Annotated[date, PlainValidator(_day)]
 
 
@@ -87,7 +94,7 @@ class TableOptions(Settings):
     encoding: str | None = None
     sheet: Label | None = None
     decimal: Literal[".", ","] | None = None
-    unit: PowerUnit | None = None
+    unit: _Unit = None
     where: _Filter = Field(default_factory=dict)
     without: _Filter = Field(default_factory=dict)
 

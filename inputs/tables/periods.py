@@ -5,23 +5,18 @@ from dataclasses import replace
 import numpy as np
 
 from ...common.arrays import Ints
-from .cells import parse_month
+from .cells import parse_hour, parse_month
 from .columns import Table
-from .dates import (
-    FIRST_YEAR,
-    LAST_YEAR,
-    calendar_days,
-    read_times,
-)
+from .dates import FIRST_YEAR, LAST_YEAR, calendar_days, read_times
 from .headers import Header
 from .numbers import read_numbers, read_whole
 from .rows import DAY, HOUR
 from .timing import (
     ONE_ROW_A_STEP,
-    PARTS,
     Marks,
     Timing,
     header_marks,
+    part_of,
     time_of_day_column,
     with_ends,
     with_header_offset,
@@ -81,7 +76,35 @@ def within_days(days: Timing, parts: dict[str, Header], chosen: Header | None, m
     days = replace(days, columns=(*days.columns, counter), marks=marks)
     if counter == parts.get("hour"):
         return _with_hours(days, counter, parts.get("minute"))
+    if counter == parts.get("period") and "hour" in parts:
+        periods = read_whole(table, counter, 0, 1500)
+        periods -= min(int(periods.min()), 1)
+        most = periods.max() + 1
+        if most in (2, 4, 6, 12) and len(table) > most * len(np.unique(days.clock)):
+            return _within_hours(days, parts["hour"], periods)
     return _with_periods(days, counter)
+
+
+def _within_hours(days: Timing, hours: Header, periods: Ints) -> Timing:
+    """Periods that are counted from 0 in each hour."""
+    timing = _with_hours(replace(days, columns=(*days.columns, hours)), hours, None)
+    lengths = np.full(len(periods), HOUR // (periods.max() + 1))
+    timing = replace(timing, lengths=lengths, marks="start")
+    if timing.elapsed is None:
+        return replace(timing, clock=timing.clock + periods * lengths)
+    return replace(timing, elapsed=timing.elapsed + periods * lengths)
+
+
+def _hours(table: Table, header: Header) -> Ints:
+    labels, codes = np.unique(table.column(header), return_inverse=True)
+    labelled = [parse_hour(label.decode(errors="replace")) for label in labels]
+    if None in labelled:
+        return read_whole(table, header, 0, 25)
+    hours = np.array(labelled, np.int64)[codes]
+    table.require(hours <= 25, header, "is not a whole number from 0 to 25")
+    # Some sources give the number 25 to the hour that comes twice, and leave it in its place.
+    hours[1:-1][(hours[:-2] == 2) & (hours[1:-1] == 25) & (hours[2:] == 3)] = 2
+    return hours
 
 
 def _last_of_each_day(days: Ints, counts: Ints) -> Ints:
@@ -93,11 +116,11 @@ def _last_of_each_day(days: Ints, counts: Ints) -> Ints:
 
 def _with_hours(days: Timing, header: Header, minutes: Header | None) -> Timing:
     """Hours from 0 are a clock's. Hours from 1 each name their end, and may run to 23 or 25."""
-    hours = read_whole(days.table, header, 0, 25)
+    hours = _hours(days.table, header)
     if minutes:
         clock = days.clock + HOUR * hours + 60 * read_whole(days.table, minutes, 0, 60)
         return replace(days, columns=(*days.columns, minutes), clock=clock)
-    ending = hours.max() >= 24 or header_marks(header) == "end" or header.name in ("he", "hourending")
+    ending = hours.max() >= 24 or header_marks(header) == "end"
     from_one = hours.min() > 0 and (days.marks == "end" if days.marks else ending)
     seconds = HOUR * (hours - int(from_one))
     days = replace(days, marks="start") if from_one else days
@@ -151,14 +174,14 @@ def undated(table: Table, parts: dict[str, Header], chosen: Header | None) -> Ti
     changes = np.diff(counts)
     if (changes > 0).any() and (counts[1:][changes < 0] <= 1).any():
         return None  # the hour or period of each day in turn
-    unit = stated or {"hour": HOURS, "minute": MINUTES}.get(_part_of(header))
+    unit = stated or {"hour": HOURS, "minute": MINUTES}.get(part_of(header))
     if unit is not None and unit.kind == "duration":
         table.require(np.abs(counts) < 1e9, header, "is too large for a time")
         return Timing(table, (header,), np.round(60 * unit.size * counts).astype(np.int64), dated=False)
-    if _part_of(header) == "day":
+    if part_of(header) == "day":
         days = DAY * read_whole(table, header, 0, 10**6)
         return Timing(table, (header,), days, dated=False, lengths=np.full(len(days), DAY))
-    if _part_of(header) in ("count", "period") or chosen:
+    if part_of(header) in ("count", "period") or chosen:
         steady = np.isclose(changes, np.median(changes), rtol=0.01) & (changes != 0)
         table.require(np.r_[True, steady], header, "does not follow on from the row above, as a step must")
     return None
@@ -167,10 +190,6 @@ def undated(table: Table, parts: dict[str, Header], chosen: Header | None) -> Ti
 def counter_column(table: Table, parts: dict[str, Header], chosen: Header | None) -> Header | None:
     """The column that may number the rows of a table without dates."""
     header = chosen or (next(iter(parts.values())) if len(parts) == 1 else None)
-    if header is None or len(table) == 1 or len(table.headers) == 1 or _part_of(header) == "month":
+    if header is None or len(table) == 1 or len(table.headers) == 1 or part_of(header) == "month":
         return None
-    return header
-
-
-def _part_of(header: Header) -> str:
-    return next((part for part, names in PARTS.items() if header.name in names), "")
+    return header if chosen or table.types[header] == "number" else None

@@ -8,11 +8,11 @@ import numpy as np
 
 from ...common.arrays import Floats
 from ...model.units import PowerUnit
-from .columns import Table
+from .columns import OpenChoice, Table
 from .faults import without_markers
 from .headers import Header, listing, star_pattern
 from .numbers import Measured, read_numbers
-from .options import SeriesOptions
+from .options import FormerUnit, SeriesOptions
 from .roles import (
     FACTOR_WORDS,
     NET_WORDS,
@@ -110,7 +110,7 @@ class Quantities:
                 raise self.table.error(f"column {header}: its unit is not one of power or energy, such as MW")
             values = convert(values, unit, electrical(unit.kind, self.power_unit))
             terms.append(Term(header, weight, values, unit.kind == "energy"))
-        if self.options.unit and not bare:
+        if self.options.unit and not bare and not isinstance(self.options.unit, FormerUnit):
             self.table.notice(f"{self.options.setting('unit')} is not used, as the table states its units")
         if bare and assumed is None:
             what = (
@@ -198,19 +198,21 @@ class Quantities:
                 not is_electrical(header),
             ),
         )
-        choice = table.advice("column", {table.key(best): -1} if is_supply(best) else table.key(best))
+        column = {table.key(best): -1} if is_supply(best) else table.key(best)
+        choice = table.advice("column", column)
         if len(possible) > 1:
-            raise table.error(
+            cause = (
                 f"the columns {listing(possible)} could each be the demand. Set {choice}, or another of "
-                "them, "
-                'or "*" to add them up, or weights such as { load = 1, wind = -1 }'
+                'them, or "*" to add them up, or weights such as { load = 1, wind = -1 }'
             )
-        if is_supply(best):
-            raise table.error(
+        elif is_supply(best):
+            cause = (
                 f"column {best} looks like supply, not demand. Set {choice}, or leave out the weight and "
                 "give only the header if it is positive in a shortfall"
             )
-        return best
+        else:
+            return best
+        raise OpenChoice(f"{table.source}: {cause}", column=column)
 
     def _only_other_column(self) -> list[Header]:
         """Where only one column could be the demand, its first fault says more than its absence."""

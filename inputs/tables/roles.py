@@ -1,5 +1,7 @@
 """What the header of a column in a series suggests that it holds."""
 
+import re
+
 import numpy as np
 
 from .cells import parse_number
@@ -14,14 +16,20 @@ NOT_FLOW_WORDS = {"capacity", "installed", "speed", "rrp", "lmp", "flag", "statu
 
 _NESO_COLUMNS = {"nd", "settlement_date", "settlement_period"}
 _LOAD_WORDS = {"demand", "load", "consumption", "shortfall", "nd", "tsd", "totaldemand", "consommation"}
-_LOAD_WORDS |= {"netzlast", "residuallast", "verbrauch", "stromverbrauch", "demanda"}
+_LOAD_WORDS |= {"netzlast", "residuallast", "verbrauch", "stromverbrauch", "demanda", "consumo", "verbruik"}
 _SUPPLY_WORDS = {"wind", "solar", "pv", "generation", "supply", "renewables", "surplus", "margin"}
 _RIVAL_WORDS = _SUPPLY_WORDS | {"power", "forecast", "actual"}
 # These are supply too, but beside a column of demand they raise no doubt.
-_OUTFLOW_WORDS = {"export", "exports", "exported", "excess", "production", "output", "injection", "infeed"}
-_OUTFLOW_WORDS |= {"feed", "interchange", "spare", "headroom", "erzeugung", "einspeisung", "photovoltaik"}
+_OUTFLOW_WORDS = {"excess", "output", "injection", "infeed"}
+_OUTFLOW_WORDS |= {"feed", "interchange", "spare", "headroom", "photovoltaik"}
 _OUTFLOW_WORDS |= {"hydro", "nuclear", "coal", "lignite", "biomass", "generated", "gen", "renewable", "rtpv"}
-_OUTFLOW_WORDS |= {"position", "outflow"}
+_OUTFLOW_WORDS |= {"position", "outflow", "spill", "sales", "available", "reserve"}
+# Parts of words, for compounds and other languages.
+_OUTFLOW_STEMS = re.compile(
+    r"export|surplus|supply|curtail|windpower|(?:ü|ue)berschuss|einspeis|erzeug|produ[ckz][tc]?i[oóe]"
+    r"|genera[cz]i|exc[eé]dent|[eé]olien|opwek"
+)
+_LESS_LOAD = re.compile(r"(?:\b(?:minus|less|over|net of)|^\w+ ?[-−–]) ?(?:demand|load|consumption)\b")
 _NEED_WORDS = {"residual", "gap"}
 _VERSION_WORDS = {"forecast", "forecasted", "prévision", "prognose", "imputed", "adjusted"}
 _UNRELATED_WORDS = {"temperature", "temp", "price", "cost", "id", "index", "unnamed", "weekday", "week"}
@@ -42,7 +50,9 @@ def is_electrical(header: Header) -> bool:
 def is_supply(header: Header) -> bool:
     """Whether a column's sign is opposite to demand's, as with "Net export" but not "Load net of wind"."""
     need = header.has(_LOAD_WORDS | _NEED_WORDS) or header.words[:2] in (("net", "of"), ("net", "after"))
-    return header.has(_SUPPLY_WORDS | _OUTFLOW_WORDS) and not need
+    supply = header.has(_SUPPLY_WORDS | _OUTFLOW_WORDS) or bool(_OUTFLOW_STEMS.search(header.name))
+    less_load = _LESS_LOAD.search(header.text.casefold().replace("_", " "))
+    return supply and (not need or (bool(less_load) and header.words[0] not in _LOAD_WORDS | _NEED_WORDS))
 
 
 def is_demand(header: Header) -> bool:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ...common.arrays import Ints
 from .cells import parse_number
-from .columns import Table
+from .columns import OpenChoice, Table
 from .headers import Header, listing, star_pattern
 
 _WHOLE = re.compile(r"all|total|system|rto|sum|gesamt", re.IGNORECASE)
@@ -81,7 +81,7 @@ def split_series(table: Table, times: Ints | None, time_columns: Collection[Head
         others = [header for header in table.headers if header not in time_columns]
         keys = _key_columns(table, times, sorted(others, key=lambda header: header not in chosen))
         if open_keys := [key for key in keys if key not in chosen and not _is_within_choice(table, key)]:
-            raise table.error(_choice_needed(table, open_keys))
+            raise _choice_needed(table, open_keys)
     codes = np.zeros(len(table), np.int64)
     for key in keys:
         codes = _joined(codes, table.labels(key)[0])
@@ -130,12 +130,13 @@ def _is_within_choice(table: Table, key: Header) -> bool:
     return len(rest) > 0 and not set(rest.cells(key)) & set(table.cells(key))
 
 
-def _choice_needed(table: Table, keys: list[Header]) -> str:
+def _choice_needed(table: Table, keys: list[Header]) -> OpenChoice:
     labels = table.labels(keys[0])[1]
     example = next((label for label in labels if _WHOLE.fullmatch(label)), labels[0])
     row = table.labels(keys[0])[0].tolist().index(labels.index(example))
     where = table.options.where | {table.key(key): table.cell(row, key) for key in keys}
-    return (
-        f"has a row for each time and {listing(keys)}: {listing(map(repr, labels))}. "
-        f"Set {table.advice('where', where)}, or give a list of values to add up"
+    return OpenChoice(
+        f"{table.source}: has a row for each time and {listing(keys)}: {listing(map(repr, labels))}. "
+        f"Set {table.advice('where', where)}, or give a list of values to add up",
+        where=table.options.where | {table.key(key): [table.cell(row, key)] for key in keys},
     )

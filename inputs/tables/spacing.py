@@ -48,9 +48,10 @@ def by_runs(distances: Ints, usual: int) -> Ints:
     firsts = np.flatnonzero(np.diff(distances, prepend=-1))
     counts, lengths = np.diff(np.r_[firsts, len(distances)]), distances[firsts]
     firsts, lengths, counts = (array[counts >= _RUN] for array in (firsts, lengths, counts))
-    if len(lengths) > 2:
-        brief = (lengths[1:-1] > np.maximum(lengths[:-2], lengths[2:])) & (counts[1:-1] < _LONG_RUN)
-        firsts, lengths = (array[~np.r_[False, brief, False]] for array in (firsts, lengths))
+    if len(lengths) > 1:
+        least_before, least_after = (np.minimum.accumulate(distances[::way])[::way] for way in (1, -1))
+        brief = (lengths > np.maximum(least_before, least_after)[firsts]) & (counts < _LONG_RUN)
+        firsts, lengths = firsts[~brief], lengths[~brief]
     if len(lengths) < 2:
         return np.full(len(distances) + 1, lengths[0] if len(lengths) else usual)
     run = np.searchsorted(firsts, np.arange(len(distances) + 1), side="right")

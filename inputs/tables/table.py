@@ -18,7 +18,7 @@ from .layout import find_layout
 from .options import TableOptions
 from .selection import select_rows
 from .sources import Source, is_frame, once, source_name
-from .workbook import read_workbook
+from .workbook import only_member, read_workbook
 
 _ZIP = b"PK\x03\x04"
 _PARQUET = b"PAR1\x15"
@@ -33,14 +33,16 @@ def read_table(source: Source, options: TableOptions, most_rows: int) -> Table:
     """The table in a CSV, TSV, xlsx or Parquet file, or in a frame. The content decides, not the name."""
     settings = (options.encoding, options.sheet, options.decimal, most_rows)
     grid, headers, rows = once([source], settings, lambda: _parse(source, options, most_rows))
-    if options.sheet is not None and grid.separator is not None:
-        notice(f"{grid.source}: {options.setting('sheet')} is not used, as this is no workbook")
     return select_rows(Table(grid, headers, rows, rows + 1, options))
 
 
 def _parse(source: Any, options: TableOptions, most_rows: int) -> tuple[Grid, tuple[Header, ...], Ints]:
     name = source_name(source)
     content = b"" if is_frame(source) else read_bytes(source)
+    if content.startswith(_ZIP) and (member := only_member(content, name)) is not None:
+        content = member
+    if options.sheet is not None and not content.startswith(_ZIP):
+        notice(f"{name}: {options.setting('sheet')} is not used, as this is no workbook")
     if is_frame(source) or content.startswith(_PARQUET):
         names, grid = read_parquet(content, name) if content else read_frame(source, name)
         rows = np.arange(len(grid.widths))

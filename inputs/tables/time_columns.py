@@ -4,12 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...common.arrays import first_true
 from .cells import parse_number, split_stamp
 from .columns import Table
-from .dates import (
-    is_numeric_stamp,
-    read_stamps,
-)
+from .dates import is_numeric_stamp, read_stamps
 from .headers import Header
 from .numbers import read_numbers
 from .options import SeriesOptions
@@ -28,8 +26,9 @@ from .timing import (
 )
 
 _STAMP_WORDS = {"date", "time", "timestamp", "datetime", "utc", "epoch", "unix", "datum", "zeit"}
+_STAMP_WORDS |= {"zeitstempel", "horodatage", "fecha"}
 # The Australian Energy Market Operator's names for the end of a row.
-_END_NAMES = {"settlementdate", "interval_datetime"}
+_END_NAMES = {"settlementdate", "settlement_date", "interval_datetime"}
 _REVISION_WORDS = {"update", "updated", "publish", "published", "created", "lastchanged"}
 
 
@@ -91,6 +90,7 @@ def _stamp_columns(table: Table, chosen: Header | None) -> list[Header]:
 def _holds_stamps(table: Table, header: Header, named: bool) -> bool:
     if table.types[header] == "number":
         first = parse_number(table.cells(header, 1)[0])
+        named |= header.name == "day"
         return named and first is not None and is_numeric_stamp(first.point or first.comma or 0)
     return table.types[header] == "date"
 
@@ -110,6 +110,10 @@ def _from_stamps(table: Table, options: SeriesOptions, found: list[Header]) -> T
             table.only(starts, "the time", "time_column")
     marks = options.time_marks or header_marks(header)
     to_24 = any(split_stamp(cell)[1].startswith("24:") for cell in table.cells(header, 300))
+    if (hour := calendar_columns(table).get("hour")) and (
+        midnight := first_true(clock % DAY == 0)
+    ) is not None:
+        to_24 |= table.cell(midnight, hour) == "24"
     if marks is None and (header.name in _END_NAMES or to_24) and (clock % DAY).any():
         table.notice(f"column {header} is read as the end of each row (see {options.setting('time_marks')})")
         marks = "end"

@@ -7,11 +7,9 @@ from typing import Literal, Self
 import numpy as np
 
 from ...common.arrays import Ints
-from .cells import parse_month, split_stamp
+from .cells import ZONES, parse_hour, parse_month, split_stamp
 from .columns import Table
-from .dates import (
-    times_of_day,
-)
+from .dates import times_of_day
 from .headers import Header
 from .rows import DAY, HOUR
 
@@ -19,16 +17,21 @@ Marks = Literal["start", "end"] | None
 
 _START_WORDS = {"start", "starting", "from", "begin", "beginning", "von", "anfang", "beginn", "début"}
 _END_WORDS = {"end", "ending", "to", "until", "bis", "ende", "fin"}
-PARTS = {
-    "year": {"year", "yr", "yyyy"},
-    "month": {"month", "mon", "mo", "mm"},
-    "day": {"day", "dd", "day_of_month"},
+_START_WORDS |= {"starttime", "startzeit", "van", "inicio", "desde"}
+_END_WORDS |= {"he", "hourending", "ended", "endtime", "intervalend"}
+_END_WORDS |= {"endzeit", "periodenende", "tot", "hasta"}
+_PARTS = {
+    "year": {"year", "yr", "yyyy", "jahr", "année", "año"},
+    "month": {"month", "mon", "mo", "mm", "monat", "mois", "mes"},
+    "day": {"day", "dd", "day_of_month", "tag", "jour", "día", "dia"},
     "hour": {"hour", "hours", "hr", "h", "he", "hour_ending", "hour_beginning", "hour_of_day"},
     "minute": {"minute", "minutes"},
     "period": {"period", "settlement_period", "settlementperiod", "sp", "trading_period", "interval", "half"},
     "count": {"step", "steps", "t", "time", "timestep", "time_step", "index", "row"},
 }
-PARTS["hour"] |= {"hour_number", "hour_end", "hr_end", "hourending"}
+_PARTS["hour"] |= {"hour_number", "hour_end", "hr_end", "hourending", "stunde", "heure", "hora", "ora"}
+# Words that leave an hour an hour, as in "Delivery Hour (CPT)".
+_QUALIFIERS = {"delivery", "operating", "opr", "market", "local", "ept", "cpt", "mpt", "ppt", *ZONES}
 _UTC = re.compile(r"(?:utc|gmt) ?(?:([+-])([01]?\d)(?::?([0-5]\d))?)?", re.IGNORECASE)
 ONE_ROW_A_STEP = "time_column", "none"
 
@@ -80,13 +83,20 @@ def calendar_columns(table: Table) -> dict[str, Header]:
     """The columns that hold a part of a date or a time, or that count the rows."""
     found: dict[str, Header] = {}
     for header in table.headers:
-        if table.types[header] == "number" and header.kind in (None, "duration"):
-            for part, names in PARTS.items():
-                if header.name in names:
-                    found.setdefault(part, header)
-        elif header.name in PARTS["month"] and parse_month(table.cells(header, 1)[0]):
-            found.setdefault("month", header)
+        part = part_of(header)
+        parse = {"month": parse_month, "hour": parse_hour}.get(part)
+        numeric = table.types[header] == "number" and header.kind in (None, "duration")
+        if part and (numeric or (parse and parse(table.cell(0, header)) is not None)):
+            found.setdefault(part, header)
     return found
+
+
+def part_of(header: Header) -> str:
+    """The key in `_PARTS` of what a header names. Empty if it names none."""
+    words = [word for word in header.words if word not in _QUALIFIERS]
+    # In "Delivery Hour", the last word has passed for a unit.
+    name = "_".join(words) if words else header.code.rpartition("_")[2]
+    return next((part for part, names in _PARTS.items() if name in names), "")
 
 
 def has_times_of_day(table: Table) -> bool:

@@ -10,7 +10,9 @@ from .columns import Table
 from .headers import Header
 from .layout import is_total
 
-_TOTAL_WORD = re.compile(r"total|\b(?:sum|all|overall|combined)\b|summe|gesamt|σ")
+_TOTAL_WORD = re.compile(
+    r"totaa?l|\b(?:suma?|somme|all|overall|combined|portfolio|fleet|region)\b|summe|gesamt|σ"
+)
 _SURELY_TOTAL = re.compile(r"\bsub-? ?totals?\b|\bgrand total|zwischensumme")
 _ENDS_AS_TOTAL = re.compile(r"\btotals?:?$")
 _ROUNDING = 0.003
@@ -52,16 +54,20 @@ def _totals(table: Table, amounts: Floats, name: Header | None, noun: str) -> np
         lone = [row for row in fewest if row - 1 not in fewest and (row == 1 or row - 2 in fewest)]
         totals = _labelled_sums(amounts, fewest | dict.fromkeys(lone, 1))
     unlabelled = _block_sums(amounts) & ~totals
+    # Each total may also head its rows.
+    heading = _block_sums(amounts[::-1])[::-1] & ~totals
+    unlabelled = heading if heading[0] and heading.sum() > max(unlabelled.sum(), 1) else unlabelled
     if unlabelled.any():
-        # Stores of one duration often add up by chance. Several sums, or a grand total without them, do not.
+        # Two stores, or stores of one duration, often add up by chance. Three, or several pairs, do not.
         ratios = np.arctan2(amounts[:, -1], amounts[:, 0])
         whole = amounts[~unlabelled & ~totals].sum(axis=0)
         confirmed = np.isclose(amounts[totals], whole, rtol=_ROUNDING, atol=0).all(axis=1).any()
-        if confirmed or (unlabelled.sum() > 1 and not np.allclose(ratios, ratios[0])):
+        unlikely = unlabelled.sum() > 1 or np.argmax(unlabelled) > 2
+        if confirmed or (unlikely and not np.allclose(ratios, ratios[0])):
             totals |= unlabelled
         else:
             table.notice(
-                f"{table.some_rows(unlabelled)} is the sum of the rows above, and is read as a {noun}. "
+                f"{table.some_rows(unlabelled)} is the sum of the rows next to it, and is read as a {noun}. "
                 "Remove it if it is a total"
             )
     for row in (row for row in fewest if not totals[row] and amounts[row].all()):

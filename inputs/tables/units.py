@@ -28,6 +28,7 @@ UNITS: dict[str, Unit] = {
     **dict.fromkeys(["pu", "fraction"], FRACTION),
     **dict.fromkeys(["h", "hr", "hrs", "hour", "hours"], HOURS),
     "days": Unit("duration", 24 * 60),
+    "weeks": Unit("duration", 7 * 24 * 60),
     **dict.fromkeys(["min", "mins", "minutes"], MINUTES),
     **dict.fromkeys(
         ["kva", "mva", "kvar", "mvar", "kv", "hz", "ah", "kj", "mj", "gj", "tj", "°c", "°f"], OTHER

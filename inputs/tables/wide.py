@@ -3,25 +3,28 @@
 import calendar
 import re
 from dataclasses import replace
+from statistics import mode
 from typing import Any
 
 import numpy as np
 
 from .cells import parse_time, plain, split_range
 from .columns import Table
+from .dates import FIRST_YEAR
 from .grid import Grid
-from .headers import Header, listing, parse_header
+from .headers import PLACES, Header, listing, parse_header
 from .rows import DAY, moment
 from .selection import selected_by
 from .timing import Timing, calendar_columns, has_times_of_day
 
-_SLOT = re.compile(
-    r"(?:he|hb|h|hr|hour|hour ending|hour beginning|p|sp|hh|period|settlement period|interval|int|qh|t)?"
-    r" ?(\d{1,3})(?: ?h)?"
+_SLOT = re.compile(r"(\D*)(\d{1,3})(?: ?h)?(?: ?- ?\d\d? ?h?| ?[abx*]| dst)?")
+_YEAR = re.compile(
+    r"(?:(?:[a-z]{1,2}|(?:weather |climate |climatic )?year)? ?|(?P<named>load |demand ))"
+    r"(?P<year>(?:19|20)\d\d)(?:\.0)?|ws ?(?P<number>\d\d)"
 )
-_YEAR = re.compile(r"(?:[a-z]{1,2}|(?:weather |climate |climatic )?year)? ?((?:19|20)\d\d)")
 _UNIT = re.compile(r" ?[(\[]?\b[kmg]wh?[)\]]?$")
-_DAY_AND_MONTH = re.compile(r"\d\d?\.\d\d?\.")
+_DAY_AND_MONTH = re.compile(r"\d\d?(?:\.\d\d?\.|([-/])(?:\d\d?|[A-Za-z]{3}))")
+_LEAP_DAY = re.compile(r"29\W(?:0?2|feb)\.?|0?2\W29", re.IGNORECASE)
 _SLOTS_A_DAY = (24, 48, 96, 144, 288)
 
 
@@ -73,16 +76,22 @@ def one_row_a_time(table: Table, column: object) -> Table:
 
 def _slots(table: Table) -> tuple[str, dict[Header, str]]:
     """The columns that divide a day, each with the cell that stands for it, and a header for those cells."""
-    times = {header: _bare(header) for header in table.headers if parse_time(split_range(_bare(header))[0])}
+    texts = {header: re.sub(r"^[a-z ]+", "", _bare(header)) for header in table.headers}
+    if "0100" in texts.values():
+        texts = {header: re.sub(r"^(\d\d)(\d\d)$", r"\1:\2", text) for header, text in texts.items()}
+    times = {header: text for header, text in texts.items() if parse_time(split_range(text)[0])}
     if len(times) >= _SLOTS_A_DAY[0]:
         # Times that run from 00:30 to 00:00 are ends.
         first, *_, last = times
         if not times[last].strip("0:") and re.match(r"0?[01]:", times[first]):
             times[last] = "24:00"
         return "time", times
-    counts = {header: match[1] for header in table.headers if (match := _SLOT.fullmatch(_bare(header)))}
+    matches = {header: match for header in table.headers if (match := _SLOT.fullmatch(_bare(header)))}
+    stem = mode([match[1] for match in matches.values()] or [""])
+    counts = {header: match[2] for header, match in matches.items() if match[1] == stem}
+    counts = {} if PLACES.intersection(stem.split()) else counts
     counts = dict(sorted(counts.items(), key=lambda item: int(item[1])))
-    numbers = [int(count) for count in counts.values()]
+    numbers = sorted({int(count) for count in counts.values()})  # HE2X is the second hour 2
     for usual in _SLOTS_A_DAY:
         if usual <= len(numbers) <= usual + usual // 24 and numbers[0] < 2 and (np.diff(numbers) == 1).all():
             return "hour" if usual == 24 else "period", counts
@@ -90,17 +99,22 @@ def _slots(table: Table) -> tuple[str, dict[Header, str]]:
 
 
 def year_columns(table: Table) -> dict[Header, int]:
-    """The columns that each hold a weather year, if there are several."""
-    years = {header: int(match[1]) for header in table.headers if (match := _YEAR.fullmatch(_bare(header)))}
+    """The columns that each hold a weather year, if there are several. WS01 and so on only number theirs."""
+    matches = {header: match for header in table.headers if (match := _YEAR.fullmatch(_bare(header)))}
+    years = {header: int(match["year"] or match["number"]) for header, match in matches.items()}
+    # "Load 2030" and "Load 2040" are alternatives, and 1901 beside 101 is the number of a bus.
+    apart = any(match["named"] for match in matches.values()) and (np.diff(list(years.values())) != 1).any()
+    if apart or any(header.text.isdecimal() for header in table.headers if header not in years):
+        return {}
     return years if len(set(years.values())) == len(years) > 1 else {}
 
 
 def with_some_year(table: Table) -> Table:
     """Weather years may share a column of days such as 31.01., which as dates need a year."""
     for header in table.headers:
-        if _DAY_AND_MONTH.fullmatch(table.cell(0, header)):
+        if match := _DAY_AND_MONTH.fullmatch(table.cell(0, header)):
             days = [cell.strip() for cell in table.cells(header)]
-            year = "2000" if {"29.02.", "29.2."} & set(days) else "2001"
+            year = (match[1] or "") + ("2000" if any(map(_LEAP_DAY.fullmatch, set(days))) else "2001")
             columns = [table.grid.cells(table.rows, place) for place in range(table.headers[-1].position + 1)]
             columns[header.position] = [day + year for day in days]
             grid = Grid.of_rows(table.source, list(zip(*columns, strict=True)), table.grid.separator)
@@ -122,7 +136,7 @@ def in_years(timing: Timing, years: list[int], values: list[Any]) -> list[tuple[
         for year, column in zip(years, values, strict=True)
     ]
     whole = not timing.counted and days in (365, 366) and moment(shown.min()).timetuple().tm_yday == 1
-    if not (whole and all(blank) and (np.diff(years) == 1).all()):
+    if not (whole and all(blank) and years[0] >= FIRST_YEAR and (np.diff(years) == 1).all()):
         return [(replace(timing, dated=False, offsets=None), np.ones(len(since), bool))] * len(years)
     timings = []
     for year in years:

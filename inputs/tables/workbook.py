@@ -1,4 +1,4 @@
-"""The cells of one sheet of an xlsx workbook."""
+"""The cells of one sheet of an xlsx workbook, and the one file in any other zip archive."""
 
 import io
 import re
@@ -28,6 +28,25 @@ _HELD_BYTES = 32 * 2**20
 _UNSAVED_FORMULA = re.compile(rb'(?<!t="str")><f>[^<]*</f>(?:<v ?/>|<v></v>|</c>)')
 
 
+def only_member(content: bytes, source: str) -> bytes | None:
+    """The file in a zip archive that holds just one, as no workbook does. `read_workbook` refuses others."""
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            members = [
+                member
+                for member in archive.infolist()
+                if not member.is_dir() and not member.filename.startswith("__MACOSX/")
+            ]
+            if len(members) != 1:
+                return None
+            _check_members(members, len(content), source, "Unpack it first.")
+            return archive.read(members[0])
+    except InputError:
+        raise
+    except Exception:  # damage, or a password
+        return None
+
+
 def read_workbook(content: bytes, source: str, options: TableOptions) -> Grid:
     """The sheet that `options` names, or the only one with numbers. A formula gives its saved result."""
     import openpyxl  # slow to load, and most tables are text
@@ -54,21 +73,25 @@ def read_workbook(content: bytes, source: str, options: TableOptions) -> Grid:
     except Exception as error:  # a damaged workbook makes openpyxl raise nearly every built-in type
         raise InputError(
             f"{source}: is not an xlsx workbook, or is damaged ({error!s:.100}). "
-            "If it is a zip archive, unpack it. Otherwise save it as xlsx or CSV"
+            "If it is a zip archive of several files, unpack it. Otherwise save it as xlsx or CSV"
         ) from None
 
 
 def _check_unpacked_size(content: bytes, source: str) -> None:
-    """The sizes that an archive declares can be trusted, as `zipfile` reads no further than they say."""
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         members = archive.infolist()
-    if any(member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for member in members):
-        raise zipfile.BadZipFile("it is compressed in a way that no spreadsheet uses")
-    limit = min(limits.FILE_BYTES, max(_SMALL_BYTES, _COMPRESSION * len(content)))
-    size = sum(member.file_size for member in members)
-    limits.check_limit(f"{source}: unpacked size in bytes", size, limit, "Save the sheet as CSV.")
+    _check_members(members, len(content), source, "Save the sheet as CSV.")
     held = sum(member.file_size for member in members if not member.filename.startswith(_STREAMED))
     limits.check_limit(f"{source}: bytes outside the sheets", held, _HELD_BYTES, "Save the sheet as CSV.")
+
+
+def _check_members(members: list[zipfile.ZipInfo], packed: int, source: str, advice: str) -> None:
+    """The sizes that an archive declares can be trusted, as `zipfile` reads no further than they say."""
+    if any(member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for member in members):
+        raise zipfile.BadZipFile("it is compressed in a way that no spreadsheet uses")
+    limit = min(limits.FILE_BYTES, max(_SMALL_BYTES, _COMPRESSION * packed))
+    size = sum(member.file_size for member in members)
+    limits.check_limit(f"{source}: unpacked size in bytes", size, limit, advice)
 
 
 def _has_unsaved_formula(content: bytes) -> bool:

@@ -242,3 +242,21 @@ def test_a_scenario_records_what_made_it(system):
     assert again.fingerprint == scenario.fingerprint
     assert not replace(scenario, name="other").made_with["varied"]
     assert replace(scenario, fleet=Fleet(1, 1)).made_with["varied"]
+
+
+def test_a_former_unit_holds_only_for_the_tables_that_it_came_with(save, caplog):
+    for name, text in {"a": "Load (MW)\n1000", "b": "Load\n3", "w": "Wind\n100", "v": "Wind\n0.5"}.items():
+        save(f"{name}.csv", text)
+    save("s.csv", "Power,Energy\n10,40")
+    save(
+        "mw.toml",
+        'stores_file = "s.csv"\n[demand]\nkind = "trace"\nfile = "a.csv"\nsupply = [{ file = "w.csv" }]',
+    )
+    save("gw.toml", 'base = "mw.toml"\npower_unit = "GW"')
+    assert load_scenario("gw.toml").demand.values == pytest.approx([0.9])
+    assert "is not used" not in caplog.text
+    assert load_scenario("gw.toml", data="b.csv").demand.values == pytest.approx([3])
+    assert load_scenario("gw.toml", stores="s.csv").fleet.discharge_power == pytest.approx([10])
+    settings = {"power_unit": "GW", "demand.supply[0].file": "v.csv"}
+    assert load_scenario("mw.toml", settings=settings).demand.values == pytest.approx([0.5])
+    assert "v.csv: column 'Wind' has no unit and is read as GW" in caplog.text
