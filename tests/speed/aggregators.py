@@ -7,6 +7,7 @@ import dataclasses
 import sys
 
 import numpy as np
+from matplotlib.figure import Figure
 
 import storegym
 from storegym.benchmark.plots.figures import BLUE, GREY, ORANGE, save_figure
@@ -44,9 +45,8 @@ def store_steps(stores, episodes):
     return job
 
 
-def draw_loss(path, stores=3000, episodes=400, counts=(1, 2, 4, 8, 12, 24, 48)):
-    from matplotlib.figure import Figure
-
+def measure_loss(stores=3000, episodes=400, counts=(1, 2, 4, 8, 12, 24, 48)):
+    """The EENS above that of learned-general on every store: by number of groups, and of each rule."""
     whole = storegym.evaluate(scenario(stores), "learned-general", episodes)
     print("no groups:", whole.eens)
 
@@ -57,14 +57,15 @@ def draw_loss(path, stores=3000, episodes=400, counts=(1, 2, 4, 8, 12, 24, 48)):
         print(f"{policy}, {groups or 'no'} groups: {found}", flush=True)
         return found
 
-    grouped, rules = (
-        [loss("learned-general", count) for count in counts],
-        {name: loss(name) for name in RULES},
-    )
+    return {count: loss("learned-general", count) for count in counts}, {name: loss(name) for name in RULES}
+
+
+def draw_loss(path, grouped, rules):
+    counts = list(grouped)
     best = min(rules, key=lambda name: rules[name].mean)
     figure = Figure(figsize=(7, 4), layout="constrained")
     axes = figure.subplots()
-    means, errors = zip(*((one.mean, one.se) for one in grouped), strict=True)
+    means, errors = zip(*((one.mean, one.se) for one in grouped.values()), strict=True)
     axes.errorbar(
         counts,
         means,
@@ -75,10 +76,13 @@ def draw_loss(path, stores=3000, episodes=400, counts=(1, 2, 4, 8, 12, 24, 48)):
     )
     axes.axhline(rules[RULES[0]].mean, color=GREY, linestyle=":", label=f"{RULES[0]} on every store")
     axes.axhline(
-        rules[best].mean, color=ORANGE, linestyle="--", label=f"the best rule on every store: {best}"
+        rules[best].mean,
+        color=ORANGE,
+        linestyle="--",
+        label=f"{best} (untuned), the best of five rules, on every store",
     )
-    axes.set(xscale="log", xlabel="groups", ylabel="EENS above learned-general on every store (%)")
-    axes.set(title=f"{stores:,} unlike stores through aggregators", ylim=(min(0, *means), None))
+    axes.set(xscale="log", xlabel="groups", ylabel="EENS above learned-general\non every store (%)")
+    axes.set(title="3,000 unlike stores through aggregators", ylim=(min(0, *means), None))
     axes.set_xticks(counts, map(str, counts))
     axes.minorticks_off()
     axes.spines[["top", "right"]].set_visible(False)
@@ -87,4 +91,4 @@ def draw_loss(path, stores=3000, episodes=400, counts=(1, 2, 4, 8, 12, 24, 48)):
 
 
 if __name__ == "__main__":
-    draw_loss(sys.argv[1])
+    draw_loss(sys.argv[1], *measure_loss())
