@@ -8,6 +8,7 @@ import numpy as np
 from ..common import limits
 from ..common.arrays import Floats
 from ..common.compiled import compiled, inlined
+from .demand.clock import Times
 from .kernel import DEMAND, INVERSE_EFFICIENCY, LEAKED, RATES, SPILLED, UNSERVED, report_width
 from .scenario import Episodes, Scenario
 
@@ -26,14 +27,15 @@ _UNSERVED, _LOSS_HOURS, _EVENTS, _FIRST_FAILURE, _SPILLED, _LOST = range(6)
 DETAILS = ("loss_days", "peak_unserved", "longest_event", "uncounted_hours")
 _LOSS_DAYS, _PEAK, _LONGEST, _UNCOUNTED = range(6, 10)
 # What the count carries from step to step: the last loss-of-load step and the first of its run, the first
-# day that is yet to be counted, and the hour of the day at which the episode starts.
+# day that is yet to be counted, and the hour of the day at which the episode starts. Beyond these come
+# two columns for each change of the clock: the first step after it, and the hours by which it is put forward.
 _LAST_LOSS, _RUN_START, _NEXT_DAY, _FIRST_HOUR, TOTALS_WIDTH = range(10, 15)
 
 
 class Outcome(NamedTuple):
     """The result of playing B episodes."""
 
-    totals: Floats  # (B, TOTALS_WIDTH): the columns of TOTALS and of DETAILS, then working space
+    totals: Floats  # (B, TOTALS_WIDTH or more): the columns of TOTALS and of DETAILS, then working space
     reports: Floats  # (B, steps, width) laid out as in `kernel`; no steps unless they were asked for
     levels: Floats  # (B, n) each store's, after the last step
 
@@ -46,10 +48,12 @@ class Outcome(NamedTuple):
         totals = np.zeros((size, TOTALS_WIDTH))
         totals[:, _FIRST_FAILURE] = scenario.horizon_hours
         totals[:, _LAST_LOSS] = -2
-        if scenario.has_clock:
-            totals[:, _FIRST_HOUR] = episodes.clock % 24
-        elif (times := episodes.times()) is not None:  # a dated history that shows the policy no clock
+        runs_evenly = scenario.has_clock and not scenario.clock_jumps
+        if not runs_evenly and (times := episodes.times()) is not None:
             totals[:, _FIRST_HOUR] = (times[:, 0] - times[:, 0].astype("M8[D]")) / np.timedelta64(1, "h")
+            totals = np.hstack([totals, _clock_changes(times, scenario.step_hours)])
+        elif scenario.has_clock:
+            totals[:, _FIRST_HOUR] = episodes.clock % 24
         return cls(totals, np.zeros(shape), np.tile(scenario.fleet.initial_energy, (size, 1)))
 
     @property
@@ -68,7 +72,17 @@ class Outcome(NamedTuple):
     def put(self, rows: Any, part: "Outcome") -> None:
         """Fill these rows from the outcome of those episodes alone."""
         for whole, values in zip(self, part, strict=True):
-            whole[rows] = values
+            whole[rows, : values.shape[1]] = values  # a part may meet fewer changes of the clock
+
+
+def _clock_changes(times: Times, step_hours: float) -> Floats:
+    """The totals' last columns, from when each step (B, steps) starts. Zeros stand for no change."""
+    shifts = np.diff(times) / np.timedelta64(1, "h") - step_hours
+    rows, steps = np.nonzero(np.abs(shifts) > 1 / 3600)
+    columns = 2 * (np.arange(len(rows)) - np.searchsorted(rows, rows))
+    changes = np.zeros((len(times), columns.max(initial=-2) + 2))
+    changes[rows, columns], changes[rows, columns + 1] = steps + 1, shifts[rows, steps]
+    return changes
 
 
 def loss_energy(scenario: Scenario) -> float:
@@ -103,10 +117,14 @@ def _count_loss(step: int, hours: float, totals: Floats) -> None:
         totals[_RUN_START] = step
     totals[_LAST_LOSS] = step
     totals[_LONGEST] = max(totals[_LONGEST], (step + 1 - totals[_RUN_START]) * hours)
+    start = totals[_FIRST_HOUR] + step * hours
+    for change in range(TOTALS_WIDTH, len(totals), 2):
+        if totals[change] <= step:
+            start += totals[change + 1]
     # A step may span midnight, or several days, and then counts for each day that it touches.
-    end = (totals[_FIRST_HOUR] + (step + 1) * hours) * (1 / 24) - _MIDNIGHT
+    end = (start + hours) * (1 / 24) - _MIDNIGHT
     if end > totals[_NEXT_DAY]:
-        first = np.floor((totals[_FIRST_HOUR] + step * hours) * (1 / 24) + _MIDNIGHT)
+        first = np.floor(start * (1 / 24) + _MIDNIGHT)
         following = max(np.ceil(end), first + 1)
         totals[_LOSS_DAYS] += following - max(first, totals[_NEXT_DAY])
         totals[_NEXT_DAY] = following

@@ -3,9 +3,10 @@
 from datetime import datetime
 
 import numpy as np
+import pandas as pd
 import pytest
 
-from storegym import Fleet, Scenario, make_policy
+from storegym import Fleet, Scenario, evaluate, load_scenario, make_policy
 from storegym.baselines.policy import Policy
 from storegym.model.demand.trace import Trace
 from storegym.model.outcome import DETAILS, TOTALS
@@ -38,6 +39,23 @@ def test_days_depth_and_length_are_those_worked_by_hand(start, days, split, step
     found = counts(np.repeat(demand, split), 1 / split, start, stepwise)
     expected = {"loss_days": days, "peak_unserved": 9, "longest_event": 3, "events": 3, "loss_hours": 6}
     assert {key: found[key] for key in expected} == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("policy", ["ggddf-ggcdf", "foresight"])
+@pytest.mark.parametrize("minutes", [60, 5])
+@pytest.mark.parametrize("first", ["2021-03-24", "2021-10-27"])
+def test_days_follow_the_calendar_through_a_change_of_the_clock(first, minutes, policy):
+    # Three episodes of three days. The clock changes on the second day of the second.
+    times = pd.date_range(first, periods=9 * 24 * 60 // minutes, freq=f"{minutes}min", tz="Europe/London")
+    day = (times.tz_localize(None).normalize() - pd.Timestamp(first)).days
+    # One day's first and last hours fall short, before the change and after it.
+    short = day.isin([1, 4, 7]) & times.hour.isin([0, 23])
+    net = pd.Series(np.where(short, 50.0, 0.0), times, name="Net demand (MW)")
+    settings = {"horizon_hours": 72, "step_hours": minutes / 60}
+    stores = pd.DataFrame({"Power (MW)": [1], "Energy (MWh)": [1]})
+    result = evaluate(load_scenario("example-2.1", data=net, stores=stores, settings=settings), policy)
+    assert result.columns["loss_hours"] == pytest.approx([2, 2, 2])
+    assert result.columns["loss_days"].tolist() == [1, 1, 1]
 
 
 @pytest.mark.parametrize(("step_hours", "days"), [(10, 2), (24, 2), (48, 4)])
