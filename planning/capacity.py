@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from ..agents.registry import policy_for
 from ..baselines.policy import Policy
 from ..baselines.rule_policy import NoStorage
+from ..baselines.value import ValuePolicy
 from ..benchmark.evaluation import Progress, chunks, pool_for, score
 from ..benchmark.metrics import ENOUGH, Z95, Estimate, too_few
 from ..benchmark.sample import design_of, episode_count
@@ -122,7 +123,7 @@ def capacity_credit(
     scenario, seed = as_scenario(scenario), check_whole("seed", seed, 0)
     valued, count = _valued(scenario.fleet, of), episode_count(scenario, episodes)
     whole = _System(scenario, policy_for(policy, scenario, control))
-    others = _others(scenario, valued, policy, control)
+    others = _others(whole, valued, policy, control)
     power = float(scenario.fleet.discharge_power[valued].sum())
     with open_pool(workers, scheduler) as pool:
         without, within = (
@@ -171,17 +172,18 @@ def _valued(fleet: Fleet, of: str | Sequence[str] | None) -> NDArray[np.bool_]:
     return np.isin(fleet.names, names)
 
 
-def _others(
-    scenario: Scenario, valued: NDArray[np.bool_], policy: Any, control: str | None
-) -> _System | None:
+def _others(whole: _System, valued: NDArray[np.bool_], policy: Any, control: str | None) -> _System | None:
     """The system without the stores that are valued, in which the rest keep their groups. None if bare."""
     if not len(kept := np.flatnonzero(~valued)):
         return None
-    fleet, grouping = scenario.fleet, scenario.grouping
+    scenario, fleet, grouping = whole.scenario, whole.scenario.fleet, whole.scenario.grouping
     arrays = {field.name: getattr(fleet, field.name) for field in fields(fleet) if field.name != "names"}
     rest = Fleet(**{key: array[kept] for key, array in arrays.items()}, names=[fleet.names[i] for i in kept])
     groups = [grouping.merged.names[label] for label in grouping.labels[kept]] if grouping else None
     scenario = replace(scenario, fleet=rest, groups=groups)
+    if type(whole.policy) is ValuePolicy and policy == "value" and not grouping:
+        # Values that ship are for the whole fleet. Were the rest untuned, the tuning would count as credit.
+        return _System(scenario, ValuePolicy(scenario, whole.policy.decay[kept]))
     try:
         return _System(scenario, policy_for(policy, scenario, control))
     except InputError as error:

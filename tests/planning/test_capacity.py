@@ -7,6 +7,7 @@ import pytest
 from scipy.optimize import brentq
 
 from storegym import Fleet, InputError, Scenario, capacity_credit, evaluate, load_scenario, make_policy
+from storegym.baselines import ValuePolicy
 from storegym.model.demand.trace import Trace
 
 
@@ -161,6 +162,23 @@ def test_one_store_is_valued_beside_the_others_as_worked_by_hand(split, groups):
     assert (credit.risk_without.mean, credit.risk_with.mean) == pytest.approx((100, 70))
     assert means(credit) == pytest.approx((15, 10), rel=1e-4)
     assert (credit.of, credit.fleet_power) == (["fast"], 30)
+
+
+def test_the_other_stores_keep_their_tuned_values(caplog):
+    scenario = load_scenario("gb-net-zero")
+    credit = capacity_credit(scenario, "value", 20, of="hydrogen")
+    assert "untuned" not in caplog.text
+    efficiency = np.array([0.7, 0.85, 0.9])
+    fleet = Fleet(
+        [240, 40, 10],
+        10,
+        charge_power=np.array([7, 10, 10]) / efficiency,
+        efficiency=efficiency,
+        initial_fraction=0.5,
+    )
+    rest = replace(scenario, fleet=fleet)
+    tuned = ValuePolicy(rest, ValuePolicy(scenario).decay[1:])
+    assert credit.risk_without.mean == pytest.approx(evaluate(rest, tuned, 20).eens.mean)
 
 
 def test_to_name_every_store_is_to_value_the_fleet():
