@@ -3,9 +3,10 @@
 import shlex
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
+from storegym.benchmark.leaderboard.page import CHART_NAME, PAGE_NAME
 from support import ROOT
 
 FILES = {
@@ -17,8 +18,11 @@ FILES = {
     "load.csv": "time,load (MW)\n2021-01-01 00:00,90\n2021-01-01 01:00,120\n",
     "net.csv": "time,load (MW)\n2021-01-01 00:00,90\n2021-01-01 01:00,120\n",
     "wind.csv": "time,wind (MW)\n2021-01-01 00:00,9\n2021-01-01 01:00,2\n",
+    "costs.csv": "Name,Efficiency (%),Energy cost ($/kWh),Power cost ($/kW)\ncell,90,100,200\n",
+    "run.toml": "steps = 100",
     "units.csv": "Name,Capacity (MW),MTTF (h),MTTR (h)\ngas,100,90,10\n",
 }
+POLICY = "policy.safetensors"
 NAMED = ["own.toml", "base.toml", "fleet.csv", "load.csv", "wind.csv", "units.csv"]
 GIVEN = "example-2.1 --data net.csv --stores other.csv --set horizon_hours=2"
 # A command up to the name of its output, that name, and the files that it reads.
@@ -41,7 +45,62 @@ CASES = [
         NAMED[2:],
     ),
     ("fit load.csv --stores fleet.csv --force --out", "x.toml", ["load.csv", "fleet.csv"]),
+    ("evaluate own.toml --policy policy.safetensors --when", "x.csv", [POLICY]),
+    ("evaluate own.toml --policy policy.safetensors --out", "x.json", [POLICY]),
 ]
+# A command up to the name of its folder, the files that it may write there, and those that it reads.
+FOLDER_CASES = [
+    (
+        "size own.toml --candidates costs.csv --eens 1 --policy value --curve --out",
+        ["scenario.toml", "sizing.json", "curve.png", POLICY],
+        [*NAMED, "costs.csv"],
+    ),
+    (
+        "size own.toml --candidates costs.csv --eens 1 --policy policy.safetensors --out",
+        ["scenario.toml", "sizing.json"],
+        [POLICY],
+    ),
+    ("certify own.toml --policy policy.safetensors --out", ["penalty.safetensors"], [*NAMED, POLICY]),
+    (
+        "train own.toml --start-from policy.safetensors --config run.toml --force --out",
+        [
+            POLICY,
+            "settings.toml",
+            "checkpoint.safetensors",
+            "progress.csv",
+            "learning-curve.png",
+            "results.json",
+        ],
+        [*NAMED, POLICY, "run.toml"],
+    ),
+    (
+        "leaderboard --quick --add mine=policy.safetensors --out",
+        ["results.json", PAGE_NAME, CHART_NAME],
+        [POLICY],
+    ),
+]
+
+
+def lay_out(tmp_path_factory, monkeypatch):
+    """A new working folder with the inputs, and their contents by name."""
+    monkeypatch.chdir(folder := tmp_path_factory.mktemp("inputs"))
+    contents = {file: text.encode() for file, text in FILES.items()}
+    contents[POLICY] = (ROOT / "agents/weights/learned-general.safetensors").read_bytes()
+    for file, content in contents.items():
+        (folder / file).write_bytes(content)
+    return folder, contents
+
+
+def name_again(data, victim, output):
+    """Another name for the victim: `output` made a link to it, or its own if that would do as well."""
+    match data.draw(st.sampled_from(["symbolic", "hard", *["itself"] * (victim.suffix == output.suffix)])):
+        case "symbolic":
+            output.symlink_to(victim)
+        case "hard":
+            output.hardlink_to(victim)
+        case _:
+            return victim
+    return output
 
 
 @pytest.mark.parametrize(("command", "name", "files"), CASES)
@@ -50,20 +109,31 @@ CASES = [
 def test_no_command_changes_a_file_that_it_reads(
     cli, tmp_path_factory, monkeypatch, command, name, files, data
 ):
-    monkeypatch.chdir(folder := tmp_path_factory.mktemp("inputs"))
-    for file, text in FILES.items():
-        (folder / file).write_text(text)
-    victim, output = folder / data.draw(st.sampled_from(files)), folder / name
-    match data.draw(st.sampled_from(["symbolic", "hard", *["itself"] * (victim.suffix == output.suffix)])):
-        case "symbolic":
-            output.symlink_to(victim)
-        case "hard":
-            output.hardlink_to(victim)
-        case _:
-            output = victim
-    run = cli(*shlex.split(command), output)
+    folder, contents = lay_out(tmp_path_factory, monkeypatch)
+    run = cli(
+        *shlex.split(command), name_again(data, folder / data.draw(st.sampled_from(files)), folder / name)
+    )
     assert (run.code, run.out) == (2, "") and "is one of the files to read" in run.err
-    assert {file: (folder / file).read_text() for file in FILES} == FILES
+    assert {file: (folder / file).read_bytes() for file in contents} == contents
+
+
+@pytest.mark.parametrize(("command", "names", "files"), FOLDER_CASES)
+@settings(max_examples=10, phases=[Phase.generate])  # a failure does the work, too slowly to shrink
+@given(data=st.data())
+def test_no_command_changes_a_file_that_it_reads_through_its_folder(
+    cli, tmp_path_factory, monkeypatch, command, names, files, data
+):
+    folder, contents = lay_out(tmp_path_factory, monkeypatch)
+    (folder / "out").mkdir()
+    output, victim = (
+        folder / "out" / data.draw(st.sampled_from(names)),
+        folder / data.draw(st.sampled_from(files)),
+    )
+    (output.symlink_to if data.draw(st.booleans()) else output.hardlink_to)(victim)
+    run = cli(*shlex.split(command), "out")
+    assert (run.code, run.out) == (2, "") and output.name in run.err
+    assert list((folder / "out").iterdir()) == [output]
+    assert {file: (folder / file).read_bytes() for file in contents} == contents
 
 
 def test_a_policy_file_is_an_input_too(cli, tmp_path):
