@@ -194,7 +194,8 @@ def ratio_of(top: Floats, bottom: Floats, undefined: str, design: Design = INDEP
     ratio = design.mean(top) / base
     terms = 100 * (ratio + (top - ratio * bottom) / base)
     estimate = mean_of(terms, "%", "no difference", design)._replace(mean=100 * ratio)
-    return estimate.noting(too_few(top, design)) if estimate.se else estimate
+    rarer = min(top, bottom, key=np.count_nonzero)
+    return estimate.noting(too_few(rarer, design)) if estimate.se else estimate
 
 
 def without_rounding(difference: Floats, size: Floats) -> Floats:

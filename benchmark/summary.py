@@ -32,12 +32,14 @@ class Least(NamedTuple):
         cut: How far it is below the EENS of the paper's policy, in percent. None if that is proved optimal.
         episodes: How many episodes were played to find it.
         sees_future: Whether it takes knowing the future.
+        is_merged: Whether it is that of a merged fleet, which the real one may not reach.
     """
 
     eens: Estimate
     cut: Estimate | None
     episodes: int
     sees_future: bool
+    is_merged: bool = False
 
 
 def least_risk(
@@ -67,7 +69,11 @@ def least_risk(
         return None
     cut = best.regret(baseline).mapped(-1)
     if best.episodes == whole.episodes:
-        return Least(best.eens, cut, best.episodes, best.sees_future)
+        from ..baselines.optima.foresight import is_merged  # loads the solver
+
+        return Least(
+            best.eens, cut, best.episodes, best.sees_future, best.sees_future and is_merged(scenario)
+        )
     if cut.mean is None or whole.eens.mean is None:
         return None
     eens = Estimate(whole.eens.mean * (1 - cut.mean / 100), None, whole.energy_unit)

@@ -31,6 +31,10 @@ def print_summary(comparison: "Comparison", least: "Least | None") -> None:
         f"{fleet.eens.text()} {unit} with the fleet under {BASELINE}{_at_best(fleet, least)}."
     )
     say(f"Load is lost for {_how_long(bare)} with no storage, and for {_how_long(fleet)} with the fleet.")
+    if fleet.episodes > 1 and not fleet.unserved.any():
+        say(f"The fleet serves all the demand in these {fleet.episodes:,} episodes, but may not in others.")
+    elif fleet.eens.se and fleet.eens.note:
+        say(f"For the risk with the fleet, {fleet.eens.note}.")
     say()
 
 
@@ -46,7 +50,8 @@ def _at_best(fleet: "Result", least: "Least | None") -> str:
         return ", which is the least possible"
     how = ", even with the future known," if least.sees_future else ""
     if least.episodes == fleet.episodes:
-        return f"; the least possible{how} is {least.eens.text()} {fleet.energy_unit}"
+        floor = "at least " * least.is_merged
+        return f"; the least possible{how} is {floor}{least.eens.text()} {fleet.energy_unit}"
     about = f"{plain(least.eens.mean or 0, 3)} {fleet.energy_unit}"
     cut = f"{least.cut.text()}% less in the first {least.episodes:,} episodes"
     return f"; the least possible{how} is about {about} ({cut})"

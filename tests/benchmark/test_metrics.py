@@ -103,5 +103,14 @@ def test_a_percentage_of_one_episode_in_ten_is_not_given_as_certain():
     assert ratio_of(gap[:1] / 2, gap[:1], "").mean == 50
 
 
+def test_a_percentage_is_cautioned_if_few_episodes_bear_on_either_of_its_means():
+    common, rare = np.arange(1.0, 101), np.r_[1.0, 2, 3, 4, np.zeros(96)]
+    assert not ratio_of(common[::-1], common, "").note
+    # It takes 1,000 episodes to see 40 of those that come 4 times in 100.
+    assert all(
+        "about 1,000 episodes" in ratio_of(*pair, "").note for pair in [(common, rare), (rare, common)]
+    )
+
+
 def test_a_figure_with_an_interval_alone_prints_the_digits_of_that():
     assert Estimate(56.877, None, "MW", (47.123, 257.0)).text() == "57"

@@ -44,6 +44,27 @@ def test_with_no_policy_the_first_sentence_has_the_papers_three_figures(cli, sce
     assert re.search(figures, cli("evaluate", scenario).out.splitlines()[0])
 
 
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ("--episodes 20", "For the risk with the fleet, the sample is too small"),
+        ("--episodes 20 --set stores[1].discharge_power=1e3 --set stores[1].energy_capacity=1e5", "may not"),
+        ("--episodes 500 --set horizon_hours=48", ""),
+    ],
+)
+def test_the_summary_says_when_its_sample_cannot_be_trusted(cli, options, words):
+    third = cli("evaluate", "two-store", *options.split()).out.splitlines()[2]
+    assert words in third and bool(third) == bool(words)
+
+
+def test_the_bound_of_a_merged_fleet_is_not_called_the_least_possible(cli, tmp_path):
+    table = tmp_path / "many.csv"
+    table.write_text("Power (MW),Energy (MWh)\n" + "".join(f"1,{1 + k / 100}\n" for k in range(201)))
+    run = cli("evaluate", "example-2.1", "--stores", table, "--set", "groups=2", "--reference")
+    # The 201 MW hold 402 MWh, and merging can serve no more than that of the 1,000 MWh.
+    assert "is at least 598 MWh" in run.out.splitlines()[0]
+
+
 def test_a_slow_bound_is_judged_on_the_first_episodes_and_says_so(cli, monkeypatch):
     monkeypatch.setattr("storegym.benchmark.summary._BOUND_CELLS", 3000)
     first = cli("evaluate", "two-store", "--episodes", 60).out.splitlines()[0]
