@@ -53,13 +53,14 @@ _NAMED_DATES = [
     re.compile(r"(?P<y>\d{4})[-/. ]*(?P<m>[a-z]{3,9})[-/. ]*(?P<d>\d\d?)"),
 ]
 _TIME = re.compile(
-    r"t?(?P<hour>\d\d?)(?:[ab]?:(?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d(?:\.\d+)?))?|(?= ?[ap]\.?m))"
+    r"t?(?P<hour>\d\d?)(?:(?:[ab]?:|h)(?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d(?:\.\d+)?))?|(?= ?[ap]\.?m))"
     r" ?(?:(?P<half>[ap])\.?m\.?)? ?(?P<bracket>\()?(?P<zone>[a-z]{1,4})?"
     r" ?(?:(?P<sign>[+-])(?P<hours>[01]?\d)(?::?(?P<minutes>[0-5]\d))?)?\)?"
 )
 # The name of a zone that gives no offset, or a mark on the hour that comes twice.
 _AFTER_TIME = re.compile(
-    r"(?:(?<=[+-]\d\d:\d\d)\[.*\]| ?\(\w+/\w+\)|,? [a-z]+ time| (?:dst|[ecmp]p?t|uhr)| ?\*)$"
+    r"(?:(?<=[+-]\d\d:\d\d)\[.*\]| ?\(\w+/\w+\)|,?(?: (?![ap]m )[a-z]+){1,3} time"
+    r"| (?:dst|[ecmp]p?t|eastern|central|mountain|pacific|uhr)| ?\*)$"
 )
 _RANGE = re.compile(
     r"([^:]*:\d\d.*?)(\s(?:[-–—]|to|bis)\s|–|/(?=\d{4}-)|(?<!:\d\d:\d\d)-(?=\d\d?:\d\d$))(.+)"

@@ -61,7 +61,7 @@ _WAY_IN = {"up", "storing", "injection", "ch", "chg", "c"}
 _WAY_OUT = {"down", "out", "dispatch", "turbine", "withdrawal", "dis", "dch", "dchg", "disch", "d"}
 _ROUND_TRIP = {"rte", "roundtrip", "trip", "cycle"}
 _COMPONENTS = {"inverter", "converter", "pcs", "transformer", "rectifier", "coulombic", "thermal", "cell"}
-_COMPONENTS |= {"motor", "generator", "transmission", "charger", "cable", "heat", "fuel"}
+_COMPONENTS |= {"motor", "generator", "transmission", "charger", "cable", "heat", "fuel", "flexible"}
 _CHARGE = {"charge", "charging", "import", "input", "pump", "pumping"}
 _DISCHARGE = {"discharge", "discharging", "export", "output", "generation", "generating"}
 

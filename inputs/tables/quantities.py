@@ -21,6 +21,7 @@ from .roles import (
     is_demand,
     is_electrical,
     is_neso,
+    is_output,
     is_rival,
     is_supply,
     is_unrelated,
@@ -261,7 +262,7 @@ class Quantities:
         ]
         flows = [header for header in flows if is_electrical(header) or not self._are_factors(header)]
         if any(map(is_electrical, flows)):
-            flows = [header for header in flows if header.unit or is_supply(header) or is_demand(header)]
+            flows = [header for header in flows if header.unit or is_output(header) or is_demand(header)]
         if pattern is None:
             flows = [header for header in flows if not is_demand(header)] or flows
             flows = [header for header in flows if not is_version(header)] or flows

@@ -23,12 +23,14 @@ _RIVAL_WORDS = _SUPPLY_WORDS | {"power", "forecast", "actual"}
 _OUTFLOW_WORDS = {"excess", "output", "injection", "infeed"}
 _OUTFLOW_WORDS |= {"feed", "interchange", "spare", "headroom", "photovoltaik"}
 _OUTFLOW_WORDS |= {"hydro", "nuclear", "coal", "lignite", "biomass", "generated", "gen", "renewable", "rtpv"}
-_OUTFLOW_WORDS |= {"position", "outflow", "spill", "sales", "available", "reserve"}
+_OUTFLOW_WORDS |= {"position", "outflow"}
 # Parts of words, for compounds and other languages.
 _OUTFLOW_STEMS = re.compile(
-    r"export|surplus|supply|curtail|windpower|(?:ü|ue)berschuss|einspeis|erzeug|produ[ckz][tc]?i[oóe]"
+    r"export|surplus|windpower|(?:ü|ue)berschuss|einspeis|erzeug|produ[ckz][tc]?i[oóe]"
     r"|genera[cz]i|exc[eé]dent|[eé]olien|opwek"
 )
+# These have the sign of supply, but are no output to be added to it.
+_SPARE_STEMS = re.compile(r"oversupply|curtail|spill|\bavailable")
 _LESS_LOAD = re.compile(r"(?:\b(?:minus|less|over|net of)|^\w+ ?[-−–]) ?(?:demand|load|consumption)\b")
 _NEED_WORDS = {"residual", "gap"}
 _VERSION_WORDS = {"forecast", "forecasted", "prévision", "prognose", "imputed", "adjusted"}
@@ -47,10 +49,15 @@ def is_electrical(header: Header) -> bool:
     return header.kind in ("power", "energy")
 
 
+def is_output(header: Header) -> bool:
+    """Whether a header mentions generation or an outflow."""
+    return header.has(_SUPPLY_WORDS | _OUTFLOW_WORDS) or bool(_OUTFLOW_STEMS.search(header.name))
+
+
 def is_supply(header: Header) -> bool:
     """Whether a column's sign is opposite to demand's, as with "Net export" but not "Load net of wind"."""
     need = header.has(_LOAD_WORDS | _NEED_WORDS) or header.words[:2] in (("net", "of"), ("net", "after"))
-    supply = header.has(_SUPPLY_WORDS | _OUTFLOW_WORDS) or bool(_OUTFLOW_STEMS.search(header.name))
+    supply = is_output(header) or bool(_SPARE_STEMS.search(header.name))
     less_load = _LESS_LOAD.search(header.text.casefold().replace("_", " "))
     return supply and (not need or (bool(less_load) and header.words[0] not in _LOAD_WORDS | _NEED_WORDS))
 

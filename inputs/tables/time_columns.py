@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...common.arrays import first_true
+from ...common.arrays import Ints, first_true
 from .cells import parse_number, split_stamp
 from .columns import Table
 from .dates import is_numeric_stamp, read_stamps
@@ -28,7 +28,7 @@ from .timing import (
 _STAMP_WORDS = {"date", "time", "timestamp", "datetime", "utc", "epoch", "unix", "datum", "zeit"}
 _STAMP_WORDS |= {"zeitstempel", "horodatage", "fecha"}
 # The Australian Energy Market Operator's names for the end of a row.
-_END_NAMES = {"settlementdate", "settlement_date", "interval_datetime"}
+_END_NAMES = {"settlementdate", "interval_datetime"}
 _REVISION_WORDS = {"update", "updated", "publish", "published", "created", "lastchanged"}
 
 
@@ -50,7 +50,7 @@ def read_timing(table: Table, options: SeriesOptions, step_hours: float) -> Timi
         table.notice(f"{options.setting('timezone')} is not used, as the table has no dates")
     if options.time_marks and timing.lengths is not None:
         table.notice(f"{options.setting('time_marks')} is not used, as the table settles where rows start")
-    return _mended(timing, options)
+    return _mended(_with_late_midnights(timing), options)
 
 
 def _timed(
@@ -109,16 +109,40 @@ def _from_stamps(table: Table, options: SeriesOptions, found: list[Header]) -> T
         if np.abs(offsets).max() > 14 * HOUR or np.ptp(offsets) > 2 * HOUR:
             table.only(starts, "the time", "time_column")
     marks = options.time_marks or header_marks(header)
-    to_24 = any(split_stamp(cell)[1].startswith("24:") for cell in table.cells(header, 300))
-    if (hour := calendar_columns(table).get("hour")) and (
-        midnight := first_true(clock % DAY == 0)
-    ) is not None:
-        to_24 |= table.cell(midnight, hour) == "24"
-    if marks is None and (header.name in _END_NAMES or to_24) and (clock % DAY).any():
+    if marks is None and (clock % DAY).any() and _are_ends(table, header, clock):
         table.notice(f"column {header} is read as the end of each row (see {options.setting('time_marks')})")
         marks = "end"
     timing = Timing(table, (header,), clock, offsets=offsets, marks=marks)
     return with_ends(with_header_offset(timing, header), header, ends, "date")
+
+
+def _are_ends(table: Table, header: Header, clock: Ints) -> bool:
+    """Whether times are ends by a source's habit, or since midnight is called hour 24."""
+    if header.name in _END_NAMES or (header.name == "settlement_date" and clock.min() % DAY):
+        return True
+    hour, midnight = calendar_columns(table).get("hour"), first_true(clock % DAY == 0)
+    if hour and midnight is not None and table.cell(midnight, hour) == "24":
+        return True
+    return any(split_stamp(cell)[1].startswith("24:") for cell in table.cells(header, 300))
+
+
+def _with_late_midnights(timing: Timing) -> Timing:
+    """Ends that run from 01:00 to 00:00 under one date mean the midnight that closes that day."""
+    clock = timing.clock
+    rows = np.flatnonzero(clock % DAY == 0)
+    if timing.lengths is not None or timing.marks == "start" or not len(rows) or rows[0] < 2:
+        return timing
+    late = clock[rows] + DAY - clock[rows - 1] == clock[rows - 1] - clock[rows - 2]
+    if not (late & (clock[rows - 1] > clock[rows])).all():
+        return timing
+    if timing.marks is None:
+        advice = timing.table.advice("time_marks", "end")
+        timing.table.notice(
+            f"00:00 comes last in each day, but is read as first. If it is last, set {advice}"
+        )
+        return timing
+    timing.table.notice("00:00 is read as the end of its date, as it comes last")
+    return replace(timing, clock=clock + DAY * (clock % DAY == 0))
 
 
 def _mended(timing: Timing, options: SeriesOptions) -> Timing:

@@ -95,7 +95,7 @@ def part_of(header: Header) -> str:
     """The key in `_PARTS` of what a header names. Empty if it names none."""
     words = [word for word in header.words if word not in _QUALIFIERS]
     # In "Delivery Hour", the last word has passed for a unit.
-    name = "_".join(words) if words else header.code.rpartition("_")[2]
+    name = "_".join(words) or ("hour" if header.code.endswith(("_hour", "_hr")) else "")
     return next((part for part, names in _PARTS.items() if name in names), "")
 
 

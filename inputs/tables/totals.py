@@ -10,9 +10,8 @@ from .columns import Table
 from .headers import Header
 from .layout import is_total
 
-_TOTAL_WORD = re.compile(
-    r"totaa?l|\b(?:suma?|somme|all|overall|combined|portfolio|fleet|region)\b|summe|gesamt|σ"
-)
+_TOTAL_WORD = re.compile(r"totaa?l|\b(?:suma?|somme|all|overall|combined)\b|summe|gesamt|σ")
+_GROUP_WORD = re.compile(r"\b(?:portfolio|fleet|region|zone|area)\b")
 _SURELY_TOTAL = re.compile(r"\bsub-? ?totals?\b|\bgrand total|zwischensumme")
 _ENDS_AS_TOTAL = re.compile(r"\btotals?:?$")
 _ROUNDING = 0.003
@@ -58,12 +57,9 @@ def _totals(table: Table, amounts: Floats, name: Header | None, noun: str) -> np
     heading = _block_sums(amounts[::-1])[::-1] & ~totals
     unlabelled = heading if heading[0] and heading.sum() > max(unlabelled.sum(), 1) else unlabelled
     if unlabelled.any():
-        # Two stores, or stores of one duration, often add up by chance. Three, or several pairs, do not.
-        ratios = np.arctan2(amounts[:, -1], amounts[:, 0])
         whole = amounts[~unlabelled & ~totals].sum(axis=0)
         confirmed = np.isclose(amounts[totals], whole, rtol=_ROUNDING, atol=0).all(axis=1).any()
-        unlikely = unlabelled.sum() > 1 or np.argmax(unlabelled) > 2
-        if confirmed or (unlikely and not np.allclose(ratios, ratios[0])):
+        if confirmed or _is_no_accident(amounts, unlabelled, labels):
             totals |= unlabelled
         else:
             table.notice(
@@ -78,6 +74,15 @@ def _totals(table: Table, amounts: Floats, name: Header | None, noun: str) -> np
             )
             raise table.cell_error(row, name, cause)
     return totals
+
+
+def _is_no_accident(amounts: Floats, sums: np.ndarray, labels: list[str]) -> bool:
+    """Two stores, or stores of one duration, often add up by chance. Three, or several pairs, do not."""
+    parts = amounts if sums.sum() > 1 else amounts[: np.argmax(sums)]
+    parts = parts[parts.all(axis=1)]
+    ratios = parts[:, -1] / parts[:, 0]
+    named = [bool(_GROUP_WORD.search(label)) for label in labels] == sums.tolist()
+    return (named or len(parts) > 2) and not np.allclose(ratios, ratios[:1])
 
 
 def _labelled_sums(amounts: Floats, fewest: dict[int, int]) -> np.ndarray:

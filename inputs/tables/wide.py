@@ -17,7 +17,7 @@ from .rows import DAY, moment
 from .selection import selected_by
 from .timing import Timing, calendar_columns, has_times_of_day
 
-_SLOT = re.compile(r"(\D*)(\d{1,3})(?: ?h)?(?: ?- ?\d\d? ?h?| ?[abx*]| dst)?")
+_SLOT = re.compile(r"(\D*)(\d{1,3})(?: ?h)?(?: ?- ?\d\d? ?h?| ?[abx*]| dst| uhr)?")
 _YEAR = re.compile(
     r"(?:(?:[a-z]{1,2}|(?:weather |climate |climatic )?year)? ?|(?P<named>load |demand ))"
     r"(?P<year>(?:19|20)\d\d)(?:\.0)?|ws ?(?P<number>\d\d)"

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from storegym.inputs.tables.history import read_series
-from storegym.inputs.tables.options import DemandOptions
+from storegym.inputs.tables.options import DemandOptions, SupplyOptions
 
 
 def table(header, rows):
@@ -36,6 +36,11 @@ HOURS = {
     "Datum,Zeit von": lambda time, again: f"{time:%d.%m.%Y},{time:%H}{'B' * again}:00 Uhr",
     "Date,Time": lambda time, _: f"{time:%F},{time:%I %p %Z}",
     "Time": lambda time, _: f"{time:%b %d %Y %I%p} CT",
+    "Date,Hour ending": lambda time, _: f"{time:%F},{(time.hour + 1) % 24:02}:00",
+    "Date,Heure": lambda time, _: f"{time:%F,%Hh%M}",
+    "Timestamp": lambda time, _: (
+        f"{time:%F %I:%M %p} Central {'Daylight' if time.dst() else 'Standard'} Time"
+    ),
     "period": lambda time, _: f"{time:%FT%H%z}"[:-2],
     "Horodatage": lambda time, _: in_french(time),
     "Jahr,Monat,Tag,Stunde": lambda time, _: f"{time:%Y,%m,%d},{time.hour + 1}",
@@ -91,6 +96,13 @@ def test_a_column_for_the_hour_that_comes_twice_keeps_its_place(demand):
     header = ",".join(["Date", "HE1", "HE2", "HE2X", *map("HE{}".format, range(3, 25))])
     days = ["2023-11-04", 0, 1, "", *range(2, 24)], ["2023-11-05", *range(24, 49)]
     assert demand(table(header, (",".join(map(str, day)) for day in days))) == list(range(49))
+
+
+def test_a_midnight_that_comes_last_gets_a_notice_whose_advice_works(demand, caplog):
+    text = table("Time,MW", (f"2024-05-13 {hour % 24:02}:00,{hour}" for hour in range(1, 25)))
+    assert demand(text)[0] == 24
+    assert 'demand.time_marks = "end"' in caplog.text
+    assert demand(text, time_marks="end") == list(range(1, 25))
 
 
 def test_times_are_ends_where_midnight_is_hour_24(history):
@@ -203,6 +215,13 @@ def test_floors_and_durations_under_other_headers(fleet, headers, cells, energy)
     assert fleet(f"MW,{headers}\n10,{cells}\n").energy_capacity == pytest.approx([energy])
 
 
+def test_genx_efficiency_of_flexible_demand_is_no_round_trip(fleet):
+    stores = fleet(
+        "Existing_Cap_MW,Existing_Cap_MWh,Eff_Up,Eff_Down,Flexible_Demand_Energy_Eff\n1,4,.9,.8,1\n"
+    )
+    assert stores.efficiency == pytest.approx([0.72])
+
+
 def test_a_loss_per_annum_is_spread_over_a_year(fleet):
     stores = fleet("MW,MWh,Self-discharge (% p.a.)\n10,100,50\n")
     assert (1 - stores.self_discharge) ** 8760 == pytest.approx([0.5])
@@ -218,6 +237,27 @@ def test_a_loss_per_annum_is_spread_over_a_year(fleet):
 )
 def test_totals_with_ordinary_names_are_left_out(fleet, rows):
     assert fleet(table("Name,MW,MWh", rows.split())).names == ("A", "B", "C", "D")
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        "Region-1,50,100 Region-2,50,50 Region-3,100,150 Region-4,5,20",
+        "A,50,100 B,50,50 Planned,, C,100,150 D,5,20",
+        "A,50,100 B,25,50 C,25,50 D,100,200 E,5,20",
+    ],
+)
+def test_a_sum_that_may_be_chance_stays_a_store(fleet, rows):
+    assert 100 in fleet(table("Name,MW,MWh", rows.split())).discharge_power
+
+
+def test_words_that_only_look_like_a_time_or_an_output_are_not_read_so(series, history):
+    daily = series("Date,Operating hours,Load (MW)\n2024-05-13,8,1\n2024-05-14,17,2\n")
+    assert (daily.edges - daily.edges[0]).tolist() == [0, 86400, 172800]
+    start = history("Settlement date,MW\n2024-05-13 00:00,1\n2024-05-13 01:00,2\n").start
+    assert start == pd.Timestamp("2024-05-13")
+    supply = series(hourly(["5,40", "6,40"], "Wind (MW),Available turbines"), kind=SupplyOptions)
+    assert supply.values.tolist() == [5, 6]
 
 
 def test_the_advice_for_an_empty_charge_power_leaves_the_store_able_to_charge(fleet, advised):
