@@ -56,7 +56,7 @@ def merge(fleet: Fleet, labels: Ints, names: Sequence[str] | None = None, best: 
     """
 
     def total(values: Floats) -> Floats:
-        return np.bincount(labels, values)
+        return np.bincount(labels, values).astype(np.float64, copy=False)
 
     def extreme(pick: np.ufunc, values: Floats, start: float) -> Floats:
         pick.at(found := np.full(labels.max() + 1, start), labels, values)

@@ -87,10 +87,9 @@ class Simulator:
 
     def shown_energy(self) -> Floats:
         """The exact levels that the observations show rounded: those of the stores, or of their groups."""
-        grouping = self.scenario.grouping
-        return (
-            np.array([np.bincount(grouping.labels, row) for row in self.energy]) if grouping else self.energy
-        )
+        if (grouping := self.scenario.grouping) is None:
+            return self.energy
+        return np.array([np.bincount(grouping.labels, row) for row in self.energy], np.float64)
 
     def observe(self) -> Floats32:
         """The current observations (size, width), in a fresh array."""

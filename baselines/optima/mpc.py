@@ -123,7 +123,7 @@ class ModelPredictive(Policy):
         picked = sparse.coo_array((-np.ones(2 * n), (np.arange(2 * n), levels)), shape=(2 * n, cost.size))
         summed = sparse.kron(sparse.eye_array(2 * n), np.ones((1, _PIECES)), "coo")
         # The pieces hold what is left of a level after its period's leak.
-        hours = self._lengths * self.step_hours
+        hours = self._lengths.astype(np.float64) * self.step_hours
         picked.data *= fleet.kept(hours[[0, -1], None]).ravel()
         matrix = sparse.block_array([[period_matrix(fleet, hours), None], [picked, summed]], format="csr")
         fall = self.decay * fleet.energy_capacity / fleet.discharge_power
