@@ -17,6 +17,9 @@ from .study import EXACT, TOLERANCE, Study
 _ROUGH, _FINE = Grain(5_000, 2, 1.0, 2_000), Grain(18_000, 6, 0.8, 20_000)
 # The program for the final scale, where foresight is only compared with and where it was asked for.
 _BESIDE, _ASKED = Grain(60_000, 16, 0.6, 20_000), Grain(150_000, 24, 0.4, 300_000)
+# If the final scale moves the cost by more than this share, the smaller program's few episodes have misled,
+# and the shape is found again in the larger one.
+_MISLED = 0.05
 
 
 class Sizer(ABC):
@@ -112,6 +115,12 @@ class ProgramSizer(Sizer):
             judge = _foreseen(study, operator, "validation", self.shaped.sizes, self._last)
             self.scaling = Search(judge, study.target, TOLERANCE)
             self.sized = _scaled(self.scaling, self.shaped.sizes)
+            before, after = (study.space.outlay(trial.sizes) for trial in (self.shaped, self.sized))
+            if self.is_met and abs(after - before) > _MISLED * before:
+                sizes = judge.planes.cheapest(study.target, self.sized.sizes, 0.02, 0.2)
+                if sizes is not None:
+                    again = self.scaling.pruned(_scaled(self.scaling, sizes))
+                    self.sized = self.scaling.best([self.sized, again])
         self.layout = judge.layout
 
     def _reshaped(self, search: Search) -> Trial | None:
