@@ -50,7 +50,7 @@ class Outcome(NamedTuple):
         totals[:, _LAST_LOSS] = -2
         runs_evenly = scenario.has_clock and not scenario.clock_jumps
         if not runs_evenly and (times := episodes.times()) is not None:
-            totals[:, _FIRST_HOUR] = (times[:, 0] - times[:, 0].astype("M8[D]")) / np.timedelta64(1, "h")
+            totals[:, _FIRST_HOUR] = times[:, 0].astype("M8[s]").astype(np.int64) / 3600 % 24
             totals = np.hstack([totals, _clock_changes(times, scenario.step_hours)])
         elif scenario.has_clock:
             totals[:, _FIRST_HOUR] = episodes.clock % 24
