@@ -5,8 +5,10 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
+from ..common.errors import InputError
 from . import options
 from .output import print_json, print_table, progress_bar, say
+from .report import Footnotes
 
 if TYPE_CHECKING:
     from ..benchmark.certificate.certification import Certificate
@@ -15,7 +17,7 @@ if TYPE_CHECKING:
 def command(
     scenario: options.ScenarioName,
     policy: Annotated[
-        str | None,
+        list[str] | None,
         Option(
             metavar="P",
             help="A name from `storegym list`, a trained folder, or module:attribute. "
@@ -52,9 +54,12 @@ def command(
     from ..common.files import guard_outputs
     from ..common.workers import open_pool
 
+    name, *others = policy or [None]
+    if others:  # `evaluate` takes several, so a second one here must not replace the first in silence
+        raise InputError("certify takes one --policy. Run it for each: the episodes are the same")
     with guard_outputs(outputs_in(out)):
         loaded = options.open_scenario(scenario, data, stores, changes)
-        player = policy_to_certify(policy, loaded, control)
+        player = policy_to_certify(name, loaded, control)
     job = plan(loaded, player, episodes, seed, minutes, out)
     with open_pool(workers, scheduler) as pool, progress_bar() as progress:
         certificate = run(job, pool, progress)
@@ -74,19 +79,17 @@ def _print(certificate: "Certificate") -> None:
         f"seed {certificate.seed}. ± is one standard error."
     )
     say()
-    print_table(
-        ["", f"EENS ({scenario.energy_unit})", f"{policy} above it (%)", "95% interval"],
-        [
-            [policy, certificate.eens.text(), "", ""],
-            ["bound", certificate.bound.text(), excess.text(), excess.interval_text()],
-            [
-                "foresight",
-                certificate.foresight.text(),
-                above_foresight.text(),
-                above_foresight.interval_text(),
-            ],
-        ],
-    )
+    notes = Footnotes(len(certificate.unserved))
+    rows = [[policy, notes.cell(certificate.eens, risk=True), "", ""]]
+    for name, bound, above in (
+        ("bound", certificate.bound, excess),
+        ("foresight", certificate.foresight, above_foresight),
+    ):
+        rows.append(
+            [name, notes.cell(bound), notes.cell(above), above.interval_text() if above.interval else ""]
+        )
+    print_table(["", f"EENS ({scenario.energy_unit})", f"{policy} above it (%)", "95% interval"], rows)
     say()
+    notes.print()
     say("No policy that does not see the future has an EENS below the bound, up to sampling error.")
     say(certificate.method)

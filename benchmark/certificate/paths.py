@@ -28,7 +28,7 @@ class Paths(NamedTuple):
 
     def take(self, rows: Any) -> "Paths":
         """The episodes that a slice, a mask or a list of rows selects."""
-        return Paths(*(field[rows] for field in self))
+        return Paths._make(field[rows] for field in self)
 
 
 def batch_size(scenario: Scenario, policy: Policy) -> int:

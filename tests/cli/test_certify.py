@@ -63,3 +63,8 @@ def test_out_never_replaces_another_file(cli, source, arguments, message):
     run = cli("certify", "two-store", "--out", "out", "--minutes", 0.01, *arguments)
     assert (run.code, KEPT.read_bytes()) == (2, (ROOT / source).read_bytes())
     assert message in run.err
+
+
+def test_a_second_policy_is_refused_and_a_small_sample_gets_a_caution(cli):
+    assert cli("certify", "two-store", "--policy", "value", "--policy", "none").code == 2
+    assert "too small" in cli("certify", "two-store", "--episodes", 8).out
