@@ -199,7 +199,7 @@ def plan(
         raise InputError(
             f"{file}: is the penalty of another scenario than {scenario.name}. Use another folder."
         )
-    count = episode_count(scenario, episodes)
+    count, minutes = episode_count(scenario, episodes), None if minutes is None else float(minutes)
     return Job(scenario, policy, count, check_whole("seed", seed, 0), minutes, file, kept)
 
 

@@ -48,7 +48,7 @@ class Work(NamedTuple):
         """Space for programs of this size."""
         rows = np.empty((3, stores + 1, steps))
         blocks = np.empty((steps, stores, stores)), np.empty((2, stores, stores))
-        return cls(np.empty((_SPARE + 1, 3 * stores + 1, steps)), *rows, *blocks)
+        return cls._make([np.empty((_SPARE + 1, 3 * stores + 1, steps)), *rows, *blocks])
 
     @property
     def solution(self) -> Floats:
