@@ -21,7 +21,7 @@ from storegym.benchmark.leaderboard.update import update
 
 MARKUP = "<img src=x onerror=alert(1)> $\\broken{$ &amp; {{ 7*7 }}"
 WIDE = "_" + "W" * 59
-WIDTHS = (1280, 1050, 768, 360, 320)
+WIDTHS = (1280, 1150, 768, 360, 320)
 
 # Loads the page in a frame of each width, and prints what a reader would find there.
 READER = """<!doctype html><pre id="found"></pre><script>
