@@ -195,16 +195,17 @@ class StorageVectorEnv(StorageSetup, VectorEnv):
 
     def _infos(self, reports: Floats, valid: Mask | None = None) -> dict[str, Any]:
         masks = self._all_valid.copy() if valid is None else np.tile(valid, (5, 1))
+        columns = reports.T
         return {
             "energy": reports[:, self._energy],
             "_energy": masks[0],
-            "demand": reports[:, DEMAND],
+            "demand": columns[DEMAND],
             "_demand": masks[1],
             "rates": reports[:, self._rates],
             "_rates": masks[2],
-            "unserved": reports[:, UNSERVED],
+            "unserved": columns[UNSERVED],
             "_unserved": masks[3],
-            "spilled": reports[:, SPILLED],
+            "spilled": columns[SPILLED],
             "_spilled": masks[4],
         }
 

@@ -206,9 +206,10 @@ def _find_level(work: Floats, first: int, last: int, total: float) -> tuple[floa
     """
     low, high, weights, moment = math.inf, -math.inf, 0.0, 0.0
     for i in range(first, last):
-        key, live = work[KEY, i], work[CAP, i] > 0.0
-        depth = work[CAP, i] / work[WEIGHT, i] if live else 0.0
-        weight = work[WEIGHT, i] if live else 0.0
+        key, weight = work[KEY, i], work[WEIGHT, i]
+        # Dividing first, even 0 by 0, spares a branch that the processor could not predict.
+        depth = work[CAP, i] / weight
+        depth, weight = depth if depth > 0.0 else 0.0, weight if work[CAP, i] > 0.0 else 0.0
         work[DEPTH, i] = depth
         low, high = min(low, key - depth), max(high, key)
         weights += weight
@@ -321,8 +322,9 @@ def _fill(
 def _stored(stores: Floats, work: Floats, energy: Floats, i: int, hours: float) -> float:
     """What store i gains from its charging fill: the one place where η is charged."""
     column, room = len(energy) + i, _room(stores, energy, i, hours)
-    kept = min(work[FILL, column] * stores[EFFICIENCY, i], room)
-    return room if work[FILL, column] >= work[CAP, column] else kept
+    gained = work[FILL, column] * stores[EFFICIENCY, i]
+    # A store that is filled to its cap gains exactly its room, whatever the rounding of the product.
+    return min(math.inf if work[FILL, column] >= work[CAP, column] else gained, room)
 
 
 @inlined

@@ -105,15 +105,16 @@ def shown_clock(episodes: Episodes) -> Floats:
 def observe(stores: Floats, energy: Floats, shown: Shown, row: int, step: int, out: Floats32) -> None:
     """Write the observation before `step` of the episode in `row`."""
     demand, forecast, per_power = shown.demand[row], shown.forecast[row], shown.per_power
-    clock = shown.clock[row, min(step, shown.clock.shape[1] - 1)] + step * shown.hours
-    n, steps = len(energy), len(demand)
+    # None of these is negative. Saying so spares numba the test for an index that counts from the end.
+    n, step, last = max(len(energy), 0), max(step, 0), max(shown.clock.shape[1] - 1, 0)
+    clock, steps = shown.clock[row, min(step, last)] + step * shown.hours, len(demand)
     for i in range(n):
         out[i] = energy[i] * stores[INVERSE_CAPACITY, i]
     out[n] = _clipped(demand[step] * per_power) if step < steps else 0.0
     out[n + 1] = _clipped(demand[max(step - 1, 0)] * per_power)
     out[n + 2] = (steps - step) * (1.0 / steps)
     if clock >= 0.0:
-        minutes = np.uint64(clock * 60.0 + 0.5)
+        minutes = np.uint64(np.int64(clock * 60.0 + 0.5))  # the direct conversion is slower
         minute = minutes % np.uint64(_MINUTES_A_DAY)
         day = minutes // np.uint64(_MINUTES_A_DAY) % np.uint64(CYCLE_DAYS)
         out[n + 3], out[n + 4] = _TIME_OF_DAY[minute, 0], _TIME_OF_DAY[minute, 1]

@@ -1,6 +1,5 @@
 """A batch of episodes in progress. Both environments and every scored policy step through it."""
 
-import math
 from collections.abc import Callable
 from typing import Any
 
@@ -178,7 +177,7 @@ def _observe_row(state: Any, groups: Groups | None, row: int, out: Floats32) -> 
 def _is_finite(action: Floats) -> bool:
     finite = True
     for i in range(len(action)):
-        finite &= abs(action[i]) < math.inf
+        finite &= action[i] - action[i] == 0  # in the action's own precision, which is quicker
     return finite
 
 
