@@ -151,8 +151,8 @@ def _waves(rows: int, harmonics: int) -> Floats:
 def _smooth(values: Floats, seasons: Ints, rows: int, harmonics: int, columns: int = HOURS_A_DAY) -> Floats:
     """The table (rows, columns) with so many harmonics of the year that is nearest to `values` (days, 24)."""
     waves = _waves(rows, harmonics)
-    by_hour = waves @ np.linalg.lstsq(by_day(waves)[seasons], values)[0]
-    return np.linalg.lstsq(blend(columns, HOURS_A_DAY), by_hour.T)[0].T.astype(np.float64)
+    by_hour = waves @ np.linalg.lstsq(by_day(waves)[seasons], values, rcond=None)[0]
+    return np.linalg.lstsq(blend(columns, HOURS_A_DAY), by_hour.T, rcond=None)[0].T.astype(np.float64)
 
 
 def _spread(errors: Floats, seasons: Ints, columns: int) -> Floats:
@@ -166,7 +166,7 @@ def _slopes(effect: Floats, causes: Floats, seasons: Ints) -> Floats:
     """Least-squares slopes (causes, seasons) of a daily series, each with one harmonic of the year."""
     waves = _waves(_SEASONS, 1)
     design = np.hstack([by_day(waves)[seasons] * cause[:, None] for cause in causes])
-    return np.linalg.lstsq(design, effect)[0].reshape(len(causes), -1) @ waves.T
+    return np.linalg.lstsq(design, effect, rcond=None)[0].reshape(len(causes), -1) @ waves.T
 
 
 def _correlation(first: Floats, second: Floats, seasons: Ints) -> Floats:

@@ -6,6 +6,7 @@ and every other step ends with it, so whatever an optimiser does, only fleets th
 
 import functools
 import math
+import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -133,15 +134,18 @@ class Search:
         upper = np.r_[space.upper[free] / unit, np.ones(len(built))]
         lower = np.r_[_LEAST * np.minimum(upper[:count], 1), np.zeros(len(built))]
         cost = np.r_[5 * space.weights[free] * unit / total, np.zeros(len(built))]
-        found = minimize(
-            lambda point: cost @ point,
-            np.clip(np.r_[trial.sizes[free] / unit, trial.start[built]], lower, upper),
-            jac=lambda point: cost,
-            method="SLSQP",
-            bounds=np.c_[lower, upper],
-            constraints={"type": "ineq", "fun": lambda point: slack(*point), "jac": slopes},
-            options={"maxiter": rounds, "ftol": 2e-3},
-        )
+        with warnings.catch_warnings():
+            # An older scipy warns when rounding takes a step past a bound, which it then clips.
+            warnings.filterwarnings("ignore", "Values in x were outside bounds")
+            found = minimize(
+                lambda point: cost @ point,
+                np.clip(np.r_[trial.sizes[free] / unit, trial.start[built]], lower, upper),
+                jac=lambda point: cost,
+                method="SLSQP",
+                bounds=np.c_[lower, upper],
+                constraints={"type": "ineq", "fun": lambda point: slack(*point), "jac": slopes},
+                options={"maxiter": rounds, "ftol": 2e-3},
+            )
         return self.best([trial, self.scaled(*unpack(np.where(found.x > 2 * lower, found.x, 0)))])
 
     def is_small(self, effort: Effort) -> bool:

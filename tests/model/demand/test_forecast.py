@@ -52,7 +52,7 @@ def test_successive_forecasts_share_their_error_as_a_random_walk_does(errors):
 def test_no_mix_of_older_forecasts_beats_the_newest(errors):
     for newest in (0, 5):
         error, older = errors[:, newest], errors[:, newest + 1 :] - errors[:, [newest]]
-        best = error - older @ np.linalg.lstsq(older, error)[0]
+        best = error - older @ np.linalg.lstsq(older, error, rcond=None)[0]
         assert best.std() > 0.999 * error.std()
         assert errors[:, newest:].mean(axis=1).std() > 1.1 * error.std()
 
