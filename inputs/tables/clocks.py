@@ -19,8 +19,14 @@ from .spacing import usual_distance
 from .timing import Timing
 
 # One zone for each common rule of when clocks change. It says nothing of the table's offset from UTC.
-_RULES = ("Europe/London", "Europe/Paris", "Europe/Athens", "America/New_York", "Australia/Sydney")
-_RULES += ("Pacific/Auckland",)
+_RULES = {
+    "Europe/London": "Britain, Ireland and Portugal",
+    "Europe/Paris": "central Europe",
+    "Europe/Athens": "eastern Europe",
+    "America/New_York": "North America",
+    "Australia/Sydney": "south-east Australia",
+    "Pacific/Auckland": "New Zealand",
+}
 # The words by which a header names a zone.
 _NAMED_ZONES = {
     "Europe/London": {"bst", "wet"},
@@ -77,7 +83,8 @@ def choose_clocks(columns: Sequence[Column], options: SeriesOptions) -> Clocks:
             break
     setting = options.setting("timezone")
     if best.zone and not best.known:
-        timing.table.notice(f"the clocks change as in {best.zone.key}, and are read so (see {setting})")
+        rule = _RULES.get(best.zone.key, best.zone.key)
+        timing.table.notice(f"the clocks change as in {rule}, and are read so (see {setting})")
     elif first.zone and not best.zone and _changes(columns, first):
         timing.table.notice(f"the clocks do not change (see {setting})")
     if best.labels and timing.marks is None:

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterable
+from itertools import zip_longest
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,8 @@ _NAMES = {"demand", "load", "net", "name", "power", "energy", "capacity"}
 _TOTAL = re.compile(r"(grand |sub-? ?|fleet )?totals?:?|(sum|summe|gesamt|average|mean):?")
 _FOOTNOTE = re.compile(r"(sources?|notes?)\b|[#*©`]")
 _SENTENCE_WORDS = 8
+# Levels of a header that are no part of a column's name.
+_NOT_NAMING = {"source", "web", "unit"}
 
 
 class Layout(NamedTuple):
@@ -35,9 +38,10 @@ def find_layout(grid: Grid) -> Layout:
         raise InputError(f"{grid.source}: is empty")
     sample = [_trimmed(grid.row(index)) for index in filled[:SAMPLE_ROWS]]
     limits.check_limit(f"{grid.source}: columns", max(map(len, sample)), COLUMNS)
-    place = _find_header(sample)
     header, body = (), filled
-    if place is not None:
+    if (place := _end_of_stack(sample)) is not None:
+        header, body = _stacked(sample[: place + 1]), filled[place + 1 :]
+    elif (place := _find_header(sample)) is not None:
         header, body = grid.row(filled[place]), filled[place + 1 :]
         _report(grid, filled[:place], "above the header")
         if len(body) and _is_units_row(grid.row(body[0])):
@@ -64,6 +68,25 @@ def _trimmed(row: Row) -> Row:
     while not row[end - 1].strip():
         end -= 1
     return row[:end]
+
+
+def _end_of_stack(sample: list[Row]) -> int | None:
+    """Where a header of several levels ends, as pandas writes one: in a row that names only the times."""
+    end = next((index for index, row in enumerate(sample) if cell_type(row[0]) != "text"), 0)
+    if end < 3 or cell_type(sample[end][0]) != "date":
+        return None
+    times, width = sample[end - 1], max(map(len, sample))
+    named = all(cell_type(cell) == "text" for cell in times)
+    return end - 1 if named and len(times) < width == len(sample[0]) == len(sample[1]) else None
+
+
+def _stacked(rows: list[Row]) -> Row:
+    """One header from its levels, each of which is named by its first cell."""
+    *levels, times = rows
+    words = [row for row in levels if plain(row[0]) not in _NOT_NAMING]
+    names = tuple("_".join(filter(None, cells)) for cells in zip_longest(*words, fillvalue=""))
+    units = next((row for row in levels if plain(row[0]) == "unit"), ())
+    return times + _with_units(names, units)[len(times) :]
 
 
 def _find_header(sample: list[Row]) -> int | None:

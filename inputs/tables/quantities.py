@@ -26,6 +26,7 @@ from .roles import (
     is_supply,
     is_unrelated,
     is_version,
+    subtotals_among,
     total_among,
 )
 from .units import FRACTION, convert, electrical
@@ -266,8 +267,9 @@ class Quantities:
         if pattern is None:
             flows = [header for header in flows if not is_demand(header)] or flows
             flows = [header for header in flows if not is_version(header)] or flows
-        if total := total_among(table, flows):
-            flows.remove(total)
+        totals = subtotals_among(table, flows)
+        totals += filter(None, [total_among(table, [header for header in flows if header not in totals])])
+        flows = [header for header in flows if header not in totals]
         if not flows and len(matches) == 1 and (matches[0].kind == "share" or matches[0].has(FACTOR_WORDS)):
             flows = matches
         if not flows:
@@ -278,7 +280,7 @@ class Quantities:
         ignored = [header for header in matches if header not in flows]
         read = f"read column {flows[0]}" if len(flows) == 1 else f"added up the columns {listing(flows, 6)}"
         read += f" and ignored {listing(ignored)}" if ignored else ""
-        read += f". {total} is the sum of the others" if total else ""
+        read += "".join(f". {total} is the sum of other columns" for total in totals)
         if ignored or pattern is None or len(flows) > 1:
             table.notice(f"{read} (see {self._setting})")
         return flows

@@ -1,6 +1,7 @@
 """What the header of a column in a series suggests that it holds."""
 
 import re
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -90,8 +91,27 @@ def is_version(header: Header) -> bool:
 
 def total_among(table: Table, headers: list[Header]) -> Header | None:
     """The column that is the sum of the others, if its header or their variety rules out chance."""
+    return next(
+        (header for header, varied in _sums(table, headers) if varied or header.has(TOTAL_WORDS)), None
+    )
+
+
+def subtotals_among(table: Table, headers: list[Header]) -> list[Header]:
+    """The columns that are the sum of those whose headers say more, as "Wind" is of its two kinds."""
+    named = [(header, set(header.words) - TOTAL_WORDS) for header in headers]
+    found = []
+    # The most particular go first, so that a total of subtotals counts each part once.
+    for header, words in sorted(named, key=lambda pair: -len(pair[1])):
+        parts = [other for other, more in named if words < more and other not in found]
+        if header in dict(_sums(table, [header, *parts])):
+            found.append(header)
+    return found
+
+
+def _sums(table: Table, headers: list[Header]) -> Iterator[tuple[Header, bool]]:
+    """Each column that is the sum of the others, and whether they split it in other ways from row to row."""
     if len(headers) < 3 or len({header.unit for header in headers}) > 1:
-        return None
+        return
     sample = table.take(np.arange(0, len(table), len(table) // _SAMPLE_ROWS + 1))
     numbers = [
         [parse_number(cell) or (None, None, None) for cell in sample.cells(header)] for header in headers
@@ -99,11 +119,8 @@ def total_among(table: Table, headers: list[Header]) -> Header | None:
     for mark in (0, 1):
         values = np.array([[number[mark] for number in column] for column in numbers], float)
         values = values[:, (np.abs(values) < 1e30).all(axis=0)]
-        # A sum that is split in other ways from row to row is no accident.
         varied = values.size > 0 and np.linalg.matrix_rank(values, tol=1e-3 * np.abs(values).max()) > 2
         for header, own in zip(headers, values, strict=True):
             rounding = np.minimum(0.002 * np.abs(own), len(headers))
-            fits = own.any() and np.mean(np.abs(values.sum(axis=0) - 2 * own) <= rounding) >= 0.9
-            if fits and (header.has(TOTAL_WORDS) or varied):
-                return header
-    return None
+            if own.any() and np.mean(np.abs(values.sum(axis=0) - 2 * own) <= rounding) >= 0.9:
+                yield header, bool(varied)

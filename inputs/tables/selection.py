@@ -131,9 +131,14 @@ def _is_within_choice(table: Table, key: Header) -> bool:
 
 
 def _choice_needed(table: Table, keys: list[Header]) -> OpenChoice:
-    labels = table.labels(keys[0])[1]
-    example = next((label for label in labels if _WHOLE.fullmatch(label)), labels[0])
-    row = table.labels(keys[0])[0].tolist().index(labels.index(example))
+    codes, labels = table.labels(keys[0])
+
+    def merit(row: int) -> tuple[bool, int]:
+        """The whole system is offered first, and a series that begins with no value last."""
+        numbers = sum(parse_number(table.cell(row, header)) is not None for header in table.headers)
+        return bool(_WHOLE.fullmatch(labels[codes[row]])), numbers
+
+    row = max(np.unique(codes, return_index=True)[1].tolist(), key=merit)
     where = table.options.where | {table.key(key): table.cell(row, key) for key in keys}
     return OpenChoice(
         f"{table.source}: has a row for each time and {listing(keys)}: {listing(map(repr, labels))}. "

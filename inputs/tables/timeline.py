@@ -83,7 +83,8 @@ def added_up(spans: list[Span]) -> Span:
     if any(span.starts[0] < first or span.ends[-1] > last for span in spans):
         table.notice(
             f"the series that are added up cover different times, so only those from {late.label(0)} to "
-            f"{early.label(-1)} are used"
+            f"{early.label(-1)} are used. To keep the rest, leave the shorter series out by "
+            f"{table.options.setting('column')} or where, or fill their empty cells"
         )
     starts = np.unique(np.concatenate([span.starts for span in spans]).clip(first, last))
     starts = starts[starts < last]

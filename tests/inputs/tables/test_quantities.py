@@ -144,7 +144,7 @@ def test_an_exact_header_wins_over_a_pattern(demand):
 def test_a_total_among_the_columns_counts_once(demand, caplog):
     content = "North,South,Total\n1,2,3\n5,2,7\n"
     assert demand(content) == demand(content, column="*") == [3, 7]
-    assert "'Total' is the sum of the others" in caplog.text
+    assert "'Total' is the sum of other columns" in caplog.text
     assert demand("A,B,C\n1,2,3\n2,4,6\n", column="*") == [6, 12]
 
 

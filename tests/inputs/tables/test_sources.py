@@ -8,6 +8,8 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pytest
 
+from storegym.inputs.tables.options import SupplyOptions
+
 HOUR = timedelta(hours=1)
 
 
@@ -129,6 +131,28 @@ def opsd(rows):
     )
 
 
+def opsd_levels(rows):
+    yield "region,,XX,XX,XX"
+    yield "variable,,load,load,solar"
+    yield "attribute,,actual,forecast,generation_actual"
+    yield 'source,,"Net of wind, own calculation",Elsewhere,Elsewhere'
+    yield "web,,,,"
+    yield "unit,,MW,MW,MW"
+    yield "utc_timestamp,cet_cest_timestamp,,,"
+    yield from (
+        f"{utc(start):%Y-%m-%dT%H:%M:%SZ},{start:%Y-%m-%dT%H:%M:%S%z},{load},7,5" for start, _, load in rows
+    )
+
+
+def entsoe_by_type(rows):
+    """The first type is one that the area does not have."""
+    yield '"MTU (UTC)","Area","Production Type","Generation (MW)"'
+    for kind in ("Fossil Peat", "Solar", "Wind Onshore"):
+        for start, end, load in rows:
+            value = {"Solar": load - 700, "Wind Onshore": 700}.get(kind, "n/e")
+            yield f'"{utc(start):%d/%m/%Y %H:%M} - {utc(end):%d/%m/%Y %H:%M}","BZN|XX","{kind}","{value}"'
+
+
 def eia_dashboard(rows):
     yield (
         "BA Code,Timestamp (Hour Ending),Demand (MWh),Demand Forecast (MWh),Net Generation (MWh),"
@@ -189,6 +213,7 @@ SOURCES = [
     (smard_earlier, BERLIN, 60, {"column": "Gesamt (Netzlast)*"}, None),
     (smard_english, BERLIN, 60, {}, None),
     (opsd, BERLIN, 60, {"column": "XX_load_actual_entsoe_transparency"}, 1),
+    (opsd_levels, BERLIN, 60, {"column": "XX_load_actual"}, 1),
     (eia_dashboard, CHICAGO, 60, {}, -6),
     (eia_balance, "America/Los_Angeles", 60, {"where": {"Balancing Authority": "XYZ"}}, -8),
     (aemo, "Australia/Brisbane", 30, {}, 10),
@@ -224,9 +249,33 @@ def test_one_clock_change_reads_the_same_with_its_zone_set(
     assert read.edges[0] == rows[0].start.timestamp()
 
 
-@pytest.mark.parametrize("layout", [pjm_metered, eia_balance, smard_earlier, opsd])
+@pytest.mark.parametrize("layout", [pjm_metered, eia_balance, smard_earlier, opsd, opsd_levels])
 def test_a_file_that_needs_a_choice_gets_one_refusal_whose_advice_works(advised, layout):
     assert len(advised("\n".join(layout(year(BERLIN)[:48]))).values) == 48
+
+
+def test_a_type_with_no_values_is_neither_offered_nor_added(advised, series):
+    rows = year(BERLIN)[300:348]
+    content = "\n".join(entsoe_by_type(rows))
+    assert advised(content, kind=SupplyOptions).values.tolist() == [row.load - 700 for row in rows]
+    check(series(content, kind=SupplyOptions, where={"Production Type": "*"}), rows)
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "supply"),
+    [
+        ("XX_solar,XX_wind,XX_wind_onshore,XX_wind_offshore", "1,{s},{a},30", lambda a: 31 + a),
+        ("Wind total,Wind north,Wind south,Solar,Total", "{s},{a},30,0,{s}", lambda a: 30 + a),
+        ("Wind,Wind sea,Wind sea A,Wind sea B,Wind land,PV", "{s},30,10,20,{a},1", lambda a: 31 + a),
+        # These are no totals: one is not the sum, and the other's name does not say that it may be.
+        ("Wind,Wind north,Wind south", "500,{a},30", lambda a: 530 + a),
+        ("Wind east,Wind north,Wind south,Solar", "{s},{a},30,1", lambda a: 61 + 2 * a),
+    ],
+)
+def test_a_supply_counts_no_column_twice_through_a_subtotal(demand, header, row, supply):
+    winds = [100, 170, 120, 290]
+    content = "\n".join([header, *(row.format(a=a, s=a + 30) for a in winds)])
+    assert demand(content, kind=SupplyOptions) == [supply(a) for a in winds]
 
 
 def test_monthly_files_join_across_both_clock_changes(series):
