@@ -18,7 +18,7 @@ from .rows import DAY, HOUR, moment
 from .spacing import usual_distance
 from .timing import Timing
 
-# One zone for each common rule of when clocks change. It says nothing of the table's offset from UTC.
+# One zone for each common rule of when clocks change. Only in Europe does it settle the offset from UTC.
 _RULES = {
     "Europe/London": "Britain, Ireland and Portugal",
     "Europe/Paris": "central Europe",
@@ -85,6 +85,9 @@ def choose_clocks(columns: Sequence[Column], options: SeriesOptions) -> Clocks:
     if best.zone and not best.known:
         rule = _RULES.get(best.zone.key, best.zone.key)
         timing.table.notice(f"the clocks change as in {rule}, and are read so (see {setting})")
+        # All of Europe changes at 01:00 UTC, so the hour of the change shows the zone. A count of periods
+        # shows only the day.
+        best = best._replace(known=best.zone.key.startswith("Europe") and timing.elapsed is None)
     elif first.zone and not best.zone and _changes(columns, first):
         timing.table.notice(f"the clocks do not change (see {setting})")
     if best.labels and timing.marks is None:

@@ -209,7 +209,8 @@ def _rows(span: Span, source: str, columns: str, options: SeriesOptions) -> Rows
         return Rows(source, columns, span.values[:, ~absent], np.r_[0, np.cumsum(span.lengths[~absent])])
     _report_ends(span, source, options)
     clock = span.starts + (span.offset or 0) if span.clocks.standard else span.clock
-    rows = Rows(source, columns, span.values, np.r_[span.starts, span.ends[-1]], clock, span.offset)
+    edges, rule = np.r_[span.starts, span.ends[-1]], span.clocks.zone.key if span.clocks.zone else None
+    rows = Rows(source, columns, span.values, edges, clock, span.offset, rule)
     if not absent.any():
         return rows
     notice(f"{source}: 29 February is missing, so it is left out of every year")

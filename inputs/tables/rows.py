@@ -61,6 +61,7 @@ class Rows:
         clock: (rows,) what the local clock shows as each row starts, in seconds since 1970. None
             without dates.
         offset: The seconds by which local standard time is ahead of UTC. None if the zone is not known.
+        rule: A zone whose clocks change as those of the tables do, if theirs change.
         leap_days: False if 29 February is left out. `edges` then count years of 365 days.
     """
 
@@ -70,6 +71,7 @@ class Rows:
     edges: Ints | None = None
     clock: Ints | None = None
     offset: int | None = None
+    rule: str | None = None
     leap_days: bool = True
 
     def part(self, first: int, last: int) -> Self:

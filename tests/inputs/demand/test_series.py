@@ -47,6 +47,28 @@ def test_series_of_other_dates_and_row_lengths_meet_on_their_common_span(system,
     assert "2023-01-01 01:00 to 2023-01-01 04:00" in caplog.text and "0.5 h in wind.csv" in caplog.text
 
 
+def local_load_and_wind_in_utc(save, zone):
+    """The two are equal at every moment, so net demand is zero if they are matched rightly."""
+    times = pd.date_range("2023-03-01", "2023-04-10", freq="h", tz="UTC")
+    for name, shown, end in (("load.csv", times.tz_convert(zone), ""), ("wind.csv", times, "Z")):
+        rows = (f"{time:%Y-%m-%dT%H:%M}{end},{100 + row % 17}" for row, time in enumerate(shown))
+        save(name, "\n".join(["Time,MW", *rows]))
+    return len(times)
+
+
+@pytest.mark.parametrize("zone", ["Europe/Lisbon", "Europe/Berlin", "Europe/Helsinki"])
+def test_the_hour_of_a_european_clock_change_places_a_table_in_utc(system, save, zone):
+    hours = local_load_and_wind_in_utc(save, zone)
+    assert played(system("", WIND)).demand.tolist() == [[0] * hours]
+
+
+def test_a_table_with_summer_time_is_never_taken_to_be_in_utc(system, save):
+    hours = local_load_and_wind_in_utc(save, "America/New_York")
+    with pytest.raises(InputError, match=r'Set demand\.timezone = "America/New_York"'):
+        system("", WIND)
+    assert played(system('timezone = "America/New_York"', WIND)).demand.tolist() == [[0] * hours]
+
+
 @pytest.mark.parametrize(
     ("load_zone", "wind_zone", "keys", "net", "words"),
     [
