@@ -21,12 +21,10 @@ from .operators import DEFAULT_POLICY, Operator, operator_for
 from .result import CurvePoint, SizedFleet, SizedStore, Sizing
 from .sample import Screener
 from .sizers import PlayedSizer, ProgramSizer, Sizer, foresight_sizer
-from .study import Study
+from .study import ROUGH_SHARE, Study
 
 # The other targets of a curve, as multiples of the one that was given.
 _CURVE = (0.5, 0.25, 2.0, 4.0)
-# A note warns if the risk that set the scale has a larger standard error than this share of it.
-_ROUGH = 0.04
 
 
 def size(
@@ -193,8 +191,8 @@ def _notes(sizer: Sizer, beside: Sizer | None, system: Scenario) -> Iterator[str
             f"The scale was set on {counted(len(sample.counts), 'validation episode')}, which stand for "
             f"{sample.counts.sum():,}. The risks are those of test episodes, which the search never saw."
         )
-        if (error := sample.error(trial.losses)) > _ROUGH * study.target > 0:
-            yield f"The risk that set the scale is uncertain by {error / study.target:.0%} (standard error)."
+        if (roughness := sizer.roughness()) > ROUGH_SHARE:
+            yield f"The risk that set the scale is uncertain by {roughness:.0%} (standard error)."
         if study.target == 0:
             yield "A target of 0 holds only in the episodes that were drawn. A rarer one may fall short."
     for old, new in zip(space.candidates.names, space.names, strict=True):

@@ -11,7 +11,7 @@ from .judge import Judge, Played, Trial
 from .operators import Operator
 from .sample import RISKS
 from .search import Search
-from .study import EXACT, TOLERANCE, Study
+from .study import EXACT, ROUGH_SHARE, TOLERANCE, Study
 
 # The programs for the shape, rough and then fine.
 _ROUGH, _FINE = Grain(5_000, 2, 1.0, 2_000), Grain(18_000, 6, 0.8, 20_000)
@@ -41,6 +41,12 @@ class Sizer(ABC):
     def is_met(self) -> bool:
         """Whether the sized fleet meets the target."""
         return self.scaling.meets(self.sized)
+
+    def roughness(self) -> float:
+        """The standard error of the risk that set the scale, as a share of the target."""
+        if self.study.in_sample or not (self.study.target and self.sized.sizes.any()):
+            return 0.0
+        return self.scaling.judge.bench.sample.error(self.sized.losses) / self.study.target
 
     def cost_error(self) -> float | None:
         """The error of the risk that set the scale, carried over to the cost. None without sampling."""
@@ -86,6 +92,10 @@ class PlayedSizer(Sizer):
             operator = operator.tuned(study.space.system(*self.shaped[:2]), study.seed)
         self.operator, self.scaling = operator, study.played(operator, "validation")
         self.sized = self.scaling.first(self.shaped.sizes, self.shaped.start)
+        if effort.rounds and self.is_met and self.roughness() > ROUGH_SHARE:
+            study.focus_on(self.sized, operator)
+            self.scaling = study.played(operator, "validation")
+            self.sized = self.scaling.first(self.sized.sizes, self.sized.start)
 
     def _reshaped(self, search: Search) -> Trial | None:
         trial = search.first(self.shaped.sizes, self.shaped.start)

@@ -8,7 +8,7 @@ import numpy as np
 from ...baselines.rule_policy import NoStorage
 from ...inputs.candidates import Candidates
 from ...model.fleet import Fleet
-from .judge import Bench, Played
+from .judge import Bench, Played, Trial
 from .operators import Operator
 from .sample import Sample, Screen, Screener
 from .search import Search
@@ -16,6 +16,9 @@ from .space import Space
 
 # For each split: the share to which its risk is to be known, and the most steps to draw for that.
 _DRAWS = {"train": (0.05, 15_000_000), "validation": (0.015, 100_000_000), "test": (0.025, 50_000_000)}
+# If the risk that sets the scale is less sure than this share of the target, it is set again with so many
+# times the draws.
+ROUGH_SHARE, _MORE = 0.04, 3
 # How closely a scale and an initial fraction are found, with sampling error and without.
 TOLERANCE, EXACT = 3e-3, 1e-5
 
@@ -42,6 +45,7 @@ class Study:
         deficit = max(float(np.maximum(demand, 0).sum(axis=1).max()), peak) * scenario.step_hours
         self.space = Space(scenario, candidates, keeps, peak, peak - min(float(demand.min()), 0), deficit)
         self._screens = {"train": screen}
+        self._focus: tuple[Trial, Operator] | None = None
         self.pilot = self.quick().first(self.space.even, self.space.full)
         # The episodes that matter change with the fleet, so they are picked again as it takes shape.
         self._screens.clear()
@@ -53,11 +57,19 @@ class Study:
     def screen(self, split: str) -> Screen:
         """Many episodes of a split under the pilot, and under a smaller fleet to show the near misses."""
         if split not in self._screens:
-            sizes, start = self.pilot.sizes, self.pilot.start
-            systems = [self.space.simplified.system(share * sizes, start) for share in (1, 0.8)]
-            rules = [(system, self.rule(system)) for system in systems]
-            self._screens[split] = self._screener.screen(split, rules, self.target, *_DRAWS[split])
+            trial, scout = self._focus or (self.pilot, self.rule)
+            systems = [self.space.simplified.system(share * trial.sizes, trial.start) for share in (1, 0.8)]
+            rules = [(system, make(system)) for system, make in zip(systems, (scout, self.rule), strict=True)]
+            error, steps = _DRAWS[split]
+            steps *= _MORE if self._focus else 1
+            self._screens[split] = self._screener.screen(split, rules, self.target, error, steps)
         return self._screens[split]
+
+    def focus_on(self, trial: Trial, operator: Operator) -> None:
+        """From now on, draw more episodes to scale and to report on, and pick them for this fleet."""
+        # A network loses in other episodes than the paper's rule does, and `value` shows which.
+        self._focus = trial, operator if operator.is_rule else Operator("value")
+        self._screens = {"train": self.screen("train")}
 
     def bench(self, sample: Sample, operator: Operator, split: str) -> Bench:
         """A bench that reports each pass. Their number is not known ahead, so progress counts the splits."""

@@ -7,7 +7,7 @@ from scipy.optimize import brentq
 
 from storegym import Fleet, InputError, evaluate, load_scenario, make_policy
 from storegym.model.demand.forecast import Forecast
-from storegym.planning.sizing import cheapest, judge, operators
+from storegym.planning.sizing import cheapest, judge, operators, study
 from storegym.planning.sizing.cheapest import size
 
 RULE = "ggddf-ggcdf"
@@ -147,6 +147,14 @@ def test_the_target_holds_on_fresh_episodes(metric, target, table, monkeypatch):
     assert last_fractions(found.scenario, RULE, 10_000) == pytest.approx(
         found.scenario.fleet.initial_fraction, abs=0.02
     )
+
+
+def test_a_scale_that_rests_on_too_few_episodes_is_set_again_on_more(table, monkeypatch):
+    monkeypatch.setattr(cheapest, "_compared", lambda study: None)
+    monkeypatch.setitem(study._DRAWS, "validation", (0.015, 24 * 200))
+    scenario = replace(load_scenario("two-store"), horizon_hours=24)
+    notes = " ".join(size(scenario, table(BATTERY), eens=60, policy=RULE, replace=True).notes)
+    assert "set on 600 validation episodes" in notes and "is uncertain by" in notes
 
 
 @pytest.mark.parametrize(
