@@ -1,5 +1,6 @@
 """`storegym size`."""
 
+import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -72,7 +73,7 @@ def command(
 
 
 def _report(sizing: "Sizing") -> None:
-    from ..benchmark.metrics import Estimate
+    from ..benchmark.metrics import Z95, Estimate
     from ..planning.sizing.result import money_scale
 
     scenario, foresight = sizing.scenario, sizing.foresight
@@ -99,9 +100,12 @@ def _report(sizing: "Sizing") -> None:
     if foresight:
         say("The fleet that foresight would build for the same target:")
         show(foresight)
-        more = f", or {sizing.cost / foresight.cost - 1:.1%} more" if foresight.cost else ""
-        price = f"{plain((sizing.cost - foresight.cost) / scale, 3)} {money}".strip()
-        say(f"The price of not knowing the future: {price}{more}.")
+        # The two scales were set on different episodes, so their errors are taken as independent.
+        extra, error = sizing.cost - foresight.cost, math.hypot(sizing.cost_se or 0, foresight.cost_se or 0)
+        price = Estimate(extra / scale, error / scale or None, money)
+        share = f", or {extra / foresight.cost:+.1%}" if foresight.cost else ""
+        doubt = " These episodes cannot tell it from zero." if abs(extra) < Z95 * error else ""
+        say(f"The price of not knowing the future: {price}{share}.{doubt}")
         say()
     for note in sizing.notes:
         say(note)

@@ -8,11 +8,11 @@ from ...common.arrays import Floats
 from ...model.scenario import Episodes, Scenario
 from ..learner import Learner, as_shown, spawn_seed
 from ..settings import GeneralSettings
+from ..soap import descend
 from ..tensors import Tensors
 from .network import Weights
 from .policy import GeneralPolicy, model_tally
 from .rollout import Rollout
-from .soap import descend
 from .systems import EPISODE_STEPS, System, draw_steps, draw_system
 
 _WEIGHTS, _EPISODES, _SYSTEMS, _BATCH = range(4)

@@ -14,6 +14,7 @@ from ...model.demand.trace import Trace
 from ...model.kernel import (
     CAPACITY,
     CROSS,
+    GRID_POWER,
     KEPT,
     POWER,
     RATES,
@@ -32,6 +33,8 @@ from .network import Fleets, Values, Weights, run_network, write_keys
 _SAMPLE_STEPS, _SAMPLE_EPISODES = 100_000, 300
 # The network takes this many stores at a time, which keeps its layers in the processor's cache.
 _BLOCK_STORES = 1024
+# Covers the rounding of an observed demand.
+_ROUNDING = 1 + 1e-6
 
 
 def model_tally(scenario: Scenario) -> Floats | None:
@@ -111,7 +114,7 @@ class GeneralPolicy(Policy):
     def _actions(self, observations: Floats32, tallies: Floats) -> Floats:
         frame, whole, n = self._frame, self._fleets, self._frame.stores
         actions, busy = np.zeros((len(observations), n)), np.empty(len(observations), np.int64)
-        busy = busy[: _find_busy(whole.stores, observations, busy)]
+        busy = busy[: _find_busy(whole.stores, observations, self._scale, busy)]
         for first in range(0, len(busy), len(whole.columns)):
             rows = busy[first : first + len(whole.columns)]
             fleets, energy = whole._replace(columns=whole.columns[: len(rows)]), np.empty(len(rows) * n)
@@ -125,15 +128,20 @@ class GeneralPolicy(Policy):
 
 
 @compiled
-def _find_busy(stores: Floats, observations: Floats32, rows: Ints) -> int:
-    """List the rows in which there is a choice: not a full fleet in a surplus, nor an empty one in need."""
+def _find_busy(stores: Floats, observations: Floats32, scale: float, rows: Ints) -> int:
+    """List the rows in which there is a choice.
+
+    There is none if the demand is beyond the power of the stores that can still move. Each then does all
+    that it can, whatever the action.
+    """
     n, count = stores.shape[1], 0
     for row in range(len(observations)):
-        stuck, at = True, 0.0 if observations[row, n] > 0.0 else 1.0
+        demand, reach = observations[row, n] * scale, 0.0
+        limit, end = (POWER, 0.0) if demand > 0.0 else (GRID_POWER, 1.0)
         for i in range(n):
-            stuck &= observations[row, i] == at
+            reach += stores[limit, i] if observations[row, i] != end else 0.0
         rows[count] = row
-        count += not stuck
+        count += abs(demand) < _ROUNDING * reach
     return count
 
 

@@ -1,4 +1,4 @@
-"""Gradient ascent by SOAP (Vyas and others, 2024): Adam, in the eigenvectors of each layer's gradients.
+"""Gradient ascent by SOAP, with a slow start and a guard against outsize gradients.
 
 The network's inputs move together, and so do the stores' prices. Adam alone treats each weight apart, and
 needs several times as many programs to get as far.
@@ -8,20 +8,22 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...agents.soap import descend
+from ...agents.tensors import Tensors
 from ...common.arrays import Floats32
 
-_MOMENTUM, _MEMORY = 0.9, 0.99
-# Updates between renewals of the eigenvectors.
-_RENEWAL = 10
 # One bad episode can give a gradient many times the usual size. It is cut to this multiple.
 _LARGEST = 2.0
+# The rate rises over this many updates.
+_WARM_UP = 20
 
 
 class Ascent:
     """Changes `layers` in place."""
 
     def __init__(self, layers: Sequence[Floats32]) -> None:
-        self._layers = [_Layer(layer) for layer in layers]
+        self._layers = {f"layer{index}": layer for index, layer in enumerate(layers)}
+        self._state: Tensors = dict(self._layers)
         self._updates, self._usual_size = 0, 0.0
 
     def step(self, gradients: Sequence[Floats32], rate: float) -> None:
@@ -32,26 +34,7 @@ class Ascent:
         usual = self._usual_size or size
         share = min(1.0, _LARGEST * usual / size)
         self._updates, self._usual_size = self._updates + 1, usual + 0.02 * (share * size - usual)
-        for layer, gradient in zip(self._layers, gradients, strict=True):
-            layer.step(gradient * share, rate * min(self._updates / 20, 1), self._updates)
-
-
-class _Layer:
-    def __init__(self, weights: Floats32) -> None:
-        self._weights = weights
-        self._mean, self._square = np.zeros((2, *weights.shape))
-        self._covariances = [np.zeros((size, size)) for size in weights.shape]
-        self._bases = [np.eye(size) for size in weights.shape]
-
-    def step(self, gradient: Floats32, rate: float, update: int) -> None:
-        for covariance, rows in zip(self._covariances, (gradient, gradient.T), strict=True):
-            covariance *= _MEMORY
-            covariance += rows @ rows.T
-        if update < _RENEWAL or update % _RENEWAL == 0:
-            self._bases = [np.linalg.eigh(covariance)[1] for covariance in self._covariances]
-        left, right = self._bases
-        self._mean += (1 - _MOMENTUM) * (gradient - self._mean)
-        self._square += (1 - _MEMORY) * ((left.T @ gradient @ right) ** 2 - self._square)
-        mean = left.T @ self._mean @ right / (1 - _MOMENTUM**update)
-        spread = np.sqrt(self._square / (1 - _MEMORY**update)) + 1e-6
-        self._weights += rate * left @ (mean / spread) @ right.T
+        downhill = {name: -share * gradient for name, gradient in zip(self._layers, gradients, strict=True)}
+        descend(self._state, downhill, rate * min(self._updates / _WARM_UP, 1), self._updates - 1)
+        for name, layer in self._layers.items():
+            layer[:] = self._state[name]

@@ -128,7 +128,7 @@ def test_rows_with_no_choice_are_skipped_without_changing_the_score(monkeypatch)
     scenario = replace(WEATHER, fleet=Fleet([30, 8], [10, 8], efficiency=[0.6, 0.9]))
     skipping = unserved(scenario)
 
-    def all_busy(stores, observations, rows):
+    def all_busy(stores, observations, scale, rows):
         rows[:] = range(len(rows))
         return len(rows)
 

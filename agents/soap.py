@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ...common.arrays import Floats32
-from ..tensors import Tensors
+from ..common.arrays import Floats32
+from .tensors import Tensors
 
 _MOMENTUM, _MEMORY = 0.9, 0.99
 # Updates between one search for the axes and the next.
