@@ -1,5 +1,7 @@
 """The `storegym` command. Each command's module imports the library only when it runs, so help is quick."""
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -58,6 +60,11 @@ def _storegym(
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command and return its exit code: 2 for wrong input, 130 for Ctrl-C."""
+    if arguments is None:
+        # The process is ours. Searching the libraries' many objects for garbage, as they load and again at
+        # the exit, would take a good part of a short command.
+        gc.set_threshold(50_000)
+        atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # a legacy code page has no η
     try:
