@@ -8,7 +8,7 @@ import numpy as np
 from numba.extending import is_jitted
 
 from ..common import limits
-from ..common.arrays import Floats, Floats32
+from ..common.arrays import Floats, Floats32, Ints
 from ..common.compiled import compiled, inlined
 from ..common.errors import check_choice
 from .actions import as_action, ask, impose_ggddf, not_finite
@@ -63,7 +63,7 @@ class Simulator:
         work[WEIGHT] = np.r_[scenario.shown_fleet.discharge_power, scenario.shown_fleet.charge_power]
         # A plain tuple, since numba takes longer to recognise a named one than to play a small step.
         self._state = (self.stores, self.energy, self.steps_done, work, CONTROLS.index(control), *self._shown)
-        self._initial = fleet.initial_energy
+        self._initial, self._order = fleet.initial_energy, np.arange(size)
         self._widths = len(observation_names(scenario)), report_width(n)
         self._compiled_steps: dict[np.dtype, Callable[..., bool]] = {}
 
@@ -113,7 +113,7 @@ class Simulator:
         """`step`, for a float array that is known to have the right shape."""
         size, (width, length) = len(actions), self._widths
         observations, reports = np.empty((size, width), _FLOAT32), np.empty((size, length))
-        if not _step_all(self._state, self._groups, actions, observations, reports):
+        if not _step_all(self._state, self._groups, self._order, actions, observations, reports):
             raise not_finite(actions[0] if size == 1 else actions)
         return observations, reports
 
@@ -145,11 +145,13 @@ def _observe(state: Any, groups: Groups | None, out: Floats32) -> None:
 
 @compiled
 def _step_all(
-    state: Any, groups: Groups | None, actions: Floats, observations: Floats32, reports: Floats
+    state: Any, groups: Groups | None, order: Ints, actions: Floats, observations: Floats32, reports: Floats
 ) -> bool:
     finite = _is_finite(actions.reshape(-1))
     if finite:
-        for row in range(len(actions)):
+        _shortfalls_first(Shown(*state[5:]).demand, state[2], order)
+        for place in range(len(order)):
+            row = max(order[place], 0)  # as in `observe`, this spares a test of each index
             _step(state, groups, row, actions[row], reports[row])
         _observe(state, groups, observations)
     return finite
@@ -171,6 +173,16 @@ def _observe_row(state: Any, groups: Groups | None, row: int, out: Floats32) -> 
     stores, energy, steps_done = state[:3]
     table, levels = shown_state(groups, stores, energy[row])
     observe(table, levels, Shown(*state[5:]), row, steps_done[row], out)
+
+
+@inlined
+def _shortfalls_first(demand: Floats, steps_done: Ints, order: Ints) -> None:
+    """Order the rows so that like steps follow each other, and the processor can foresee their branches."""
+    front, back = 0, len(order) - 1
+    for row in range(len(order)):
+        is_short = demand[row, max(steps_done[row], 0)] > 0.0
+        order[front] = order[back] = row
+        front, back = front + is_short, back - (not is_short)
 
 
 @inlined
