@@ -100,7 +100,7 @@ def _report(sizing: "Sizing") -> None:
     if foresight:
         say("The fleet that foresight would build for the same target:")
         show(foresight)
-        # The two scales were set on different episodes, so their errors are taken as independent.
+        # Each scale has its own pick of the validation episodes. Their errors are taken as independent.
         extra, error = sizing.cost - foresight.cost, math.hypot(sizing.cost_se or 0, foresight.cost_se or 0)
         price = Estimate(extra / scale, error / scale or None, money)
         share = f", or {extra / foresight.cost:+.1%}" if foresight.cost else ""

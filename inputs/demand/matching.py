@@ -110,7 +110,7 @@ def _axis(part: Rows, load: Rows, place: int, step_hours: float) -> Ints:
     as_written = len(ours) == len(theirs) == 1 and not is_utc
     if (part.offset is None) != (load.offset is None):
         known, unknown, key = (load, part, _section(place)) if part.offset is None else (part, load, "demand")
-        if is_utc and unknown.rule and _leads(unknown, known).any():
+        if is_utc and unknown.rule and (ours if unknown is part else theirs).any():
             raise InputError(
                 f"{unknown.source} states no time zone, but it keeps summer time, so it is not in UTC as "
                 f'{known.source} is. Set {key}.timezone = "{unknown.rule}", or to the zone that it is in'

@@ -83,7 +83,7 @@ def choose_clocks(columns: Sequence[Column], options: SeriesOptions) -> Clocks:
             break
     setting = options.setting("timezone")
     if best.zone and not best.known:
-        rule = _RULES.get(best.zone.key, best.zone.key)
+        rule = _RULES[best.zone.key]
         timing.table.notice(f"the clocks change as in {rule}, and are read so (see {setting})")
         # All of Europe changes at 01:00 UTC, so the hour of the change shows the zone. A count of periods
         # shows only the day.

@@ -268,8 +268,10 @@ class Quantities:
             flows = [header for header in flows if not is_demand(header)] or flows
             flows = [header for header in flows if not is_version(header)] or flows
         totals = subtotals_among(table, flows)
-        totals += filter(None, [total_among(table, [header for header in flows if header not in totals])])
         flows = [header for header in flows if header not in totals]
+        if total := total_among(table, flows):
+            flows.remove(total)
+            totals.append(total)
         if not flows and len(matches) == 1 and (matches[0].kind == "share" or matches[0].has(FACTOR_WORDS)):
             flows = matches
         if not flows:
