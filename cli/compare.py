@@ -1,16 +1,20 @@
 """`storegym compare`."""
 
-from typing import TYPE_CHECKING, Annotated
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Annotated, TypeVar
 
 from typer import Argument, Option
 
 from ..common.digits import counted
+from ..common.errors import InputError, held_notices, notice
 from . import options
 from .output import print_json, print_table, progress_bar, say
 from .report import Footnotes, print_threshold
 
 if TYPE_CHECKING:
     from ..planning.contrast import Contrast
+
+_Value = TypeVar("_Value")
 
 
 def command(
@@ -38,7 +42,6 @@ def command(
     from ..agents.registry import policy_for
     from ..benchmark.evaluation import score
     from ..benchmark.sample import episode_count
-    from ..common.errors import InputError, notice
     from ..common.workers import open_pool
     from ..planning.contrast import Contrast
     from ..planning.pairing import pairing_of
@@ -46,13 +49,15 @@ def command(
     name, *others = policy or ["ggddf-ggcdf"]
     if others:
         raise InputError("compare takes one --policy. To compare policies, give them to `storegym evaluate`")
-    scenarios = [options.open_scenario(scenario, data, None, changes) for scenario in (a, b)]
-    plays = [(one, policy_for(name, one, control), episode_count(one, episodes)) for one in scenarios]
+    scenarios = _for_each(lambda side: options.open_scenario((a, b)[side], data, None, changes))
+    policies = _for_each(lambda side: policy_for(name, scenarios[side], control))
+    counts = _for_each(lambda side: episode_count(scenarios[side], episodes))
+    plays = list(zip(scenarios, policies, counts, strict=True))
     pairing = pairing_of(*scenarios)
     if not pairing.shared:
         notice(f"The scenarios do not share their draws, so the difference is not paired: {pairing.reason}.")
     with open_pool(workers, scheduler) as pool, progress_bar() as progress:
-        first, second = (score(*play, seed, pool=pool, progress=progress) for play in plays)
+        first, second = _for_each(lambda side: score(*plays[side], seed, pool=pool, progress=progress))
     if second.power_unit != first.power_unit:
         notice(f"The figures of {b} are converted from {second.power_unit} to {first.power_unit}.")
     if second.horizon_hours != first.horizon_hours:
@@ -64,6 +69,22 @@ def command(
         print_json(contrast.document())
     else:
         _report(contrast)
+
+
+def _for_each(work: Callable[[int], _Value]) -> list[_Value]:
+    """Do `work` for A (0) and for B (1). A notice that only one of them gives starts with its letter."""
+    values: list[_Value] = []
+    notices: dict[str, list[str]] = {}
+    try:
+        for side, letter in enumerate("AB"):
+            with held_notices() as notices[letter]:
+                values.append(work(side))
+    finally:
+        for letter, messages in notices.items():
+            for message in messages:
+                shared = all(message in notices.get(other, ()) for other in "AB")
+                notice(message if shared else f"{letter}: {message}")
+    return values
 
 
 def _report(contrast: "Contrast") -> None:

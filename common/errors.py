@@ -5,9 +5,11 @@ import logging
 import unicodedata
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from numbers import Integral
 
 logger = logging.getLogger("storegym")
+_HELD: ContextVar[list[str] | None] = ContextVar("held_notices", default=None)
 
 
 class InputError(ValueError):
@@ -31,7 +33,21 @@ def printable(text: object) -> str:
 
 def notice(message: str) -> None:
     """Tell the user of a default that was filled in, or of data that was left out. Goes to stderr."""
-    logger.warning(printable(message))
+    if (held := _HELD.get()) is None:
+        logger.warning(printable(message))
+    else:
+        held.append(message)
+
+
+@contextmanager
+def held_notices() -> Iterator[list[str]]:
+    """Within this block, notices are put in a list and are not given."""
+    held: list[str] = []
+    token = _HELD.set(held)
+    try:
+        yield held
+    finally:
+        _HELD.reset(token)
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:

@@ -12,7 +12,7 @@ from ...agents.tensors import Tensors
 from ...agents.training.holdout import Parts, split_by_time
 from ...agents.training.rounds import Job, check_installed
 from ...common.documents import Document, read_toml
-from ...common.errors import InputError, logger
+from ...common.errors import InputError, held_notices
 from ...common.files import guard_outputs
 from ...model.scenario import Scenario
 from .folder import CHECKPOINT, SETTINGS, RunFolder, holds_a_run, holds_settings
@@ -73,11 +73,8 @@ def guard_inputs(
     with guard_outputs({f"--out ({file})": file for file in files}, inputs):
         if any(file.exists() for file in files):
             # The folder's name may depend on the scenario, so only a second reading can be watched.
-            logger.addFilter(quiet := lambda record: False)
-            try:
+            with held_notices():
                 load()
-            finally:
-                logger.removeFilter(quiet)
 
 
 def _with_start(

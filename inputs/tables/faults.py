@@ -1,8 +1,9 @@
-"""Numbers in a series that are not true readings: markers for a missing value, spikes and dips."""
+"""Numbers in a series that are not true readings: markers for a missing value, padding and spikes."""
 
 import numpy as np
 
 from ...common.arrays import Floats
+from ...common.digits import counted
 from .columns import Table
 from .headers import Header
 from .spans import Span
@@ -31,6 +32,24 @@ def without_markers(table: Table, header: Header, values: Floats) -> Floats:
         cell = table.cell(int(np.argmax(marked)), header)
         table.notice(f"column {header}: {cell!r} is read as a missing value, in {table.some_rows(marked)}")
     return np.where(marked, np.nan, values)
+
+
+def report_padding(span: Span) -> None:
+    """Tell of zeros at the start or the end of a load, where a download had no reading to give."""
+    values = span.values[0]
+    nonzero = np.flatnonzero(values)
+    if len(nonzero) < _FEWEST_ROWS:
+        return
+    first, last = nonzero[[0, -1]]
+    padding = np.r_[:first, last + 1 : len(values)]
+    load = values[first : last + 1]
+    if len(padding) and 0 < load.max() / 4 < load.min() < load.max():
+        table = span.timing(padding[0]).table
+        table.notice(
+            f"the series is 0 for {counted(len(padding), 'row')} at its start or end, from "
+            f"{span.label(padding[0])}, and at least {load.min():g} elsewhere. The zeros are read as "
+            "written. If they stand for missing readings, empty those cells"
+        )
 
 
 def report_spikes(span: Span) -> None:

@@ -12,12 +12,12 @@ import numpy as np
 
 from ...common import limits
 from ...common.arrays import Floats
-from ...common.errors import InputError, logger, notice
+from ...common.errors import InputError, held_notices, notice
 from ...model.units import PowerUnit
 from . import timeline
 from .clocks import Clocks, choose_clocks
 from .columns import OpenChoice
-from .faults import report_spikes
+from .faults import report_padding, report_spikes
 from .gaps import without_gaps
 from .headers import listing
 from .lengths import with_lengths
@@ -107,13 +107,11 @@ def _read(
             advised = options.model_copy(update=error.offer)
             if advised == options:
                 raise
-            logger.addFilter(quiet := lambda _: False)
             try:
-                _read(sources, advised, power_unit, step_hours, select)
+                with held_notices():
+                    _read(sources, advised, power_unit, step_hours, select)
             except InputError as also:
                 raise InputError(f"{error}. With that setting, {also}") from None
-            finally:
-                logger.removeFilter(quiet)
             raise
 
 
@@ -196,6 +194,7 @@ def _span(part: Part, clocks: Clocks, options: SeriesOptions, step_hours: float)
     span = timeline.without_repeats(span)
     span = with_lengths(span, step_hours)
     span = timeline.within_dates(span, options)
+    report_padding(span)
     report_spikes(span)
     return without_gaps(span, options)
 

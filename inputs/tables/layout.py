@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...common import limits
-from ...common.arrays import Ints
+from ...common.arrays import Ints, first_true
 from ...common.errors import InputError, notice
 from .cells import CellType, Row, cell_type, plain
 from .grid import COLUMNS, SAMPLE_ROWS, Grid
@@ -20,8 +20,8 @@ _NAMES = {"demand", "load", "net", "name", "power", "energy", "capacity"}
 _TOTAL = re.compile(r"(grand |sub-? ?|fleet )?totals?:?|(sum|summe|gesamt|average|mean):?")
 _FOOTNOTE = re.compile(r"(sources?|notes?)\b|[#*©`]")
 _SENTENCE_WORDS = 8
-# Levels of a header that are no part of a column's name.
-_NOT_NAMING = {"source", "web", "unit"}
+# Levels of a header that say where a column's data came from.
+_CREDITS = ("source", "web")
 
 
 class Layout(NamedTuple):
@@ -41,6 +41,8 @@ def find_layout(grid: Grid) -> Layout:
     header, body = (), filled
     if (place := _end_of_stack(sample)) is not None:
         header, body = _stacked(sample[: place + 1]), filled[place + 1 :]
+        credits = np.isin([plain(row[0]) for row in sample[:place]], _CREDITS)
+        _report(grid, filled[:place][credits], "a level of the header that credits its data")
     elif (place := _find_header(sample)) is not None:
         header, body = grid.row(filled[place]), filled[place + 1 :]
         _report(grid, filled[:place], "above the header")
@@ -83,7 +85,7 @@ def _end_of_stack(sample: list[Row]) -> int | None:
 def _stacked(rows: list[Row]) -> Row:
     """One header from its levels, each of which is named by its first cell."""
     *levels, times = rows
-    words = [row for row in levels if plain(row[0]) not in _NOT_NAMING]
+    words = [row for row in levels if plain(row[0]) not in (*_CREDITS, "unit")]
     names = tuple("_".join(filter(None, cells)) for cells in zip_longest(*words, fillvalue=""))
     units = next((row for row in levels if plain(row[0]) == "unit"), ())
     return times + _with_units(names, units)[len(times) :]
@@ -186,7 +188,8 @@ def _is_footer(grid: Grid, index: int) -> bool:
 
 
 def _check_widths(grid: Grid, body: Ints, width: int) -> None:
-    for index in body[grid.is_filled(body, width)][:1]:
+    if (place := first_true(grid.is_filled(body, width))) is not None:
+        index = body[place]
         raise InputError(
             f"{grid.source}: row {index + 1}: has {grid.widths[index]} cells, but the header has {width}. "
             f"Put quotes around each cell that holds a {grid.separator!r}"

@@ -28,7 +28,7 @@ _OUTFLOW_WORDS |= {"position", "outflow"}
 # Parts of words, for compounds and other languages.
 _OUTFLOW_STEMS = re.compile(
     r"export|surplus|windpower|(?:ü|ue)berschuss|einspeis|erzeug|produ[ckz][tc]?i[oóe]"
-    r"|genera[cz]i|exc[eé]dent|[eé]olien|opwek"
+    r"|genera[cz]i|exc[eé]dent|[eé]olien|opwek|(?:\b|_)(?:in)?to_(?:the_)?grid"
 )
 # These have the sign of supply, but are no output to be added to it.
 _SPARE_STEMS = re.compile(r"oversupply|curtail|spill|\bavailable")

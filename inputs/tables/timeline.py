@@ -42,7 +42,8 @@ def without_repeats(span: Span) -> Span:
         return span
     values = np.nan_to_num(span.values).reshape(-1, len(span))
     alike = (values[:, repeats] == values[:, repeats - 1]).all(axis=0)
-    for index in repeats[~alike | (span.lengths[repeats] != span.lengths[repeats - 1])][:1]:
+    if (place := first_true(~alike | (span.lengths[repeats] != span.lengths[repeats - 1]))) is not None:
+        index = repeats[place]
         timing, other = span.timing(index), span.timing(index - 1).table
         if span.part[index] != span.part[index - 1]:
             raise span.fault(

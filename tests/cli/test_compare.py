@@ -114,6 +114,19 @@ def test_histories_are_paired_when_they_cover_the_same_dates(cli, write, year, p
     assert cli("compare", "a.toml", "b.toml", "--json").json()["paired"] == paired
 
 
+def test_a_notice_of_only_one_scenario_names_it(cli, write):
+    plain = 'base = "example-2.1"\n'
+    failing = plain + "stores = [{ energy_capacity = 4, discharge_power = 2, mttr_hours = 3 }]"
+    write("plain.toml", plain), write("failing.toml", failing)
+    text = "A store's mttf_hours and mttr_hours are not modelled"
+    assert f"A: {text}" in cli("compare", "failing.toml", "plain.toml").err
+    assert f"B: {text}" in cli("compare", "plain.toml", "failing.toml").err
+    both = cli("compare", "failing.toml", "failing.toml").err
+    assert both.count(text) == 1 and "A: " not in both and "B: " not in both
+    refused = cli("compare", "failing.toml", "absent.toml")
+    assert refused.code == 2 and text in refused.err
+
+
 def test_a_second_policy_is_refused(cli):
     run = cli("compare", "theorem5", "theorem5", "--policy", "none", "--policy", "random")
     assert run.code == 2 and "one --policy" in run.err

@@ -125,13 +125,25 @@ def test_weather_years_follow_one_another_under_other_headers(demand, years, day
 
 @pytest.mark.parametrize(
     "header",
-    ["NETEXPORT", "Überschuss (MW)", "Generación", "Curtailment", "Supply - demand", "Generation minus load"],
+    [
+        "NETEXPORT",
+        "Überschuss (MW)",
+        "Generación",
+        "Curtailment",
+        "Supply - demand",
+        "Generation minus load",
+        "Power to grid (MW)",
+        "Delivered into the grid",
+    ],
 )
 def test_supply_in_other_words_is_not_taken_for_demand(advised, header):
     assert advised(hourly([5, -7], header)).values.tolist() == [-5, 7]
 
 
-@pytest.mark.parametrize("header", ["Demand minus wind", "Load less exports", "PV site - Load (MW)"])
+@pytest.mark.parametrize(
+    "header",
+    ["Demand minus wind", "Power from grid", "Toronto grid", "Load less exports", "PV site - Load (MW)"],
+)
 def test_demand_that_mentions_supply_keeps_its_sign(demand, header):
     assert demand(hourly([5, -7], header)) == [5, -7]
 
@@ -168,6 +180,20 @@ def test_a_fault_in_a_rough_load_gets_a_notice(demand, caplog, fault):
     values = [400, 900, 500, 800] * 3 + fault + [700, 450, 850, 600] * 3
     assert demand(hourly(values)) == values
     assert "row 14" in caplog.text
+
+
+@pytest.mark.parametrize(("before", "after", "row"), [(0, 200, 26), (30, 0, 2), (5, 7, 2)])
+def test_a_load_that_is_padded_with_zeros_gets_a_notice(demand, caplog, before, after, row):
+    values = [0] * before + [400, 900, 500, 800] * 6 + [0] * after
+    assert demand(hourly(values)) == values
+    assert f"0 for {before + after} rows at its start or end, from row {row} " in caplog.text
+
+
+@pytest.mark.parametrize("day", [[1, 30, 70, 95, 100, 90, 60, 20, 2], [50] * 9, [-40, 30, 50] * 3])
+def test_zeros_around_sunshine_a_block_or_a_net_demand_are_ordinary(demand, caplog, day):
+    values = [0] * 7 + day + [0] * 8
+    assert demand(hourly(values)) == values
+    assert "start or end" not in caplog.text
 
 
 def test_a_zip_is_read_if_it_holds_one_table(demand, refusal):

@@ -254,6 +254,11 @@ def test_a_file_that_needs_a_choice_gets_one_refusal_whose_advice_works(advised,
     assert len(advised("\n".join(layout(year(BERLIN)[:48]))).values) == 48
 
 
+def test_levels_of_a_header_that_are_left_out_are_reported(series, caplog):
+    series("\n".join(opsd_levels(year(BERLIN)[:48])), column="XX_load_actual")
+    assert "left out row 4 ('source') and 1 more" in caplog.text
+
+
 def test_a_type_with_no_values_is_neither_offered_nor_added(advised, series):
     rows = year(BERLIN)[300:348]
     content = "\n".join(entsoe_by_type(rows))
