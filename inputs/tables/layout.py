@@ -40,9 +40,10 @@ def find_layout(grid: Grid) -> Layout:
     limits.check_limit(f"{grid.source}: columns", max(map(len, sample)), COLUMNS)
     header, body = (), filled
     if (place := _end_of_stack(sample)) is not None:
-        header, body = _stacked(sample[: place + 1]), filled[place + 1 :]
         credits = np.isin([plain(row[0]) for row in sample[:place]], _CREDITS)
         _report(grid, filled[:place][credits], "a level of the header that credits its data")
+        levels = [sample[index] for index in np.flatnonzero(~credits)]
+        header, body = _stacked(levels, sample[place]), filled[place + 1 :]
     elif (place := _find_header(sample)) is not None:
         header, body = grid.row(filled[place]), filled[place + 1 :]
         _report(grid, filled[:place], "above the header")
@@ -82,10 +83,9 @@ def _end_of_stack(sample: list[Row]) -> int | None:
     return end - 1 if named and len(times) < width == len(sample[0]) == len(sample[1]) else None
 
 
-def _stacked(rows: list[Row]) -> Row:
+def _stacked(levels: list[Row], times: Row) -> Row:
     """One header from its levels, each of which is named by its first cell."""
-    *levels, times = rows
-    words = [row for row in levels if plain(row[0]) not in (*_CREDITS, "unit")]
+    words = [row for row in levels if plain(row[0]) != "unit"]
     names = tuple("_".join(filter(None, cells)) for cells in zip_longest(*words, fillvalue=""))
     units = next((row for row in levels if plain(row[0]) == "unit"), ())
     return times + _with_units(names, units)[len(times) :]
