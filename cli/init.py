@@ -13,7 +13,7 @@ from .output import say
 
 if TYPE_CHECKING:
     from ..inputs.starter import Starter
-    from ..inputs.tables.rows import Rows
+    from ..inputs.tables import Rows
     from ..model.scenario import Scenario
 
 

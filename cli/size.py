@@ -47,7 +47,7 @@ def command(
     """
     from ..common.errors import InputError
     from ..common.files import guard_outputs
-    from ..inputs.candidates import read_candidates
+    from ..inputs.tables import read_candidates
     from ..planning.sizing.cheapest import check_target, size
     from ..planning.sizing.folder import SCENARIO, check_folder, earlier_files, save
     from ..planning.sizing.operators import DEFAULT_POLICY, operator_for

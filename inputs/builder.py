@@ -15,7 +15,7 @@ from .demand.trace import replay, replayed_keys
 from .layers import Layers
 from .schema import DEMAND_KINDS, ScenarioSettings
 from .stores import build_fleet
-from .tables.sources import Source, as_sources, reading_once, source_name
+from .tables import Source, as_sources, reading_once, source_name
 
 # A file may keep these for a later `--data` or `--stores`. They only say how a table is written.
 SPELLINGS = {

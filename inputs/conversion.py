@@ -6,7 +6,7 @@ from typing import Any
 from ..common.documents import Document, mapped, places
 from ..common.errors import InputError, check_choice, notice
 from ..model.units import WATTS
-from .tables.options import FormerUnit
+from .tables import FormerUnit
 
 _STORE = ("energy_capacity", "discharge_power", "charge_power", "stored_charge_power")
 _DEMAND = (

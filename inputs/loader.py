@@ -18,8 +18,7 @@ from ..model.scenario import Scenario
 from .builder import build_scenario
 from .layers import PATHS, read_layers, with_changes
 from .names import behind_id, locate, origin_of
-from .tables.options import DemandOptions
-from .tables.sources import Source, as_sources, is_frame, source_name
+from .tables import DemandOptions, Source, as_sources, is_frame, source_name
 
 ScenarioLike = Scenario | PathLike
 

@@ -12,9 +12,7 @@ from .demand.markov import MarkovSettings
 from .demand.outages import OutagesSettings
 from .demand.trace import TraceSettings
 from .demand.weather import WeatherSettings
-from .tables.datasheet import DataSheet
-from .tables.options import FleetOptions, Label
-from .tables.sources import SomeSources
+from .tables import DataSheet, FleetOptions, Label, SomeSources
 
 FORMAT_VERSION = 2
 

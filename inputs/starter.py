@@ -14,8 +14,7 @@ from .demand.matching import matched
 from .demand.series import YEAR_HOURS, SeriesSettings
 from .layers import Layers
 from .schema import FORMAT_VERSION
-from .tables.rows import HOUR, Rows
-from .tables.sources import reading_once
+from .tables import HOUR, Rows, reading_once
 from .writer import as_unicode, seen_from
 
 _SHORTEST_STEP, _LONGEST_STEP = 1 / 60, 1.0

@@ -9,8 +9,7 @@ from ..common.documents import Document
 from ..common.errors import InputError, notice
 from ..model.fleet import Fleet
 from .schema import ScenarioSettings, StoreSettings
-from .tables.datasheet import DataSheet, fleet_from_sheets
-from .tables.sources import source_name
+from .tables import DataSheet, fleet_from_sheets, source_name
 
 Groups = int | Sequence[str] | None
 
@@ -59,7 +58,7 @@ def _from_keys(stores: list[StoreSettings]) -> tuple[Fleet, list[str | None]]:
 
 
 def _from_tables(settings: ScenarioSettings, version_1: bool) -> tuple[Fleet, list[str | None]]:
-    from .tables.fleet import read_stores  # loads pandas
+    from .tables import read_stores  # loads pandas
 
     sources = settings.stores_file or []
     tables = [

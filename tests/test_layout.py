@@ -56,9 +56,19 @@ def ours(file):
             yield name
 
 
+TABLES = "inputs.tables"
+TABLE_ROOMS = ["series", "assets", "times", "table", "formats", "text", "options", "sources", "datasheet"]
+
+
 def room(module):
-    """The room of a module. The loose files of a folder count as one."""
-    return ".".join(MODULES[module].relative_to(ROOT).parts[:-1])
+    """The room of a module. The loose files of a folder count as one, and so do all the table readers."""
+    folder = ".".join(MODULES[module].relative_to(ROOT).parts[:-1])
+    return TABLES if folder.startswith(TABLES) else folder
+
+
+def table_room(module):
+    """The position in `TABLE_ROOMS` of a module of the table readers."""
+    return TABLE_ROOMS.index(module.split(".")[2])
 
 
 @pytest.mark.parametrize("folder", FOLDERS)
@@ -80,6 +90,19 @@ def test_the_rooms_of_a_folder_have_an_order():
             graph[room(name)] |= {room(other) for other in ours(file) if "." in room(other)} - {room(name)}
     order = list(TopologicalSorter(graph).static_order())
     assert order.index("benchmark.plots") < order.index("benchmark.leaderboard")
+
+
+def test_a_room_of_the_table_readers_imports_only_from_those_below_it():
+    inside = {name: file for name, file in MODULES.items() if name.startswith(f"{TABLES}.")}
+    imports = [
+        (name, other) for name, file in inside.items() for other in ours(file) if room(other) == TABLES
+    ]
+    assert imports and not [(name, other) for name, other in imports if table_room(other) < table_room(name)]
+
+
+def test_the_rest_of_the_project_imports_only_the_front_door_of_the_table_readers():
+    outside = [file for name, file in MODULES.items() if room(name) != TABLES]
+    assert {other for file in outside for other in ours(file) if room(other) == TABLES} == {TABLES}
 
 
 def test_no_module_hides_a_public_function_of_the_root():

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from ...common.settings import Number
 from ...model.demand.base import Demand
 from ...model.units import PowerUnit
-from ..tables.options import DemandOptions
+from ..tables import DemandOptions
 
 
 class Context(NamedTuple):

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...common.arrays import Ints
 from ...common.errors import InputError, notice
-from ..tables.rows import DAY, HOUR, Rows, leap_days_before, moment
+from ..tables import DAY, HOUR, Rows, leap_days_before, moment
 
 
 def span(rows: Rows) -> str:

@@ -12,9 +12,7 @@ from ...common.errors import InputError, notice
 from ...common.settings import NonNegative, Positive, Settings
 from ...model.demand.clock import readings
 from ...model.demand.outages import Outages
-from ..tables.options import UnitsOptions
-from ..tables.rows import HOUR, Rows
-from ..tables.sources import OneSource, source_name
+from ..tables import HOUR, OneSource, Rows, UnitsOptions, source_name
 from .base import Context
 from .series import SeriesSettings, at_steps, report_averaging
 
@@ -123,7 +121,7 @@ class OutagesSettings(SeriesSettings):
             limits.check_limit("demand.units: the number of units", sum(counts), MOST_UNITS)
             rows = [[unit.capacity, unit.mttf_hours, unit.mttr_hours] for unit in self.units]
             return np.repeat(rows, counts, 0), None
-        from ..tables.generators import read_units  # loads pandas
+        from ..tables import read_units  # loads pandas
 
         source: Any = self.units_file
         units = read_units(source, context.power_unit, self.units_format)

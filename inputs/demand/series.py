@@ -15,9 +15,7 @@ from ...common.errors import InputError, notice
 from ...common.settings import Number
 from ...model.demand.clock import DAYS_A_YEAR, Times, duration
 from ...model.units import WATTS
-from ..tables.options import SeriesOptions, SupplyOptions
-from ..tables.rows import DAY, HOUR, History, Rows, is_leap_day
-from ..tables.sources import SomeSources, Source
+from ..tables import DAY, HOUR, History, Rows, SeriesOptions, SomeSources, Source, SupplyOptions, is_leap_day
 from .base import Context, DemandSettings
 from .matching import matched
 
@@ -73,7 +71,7 @@ def read_rows(
     renewables: tuple[float, float] | None = None,
 ) -> Rows:
     """The series in some tables. `renewables` are the capacities for any wind and solar factors in them."""
-    from ..tables.history import read_series  # loads pandas, which the built-in scenarios do without
+    from ..tables import read_series  # loads pandas, which the built-in scenarios do without
 
     unit, written = context.power_unit, context.written_unit
     rows = read_series(sources, options, unit, context.step_hours, renewables)

@@ -10,8 +10,7 @@ from ...common.arrays import frozen
 from ...common.errors import notice
 from ...model.demand.clock import readings
 from ...model.demand.trace import Trace
-from ..tables.options import DemandOptions
-from ..tables.sources import Source
+from ..tables import DemandOptions, Source
 from .base import Context, DemandSettings
 from .series import SeriesSettings, Steps, at_steps, net_at_steps, read_rows
 

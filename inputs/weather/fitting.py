@@ -16,7 +16,7 @@ from ...model.demand import memory
 from ...model.demand.clock import DAYS_A_YEAR, reading
 from ...model.demand.seasons import HOURS_A_DAY, YEAR_END, blend, by_day, by_day_and_hour
 from ...model.demand.weather import LARGEST_SCORE, LOAD_TICK, RECENT_WIND, tilt_shape
-from ..tables.history import WeatherHistory
+from ..tables import WeatherHistory
 
 # A year that starts in the course of a day has this many whole days.
 FEWEST_DAYS = DAYS_A_YEAR - 1

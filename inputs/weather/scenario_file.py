@@ -22,12 +22,7 @@ from ..builder import SPELLINGS, build_scenario
 from ..layers import Layers, with_changes
 from ..schema import FORMAT_VERSION
 from ..stores import fleet_keys
-from ..tables.history import WeatherHistory, read_weather
-from ..tables.options import DemandOptions
-from ..tables.quantities import is_neso
-from ..tables.resample import resample
-from ..tables.sources import reading_once
-from ..tables.table import read_table
+from ..tables import DemandOptions, WeatherHistory, is_neso, read_table, read_weather, reading_once, resample
 from .fitting import fit_weather
 from .text import weather_text
 

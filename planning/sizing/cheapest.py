@@ -13,9 +13,8 @@ from ...benchmark.sample import episode_count
 from ...common.digits import counted, plain
 from ...common.errors import InputError, check_whole, each_notice_once, notice
 from ...common.workers import open_pool
-from ...inputs.candidates import Candidates, read_candidates
 from ...inputs.loader import ScenarioLike, as_scenario
-from ...inputs.tables.sources import Source
+from ...inputs.tables import Candidates, Source, read_candidates
 from ...model.scenario import Scenario
 from .operators import DEFAULT_POLICY, Operator, operator_for
 from .result import CurvePoint, SizedFleet, SizedStore, Sizing

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ...common import limits
 from ...common.arrays import Floats, Ints
-from ...inputs.candidates import Candidates
+from ...inputs.tables import Candidates
 from ...model.fleet import Fleet
 from ...model.groups import like_stores, merge
 from ...model.scenario import Scenario

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...baselines.rule_policy import NoStorage
-from ...inputs.candidates import Candidates
+from ...inputs.tables import Candidates
 from ...model.fleet import Fleet
 from .judge import Bench, Played, Trial
 from .operators import Operator

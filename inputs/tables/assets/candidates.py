@@ -7,11 +7,16 @@ from typing import ClassVar, NamedTuple, cast
 
 import numpy as np
 
-from ..common.arrays import Floats
-from ..common.errors import InputError, notice
-from ..model.units import WATTS, PowerUnit
-from .tables.headers import Header, listing
-from .tables.measures import (
+from ....common.arrays import Floats
+from ....common.errors import InputError, notice
+from ....model.units import WATTS, PowerUnit
+from ..options import TableOptions
+from ..sources import Source, is_frame
+from ..table.numbers import read_numbers
+from ..table.reader import Table, read_table
+from ..text.headers import Header, listing
+from ..text.units import UNITS
+from .measures import (
     check_range,
     read_amount,
     read_efficiency,
@@ -20,11 +25,6 @@ from .tables.measures import (
     read_leak,
     read_names,
 )
-from .tables.numbers import read_numbers
-from .tables.options import TableOptions
-from .tables.sources import Source, is_frame
-from .tables.table import Table, read_table
-from .tables.units import UNITS
 
 MOST_CANDIDATES = 12
 

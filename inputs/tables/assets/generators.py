@@ -5,11 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...common import limits
-from ...common.arrays import Floats, first_true
-from ...model.units import PowerUnit
-from .columns import Table
-from .headers import Header, listing
+from ....common import limits
+from ....common.arrays import Floats, first_true
+from ....model.units import PowerUnit
+from ..options import UnitsOptions
+from ..sources import Source
+from ..table.columns import Table
+from ..table.numbers import read_numbers, read_whole
+from ..table.reader import read_table
+from ..text.headers import Header, listing
+from ..text.units import PERCENT
 from .measures import (
     check_range,
     name_column,
@@ -20,12 +25,7 @@ from .measures import (
     read_names,
     read_share,
 )
-from .numbers import read_numbers, read_whole
-from .options import UnitsOptions
-from .sources import Source
-from .table import read_table
 from .totals import real_rows
-from .units import PERCENT
 
 _CAPACITY_NAMES = {"capacity", "pmax", "p_max", "p_nom", "existing_cap", "unit_size", "size", "unit_capacity"}
 _NOT_CAPACITY = {"min", "minimum", "pmin", "inj", "pump", "load", "ramp", "factor", "cost", "reactive"}

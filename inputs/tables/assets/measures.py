@@ -11,13 +11,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...common import limits
-from ...common.arrays import Floats, Ints
-from ...model.units import PowerUnit
-from .columns import Table
-from .headers import Header
-from .numbers import read_numbers, read_whole
-from .units import FRACTION, HOURS, PERCENT, Kind, convert, electrical
+from ....common import limits
+from ....common.arrays import Floats, Ints
+from ....model.units import PowerUnit
+from ..table.columns import Table
+from ..table.numbers import read_numbers, read_whole
+from ..text.headers import Header
+from ..text.units import FRACTION, HOURS, PERCENT, Kind, convert, electrical
 
 # From the best name for a row to the worst.
 _NAME_WORDS = ("name", "store", "site", "project", "asset", "unit", "battery", "plant", "station", "label")

@@ -3,11 +3,11 @@
 import re
 from typing import get_args
 
-from .columns import Table
-from .headers import Header, listing
+from ..options import FleetField, FleetOptions
+from ..table.columns import Table
+from ..table.selection import selected_by
+from ..text.headers import Header, listing
 from .measures import name_column
-from .options import FleetField, FleetOptions
-from .selection import selected_by
 
 # The first release ignored these, and told its users to give usable energy.
 _SINCE_VERSION_2 = {"charge_efficiency", "discharge_efficiency", "each_way", "self_discharge", "group"}

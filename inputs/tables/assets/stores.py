@@ -4,14 +4,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...common import limits
-from ...common.arrays import Floats
-from ...model.fleet import Fleet
-from ...model.units import PowerUnit
-from .columns import Table
-from .datasheet import DataSheet, fleet_from_sheets
-from .fleet_columns import assign_columns
-from .headers import Header
+from ....common import limits
+from ....common.arrays import Floats
+from ....model.fleet import Fleet
+from ....model.units import PowerUnit
+from ..datasheet import DataSheet, fleet_from_sheets
+from ..options import FleetOptions
+from ..sources import Source
+from ..table.columns import Table
+from ..table.numbers import read_numbers
+from ..table.reader import read_table
+from ..text.headers import Header
+from ..text.units import FRACTION, PERCENT, convert
 from .measures import (
     check_range,
     or_setting,
@@ -24,12 +28,8 @@ from .measures import (
     read_names,
     read_share,
 )
-from .numbers import read_numbers
-from .options import FleetOptions
-from .sources import Source
-from .table import read_table
+from .store_columns import assign_columns
 from .totals import real_rows
-from .units import FRACTION, PERCENT, convert
 
 _SIZES = ("energy_capacity", "discharge_power", "charge_power", "stored_charge_power")
 _ONE_WAY = ("charge_efficiency", "discharge_efficiency")

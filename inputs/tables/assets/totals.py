@@ -4,11 +4,11 @@ import re
 
 import numpy as np
 
-from ...common.arrays import Floats, first_true
-from .cells import plain
-from .columns import Table
-from .headers import Header
-from .layout import is_total
+from ....common.arrays import Floats, first_true
+from ..formats.layout import is_total
+from ..table.columns import Table
+from ..text.cells import plain
+from ..text.headers import Header
 
 _TOTAL_WORD = re.compile(r"totaa?l|\b(?:suma?|somme|all|overall|combined)\b|summe|gesamt|σ")
 _GROUP_WORD = re.compile(r"\b(?:portfolio|fleet|region|zone|area)\b")

@@ -7,10 +7,10 @@ from itertools import islice
 
 import numpy as np
 
-from ...common import limits
-from ...common.errors import InputError
-from .cells import Row, cell_type
-from .grid import CELLS, SAMPLE_ROWS, Grid
+from ....common import limits
+from ....common.errors import InputError
+from ..text.cells import Row, cell_type
+from ..text.grid import CELLS, SAMPLE_ROWS, Grid
 
 # The comma comes last and so loses ties: it may also be a decimal mark.
 _SEPARATORS = ("\t", ";", "|", ",")

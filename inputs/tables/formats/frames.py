@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...common import limits
-from ...common.errors import InputError
-from .cells import Row, Stored
-from .grid import CELLS, COLUMNS, Grid
+from ....common import limits
+from ....common.errors import InputError
+from ..text.cells import Row, Stored
+from ..text.grid import CELLS, COLUMNS, Grid
 
 
 def read_frame(frame: pd.DataFrame | pd.Series, source: str) -> tuple[Row, Grid]:

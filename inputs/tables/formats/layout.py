@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...common import limits
-from ...common.arrays import Ints, first_true
-from ...common.errors import InputError, notice
-from .cells import CellType, Row, cell_type, plain
-from .grid import COLUMNS, SAMPLE_ROWS, Grid
-from .headers import is_unit, parse_header
+from ....common import limits
+from ....common.arrays import Ints, first_true
+from ....common.errors import InputError, notice
+from ..text.cells import CellType, Row, cell_type, plain
+from ..text.grid import COLUMNS, SAMPLE_ROWS, Grid
+from ..text.headers import is_unit, parse_header
 
 _VALUES = ("number", "date", "time", "missing")
 _NAMES = {"demand", "load", "net", "name", "power", "energy", "capacity"}

@@ -10,11 +10,11 @@ from datetime import date, time, timedelta
 from itertools import islice
 from typing import Any
 
-from ...common import limits
-from ...common.errors import InputError, notice
-from .cells import UNSAVED, Row, Stored, cell_type
-from .grid import CELLS, SAMPLE_ROWS, Grid
-from .options import TableOptions
+from ....common import limits
+from ....common.errors import InputError, notice
+from ..options import TableOptions
+from ..text.cells import UNSAVED, Row, Stored, cell_type
+from ..text.grid import CELLS, SAMPLE_ROWS, Grid
 
 _SHEET_ROWS = 2**20
 _LONGEST_CELL = 2**15

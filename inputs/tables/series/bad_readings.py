@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ...common.arrays import Floats
-from ...common.digits import counted
-from .columns import Table
-from .headers import Header
-from .spans import Span
+from ....common.arrays import Floats
+from ....common.digits import counted
+from ..table.columns import Table
+from ..text.headers import Header
+from .segments import Span
 
 _NINES = [10.0**digits - rest for digits in range(3, 10) for rest in (1, 0.1, 0.01)]
 _MARKERS = [-value for value in (*_NINES, 7777, 8888, 32767, 32768)]

@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...common import limits
-from ...common.arrays import Ints, first_true
-from ...common.errors import InputError
-from .options import SeriesOptions
-from .rows import DAY, HOUR, is_leap_day
-from .spacing import spelt
-from .spans import Span
+from ....common import limits
+from ....common.arrays import Ints, first_true
+from ....common.errors import InputError
+from ..options import SeriesOptions
+from ..times.calendar import DAY, HOUR, is_leap_day
+from ..times.resolution import spelt
+from .segments import Span
 
 _OPEN_DATE = re.compile(r"\(\d\d?[-/.]\d")
 

@@ -1,17 +1,17 @@
-"""The steps that put rows in time order, and that add up and join spans. `history.py` lists them."""
+"""The steps that put rows in time order, and that add up and join spans. `reader.py` lists them."""
 
 from dataclasses import replace
 from datetime import date
 
 import numpy as np
 
-from ...common.arrays import first_true
-from .clocks import Clocks, instants, offsets_at, standard_offset
+from ....common.arrays import first_true
+from ..options import SeriesOptions
+from ..text.headers import listing
+from ..times.calendar import DAY, moment
+from ..times.time_zones import Clocks, instants, offsets_at, standard_offset
 from .gaps import without_gaps
-from .headers import listing
-from .options import SeriesOptions
-from .rows import DAY, moment
-from .spans import Part, Span, end_to_end
+from .segments import Part, Span, end_to_end
 
 
 def in_order(part: Part, clocks: Clocks) -> Span:

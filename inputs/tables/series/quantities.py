@@ -6,13 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...common.arrays import Floats
-from ...model.units import PowerUnit
-from .columns import OpenChoice, Table
-from .faults import without_markers
-from .headers import Header, listing, star_pattern
-from .numbers import Measured, read_numbers
-from .options import FormerUnit, SeriesOptions
+from ....common.arrays import Floats
+from ....model.units import PowerUnit
+from ..options import FormerUnit, SeriesOptions
+from ..table.columns import OpenChoice, Table
+from ..table.numbers import Measured, read_numbers
+from ..text.headers import Header, listing, star_pattern
+from ..text.units import FRACTION, convert, electrical
+from .bad_readings import without_markers
 from .roles import (
     FACTOR_WORDS,
     NET_WORDS,
@@ -29,7 +30,6 @@ from .roles import (
     subtotals_among,
     total_among,
 )
-from .units import FRACTION, convert, electrical
 
 _SOURCE_WORDS = {"wind": {"wind"}, "solar": {"solar", "pv"}}
 

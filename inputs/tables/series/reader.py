@@ -10,27 +10,28 @@ from datetime import datetime
 
 import numpy as np
 
-from ...common import limits
-from ...common.arrays import Floats
-from ...common.errors import InputError, held_notices, notice
-from ...model.units import PowerUnit
-from . import timeline
-from .clocks import Clocks, choose_clocks
-from .columns import OpenChoice
-from .faults import report_padding, report_spikes
+from ....common import limits
+from ....common.arrays import Floats
+from ....common.errors import InputError, held_notices, notice
+from ....model.units import PowerUnit
+from ..options import SeriesOptions
+from ..sources import Source, once, reading_once
+from ..table.columns import OpenChoice
+from ..table.reader import read_table
+from ..table.selection import selected_by, split_series
+from ..text.headers import listing
+from ..times.calendar import DAY, is_leap_day, leap_days_before, moment
+from ..times.detection import read_timing
+from ..times.row_times import Timing, calendar_columns
+from ..times.time_zones import Clocks, choose_clocks
+from ..times.wide import in_years, one_row_a_time, with_some_year, year_columns
+from . import joining
+from .bad_readings import report_padding, report_spikes
 from .gaps import without_gaps
-from .headers import listing
-from .lengths import with_lengths
-from .options import SeriesOptions
 from .quantities import Quantities, Term
-from .rows import DAY, Rows, is_leap_day, leap_days_before, moment
-from .selection import selected_by, split_series
-from .sources import Source, once, reading_once
-from .spans import Part, Span
-from .table import read_table
-from .time_columns import read_timing
-from .timing import Timing, calendar_columns
-from .wide import in_years, one_row_a_time, with_some_year, year_columns
+from .row_lengths import with_lengths
+from .rows import Rows
+from .segments import Part, Span
 
 # Picks the columns that add up to each quantity.
 _Select = Callable[[Quantities], Sequence[list[Term]]]
@@ -137,9 +138,9 @@ def _joined(
     _check_alike([parts[0].timing for parts in files], len(sources))
     clocks = choose_clocks([parts[0].column() for parts in files], options)
     spans = [
-        timeline.added_up([_span(part, clocks, options, step_hours) for part in parts]) for parts in files
+        joining.added_up([_span(part, clocks, options, step_hours) for part in parts]) for parts in files
     ]
-    span = timeline.joined(spans, options)
+    span = joining.joined(spans, options)
     source = ", ".join(dict.fromkeys(parts[0].timing.table.source for parts in files))
     if (np.abs(span.values) > limits.LARGEST).any():
         raise InputError(f"{source}: the series goes beyond ±{limits.LARGEST:g} {power_unit}")
@@ -190,10 +191,10 @@ def _summed(timing: Timing, quantities: Sequence[list[Term]], rows: np.ndarray) 
 
 
 def _span(part: Part, clocks: Clocks, options: SeriesOptions, step_hours: float) -> Span:
-    span = timeline.in_order(part, clocks)
-    span = timeline.without_repeats(span)
+    span = joining.in_order(part, clocks)
+    span = joining.without_repeats(span)
     span = with_lengths(span, step_hours)
-    span = timeline.within_dates(span, options)
+    span = joining.within_dates(span, options)
     report_padding(span)
     report_spikes(span)
     return without_gaps(span, options)

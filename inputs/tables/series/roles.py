@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .cells import parse_number
-from .columns import Table
-from .headers import Header
+from ..table.columns import Table
+from ..text.cells import parse_number
+from ..text.headers import Header
 
 NET_WORDS = {"net", "residual", "residuallast"}
 FACTOR_WORDS = {"factor", "cf", "availability", "profile"}

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...common.arrays import Ints
-from ...common.errors import InputError
-from .clocks import in_utc, instants
-from .rows import DAY, HOUR
-from .spacing import by_calendar, by_runs, spelt, usual_distance
-from .spans import Span
+from ....common.arrays import Ints
+from ....common.errors import InputError
+from ..times.calendar import DAY, HOUR
+from ..times.resolution import by_calendar, by_runs, spelt, usual_distance
+from ..times.time_zones import in_utc, instants
+from .segments import Span
 
 
 def with_lengths(span: Span, step_hours: float) -> Span:

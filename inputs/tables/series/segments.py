@@ -5,11 +5,11 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ...common.arrays import Floats, Ints
-from ...common.errors import InputError
-from .clocks import Clocks, Column, better_zone
-from .headers import Header
-from .timing import Timing
+from ....common.arrays import Floats, Ints
+from ....common.errors import InputError
+from ..text.headers import Header
+from ..times.row_times import Timing
+from ..times.time_zones import Clocks, Column, better_zone
 
 _ARRAYS = ("starts", "lengths", "clock", "values", "part", "row")
 

@@ -12,12 +12,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ...common.arrays import Ints
-from ...common.errors import InputError, notice
-from .cells import UNSAVED, CellType, cell_type
-from .grid import SAMPLE_ROWS, Grid
-from .headers import Header, listing, parse_header
-from .options import TableOptions
+from ....common.arrays import Ints
+from ....common.errors import InputError, notice
+from ..options import TableOptions
+from ..text.cells import UNSAVED, CellType, cell_type
+from ..text.grid import SAMPLE_ROWS, Grid
+from ..text.headers import Header, listing, parse_header
 
 
 class OpenChoice(InputError):

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...common import limits
-from ...common.arrays import Floats, Ints
-from .cells import Spelt, Stored, is_absent, parse_number
+from ....common import limits
+from ....common.arrays import Floats, Ints
+from ..text.cells import Spelt, Stored, is_absent, parse_number
+from ..text.grid import SAMPLE_ROWS, letters_of
+from ..text.headers import Header
+from ..text.units import FRACTION, Unit, convert
 from .columns import Table
-from .grid import SAMPLE_ROWS, letters_of
-from .headers import Header
-from .units import FRACTION, Unit, convert
 
 _PLAIN = b"0123456789eE+- \0"
 _LONGEST = 80

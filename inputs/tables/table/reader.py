@@ -4,21 +4,21 @@ from typing import Any
 
 import numpy as np
 
-from ...common import limits
-from ...common.arrays import Ints
-from ...common.errors import InputError, notice
-from ...common.files import read_bytes
-from ...common.text import decode
+from ....common import limits
+from ....common.arrays import Ints
+from ....common.errors import InputError, notice
+from ....common.files import read_bytes
+from ....common.text import decode
+from ..formats.delimited import read_delimited
+from ..formats.frames import read_frame, read_parquet
+from ..formats.layout import find_layout
+from ..formats.workbook import only_member, read_workbook
+from ..options import TableOptions
+from ..sources import Source, is_frame, once, source_name
+from ..text.grid import CELLS, SAMPLE_ROWS, Grid
+from ..text.headers import Header, parse_header
 from .columns import Table
-from .delimited import read_delimited
-from .frames import read_frame, read_parquet
-from .grid import CELLS, SAMPLE_ROWS, Grid
-from .headers import Header, parse_header
-from .layout import find_layout
-from .options import TableOptions
 from .selection import select_rows
-from .sources import Source, is_frame, once, source_name
-from .workbook import only_member, read_workbook
 
 _ZIP = b"PK\x03\x04"
 _PARQUET = b"PAR1\x15"

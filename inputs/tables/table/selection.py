@@ -8,10 +8,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ...common.arrays import Ints
-from .cells import parse_number
+from ....common.arrays import Ints
+from ..text.cells import parse_number
+from ..text.headers import Header, listing, star_pattern
 from .columns import OpenChoice, Table
-from .headers import Header, listing, star_pattern
 
 _WHOLE = re.compile(r"all|total|system|rto|sum|gesamt", re.IGNORECASE)
 # With fewer repeated times than this, a table is one series with a clock change or a fault.

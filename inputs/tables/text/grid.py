@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ...common.arrays import Ints
+from ....common.arrays import Ints
 from .cells import Row, Stored
 
 # Ten years at five-minute steps in 28 columns.

@@ -2,8 +2,8 @@
 
 from typing import Literal, NamedTuple
 
-from ...common.arrays import Floats
-from ...model.units import WATTS
+from ....common.arrays import Floats
+from ....model.units import WATTS
 
 Kind = Literal["power", "energy", "share", "duration", "other"]
 

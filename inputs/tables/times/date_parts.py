@@ -4,14 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...common.arrays import Ints
-from .cells import parse_hour, parse_month
-from .columns import Table
+from ....common.arrays import Ints
+from ..table.columns import Table
+from ..table.numbers import read_numbers, read_whole
+from ..text.cells import parse_hour, parse_month
+from ..text.headers import Header
+from ..text.units import HOURS, MINUTES
+from .calendar import DAY, HOUR
 from .dates import FIRST_YEAR, LAST_YEAR, calendar_days, read_times
-from .headers import Header
-from .numbers import read_numbers, read_whole
-from .rows import DAY, HOUR
-from .timing import (
+from .row_times import (
     ONE_ROW_A_STEP,
     Marks,
     Timing,
@@ -21,7 +22,6 @@ from .timing import (
     with_ends,
     with_header_offset,
 )
-from .units import HOURS, MINUTES
 
 _PERIODS_A_DAY = np.array([1, 2, 3, 4, 6, 8, 12, 24, 48, 96, 144, 288, 1440])
 

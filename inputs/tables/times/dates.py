@@ -9,13 +9,13 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 import pandas as pd
 
-from ...common.arrays import Floats, Ints
-from .cells import DateParts, TimeOfDay, parse_date, parse_time, split_range, split_stamp
-from .columns import Table
-from .grid import letters_of
-from .headers import Header
-from .numbers import read_numbers
-from .rows import DAY, HOUR
+from ....common.arrays import Floats, Ints
+from ..table.columns import Table
+from ..table.numbers import read_numbers
+from ..text.cells import DateParts, TimeOfDay, parse_date, parse_time, split_range, split_stamp
+from ..text.grid import letters_of
+from ..text.headers import Header
+from .calendar import DAY, HOUR
 
 FIRST_YEAR, LAST_YEAR = 1800, 2250
 

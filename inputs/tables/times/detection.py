@@ -4,17 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...common.arrays import Ints, first_true
-from .cells import parse_number, split_stamp
-from .columns import Table
+from ....common.arrays import Ints, first_true
+from ..options import SeriesOptions
+from ..table.columns import Table
+from ..table.numbers import read_numbers
+from ..text.cells import parse_number, split_stamp
+from ..text.headers import Header
+from .calendar import DAY, HOUR
+from .date_parts import counter_column, from_parts, undated, within_days, without_year
 from .dates import is_numeric_stamp, read_stamps
-from .headers import Header
-from .numbers import read_numbers
-from .options import SeriesOptions
-from .periods import counter_column, from_parts, undated, within_days, without_year
-from .rows import DAY, HOUR
-from .spacing import spelt, steadied, usual_distance
-from .timing import (
+from .resolution import spelt, steadied, usual_distance
+from .row_times import (
     ONE_ROW_A_STEP,
     Timing,
     calendar_columns,

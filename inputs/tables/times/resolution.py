@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ...common.arrays import Ints
-from .rows import DAY, HOUR
+from ....common.arrays import Ints
+from .calendar import DAY, HOUR
 
 # Rows have a length of their own from this many equal distances on. Fewer long ones are gaps.
 _RUN = 3

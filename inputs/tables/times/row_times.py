@@ -6,12 +6,12 @@ from typing import Literal, Self
 
 import numpy as np
 
-from ...common.arrays import Ints
-from .cells import ZONES, parse_hour, parse_month, split_stamp
-from .columns import Table
+from ....common.arrays import Ints
+from ..table.columns import Table
+from ..text.cells import ZONES, parse_hour, parse_month, split_stamp
+from ..text.headers import Header
+from .calendar import DAY, HOUR
 from .dates import times_of_day
-from .headers import Header
-from .rows import DAY, HOUR
 
 Marks = Literal["start", "end"] | None
 

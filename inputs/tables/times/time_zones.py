@@ -10,13 +10,13 @@ from zoneinfo import ZoneInfo, available_timezones
 import numpy as np
 import pandas as pd
 
-from ...common.arrays import Ints
-from ...common.errors import InputError
-from .cells import ZONES
-from .options import SeriesOptions
-from .rows import DAY, HOUR, moment
-from .spacing import usual_distance
-from .timing import Timing
+from ....common.arrays import Ints
+from ....common.errors import InputError
+from ..options import SeriesOptions
+from ..text.cells import ZONES
+from .calendar import DAY, HOUR, moment
+from .resolution import usual_distance
+from .row_times import Timing
 
 # One zone for each common rule of when clocks change. Only in Europe does it settle the offset from UTC.
 _RULES = {

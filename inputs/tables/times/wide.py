@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from .cells import parse_time, plain, split_range
-from .columns import Table
+from ..table.columns import Table
+from ..table.selection import selected_by
+from ..text.cells import parse_time, plain, split_range
+from ..text.grid import Grid
+from ..text.headers import PLACES, Header, listing, parse_header
+from .calendar import DAY, moment
 from .dates import FIRST_YEAR
-from .grid import Grid
-from .headers import PLACES, Header, listing, parse_header
-from .rows import DAY, moment
-from .selection import selected_by
-from .timing import Timing, calendar_columns, has_times_of_day
+from .row_times import Timing, calendar_columns, has_times_of_day
 
 _SLOT = re.compile(r"(\D*)(\d{1,3})(?: ?h)?(?: ?- ?\d\d? ?h?| ?[abx*]| dst| uhr)?")
 _YEAR = re.compile(

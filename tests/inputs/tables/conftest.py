@@ -6,9 +6,9 @@ import pytest
 
 from storegym.common.documents import assign, parse_assignments
 from storegym.common.errors import InputError
-from storegym.inputs.tables.fleet import read_stores
-from storegym.inputs.tables.history import read_series
+from storegym.inputs.tables.assets.stores import read_stores
 from storegym.inputs.tables.options import DemandOptions, FleetOptions
+from storegym.inputs.tables.series.reader import read_series
 
 
 @pytest.fixture

@@ -10,10 +10,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from storegym.common.errors import InputError
-from storegym.inputs.tables.fleet import read_stores
-from storegym.inputs.tables.generators import read_units
-from storegym.inputs.tables.history import read_series
+from storegym.inputs.tables.assets.generators import read_units
+from storegym.inputs.tables.assets.stores import read_stores
 from storegym.inputs.tables.options import DemandOptions, FleetOptions, UnitsOptions
+from storegym.inputs.tables.series.reader import read_series
 
 pytestmark = pytest.mark.filterwarnings("error")
 

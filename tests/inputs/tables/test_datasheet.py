@@ -2,7 +2,7 @@
 
 import pytest
 
-from storegym.inputs.tables.fleet import read_stores
+from storegym.inputs.tables.assets.stores import read_stores
 from storegym.inputs.tables.options import FleetOptions
 
 

@@ -4,7 +4,7 @@ import pytest
 from storegym.common import limits
 from storegym.common.errors import InputError
 from storegym.inputs.loader import load_scenario
-from storegym.inputs.tables import delimited
+from storegym.inputs.tables.formats import delimited
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ from scipy.signal import lfilter
 from scipy.special import ndtr
 
 from storegym import InputError, load_scenario
-from storegym.inputs.tables.history import WeatherHistory
+from storegym.inputs.tables.series.reader import WeatherHistory
 from storegym.inputs.weather.fitting import fit_weather, whole_days
 from storegym.model.demand import memory
 

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from storegym import InputError
-from storegym.inputs.candidates import read_candidates
+from storegym.inputs.tables.assets.candidates import read_candidates
 
 FULL = """\
 Name,Efficiency (%),Energy cost ($/kWh),Power cost ($/kW),Charge cost ($/kW),Duration (h),Max power (MW),\

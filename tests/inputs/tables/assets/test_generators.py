@@ -2,9 +2,9 @@
 
 import pytest
 
-from storegym.inputs.tables.generators import read_units
-from storegym.inputs.tables.history import read_series
+from storegym.inputs.tables.assets.generators import read_units
 from storegym.inputs.tables.options import DemandOptions, SupplyOptions, UnitsOptions
+from storegym.inputs.tables.series.reader import read_series
 from support import real_file
 
 

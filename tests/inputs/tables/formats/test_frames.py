@@ -7,11 +7,11 @@ import pandas as pd
 import pytest
 
 from storegym.common.errors import InputError
-from storegym.inputs.tables import table
-from storegym.inputs.tables.fleet import read_stores
-from storegym.inputs.tables.history import read_series
+from storegym.inputs.tables.assets.stores import read_stores
 from storegym.inputs.tables.options import DemandOptions, FleetOptions
+from storegym.inputs.tables.series.reader import read_series
 from storegym.inputs.tables.sources import reading_once
+from storegym.inputs.tables.table import reader as table
 
 TIMES = pd.date_range("2024-10-27", periods=6, freq="h", tz="Europe/Berlin")
 VALUES = [0.1 + 0.2, -1.234, 1e-7, 1234.0, 5.5, 2 / 3]

@@ -6,8 +6,8 @@ import zipfile
 import pandas as pd
 import pytest
 
-from storegym.inputs.tables.history import read_series
 from storegym.inputs.tables.options import DemandOptions, SupplyOptions
+from storegym.inputs.tables.series.reader import read_series
 
 
 def table(header, rows):

@@ -2,8 +2,8 @@
 
 import pytest
 
-from storegym.inputs.tables.history import read_weather
 from storegym.inputs.tables.options import DemandOptions, SupplyOptions
+from storegym.inputs.tables.series.reader import read_weather
 
 NESO = """SETTLEMENT_DATE,SETTLEMENT_PERIOD,ND,TSD,EMBEDDED_WIND_GENERATION,EMBEDDED_WIND_CAPACITY,\
 EMBEDDED_SOLAR_GENERATION,EMBEDDED_SOLAR_CAPACITY

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from ...common import limits
-from ...common.arrays import Floats, Ints
-from ...common.errors import InputError, notice
+from ....common import limits
+from ....common.arrays import Floats, Ints
+from ....common.errors import InputError, notice
 
 
 def resample(series: Floats, edges: Ints, step_hours: float, source: str) -> Floats:

@@ -1,0 +1,1 @@
+"""Stores, generating units and candidates from a table."""

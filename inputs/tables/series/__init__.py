@@ -1,0 +1,1 @@
+"""A timed series from a table."""

@@ -1,0 +1,1 @@
+"""Named, typed columns, and the rows to use."""

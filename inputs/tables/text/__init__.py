@@ -1,0 +1,1 @@
+"""The spelling of a cell, a header and a unit."""
