@@ -19,7 +19,7 @@ from .errors import check_whole
 SPLITS = ("train", "validation", "test")
 
 # What an episode's stream is used for. The numbers are part of every seeded result: never change one.
-DEMAND, FORECAST, POLICY = 0, 1, 2
+DEMAND, FORECAST, POLICY, AVAILABILITY, INFLOW, FORK = 0, 1, 2, 3, 4, 5
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _BINS = 4096

@@ -4,17 +4,56 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
+import numpy as np
+
 from ...common.arrays import Floats, Ints, Streams
+from ...common.compiled import compiled
+from ...common.streams import FORK, substream
+
+
+class Segments(NamedTuple):
+    """The K stretches into which forks cut B episodes. Segment k draws what follows step `edges[k]`."""
+
+    edges: Ints  # (K + 1,) 0, the step of each fork, and the last step
+    streams: Streams  # (B, K)
 
 
 class Request(NamedTuple):
-    """A batch of B episodes to draw."""
+    """A batch of B episodes to draw.
+
+    A fork (step, streams) keeps everything up to and including that step. What follows is drawn anew from
+    those streams, by the model's law given the past and its hidden state. Forks apply in order.
+    """
 
     split: str
     indices: Ints  # (B,) each episode's number
-    streams: Streams  # (B,) draw from `substream(stream, DEMAND)` and from nothing else
+    streams: Streams  # (B,)
     steps: int
     step_hours: float
+    forks: tuple[tuple[int, Streams], ...] = ()
+
+    def segments(self, purpose: int) -> Segments:
+        """Find the streams that serve one purpose, such as `DEMAND`. A sampler draws from nothing else."""
+        kept: list[tuple[int, Streams]] = []
+        for fork in self.forks:
+            kept = [*(earlier for earlier in kept if earlier[0] < fork[0]), fork]
+        kept = [fork for fork in kept if fork[0] < self.steps - 1]
+        edges = np.array([0, *(step for step, _ in kept), self.steps - 1], dtype=np.int64)
+        streams = np.empty((len(self.streams), len(kept) + 1), dtype=np.uint64)
+        for segment, (_, given) in enumerate([(0, self.streams), *kept]):
+            streams[:, segment] = given
+        _derive_streams(edges, purpose, streams)
+        return Segments(edges, streams)
+
+
+@compiled
+def _derive_streams(edges: Ints, purpose: int, streams: Streams) -> None:
+    for row in range(len(streams)):
+        for segment in range(streams.shape[1]):
+            stream = streams[row, segment]
+            if segment:  # a fork that is given the episode's own stream must not replay the true future
+                stream = substream(substream(stream, FORK), edges[segment])
+            streams[row, segment] = substream(stream, purpose)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -32,6 +71,8 @@ class Demand(ABC):
     # The fields that a scenario's hash covers, in this order. Changing the list would change released
     # hashes, so a later field goes into `identity`, and only where it is not at its default.
     hashed: ClassVar[tuple[str, ...]] = ()
+    # Whether `draw` honours a request's forks.
+    can_fork: ClassVar[bool] = False
 
     def identity(self) -> list[object]:
         """The arrays and plain values that decide what is drawn."""

@@ -1,7 +1,8 @@
 """What the demands that are built on one fixed series share: how the series is cut into episodes."""
 
 from abc import abstractmethod
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -24,11 +25,13 @@ class Historical(Demand):
         times: When each row starts on the local clock, if that is known.
         gross: Each row's load before any supply, if that is known.
         anchors: The only rows at which an episode may start. By default it may start at any.
+        inflows: The recorded inflow at each row, as a power, by the name of its store.
     """
 
     times: Times | None = None
     gross: Floats | None = None
     anchors: Ints | None = None
+    inflows: Mapping[str, Floats] = field(default_factory=dict)
 
     @property
     @abstractmethod
@@ -36,7 +39,9 @@ class Historical(Demand):
         """The load less all supply that is known in advance, but for the scenario's `firm_supply`."""
 
     def identity(self) -> list[object]:
-        return [*super().identity(), *([] if self.anchors is None else [self.anchors.tolist()])]
+        anchors = [] if self.anchors is None else [self.anchors.tolist()]
+        inflows = [part for name in sorted(self.inflows) for part in (name, self.inflows[name])]
+        return [*super().identity(), *anchors, *inflows]
 
     @cached_property
     def clock_jumps(self) -> bool:
@@ -87,8 +92,14 @@ class Historical(Demand):
         times = np.r_[self.times, self.times[-1] + duration(beyond)] if len(beyond) else self.times
         return sliding_window_view(times, request.steps)[self.first_rows(request)]
 
+    def step_inflows(self, request: Request) -> dict[str, Floats]:
+        """Each step's recorded inflow (B, steps), by the name of its store."""
+        return {name: self._by_step(inflow, request) for name, inflow in self.inflows.items()}
+
     def gross_load(self, request: Request) -> Floats | None:
-        if self.gross is None:
-            return None
-        load = self.gross if len(self.gross) >= request.steps else np.resize(self.gross, request.steps)
-        return sliding_window_view(load, request.steps)[self.first_rows(request)]
+        return None if self.gross is None else self._by_step(self.gross, request)
+
+    def _by_step(self, rows: Floats, request: Request) -> Floats:
+        """Cut each episode's steps (B, steps) from one value a row, which repeats if it runs out."""
+        rows = rows if len(rows) >= request.steps else np.resize(rows, request.steps)
+        return sliding_window_view(rows, request.steps)[self.first_rows(request)]

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...common.arrays import Floats, Streams
+from ...common.arrays import Floats
 from ...common.compiled import compiled
-from ...common.streams import DEMAND, substream, uniform
-from .base import Demand, Request
+from ...common.streams import DEMAND, uniform
+from .base import Demand, Request, Segments
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,20 +18,23 @@ class Markov(Demand):
     transition: Floats
     start: int = 0
     hashed = ("levels", "transition", "start")
+    can_fork = True
 
     def draw(self, request: Request) -> tuple[Floats, Floats]:
         values = np.empty((len(request.streams), request.steps))
-        _walk(self.levels.copy(), self.transition.cumsum(axis=1), self.start, request.streams, values)
+        _walk(
+            self.levels.copy(), self.transition.cumsum(axis=1), self.start, request.segments(DEMAND), values
+        )
         return values, np.zeros(len(values))
 
 
 @compiled
-def _walk(levels: Floats, cumulative: Floats, start: int, streams: Streams, values: Floats) -> None:
-    for row in range(len(streams)):
-        stream, state = substream(streams[row], DEMAND), start
-        for step in range(values.shape[1]):
-            values[row, step] = levels[state]
-            chance, following = uniform(stream, step), 0
-            for level in range(len(levels) - 1):
-                following += cumulative[state, level] <= chance
-            state = following
+def _walk(levels: Floats, cumulative: Floats, start: int, segments: Segments, values: Floats) -> None:
+    for row in range(len(values)):
+        values[row, 0], state = levels[start], start
+        for segment, stream in enumerate(segments.streams[row]):
+            for step in range(segments.edges[segment], segments.edges[segment + 1]):
+                chance, following = uniform(stream, step), 0
+                for level in range(len(levels) - 1):
+                    following += cumulative[state, level] <= chance
+                values[row, step + 1], state = levels[following], following

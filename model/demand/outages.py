@@ -1,18 +1,20 @@
-"""Net demand from a load table less generating units that fail and are repaired."""
+"""Generating units and stores that fail and are repaired, and a load table less such units."""
 
 import hashlib
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from ...common.arrays import Floats, Ints, Streams
 from ...common.compiled import compiled, inlined
-from ...common.streams import DEMAND, substream, uniform
+from ...common.streams import AVAILABILITY, DEMAND, substream, uniform
 from . import clock
-from .base import Request
+from .base import Request, Segments
 from .history import Historical
 
 
@@ -29,6 +31,7 @@ class Outages(Historical):
     start: float | None  # the clock reading of the first step
     names: tuple[str, ...] | None = None  # with these, a unit's outages depend on its name and not its place
     hashed = ("load", "units", "start")
+    can_fork = True
 
     def identity(self) -> list[object]:
         readings = [clock.readings(self.times)] if self.times is not None and self.clock_jumps else []
@@ -45,17 +48,22 @@ class Outages(Historical):
     @cached_property
     def keys(self) -> Streams:
         """The number by which each unit finds its stream within an episode's."""
-        if self.names is None:
-            return np.arange(len(self.units), dtype=np.uint64)
-        digests = (hashlib.sha256(name.encode(errors="replace")).digest()[:8] for name in self.names)
-        return np.frombuffer(b"".join(digests), "<u8").astype(np.uint64)
+        return np.arange(len(self.units), dtype=np.uint64) if self.names is None else _hash_names(self.names)
 
     def pieces(self, steps: int) -> Ints:
         return super().pieces(min(steps, len(self.load)))
 
     def draw(self, request: Request) -> tuple[Floats, Floats]:
         firsts, demand = self.first_rows(request), np.empty((len(request.streams), request.steps))
-        _draw(self.load, firsts, self.units, self.keys, request.streams, float(request.step_hours), demand)
+        _draw(
+            self.load,
+            firsts,
+            self.units,
+            self.keys,
+            request.segments(DEMAND),
+            float(request.step_hours),
+            demand,
+        )
         if self.times is not None:
             return demand, clock.readings(self.times[firsts])
         if self.start is None:
@@ -63,36 +71,76 @@ class Outages(Historical):
         return demand, self.start + firsts.astype(np.float64) * request.step_hours
 
 
+def draw_availability(
+    names: Sequence[str], mttf_hours: ArrayLike, mttr_hours: ArrayLike, request: Request
+) -> NDArray[np.bool_]:
+    """Draw whether each store is up as each step begins (B, steps, n).
+
+    A store's outages depend on its name and not on its place. One with an infinite `mttf_hours` never fails.
+    """
+    means = np.column_stack([mttf_hours, mttr_hours]) / request.step_hours
+    available = np.ones((len(request.streams), request.steps, len(names)), dtype=bool)
+    changes = np.empty(request.steps)
+    _draw_availability(means, _hash_names(names), request.segments(AVAILABILITY), changes, available)
+    return available
+
+
+def _hash_names(names: Sequence[str]) -> Streams:
+    digests = (hashlib.sha256(name.encode(errors="replace")).digest()[:8] for name in names)
+    return np.frombuffer(b"".join(digests), "<u8").astype(np.uint64)
+
+
+@compiled
+def _draw_availability(
+    means: Floats, keys: Streams, segments: Segments, changes: Floats, available: NDArray[np.bool_]
+) -> None:
+    for row in range(len(available)):
+        for store in range(len(keys)):
+            if math.isinf(means[store, 0]):
+                continue
+            for step in range(len(changes)):
+                changes[step] = 0.0
+            _mark_outages(segments, row, keys[store], 1.0, means[store, 0], means[store, 1], changes)
+            down = 0.0
+            for step in range(len(changes)):
+                down += changes[step]
+                available[row, step, store] = down == 0.0
+
+
 @compiled
 def _draw(
-    load: Floats, firsts: Ints, units: Floats, keys: Streams, streams: Streams, hours: float, demand: Floats
+    load: Floats, firsts: Ints, units: Floats, keys: Streams, segments: Segments, hours: float, demand: Floats
 ) -> None:
-    for row in range(len(streams)):
-        stream, net = substream(streams[row], DEMAND), demand[row]
+    for row in range(len(demand)):
+        net = demand[row]
         for step in range(len(net)):
             net[step] = 0.0
         installed = 0.0
         for unit in range(len(units)):
             capacity, up, down = units[unit, 0], units[unit, 1], units[unit, 2]
-            _mark_outages(substream(stream, keys[unit]), capacity, up / hours, down / hours, net)
+            _mark_outages(segments, row, keys[unit], capacity, up / hours, down / hours, net)
             installed += capacity
         _add_up(load[firsts[row] :], installed, net)
 
 
 @inlined
-def _mark_outages(stream: Any, capacity: float, mean_up: float, mean_down: float, changes: Floats) -> None:
+def _mark_outages(
+    segments: Segments, row: int, key: Any, capacity: float, mean_up: float, mean_down: float, changes: Floats
+) -> None:
     """Add to `changes` the capacity that one unit loses and regains at each step. Times are in steps."""
-    # Exponential times have no memory, so the steady state needs only the chance of starting down.
-    starts_down = uniform(stream, 0) < mean_down / (mean_up + mean_down)
-    time = 0.0 if starts_down else -mean_up * math.log(uniform(stream, 1))
-    counter, last = 2, len(changes) - 1
-    while time <= last:
-        changes[math.ceil(time)] += capacity
-        time -= mean_down * math.log(uniform(stream, counter))
-        if time <= last:
-            changes[math.ceil(time)] -= capacity
-        time -= mean_up * math.log(uniform(stream, counter + 1))
-        counter += 2
+    # Exponential times have no memory, so the start and each fork need only to know if the unit is down.
+    down = uniform(substream(segments.streams[row, 0], key), 0) < mean_down / (mean_up + mean_down)
+    if down:
+        changes[0] += capacity
+    for segment in range(segments.streams.shape[1]):
+        stream, counter = substream(segments.streams[row, segment], key), 2 if down else 1
+        time, last = float(segments.edges[segment]), segments.edges[segment + 1]
+        while True:
+            time -= (mean_down if down else mean_up) * math.log(uniform(stream, counter))
+            if time > last:
+                break
+            down, counter = not down, counter + 1
+            changes[math.ceil(time)] += capacity if down else -capacity
 
 
 @inlined

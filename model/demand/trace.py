@@ -46,7 +46,8 @@ class Trace(Historical):
         parts = {name: column[first:last] for name, column in columns.items() if column is not None}
         if self.anchors is not None:
             parts["anchors"] = self.anchors[(self.anchors >= first) & (self.anchors < last)] - first
-        return replace(self, **parts)
+        inflows = {name: inflow[first:last] for name, inflow in self.inflows.items()}
+        return replace(self, inflows=inflows, **parts)
 
     def draw(self, request: Request) -> tuple[Floats, Floats]:
         starts = self.first_rows(request)
