@@ -1,6 +1,7 @@
 """The base of every table of settings, and the one message that a wrong table gets."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from typing import Annotated, Any, TypeVar, get_args
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
@@ -14,6 +15,31 @@ NonNegative = Annotated[float, Field(ge=0, le=limits.LARGEST)]
 Fraction = Annotated[float, Field(ge=0, le=1)]
 
 _FAULTS_SHOWN = 5
+
+
+@dataclass(frozen=True)
+class Mark:
+    """What a key's value is, declared beside its type as in `Annotated[Positive, POWER]`."""
+
+    meaning: str
+
+
+POWER = Mark("every number in it is a power or an energy, and is converted with the scenario's unit")
+PER_STEP = Mark("its meaning depends on the length of a step")
+
+
+@dataclass(frozen=True)
+class NamesTables:
+    """Marks a key that names tables. They are read by the settings in the key `options`, or else beside it."""
+
+    options: str | None = None
+
+
+@dataclass(frozen=True)
+class Replaces:
+    """Marks a key that takes the place of the `keys` beside it, where these come from a base."""
+
+    keys: tuple[str, ...]
 
 
 class Settings(BaseModel):
@@ -42,6 +68,25 @@ def validate(model: type[Model], data: object, source: object, prefix: str = "")
     raise InputError(f"{source}: " + "; ".join(lines))
 
 
+def marks(model: type[BaseModel]) -> Iterator[tuple[str, object]]:
+    """Yield the dotted name and each mark of every key of `model`, and of the tables within it.
+
+    Example:
+        >>> class Wind(Settings):
+        ...     capacity: Annotated[float, POWER] | None = None
+        >>> class Site(Settings):
+        ...     farms: list[Wind]
+        >>> [key for key, mark in marks(Site) if mark == POWER]
+        ['farms.capacity']
+    """
+    for name, field in model.model_fields.items():
+        for part in (*field.metadata, *_parts(field.annotation)):
+            if isinstance(part, Mark | NamesTables | Replaces):
+                yield name, part
+        for inner in _models(field.annotation):
+            yield from ((f"{name}.{key}", mark) for key, mark in marks(inner))
+
+
 def _describe(model: type[BaseModel], fault: Mapping[str, Any], prefix: str) -> str:
     location = fault["loc"]
     place = prefix + "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in location)
@@ -68,7 +113,10 @@ def _keys(model: type[BaseModel], location: tuple[int | str, ...]) -> list[str]:
 
 
 def _models(annotation: Any) -> Iterator[type[BaseModel]]:
-    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
-        yield annotation
+    return (part for part in _parts(annotation) if isinstance(part, type) and issubclass(part, BaseModel))
+
+
+def _parts(annotation: Any) -> Iterator[Any]:
+    yield annotation
     for argument in get_args(annotation):
-        yield from _models(argument)
+        yield from _parts(argument)
