@@ -48,17 +48,19 @@ class Comparison:
             return regret._replace(interval=(max(regret.interval[0], 0.0), max(regret.interval[1], 0.0)))
         return regret
 
-    def document(self) -> dict[str, Any]:
+    def as_json(self) -> dict[str, Any]:
         """The object that `evaluate --json` prints."""
         document = as_document(self.results)
         if self.reference:
-            document["reference"] = self.reference._asdict()
+            document["reference"] = self.reference
         for name, entry in document["results"].items():
             if self.baseline:
-                entry["difference"] = self.results[name].difference(self.baseline).as_json()
+                entry["difference"] = self.results[name].difference(self.baseline)
             if distance := self.distance(name):
-                entry[self.measure] = distance.as_json()
+                entry[self.measure] = distance
         return document
+
+    document = as_json
 
 
 def compare(

@@ -3,7 +3,7 @@
 import functools
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from ..baselines.rule_policy import RulePolicy
 from ..common.arrays import Floats
 from ..common.errors import check_whole, notice
 from ..common.version import __version__
-from ..common.workers import Pool, open_pool
+from ..common.workers import Answer, Pool, Progress, open_pool
 from ..inputs.loader import ScenarioLike, as_scenario
 from ..model.demand.custom import Custom
 from ..model.outcome import DETAILS, TOTALS, loss_energy
@@ -23,8 +23,6 @@ from .result import Result
 from .sample import design_of, episode_count, mean_load_energy
 
 _COLUMNS = len(TOTALS + DETAILS)
-
-Progress = Callable[[str, int, int], None]
 
 
 def evaluate(
@@ -77,16 +75,10 @@ def score(
 ) -> Result:
     """`evaluate`, for a policy that is known to fit and a count from `episode_count`."""
     pool, seed = pool or Pool(), check_whole("seed", seed, 0)
-    totals, seconds = np.empty((episodes, _COLUMNS)), 0.0
-    parts = chunks(scenario, policy, episodes, pool.workers)
-    answers = pool_for(pool, scenario, policy).map(
-        functools.partial(_play, scenario, policy, split, seed), parts
-    )
-    for part, (values, spent) in zip(parts, answers, strict=True):
-        totals[part.start : part.stop] = values
-        seconds += spent
-        if progress:
-            progress(policy.name, part.stop, episodes)
+    play = functools.partial(_play, scenario, policy, split, seed)
+    answers = map_episodes(play, scenario, policy, range(episodes), pool, progress)
+    parts, seconds = zip(*answers, strict=True)
+    totals = np.vstack(parts)
     return Result(
         scenario=scenario.name,
         scenario_hash=scenario.fingerprint,
@@ -99,13 +91,27 @@ def score(
         control=policy.control,
         sees_future=policy.sees_future,
         totals=totals[:, : len(TOTALS)],
-        seconds=seconds,
+        seconds=sum(seconds),
         details=dict(zip(DETAILS, totals.T[len(TOTALS) :], strict=True)),
         design=design_of(scenario, split),
         load_energy=mean_load_energy(scenario, split, seed, episodes),
         loss_threshold=loss_energy(scenario) / scenario.step_hours,
         made_with=scenario.made_with,
     )
+
+
+def map_episodes(
+    work: Callable[[Any], Answer],
+    scenario: Scenario,
+    policy: Policy,
+    numbers: range | np.ndarray,
+    pool: Pool,
+    progress: Progress | None = None,
+    label: str | None = None,
+) -> Iterator[Answer]:
+    """`Pool.map_episodes` for `work` that plays this policy, in slices that give each worker some."""
+    size = min(policy.chunk, scenario.batch_size, math.ceil(len(numbers) / pool.workers))
+    return pool_for(pool, scenario, policy).map_episodes(work, numbers, size, progress, label or policy.name)
 
 
 def pool_for(pool: Pool, scenario: Scenario, policy: Policy) -> Pool:
@@ -124,4 +130,4 @@ def _play(scenario: Scenario, policy: Policy, split: str, seed: int, part: range
     episodes = scenario.episodes(split, seed, np.arange(part.start, part.stop))
     start = time.perf_counter()
     outcome = policy.play(episodes)
-    return outcome.totals[:, :_COLUMNS], time.perf_counter() - start
+    return outcome.totals[:, :_COLUMNS].copy(), time.perf_counter() - start

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..common.arrays import Floats
 from ..common.digits import plain
+from ..common.documents import fields_of
 from ..common.errors import InputError
 from ..common.files import PathLike
 from ..model.outcome import TOTALS
@@ -221,18 +222,18 @@ class Result(Paired):
 
 
 def as_document(results: Mapping[str, Result]) -> dict[str, Any]:
-    """Results on the same episodes as one object for `as_text`."""
+    """Results on the same episodes as one object for `json_text`."""
     first = next(iter(results.values()))
     return {
         "format_version": FORMAT_VERSION,
-        **{key: getattr(first, key) for key in HEADER},
+        **fields_of(first, *HEADER),
         **first.design._asdict(),
         "episodes": first.episodes,
         "results": {
             name: {
                 "control": result.control,
                 "sees_future": result.sees_future,
-                **{key: estimate.as_json() for key, estimate in result.metrics.items()},
+                **result.metrics,
                 **result.columns,
             }
             for name, result in results.items()

@@ -9,11 +9,13 @@ import numpy as np
 from pydantic import ConfigDict, Field
 
 from ..common import limits
-from ..common.documents import check_format, read_json
+from ..common.documents import Document, check_format, json_text, read_json
 from ..common.errors import InputError, notice, suggestion
 from ..common.files import PathLike, write_csv, write_file
 from ..common.settings import Positive, Settings, validate
+from ..common.version import __version__
 from ..model.outcome import DETAILS, TOTALS
+from ..model.scenario import Scenario
 from .design import Design
 
 FORMAT_VERSION = 1
@@ -76,9 +78,14 @@ def column_units(energy_unit: str) -> dict[str, str]:
     )
 
 
-def as_text(document: Mapping[str, Any]) -> str:
-    """A document as JSON. Its arrays become lists one at a time, which saves memory."""
-    return json.dumps(document, allow_nan=False, default=np.ndarray.tolist)
+def provenance(scenario: Scenario) -> Document:
+    """What every kind of result records, so that it can be repeated."""
+    return {
+        "version": __version__,
+        "scenario": scenario.name,
+        "scenario_hash": scenario.fingerprint,
+        "made_with": scenario.made_with,
+    }
 
 
 def check_suffix(path: PathLike) -> str:
@@ -92,7 +99,7 @@ def check_suffix(path: PathLike) -> str:
 def save_results(path: PathLike, document: Mapping[str, Any]) -> None:
     """Write a document of results as JSON, or its episodes as CSV."""
     if check_suffix(path) == ".json":
-        text = as_text(document) + "\n"
+        text = json_text(document) + "\n"
         write_file(path, text)
         if len(text) > limits.FILE_BYTES:
             notice(

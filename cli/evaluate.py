@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Option
 
 from . import options
-from .output import progress_bar
+from .output import print_json, progress_bar
 from .report import print_comparison, print_metrics, print_summary
 
 
@@ -50,7 +50,7 @@ def command(
     from ..agents.registry import default_policies, resolve_all
     from ..benchmark.comparison import BASELINE, NO_STORAGE, compare
     from ..benchmark.reference import reference_for
-    from ..benchmark.result_file import as_text, check_suffix, save_results
+    from ..benchmark.result_file import check_suffix, save_results
     from ..benchmark.sample import episode_count
     from ..benchmark.summary import least_risk, ties
     from ..common.errors import notice
@@ -73,7 +73,7 @@ def command(
         least = None if policy or as_json else least_risk(loaded, comparison, pool, progress)
     try:
         if as_json:
-            print(as_text(comparison.document()))
+            print_json(comparison)
         else:
             if not policy:
                 print_summary(comparison, least)
@@ -82,7 +82,7 @@ def command(
                 print_metrics(comparison)
     finally:  # a closed pipe must not cost the files, nor a full disk the table
         if out is not None:
-            save_results(out, comparison.document())
+            save_results(out, comparison.as_json())
         if when is not None:
             from ..planning.when import save_timings, timing_of
 

@@ -64,13 +64,13 @@ def _build(
 ) -> bool:
     from ..benchmark.leaderboard.board import FILE_NAME, open_board
     from ..benchmark.leaderboard.entrant import parse_additions
-    from ..benchmark.leaderboard.page import CHART_NAME, PAGE_NAME, check_replaceable, write_page
+    from ..benchmark.leaderboard.page import CHART_NAME, PAGE_NAME, check_folder, write_page
     from ..benchmark.leaderboard.plan import bounds_due, plan
     from ..benchmark.leaderboard.update import update, update_bounds
     from ..common.files import guard_outputs
     from ..common.workers import open_pool
 
-    check_replaceable(out)
+    check_folder(out)
     with guard_outputs({f"--out ({name})": out / name for name in (PAGE_NAME, CHART_NAME)}):
         board = open_board(out, quick)
         newcomers = parse_additions(additions, control)

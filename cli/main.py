@@ -11,7 +11,7 @@ from typing import Annotated
 
 import typer
 
-from ..common.errors import InputError, each_notice_once, printable
+from ..common.errors import InputError, held_notices, on_command_line, printable
 from ..common.version import __version__
 
 COMMANDS = {
@@ -69,7 +69,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="replace")  # a legacy code page has no η
     try:
         try:
-            with each_notice_once():
+            with on_command_line(), held_notices(only_repeats=True):
                 app(arguments, prog_name="storegym")
         finally:
             sys.stdout.flush()

@@ -1,6 +1,5 @@
 """The arguments that several commands share."""
 
-import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -8,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from ..common.errors import InputError
 from ..common.files import guard_outputs
+from ..common.outputs import check_replaceable
 
 if TYPE_CHECKING:
     from ..model.scenario import Scenario
@@ -62,6 +61,6 @@ def open_scenario(
 def new_scenario_file(out: Path, force: bool, inputs: Sequence[Path | None]) -> Iterator[None]:
     """Refuse an `--out` that would destroy a file, such as one of `inputs` or one that the block reads."""
     with guard_outputs({"--out": out}, inputs):
-        if os.path.lexists(out) and not force:
-            raise InputError(f"{out}: exists already. Add --force to replace it")
+        if not force:
+            check_replaceable({out: None}, "Add --force to replace it")
         yield

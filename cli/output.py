@@ -1,10 +1,10 @@
 """Printing. Results go to stdout and progress to stderr, and no text is ever read as markup."""
 
-import json
 import sys
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
+from ..common.documents import json_text
 from ..common.errors import printable
 
 _WIDEST = 10_000
@@ -16,8 +16,8 @@ def say(text: str = "") -> None:
 
 
 def print_json(document: object) -> None:
-    """Print one JSON object."""
-    print(json.dumps(document, allow_nan=False))
+    """Print a result as one JSON object."""
+    print(json_text(document))
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], left: Collection[int] = (0,)) -> None:

@@ -1,5 +1,6 @@
-"""TOML and JSON documents before they are checked: reading one, and changing a setting in it."""
+"""TOML and JSON documents: reading one, changing a setting in it, and writing one."""
 
+import dataclasses
 import json
 import re
 import tomllib
@@ -37,6 +38,38 @@ def parse_json(text: str, source: object) -> Document:
     if not isinstance(document, dict):
         raise InputError(f"{source}: must hold one JSON object, not {document!r:.40}")
     return document
+
+
+def json_text(value: Any, indent: int | None = None) -> str:
+    """Any result as JSON.
+
+    An object gives its `as_json()` if it has one, and a dataclass or a named tuple else gives its fields.
+    What these hold is converted in turn.
+
+    Example:
+        >>> from storegym.benchmark.metrics import Estimate
+        >>> json_text({"eens": Estimate(2.5, None, "MWh")})
+        '{"eens": {"mean": 2.5, "se": null, "unit": "MWh", "interval": null}}'
+    """
+    # Arrays become lists one at a time, which saves memory.
+    return json.dumps(as_plain(value), indent=indent, allow_nan=False, default=lambda array: array.tolist())
+
+
+def as_plain(value: Any) -> Any:
+    """What `json_text` writes, as tables and lists. Arrays stay arrays."""
+    if hasattr(value, "as_json"):
+        value = value.as_json()
+    elif dataclasses.is_dataclass(value) or hasattr(value, "_fields"):
+        value = fields_of(value)
+    if isinstance(value, Mapping):
+        return {key: as_plain(item) for key, item in value.items()}
+    return [as_plain(item) for item in value] if isinstance(value, list | tuple) else value
+
+
+def fields_of(value: Any, *names: str) -> Document:
+    """These attributes by name or, with no names, all the fields of a dataclass or a named tuple."""
+    names = names or getattr(value, "_fields", ()) or tuple(field.name for field in dataclasses.fields(value))
+    return {name: getattr(value, name) for name in names}
 
 
 def check_format(source: object, version: object, newest: int) -> None:

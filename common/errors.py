@@ -2,14 +2,18 @@
 
 import difflib
 import logging
+import shlex
 import unicodedata
-from collections.abc import Collection, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from numbers import Integral
 
 logger = logging.getLogger("storegym")
-_HELD: ContextVar[list[str] | None] = ContextVar("held_notices", default=None)
+_GIVE: ContextVar[Callable[[str], None]] = ContextVar(
+    "give_notice", default=lambda message: logger.warning(printable(message))
+)
+_ON_COMMAND_LINE = ContextVar("on_command_line", default=False)
 
 
 class InputError(ValueError):
@@ -33,21 +37,56 @@ def printable(text: object) -> str:
 
 def notice(message: str) -> None:
     """Tell the user of a default that was filled in, or of data that was left out. Goes to stderr."""
-    if (held := _HELD.get()) is None:
-        logger.warning(printable(message))
-    else:
-        held.append(message)
+    _GIVE.get()(message)
 
 
 @contextmanager
-def held_notices() -> Iterator[list[str]]:
-    """Within this block, notices are put in a list and are not given."""
+def held_notices(only_repeats: bool = False) -> Iterator[list[str]]:
+    """Hold back the notices of this block, and list them. With `only_repeats`, each is given once."""
     held: list[str] = []
-    token = _HELD.set(held)
+    give = _GIVE.get()
+
+    def hold(message: str) -> None:
+        if message not in held:
+            held.append(message)
+            if only_repeats:
+                give(message)
+
+    token = _GIVE.set(hold)
     try:
         yield held
     finally:
-        _HELD.reset(token)
+        _GIVE.reset(token)
+
+
+@contextmanager
+def on_command_line() -> Iterator[None]:
+    """Within this block, `option` names flags."""
+    token = _ON_COMMAND_LINE.set(True)
+    try:
+        yield
+    finally:
+        _ON_COMMAND_LINE.reset(token)
+
+
+def option(keyword: str, value: object = None) -> str:
+    """An argument as the user would type it: a keyword in Python, and a flag on the command line.
+
+    Example:
+        >>> asked = [("start_from",), ("force", True), ("algo", "sac"), ("settings", {"step_hours": 2})]
+        >>> print(*(option(*one) for one in asked))
+        start_from force=True algo='sac' settings={'step_hours': 2}
+        >>> with on_command_line():
+        ...     print(*(option(*one) for one in asked))
+        --start-from --force --algo sac --set step_hours=2
+    """
+    if not _ON_COMMAND_LINE.get():
+        return keyword if value is None else f"{keyword}={value!r}"
+    flag = "--set" if keyword == "settings" else f"--{keyword.replace('_', '-')}"
+    if value is None or value is True:
+        return flag
+    values = [f"{key}={item}" for key, item in value.items()] if isinstance(value, Mapping) else [str(value)]
+    return " ".join(f"{flag} {shlex.quote(text)}" for text in values)
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:
@@ -78,18 +117,6 @@ def missing_extra(what: str, extra: str) -> InputError:
     return InputError(f"{what} needs the extra `{extra}`. Install it with: pip install 'storegym[{extra}]'")
 
 
-@contextmanager
-def each_notice_once() -> Iterator[None]:
-    """Within this block, a notice that has been given is not given again."""
-    given: set[str] = set()
-
-    def is_new(record: logging.LogRecord) -> bool:
-        new = record.getMessage() not in given
-        given.add(record.getMessage())
-        return new
-
-    logger.addFilter(is_new)
-    try:
-        yield
-    finally:
-        logger.removeFilter(is_new)
+def each_notice_once() -> AbstractContextManager[list[str]]:
+    """The former name of `held_notices(only_repeats=True)`."""
+    return held_notices(only_repeats=True)

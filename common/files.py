@@ -78,7 +78,8 @@ def _identity(path: PathLike) -> object:
         status = Path(real).stat()
     except OSError:
         return os.path.normcase(real)
-    return status.st_dev, status.st_ino
+    # Some network and cloud drives give every file the inode 0.
+    return (status.st_dev, status.st_ino) if status.st_ino else os.path.normcase(real)
 
 
 def _refuse_if_doomed(path: PathLike) -> None:

@@ -14,12 +14,16 @@ from contextlib import contextmanager, suppress
 from multiprocessing import Pipe
 from typing import Any, TypeVar
 
+import numpy as np
+
 from . import limits
-from .errors import InputError, check_whole, missing_extra, notice
+from .errors import InputError, check_whole, missing_extra, notice, option
 from .version import __version__
 
 Task = TypeVar("Task")
 Answer = TypeVar("Answer")
+# Called with a label, the work that is done, and all the work.
+Progress = Callable[[str, int, int], None]
 
 _CONNECT_SECONDS = 4
 # Tasks handed out ahead of the answers, for each worker: enough to keep it busy, and no more to hold.
@@ -38,6 +42,27 @@ class Pool:
     def map(self, function: Callable[[Task], Answer], tasks: Iterable[Task]) -> Iterator[Answer]:
         """The answers in the order of the tasks. A task must hold all that it needs."""
         return map(function, tasks)
+
+    def map_episodes(
+        self,
+        work: Callable[[Any], Answer],
+        numbers: range | np.ndarray,
+        size: int,
+        progress: Progress | None = None,
+        label: str = "",
+    ) -> Iterator[Answer]:
+        """The answers of `work` for each slice of at most `size` of these episode numbers, in order.
+
+        Example:
+            >>> list(Pool().map_episodes(sum, range(5), 2))
+            [1, 5, 4]
+        """
+        firsts = range(0, len(numbers), size)
+        answers = self.map(work, (numbers[first : first + size] for first in firsts))
+        for first, answer in zip(firsts, answers, strict=True):
+            if progress:
+                progress(label, min(first + size, len(numbers)), len(numbers))
+            yield answer
 
     def for_compiled_code(self) -> "Pool":
         """The pool for tasks that release the GIL. Local threads need no start-up, and copy no data."""
@@ -89,10 +114,12 @@ def _answer(future: Any) -> Any:
 @contextmanager
 def open_pool(workers: int = 1, scheduler: str | None = None) -> Iterator[Pool]:
     """A pool on `workers` local cores, or of the workers of the Dask scheduler at that address."""
-    check_whole("workers", workers, 1, limits.WORKERS)
+    check_whole(option("workers"), workers, 1, limits.WORKERS)
     if scheduler is not None:
         if workers > 1:
-            raise InputError("give workers or scheduler, not both: a cluster has its own workers")
+            raise InputError(
+                f"give {option('workers')} or {option('scheduler')}, not both: a cluster has its own workers"
+            )
         with _cluster(scheduler) as pool:
             yield pool
     elif workers == 1:
@@ -137,7 +164,7 @@ def _cluster(address: str) -> Iterator[Pool]:
     try:
         from distributed import Client
     except ImportError:
-        raise missing_extra("--scheduler", "cluster") from None
+        raise missing_extra(option("scheduler"), "cluster") from None
     try:
         client: Any = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as error:

@@ -11,8 +11,9 @@ from matplotlib.figure import Figure
 
 from ...agents.registry import POLICIES
 from ...agents.shipped import GENERAL
-from ...common.errors import InputError, printable
-from ...common.files import read_bytes, write_file
+from ...common.errors import printable
+from ...common.files import write_file
+from ...common.outputs import check_replaceable
 from ...common.version import __version__
 from ..comparison import BASELINE
 from ..plots.episode import narrow_figures
@@ -71,14 +72,11 @@ def write_page(folder: Path, board: Board) -> None:
     save_figure(overview_figure(everything), folder / CHART_NAME)
 
 
-def check_replaceable(folder: Path) -> None:
+def check_folder(folder: Path) -> None:
     """Refuse a folder in which the page or the chart would replace a file that no board wrote."""
-    page, chart = folder / PAGE_NAME, folder / CHART_NAME
-    if page.is_file() and _TITLE not in read_bytes(page):
-        raise InputError(f"{page}: is not a leaderboard's page. Move it, or use another folder.")
-    is_board = page.is_file() or (folder / FILE_NAME).is_file()
-    if chart.is_file() and not (is_board and b"Matplotlib" in read_bytes(chart)):
-        raise InputError(f"{chart}: is not a leaderboard's chart. Move it, or use another folder.")
+    is_board = (folder / PAGE_NAME).is_file() or (folder / FILE_NAME).is_file()
+    marks = {folder / PAGE_NAME: _TITLE, folder / CHART_NAME: b"Matplotlib" if is_board else None}
+    check_replaceable(marks, "Move it, or use another folder.", "a leaderboard")
 
 
 def duration(seconds: float) -> str:

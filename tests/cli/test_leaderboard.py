@@ -253,7 +253,7 @@ def test_a_users_own_file_is_never_replaced(board, played, name, on_a_board):
     own.write_text('{"mine": 1}')
     run = board("--quick", "--scenario", "theorem5", "--add", "a=run")
     assert (run.code, played, own.read_text()) == (2, [], '{"mine": 1}')
-    assert f"{name}: is not a leaderboard's" in run.err
+    assert f"{name}: exists already, and is not as a leaderboard wrote it" in run.err
 
 
 def test_a_boards_own_page_is_replaced_but_not_a_file_that_it_reads(board, monkeypatch):

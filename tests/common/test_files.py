@@ -91,3 +91,20 @@ def test_a_replaced_file_keeps_its_mode_and_its_link(tmp_path, mode):
     assert (file.read_text(), stat.S_IMODE(file.stat().st_mode)) == ("new", mode)
     assert link.readlink() == Path(file.name)
     assert sorted(tmp_path.iterdir()) == [link, file]
+
+
+def test_files_that_all_have_the_inode_0_are_told_apart_by_name(tmp_path, monkeypatch):
+    load, out = tmp_path / "load.csv", tmp_path / "out.csv"
+    for file in (load, out):
+        file.write_text("5")
+    stat = Path.stat
+
+    def without_inode(path, **options):
+        mode, _, *rest = stat(path, **options)
+        return os.stat_result((mode, 0, *rest))
+
+    monkeypatch.setattr(Path, "stat", without_inode)
+    with guard_outputs({"--out": out}):
+        assert read_bytes(load) == b"5"
+        with pytest.raises(InputError, match="is one of the files to read"):
+            read_bytes(out)
