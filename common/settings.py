@@ -30,7 +30,7 @@ PER_STEP = Mark("its meaning depends on the length of a step")
 
 @dataclass(frozen=True)
 class NamesTables:
-    """Marks a key that names tables. They are read by the settings in the key `options`, or else beside it."""
+    """Marks a key that names tables, whose settings are in the key `options`, or else beside it."""
 
     options: str | None = None
 
