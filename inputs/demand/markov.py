@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from ...common.arrays import frozen
-from ...common.settings import Fraction, Number
+from ...common.settings import PER_STEP, POWER, Fraction, Number
 from ...model.demand.base import Demand
 from ...model.demand.markov import Markov
 from ...model.demand.reuse import at_step
@@ -18,8 +18,8 @@ _ROW_SUM_TOLERANCE = 1e-6
 class MarkovSettings(DemandSettings):
     """`kind = "markov"`."""
 
-    levels: Annotated[list[Number], Field(min_length=1)]
-    transition: list[list[Fraction]]
+    levels: Annotated[list[Number], POWER, Field(min_length=1)]
+    transition: Annotated[list[list[Fraction]], PER_STEP]
     start: Annotated[int, Field(ge=0)] = 0
 
     @field_validator("transition")

@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 from ...common import limits
 from ...common.arrays import Floats, first_true, frozen
 from ...common.errors import InputError, notice
-from ...common.settings import NonNegative, Positive, Settings
+from ...common.settings import POWER, NamesTables, NonNegative, Positive, Replaces, Settings
 from ...model.demand.clock import readings
 from ...model.demand.outages import Outages
 from ..tables import HOUR, OneSource, Rows, UnitsOptions, source_name
@@ -29,7 +29,7 @@ class UnitSettings(Settings):
 
     name: str | None = None
     count: Annotated[int, Field(ge=1, le=MOST_UNITS)] = 1
-    capacity: Positive
+    capacity: Annotated[Positive, POWER]
     mttf_hours: Positive
     mttr_hours: NonNegative
 
@@ -52,7 +52,7 @@ class SeasonSettings(Settings):
 class ProfileSettings(Settings):
     """Hourly load from a Monday, as the product of a peak and a percentage for the week, day and hour."""
 
-    peak: Positive
+    peak: Annotated[Positive, POWER]
     weekly_percent: Annotated[list[NonNegative], Field(min_length=1, max_length=53)]
     daily_percent: Annotated[list[NonNegative], Field(min_length=7, max_length=7)]
     seasons: list[SeasonSettings]
@@ -81,8 +81,10 @@ class OutagesSettings(SeriesSettings):
     """The `[demand]` table of kind "outages". The load is `values` (one a step), `file` or `profile`."""
 
     profile: ProfileSettings | None = None
-    units: Annotated[list[UnitSettings], Field(min_length=1)] | None = None
-    units_file: OneSource | None = None
+    units: (
+        Annotated[list[UnitSettings], Replaces(("units_file", "units_format")), Field(min_length=1)] | None
+    ) = None
+    units_file: Annotated[OneSource, NamesTables("units_format"), Replaces(("units",))] | None = None
     units_format: UnitsOptions = Field(default_factory=UnitsOptions)
 
     @model_validator(mode="after")

@@ -12,7 +12,7 @@ from ...common import limits
 from ...common.arrays import Floats, Ints, frozen
 from ...common.digits import plain
 from ...common.errors import InputError, notice
-from ...common.settings import Number
+from ...common.settings import PER_STEP, POWER, NamesTables, Number, Replaces
 from ...model.demand.clock import DAYS_A_YEAR, Times, duration
 from ...model.units import WATTS
 from ..tables import DAY, HOUR, History, Rows, SeriesOptions, SomeSources, Source, SupplyOptions, is_leap_day
@@ -25,14 +25,14 @@ YEAR_HOURS = 24 * DAYS_A_YEAR
 class SupplySettings(SupplyOptions):
     """One `[[demand.supply]]` table."""
 
-    file: SomeSources
+    file: Annotated[SomeSources, NamesTables()]
 
 
 class SeriesSettings(DemandSettings):
     """A `[demand]` table whose series is in `values` or in `file`."""
 
-    values: Annotated[list[Number], Field(min_length=1)] | None = None
-    file: SomeSources | None = None
+    values: Annotated[list[Number], POWER, PER_STEP, Field(min_length=1)] | None = None
+    file: Annotated[SomeSources, NamesTables(), PER_STEP, Replaces(("values", "profile"))] | None = None
     supply: list[SupplySettings] = Field(default_factory=list)
 
     def idle_keys(self) -> set[str]:

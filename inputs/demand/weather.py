@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import AfterValidator, Field
 
 from ...common.arrays import Floats, frozen
-from ...common.settings import Fraction, NonNegative, Number, Settings
+from ...common.settings import POWER, Fraction, NonNegative, Number, Settings
 from ...model.demand import memory
 from ...model.demand.base import Demand
 from ...model.demand.clock import DAYS_A_YEAR
@@ -52,15 +52,16 @@ _Memory = Annotated[
 class LoadSettings(Settings):
     """Load, in the scenario's power unit."""
 
-    mean: _Table
+    mean: Annotated[_Table, POWER]
     weekday: Annotated[
         list[Annotated[list[Number], Field(min_length=HOURS_A_DAY, max_length=HOURS_A_DAY)]],
+        POWER,
         Field(min_length=7, max_length=7),
     ]
-    year_end: Number
-    per_wind: Annotated[list[Number], _BY_SEASON]
-    per_sun: Annotated[list[Number], _BY_SEASON]
-    spread: _Spreads
+    year_end: Annotated[Number, POWER]
+    per_wind: Annotated[list[Number], POWER, _BY_SEASON]
+    per_sun: Annotated[list[Number], POWER, _BY_SEASON]
+    spread: Annotated[_Spreads, POWER]
     memory: _Memory
 
 
@@ -90,8 +91,8 @@ class SolarSettings(Settings):
 class WeatherSettings(DemandSettings):
     """The `[demand]` table of kind "weather"."""
 
-    wind_capacity: NonNegative
-    solar_capacity: NonNegative
+    wind_capacity: Annotated[NonNegative, POWER]
+    solar_capacity: Annotated[NonNegative, POWER]
     load: LoadSettings
     wind: WindSettings
     solar: SolarSettings

@@ -8,7 +8,7 @@ from pydantic import AfterValidator, Field, model_validator
 
 from ...common.arrays import Floats, first_true
 from ...common.errors import InputError
-from ...common.settings import Fraction, NonNegative, Settings
+from ...common.settings import POWER, Fraction, NonNegative, Replaces, Settings
 from ...model.fleet import Fleet
 
 # Data sheets round a share to a whole per cent: 92% each way is given as 85%.
@@ -30,8 +30,8 @@ _Share = Annotated[float, AfterValidator(_above_zero_to_one)]
 class DataSheet(Settings):
     """The keys of a store that may be left out."""
 
-    charge_power: NonNegative | None = None
-    stored_charge_power: NonNegative | None = None
+    charge_power: Annotated[NonNegative, POWER, Replaces(("stored_charge_power",))] | None = None
+    stored_charge_power: Annotated[NonNegative, POWER, Replaces(("charge_power",))] | None = None
     efficiency: _Share | None = None
     charge_efficiency: _Share | None = None
     discharge_efficiency: _Share | None = None

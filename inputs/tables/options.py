@@ -5,7 +5,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field, PlainValidator, PrivateAttr, WrapValidator, model_validator
 
-from ...common.settings import Fraction, NonNegative, Number, Positive, Settings
+from ...common.settings import POWER, Fraction, NonNegative, Number, Positive, Settings
 from ...model.units import PowerUnit
 from .datasheet import DataSheet
 
@@ -120,8 +120,8 @@ class FleetOptions(DataSheet, TableOptions):
     section: ClassVar[str] = "stores_format"
 
     columns: dict[FleetField, Label] = Field(default_factory=dict)
-    energy_capacity: Positive | None = None
-    discharge_power: Positive | None = None
+    energy_capacity: Annotated[Positive, POWER] | None = None
+    discharge_power: Annotated[Positive, POWER] | None = None
     duration: Positive | None = None
 
 
