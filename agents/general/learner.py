@@ -7,8 +7,8 @@ import numpy as np
 from ...common.arrays import Floats
 from ...model.scenario import Episodes, Scenario
 from ..learner import Learner, as_shown, spawn_seed
+from ..optimiser import descend
 from ..settings import GeneralSettings
-from ..soap import descend
 from ..tensors import Tensors
 from .network import Weights
 from .policy import GeneralPolicy, model_tally

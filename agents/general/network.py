@@ -15,8 +15,8 @@ from ...common.arrays import Floats, Floats32, Ints
 from ...common.compiled import compiled, inlined
 from ...model.fleet import Fleet
 from ...model.kernel import INVERSE_EFFICIENCY, KEPT, KEY, POWER, WEIGHT, store_table
+from ..backprop import add_bias_and_tanh
 from ..keys import half_band
-from ..pathwise.tanh import add_bias_and_tanh
 from .features import COMMON_FEATURES, DURATION, LEVEL_FEATURES, STORE_FEATURES, traits, write_level
 
 # A store's outputs.

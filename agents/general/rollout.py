@@ -12,10 +12,10 @@ from ...common.compiled import compiled
 from ...model.kernel import CROSS, FILL, POWER, UNSERVED, WEIGHT, dispatch, report_width, work_table
 from ...model.observation import CLOCK_NAMES, Shown, observe, shown_clock
 from ...model.scenario import Episodes
+from ..backprop import through_tanh
 from ..keys import half_band, half_band_slope
 from ..pathwise.adjoint import Record, through_dispatch, write_record
 from ..pathwise.rollout import segments
-from ..pathwise.tanh import through_tanh
 from .features import (
     COMMON_FEATURES,
     DURATION,

@@ -10,9 +10,9 @@ from ...common.arrays import Floats, Floats32
 from ...model.kernel import report_width, work_table
 from ...model.observation import Shown, shown_clock
 from ...model.scenario import Episodes, Scenario
+from ..backprop import add_bias_and_tanh, through_tanh
 from ..keys import KeyPolicy
 from .adjoint import Tape, add_through_inputs, step_backward, step_forward, write_inputs
-from .tanh import add_bias_and_tanh, through_tanh
 
 # Numbers kept for the backward pass. Longer episodes are cut into segments, which are played twice.
 TAPE_CELLS = 2**27

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...agents.soap import descend
+from ...agents.optimiser import descend
 from ...agents.tensors import Tensors
 from ...common.arrays import Floats32
 

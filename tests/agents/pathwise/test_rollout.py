@@ -7,12 +7,12 @@ from twin import fill
 
 import storegym
 from awkward import CONTROLS
+from storegym.agents.backprop import add_bias_and_tanh
 from storegym.agents.keys import KeyPolicy, input_count
 from storegym.agents.network import Layer, Network
 from storegym.agents.pathwise import rollout as rollout_module
 from storegym.agents.pathwise.learner import Unserved
 from storegym.agents.pathwise.rollout import Rollout
-from storegym.agents.pathwise.tanh import add_bias_and_tanh
 from storegym.envs import StorageVectorEnv
 
 SMALL_STORES = {f"stores[{i}].energy_capacity": size for i, size in enumerate([70, 45, 22, 7])}

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ...common.arrays import Floats32
-from ...common.compiled import compiled
+from ..common.arrays import Floats32
+from ..common.compiled import compiled
 
 # Lambert's continued fraction for tanh, cut after the term 19, as a ratio of polynomials in x². It is within
 # 4e-6 of tanh up to the limit, beyond which tanh is as close to 1.
