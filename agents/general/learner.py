@@ -7,7 +7,7 @@ import numpy as np
 from ...common.arrays import Floats
 from ...model.scenario import Episodes, Scenario
 from ..learner import Learner, as_shown, spawn_seed
-from ..optimiser import descend
+from ..optimiser import Optimiser
 from ..settings import GeneralSettings
 from ..tensors import Tensors
 from .network import Weights
@@ -23,10 +23,8 @@ _STOCK, _STOCK_UPDATES, _SYSTEM_STEPS = 500, 300, 700
 _STORE_STEPS = 1_000_000
 # A short run makes its batches smaller, down to this many steps, so as to have this many updates.
 _SMALL_BATCH, _LEAST_UPDATES = 4000, 200
-# The learning rate rises over this many updates, and falls to zero over this share of the run.
-_WARM_UPDATES, _COOLING = 20, 0.5
-# A gradient is cut down to this many times the usual size. A rare one is far larger, and would undo much.
-_OUTLIER = 1.5
+# The learning rate falls to zero over this share of the run.
+_COOLING = 0.5
 
 _Batch = list[tuple[System, Episodes]]
 
@@ -36,7 +34,9 @@ class GeneralLearner(Learner):
 
     def __init__(self, scenario: Scenario, settings: GeneralSettings, state: Tensors) -> None:
         self._scenario, self._settings = scenario, settings
-        self._state = dict(state or _first_weights(settings))
+        weights = state or _first_weights(settings)
+        self._weights = Weights(*(weights[name].copy() for name in Weights._fields))
+        self._optimiser = Optimiser(self._weights, state)
         self._rollout = Rollout(settings.adjoint_limit)
         self._stock: dict[tuple[int, int], System] = {}
         self._own = None
@@ -52,26 +52,17 @@ class GeneralLearner(Learner):
     def learn(self, updates: range) -> None:
         for update in updates:
             batch = self._own_batch(self._own, update) if self._own else self._drawn_batch(update)
-            self._rollout.forward(self._weights(), batch)
-            gradient = self._tamed(self._rollout.backward(_worth(batch)))
-            left = min((update + 1) / _WARM_UPDATES, (1 - update / self.updates) / _COOLING, 1)
-            descend(self._state, gradient, self._settings.learning_rate * left, update)
+            self._rollout.forward(self._weights, batch)
+            left = min((1 - update / self.updates) / _COOLING, 1)
+            self._optimiser.descend(
+                self._rollout.backward(_worth(batch)), self._settings.learning_rate * left
+            )
 
     def policy(self) -> GeneralPolicy:
-        return GeneralPolicy(self._scenario, self._weights())
+        return GeneralPolicy(self._scenario, Weights(*map(np.copy, self._weights)))
 
     def state(self) -> Tensors:
-        return dict(self._state)
-
-    def _weights(self) -> Weights:
-        return Weights(*(self._state[name] for name in Weights._fields))
-
-    def _tamed(self, gradient: Weights) -> Tensors:
-        norm = math.sqrt(sum(float(np.square(part, dtype=np.float64).sum()) for part in gradient))
-        usual = float(self._state.get("norm", 0.0)) or norm
-        cut = min(_OUTLIER * usual / norm, 1.0) if norm else 1.0
-        self._state["norm"] = np.array(0.95 * usual + 0.05 * norm * cut if norm else usual)
-        return {name: cut * part for name, part in gradient._asdict().items()}
+        return self._weights._asdict() | self._optimiser.state
 
     def _own_batch(self, system: System, update: int) -> _Batch:
         size, seed = self.update_steps // system.scenario.steps, spawn_seed(self._settings.seed, _EPISODES)

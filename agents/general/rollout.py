@@ -12,7 +12,7 @@ from ...common.compiled import compiled
 from ...model.kernel import CROSS, FILL, POWER, UNSERVED, WEIGHT, dispatch, report_width, work_table
 from ...model.observation import CLOCK_NAMES, Shown, observe, shown_clock
 from ...model.scenario import Episodes
-from ..backprop import through_tanh
+from ..backprop import tanh_vjp
 from ..keys import half_band, half_band_slope
 from ..pathwise.adjoint import Record, through_dispatch, write_record
 from ..pathwise.rollout import segments
@@ -115,14 +115,14 @@ class Rollout:
             for t in reversed(range(first, first + count)):
                 values, by = self._at[t], by_step[t - first]
                 _step_backward(fleets, tape, t, values, worth, adjoint, by.outputs)
-                through_tanh(values.deep, np.dot(by.outputs, back.output, out=by.deep))
-                through_tanh(values.mixed, np.dot(by.deep, back.deep, out=by.mixed))
+                tanh_vjp(values.deep, np.dot(by.outputs, back.output, out=by.deep))
+                tanh_vjp(values.mixed, np.dot(by.deep, back.deep, out=by.mixed))
                 _through_advice(fleets.rows, by.mixed, by.advice)
-                through_tanh(values.context, np.dot(by.advice, back.advice, out=by.context))
+                tanh_vjp(values.context, np.dot(by.advice, back.advice, out=by.context))
                 _through_pool(
                     fleets, np.dot(by.context, to_mean), np.dot(by.mixed, back.mix, out=by.embedded)
                 )
-                through_tanh(values.embedded, by.embedded)
+                tanh_vjp(values.embedded, by.embedded)
                 np.dot(by.embedded, back.embed, out=by.features)
                 _through_features(fleets, tape.energy[t], by, worth, self._adjoint_limit, adjoint)
             values = Values(*(v[first : first + count].reshape(-1, v.shape[2]) for v in self._values))

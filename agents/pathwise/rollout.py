@@ -10,7 +10,7 @@ from ...common.arrays import Floats, Floats32
 from ...model.kernel import report_width, work_table
 from ...model.observation import Shown, shown_clock
 from ...model.scenario import Episodes, Scenario
-from ..backprop import add_bias_and_tanh, through_tanh
+from ..backprop import add_bias_and_tanh, tanh_vjp
 from ..keys import KeyPolicy
 from .adjoint import Tape, add_through_inputs, step_backward, step_forward, write_inputs
 
@@ -101,7 +101,7 @@ class Rollout:
                 step_backward(self._keying, self._tape, t, worth, adjoint, above)
                 for index in range(len(deltas) - 1, 0, -1):
                     above = np.dot(above, transposed[index], out=deltas[index - 1][k])
-                    through_tanh(values[index][t], above)
+                    tanh_vjp(values[index][t], above)
                 add_through_inputs(
                     stores, energy[t], np.dot(above, to_state), worth, self._adjoint_limit, adjoint
                 )

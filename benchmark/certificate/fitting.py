@@ -12,13 +12,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ...agents.optimiser import Optimiser
 from ...baselines.policy import Policy
 from ...common.arrays import Floats, Ints
 from ...common.errors import notice
 from ...common.workers import Pool
 from ...model.scenario import Scenario
 from ..evaluation import Progress
-from .ascent import Ascent
 from .inner import InnerProblem, solving_seconds
 from .paths import Paths, batch_size, play
 from .penalty import Penalty
@@ -65,7 +65,8 @@ def fit_penalty(
     if not slack:
         return None
     penalty = Penalty.untrained(sample, rng)
-    ascent, size = Ascent(penalty.layers), int(np.clip(_UPDATE_STEPS // scenario.steps, 1, _UPDATE_EPISODES))
+    optimiser = Optimiser(penalty.layers)
+    size = int(np.clip(_UPDATE_STEPS // scenario.steps, 1, _UPDATE_EPISODES))
     for paths, weights in _batches(itertools.chain([first], rounds), size):
         share = budget.share()
         progress("fitting the penalty", int(100 * share), 100)
@@ -76,8 +77,8 @@ def fit_penalty(
         parts = np.array_split(np.arange(len(weights)), min(threads.workers, len(weights)))
         solve = functools.partial(_levels, inner, paths.demand, slopes, tolerance)
         levels = np.concatenate(list(threads.map(solve, parts)))
-        gradient = (levels - paths.levels) * (weights / (slack * size))[:, None, None]
-        ascent.step(backward(gradient), _RATE * (1 - share))
+        gradient = (paths.levels - levels) * (weights / (slack * size))[:, None, None]
+        optimiser.descend(backward(gradient), _RATE * (1 - share))
         budget.work += len(weights) * solving_seconds(scenario) + _UPDATE_SECONDS
     if budget.hurried:
         notice(

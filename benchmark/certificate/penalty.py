@@ -12,6 +12,8 @@ from typing import Self
 
 import numpy as np
 
+from ...agents.backprop import Tape
+from ...agents.network import Layer
 from ...agents.tensors import pack, unpack
 from ...common.arrays import Floats, Floats32
 from ...common.errors import InputError
@@ -71,16 +73,15 @@ class Penalty:
     def differentiate(self, paths: Paths) -> tuple[Floats, Callable[[Floats], list[Floats32]]]:
         """The slopes, and a function from a gradient by them to the gradient by each layer."""
         stores, kinds = paths.levels.shape[2], paths.surprise.shape[2]
-        values = [(paths.inputs.reshape(-1, len(self.offset)) - self.offset) * self.scale]
-        rises = []
-        for layer in self.layers[:-1]:  # SiLU, and its derivative
-            total = values[-1] @ layer[:-1] + layer[-1]
-            share = 0.5 + 0.5 * np.tanh(0.5 * total)
-            values.append(total * share)
-            rises.append(share + values[-1] * (1 - share))
+        activations = ["silu"] * (len(self.layers) - 1) + ["identity"]
+        layers = [
+            Layer(both[:-1], both[-1], name) for both, name in zip(self.layers, activations, strict=True)
+        ]
+        inputs = (paths.inputs.reshape(-1, len(self.offset)) - self.offset) * self.scale
+        tape = Tape().start(layers, len(inputs))
+        tape.inputs[0] = inputs
         # From here on the steps are the last axis, along which NumPy is fast.
-        last = self.layers[-1]
-        outputs = (last[:-1].T @ values[-1].T + last[-1][:, None]).reshape(kinds + 1, stores, -1)
+        outputs = np.ascontiguousarray(tape.forward().T).reshape(kinds + 1, stores, -1)
         surprise = np.ascontiguousarray(paths.surprise.reshape(-1, kinds).T)[:, None]
         gate = 0.5 + 0.5 * np.tanh(0.5 * (_GATE_GAIN * outputs[-1] + _GATE_START))
         slopes = gate * (outputs[:-1] * surprise).sum(axis=0)
@@ -90,12 +91,9 @@ class Penalty:
             by_outputs = np.concatenate(
                 [surprise * (worth * gate), [_GATE_GAIN * worth * slopes * (1 - gate)]]
             )
-            delta, gradients = by_outputs.reshape(last.shape[1], -1).T, []
-            for index in reversed(range(len(self.layers))):
-                gradients.append(np.vstack([values[index].T @ delta, delta.sum(axis=0)]))
-                if index:
-                    delta = (delta @ self.layers[index][:-1].T) * rises[index - 1]
-            return gradients[::-1]
+            tape.grad_outputs()[:] = by_outputs.reshape(-1, len(inputs)).T
+            tape.backward()
+            return [np.vstack(pair) for pair in zip(tape.gradients[::2], tape.gradients[1::2], strict=True)]
 
         return slopes.T.reshape(paths.levels.shape).astype(float), backward
 

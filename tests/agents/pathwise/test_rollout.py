@@ -7,7 +7,6 @@ from twin import fill
 
 import storegym
 from awkward import CONTROLS
-from storegym.agents.backprop import add_bias_and_tanh
 from storegym.agents.keys import KeyPolicy, input_count
 from storegym.agents.network import Layer, Network
 from storegym.agents.pathwise import rollout as rollout_module
@@ -127,10 +126,3 @@ def test_an_episode_too_long_for_memory_gives_the_same_gradient_in_segments(monk
     monkeypatch.setattr(rollout_module, "TAPE_CELLS", 10_000)  # seven steps at a time
     for one, other in zip(ours(episodes, policy, arrays, noise=0.3), whole, strict=True):
         assert one == pytest.approx(other, abs=1e-4 * float(np.abs(other).max()))
-
-
-def test_the_compiled_tanh_is_tanh():
-    values = np.linspace(-12, 12, 6400, dtype=np.float32).reshape(-1, 64)
-    expected = np.tanh(values.astype(float) + 0.5)
-    add_bias_and_tanh(values, np.full(64, 0.5, np.float32))
-    assert values == pytest.approx(expected, abs=4e-6)

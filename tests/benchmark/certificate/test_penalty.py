@@ -5,7 +5,6 @@ import pytest
 
 from storegym import InputError, load_scenario, make_policy
 from storegym.agents.tensors import pack, unpack
-from storegym.benchmark.certificate.ascent import Ascent
 from storegym.benchmark.certificate.paths import play
 from storegym.benchmark.certificate.penalty import Penalty, encode_penalty, load_penalty
 
@@ -37,14 +36,6 @@ def test_the_gradient_is_that_of_finite_differences(paths, penalty, index):
 
     gradient = penalty.differentiate(paths)[1](worth)[index]
     assert np.vdot(gradient, change) == pytest.approx((total(1) - total(-1)) / 2, rel=1e-3)
-
-
-def test_the_ascent_finds_the_top_of_a_narrow_ridge():
-    top, weights = np.array([[1, -2], [0.5, 3]]), np.zeros((2, 2), dtype=np.float32)
-    ascent, curvature = Ascent([weights]), np.array([[1, 0.99], [0.99, 1]])
-    for update in range(400):
-        ascent.step([curvature @ (top - weights)], 0.1 * (1 - update / 400))
-    assert weights == pytest.approx(top, abs=0.02)
 
 
 def test_a_file_gives_back_the_penalty_for_its_own_scenario_alone(paths, penalty, tmp_path):
