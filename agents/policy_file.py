@@ -6,12 +6,12 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import Field
 
-from ..baselines.policy import FLEET_FIELDS, Policy, check_same_setting
+from ..baselines.policy import Policy, check_same_setting
 from ..baselines.value import ValuePolicy
 from ..common.errors import InputError, check_choice
 from ..common.files import read_bytes
 from ..common.settings import Number, Positive, Settings, validate
-from ..model.fleet import Fleet
+from ..model.fleet import PHYSICAL, Fleet
 from ..model.kernel import Control
 from ..model.scenario import Scenario
 from ..model.units import PowerUnit
@@ -48,7 +48,7 @@ class _GeneralHeader(Settings):
 
 
 def _fleet_fields(version: int) -> list[str]:
-    return [field for field in FLEET_FIELDS if version > 1 or field != "self_discharge"]
+    return [field for field in PHYSICAL if version > 1 or field != "self_discharge"]
 
 
 def is_storable(policy: Policy) -> bool:

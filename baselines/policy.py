@@ -6,16 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..common.arrays import Floats, Floats32, first_true
+from ..common.arrays import Floats, Floats32
 from ..common.errors import InputError
 from ..model.fleet import Fleet
 from ..model.observation import as_observations, observation_names
 from ..model.outcome import Outcome
 from ..model.scenario import Episodes, Scenario
 from ..model.simulator import Simulator
-
-# What a policy depends on. It may start from any levels.
-FLEET_FIELDS = ("energy_capacity", "discharge_power", "stored_charge_power", "efficiency", "self_discharge")
 
 
 class Policy:
@@ -91,22 +88,11 @@ class Policy:
         return replace(scenario, groups=None) if self.sees_future and scenario.groups else scenario
 
 
-def fleet_difference(ours: Fleet, theirs: Fleet) -> str | None:
-    """The first way in which two fleets differ, initial levels and names aside."""
-    if len(ours) != len(theirs):
-        return f"{len(ours)} stores, not {len(theirs)}"
-    for field in FLEET_FIELDS:
-        mine, yours = getattr(ours, field), getattr(theirs, field)
-        if (i := first_true(~np.isclose(mine, yours, rtol=1e-9, atol=0))) is not None:
-            return f"stores[{i}].{field} = {mine[i]:.10g}, not {yours[i]:.10g}"
-    return None
-
-
 def check_same_setting(
     source: object, fleet: Fleet, step_hours: float, names: tuple[str, ...], scenario: Scenario
 ) -> None:
     """Refuse a scenario whose fleet, step or observation is not the one given."""
-    if difference := fleet_difference(fleet, scenario.shown_fleet):
+    if difference := fleet.difference(scenario.shown_fleet):
         raise InputError(f"{source}: was made for another fleet than that of {scenario.name}: {difference}")
     if not np.isclose(step_hours, scenario.step_hours, rtol=1e-6, atol=0):
         raise InputError(f"{source}: was made for steps of {step_hours:g} h, not {scenario.step_hours:g} h")

@@ -19,7 +19,6 @@ from ..configs import FOLDER
 from ..inputs.loader import ScenarioLike, as_scenario
 from ..model.fleet import Fleet
 from ..model.scenario import Scenario
-from .policy import fleet_difference
 from .rule_policy import RulePolicy
 from .rules import Ranking
 
@@ -67,7 +66,7 @@ def untuned_decay(fleet: Fleet) -> Floats:
 def _default(scenario: Scenario) -> Floats:
     shipped = read_toml(FOLDER / "training" / "value.toml")["decay"]
     origin = scenario.origin or ""
-    if origin in shipped and not fleet_difference(as_scenario(origin).fleet, scenario.shown_fleet):
+    if origin in shipped and not as_scenario(origin).fleet.difference(scenario.shown_fleet):
         return frozen(shipped[origin])
     notice(
         f"No tuned values ship for the fleet of {scenario.name}, so the value rule runs untuned. To tune it, "

@@ -45,42 +45,12 @@ class Grouping:
             names = list(dict.fromkeys(groups))
             places = {name: place for place, name in enumerate(names)}
             labels = np.array([places[name] for name in groups])
-        return cls(labels, merge(fleet, labels, names))
+        return cls(labels, fleet.merge(labels, names))
 
 
 def merge(fleet: Fleet, labels: Ints, names: Sequence[str] | None = None, best: bool = False) -> Fleet:
-    """One store for each label, with its members' summed Ē, P, P′ and level.
-
-    Its η is the mean that keeps the sum of their charge powers, and its leak is their mean by capacity. With
-    `best` it has their greatest η and least leak, so that it can do all that they can.
-    """
-
-    def total(values: Floats) -> Floats:
-        return np.bincount(labels, values).astype(np.float64, copy=False)
-
-    def extreme(pick: np.ufunc, values: Floats, start: float) -> Floats:
-        pick.at(found := np.full(labels.max() + 1, start), labels, values)
-        return found
-
-    capacity, stored, drawn = map(
-        total, (fleet.energy_capacity, fleet.stored_charge_power, fleet.charge_power)
-    )
-    efficiency, leak = (
-        extreme(np.maximum, fleet.efficiency, 0.0),
-        extreme(np.minimum, fleet.self_discharge, 1.0),
-    )
-    if not best:
-        efficiency = np.minimum(np.divide(stored, drawn, out=efficiency.copy(), where=drawn > 0), efficiency)
-        leak = total(fleet.self_discharge * fleet.energy_capacity) / capacity
-    return Fleet(
-        capacity,
-        total(fleet.discharge_power),
-        stored_charge_power=stored,
-        efficiency=efficiency,
-        initial_fraction=np.minimum(total(fleet.initial_energy) / capacity, 1),
-        names=names,
-        self_discharge=leak,
-    )
+    """The former name of `Fleet.merge`."""
+    return fleet.merge(labels, names, best)
 
 
 def like_stores(fleet: Fleet, most: int) -> Ints:

@@ -61,6 +61,11 @@ class Outcome(NamedTuple):
         """(B,) unserved energy."""
         return self.totals[:, _UNSERVED]
 
+    @property
+    def objective(self) -> Floats:
+        """(B,) the cost, or the unserved energy where there is no backup."""
+        return self.unserved
+
     def add(self, stores: Floats, scenario: Scenario, step: int, reports: Floats) -> None:
         """Count one step of every episode."""
         _count_batch(stores, reports, step, scenario.step_hours, loss_energy(scenario), self.totals)

@@ -1,35 +1,41 @@
 """A scenario: a fleet, a demand model and a horizon. It hands out episodes."""
 
 import hashlib
+import html
 import math
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, astuple, dataclass
 from functools import cached_property
-from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from ..common import limits
 from ..common.arrays import Floats, Floats32, Ints, Streams
-from ..common.errors import InputError, check_choice
+from ..common.errors import InputError, check_choice, printable
 from ..common.streams import episode_streams, seed_word
 from .demand.base import Demand, Request
-from .demand.clock import Times, readings
+from .demand.clock import DAYS_A_YEAR, Times, readings
 from .demand.custom import Custom, DemandProcess
 from .demand.forecast import Forecast
 from .demand.history import Historical
+from .demand.inflow import InflowNoise
+from .demand.outages import draw_availability
 from .demand.reuse import at_step, in_unit
+from .demand.seasons import mean_by_season
+from .features import Feature, Support
 from .fleet import Fleet
 from .groups import Grouping, checked_groups
+from .objective import Backup, Objective, checked_backup, checked_number
 from .recipe import Recipe
 from .units import WATTS
 
 _BATCH_CELLS = 2**22
+_GROUPS = Support("groups", Feature.GROUPS, Feature.LEAK, Feature.BACKUP, Feature.CARRY_OVER)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Scenario:
     """What policies are scored on. `load_scenario` reads one; `dataclasses.replace` varies one.
 
@@ -47,6 +53,13 @@ class Scenario:
             policies are found by it.
         groups: How many aggregators to sort the stores into, or the name of each store's aggregator.
         recipe: What `load_scenario` made it from. Leave it as it is.
+        backup: Generation with a price, as `(name, power, price for a MWh)` or as dicts with those keys.
+        value_of_lost_load: The cost of a MWh unserved. It is required with backup.
+        currency: A label for costs.
+        refill_price: The cost of each MWh by which a store ends an episode below its initial level.
+        inflow_noise: Another scenario's `inflow_noise`, or None.
+        carry_over: Whether each episode of a history starts from the levels at which the one before ended.
+        model: The scenario that policies are made for, if this one holds real years that only score them.
 
     Example:
         >>> class Evening:
@@ -69,7 +82,14 @@ class Scenario:
     description: str = ""
     origin: str | None = None
     groups: int | Sequence[str] | None = None
-    recipe: Recipe | None = field(default=None, repr=False)
+    recipe: Recipe | None = None
+    backup: Sequence[Backup] = ()
+    value_of_lost_load: float | None = None
+    currency: str = ""
+    refill_price: float = 0.0
+    inflow_noise: InflowNoise | None = None
+    carry_over: bool = False
+    model: "Scenario | None" = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.fleet, Fleet):
@@ -77,22 +97,58 @@ class Scenario:
         if not isinstance(self.demand, Demand | DemandProcess):
             raise InputError("demand must have a method sample(rng, steps, step_hours)")
         check_choice("power_unit", self.power_unit, WATTS)
-        self._keep_number("step_hours", limits.SMALLEST)
-        self._keep_number("horizon_hours", limits.SMALLEST)
-        self._keep_number("firm_supply", -limits.LARGEST)
+        for key in ("step_hours", "horizon_hours", "firm_supply"):
+            least = -limits.LARGEST if key == "firm_supply" else limits.SMALLEST
+            object.__setattr__(self, key, checked_number(key, getattr(self, key), least))
+        backup = checked_backup(self.backup, self.value_of_lost_load, self.refill_price)
+        object.__setattr__(self, "backup", backup)
         self._fit_demand()
         limits.check_limit("forecast.hours: numbers in an episode", self.episode_cells, limits.CELLS)
         object.__setattr__(self, "groups", checked_groups(self.groups, len(self.fleet)))
-        if self.episode_count == 0:
+        if self.sampler.episode_count(self.steps) == 0:
             raise InputError(
                 f"horizon_hours: the history is shorter than one episode of {self.horizon_hours:g} hours"
             )
+        self._check_features()
 
-    def _keep_number(self, key: str, least: float) -> None:
-        value = getattr(self, key)
-        if not isinstance(value, Real) or not least <= float(value) <= limits.LARGEST:
-            raise InputError(f"{key} must be a number from {least:g} to {limits.LARGEST:g}, not {value!r}")
-        object.__setattr__(self, key, float(value))
+    def __repr__(self) -> str:
+        return f"<Scenario {'; '.join(f'{key}: {value}' for key, value in self._summary().items())}>"
+
+    def _repr_html_(self) -> str:
+        rows = (
+            f"<tr><th>{key}</th><td>{html.escape(text)}</td></tr>" for key, text in self._summary().items()
+        )
+        return f"<table>{''.join(rows)}</table>"
+
+    def _summary(self) -> dict[str, str]:
+        fleet, unit = self.fleet, self.power_unit
+        summary = {
+            "name": printable(self.name),
+            "stores": f"{len(fleet):,} with {fleet.total_power:,.6g} {unit} and "
+            f"{fleet.energy_capacity.sum():,.6g} {self.energy_unit}",
+            "demand": type(self.demand).__name__,
+            "episode": f"{self.horizon_hours:,.6g} h in steps of {self.step_hours:g} h",
+            "forecast": f"{self.forecast.hours:g} h" if self.forecast else "",
+            "features": ", ".join(feature.value for feature in Feature if feature in self.features),
+        }
+        return {key: text for key, text in summary.items() if text}
+
+    def _check_features(self) -> None:
+        """Refuse keys that do not go together."""
+        if self.groups is not None:
+            _GROUPS.check(self)
+        if self.fleet.inflow.shape[1] > 1 and not self.has_clock:
+            raise InputError(
+                "inflow: a list is for parts of the year, but the demand has no clock. Give one number, or "
+                "a demand with dates"
+            )
+        if self.inflow_noise and not self.fleet.inflow.any():
+            raise InputError("inflow_noise: multiplies the key inflow, which no store has")
+        if self.carry_over and not (self.sampler.episode_count(self.steps) or self.run_length > 1):
+            raise InputError(
+                "carry_over: needs a history whose episodes follow each other, but those of a model are "
+                "drawn apart. Leave it out, and lengthen horizon_hours or set initial_fraction"
+            )
 
     def _fit_demand(self) -> None:
         demand = self.demand
@@ -132,6 +188,41 @@ class Scenario:
         """Which group each store is in, if there are groups."""
         return None if self.groups is None else Grouping.of(self.fleet, self.groups)
 
+    @cached_property
+    def features(self) -> frozenset[Feature]:
+        """What it has beyond the paper's model."""
+        recorded = self.history.inflows.keys() & set(self.fleet.names) if self.history else ()
+        present = {
+            Feature.LEAK: self.fleet.leaks,
+            Feature.BACKUP: self.backup,
+            Feature.INFLOW: self.fleet.inflow.any() or recorded,
+            Feature.OUTAGES: self.fleet.fails,
+            Feature.CARRY_OVER: self.carry_over,
+            Feature.GROUPS: self.groups is not None,
+        }
+        return frozenset(feature for feature, has in present.items() if has)
+
+    @cached_property
+    def objective(self) -> Objective:
+        """What policies minimise here."""
+        powers, prices = np.array([tier[1:] for tier in self.backup], float).reshape(-1, 2).T
+        if self.value_of_lost_load is None:
+            return Objective("eens", self.energy_unit, 1.0, 0.0, powers, prices, 1 / self.fleet.total_power)
+        in_mwh = WATTS[self.power_unit] / WATTS["MW"]
+        lost_load, refill = self.value_of_lost_load * in_mwh, self.refill_price * in_mwh
+        scale = 1 / (lost_load * self.fleet.total_power)
+        return Objective("cost", self.currency, lost_load, refill, powers, prices * in_mwh, scale)
+
+    @property
+    def default_control(self) -> str:
+        """The control of an environment that is given none."""
+        return "free" if self.backup else "greedy"
+
+    @property
+    def run_length(self) -> int:
+        """How many episodes in a row hand their levels on: all of a history's under `carry_over`, or one."""
+        return len(self.history.pieces(self.steps)) if self.carry_over and self.history else 1
+
     @property
     def shown_fleet(self) -> Fleet:
         """The stores that observations show and actions move: the groups, or else the fleet itself."""
@@ -154,8 +245,8 @@ class Scenario:
 
     @property
     def episode_count(self) -> int | None:
-        """The number of whole episodes in a trace. None for a random model."""
-        return self.sampler.episode_count(self.steps)
+        """The number of whole episodes in a trace. None where anything is random."""
+        return None if self.fleet.fails or self.inflow_noise else self.sampler.episode_count(self.steps)
 
     @property
     def history(self) -> Historical | None:
@@ -175,8 +266,9 @@ class Scenario:
 
     @property
     def episode_cells(self) -> int:
-        """How many numbers of demand and forecast one episode holds."""
-        return self.steps * (1 + self.forecast_steps)
+        """How many numbers of demand, forecast, inflow and availability one episode holds."""
+        by_store = len(self.features & {Feature.INFLOW, Feature.OUTAGES})
+        return self.steps * (1 + self.forecast_steps + by_store * len(self.fleet))
 
     @property
     def batch_size(self) -> int:
@@ -205,9 +297,15 @@ class Scenario:
             self.forecast.correlation_hours,
         ]
         drawn = self.episodes("test", 0, range(4)).demand
-        grouped = [self.grouping.labels] if self.grouping else []
+        later: list[object] = [self.grouping.labels] if self.grouping else []
+        if self.backup:
+            later += [[*(tier[1:] for tier in self.backup), float(self.value_of_lost_load or 0)]]
+            later += [float(self.refill_price)]
+        later += [np.array(astuple(self.inflow_noise), float)] if self.inflow_noise else []
+        later += ["carry_over"] if self.carry_over else []
+        later += [self.fleet.names] if self.history and self.history.inflows else []
         # This list is that of every released hash. A later setting may add to it only where it is in use.
-        for part in [*self.fleet.identity(), settings, forecast, *identity, drawn, *grouped]:
+        for part in [*self.fleet.identity(), settings, forecast, *identity, drawn, *later]:
             # Rounding to float32 hides the last-bit differences among maths libraries.
             digest.update(
                 part.astype("<f4").tobytes() if isinstance(part, np.ndarray) else repr(part).encode()
@@ -221,11 +319,8 @@ class Scenario:
 
     def draw(self, split: str, seeds: Streams, indices: Ints) -> "Episodes":
         """`episodes`, with a seed for each."""
-        streams = episode_streams(split, seeds, indices)
-        demand, clock = self.sampler.draw(Request(split, indices, streams, self.steps, self.step_hours))
-        if self.firm_supply:
-            demand -= self.firm_supply
-        return Episodes(self, streams, demand, clock, split, indices)
+        empty = np.empty(0)
+        return Episodes(self, episode_streams(split, seeds, indices), empty, empty, split, indices).redraw()
 
 
 class Episodes(NamedTuple):
@@ -237,13 +332,68 @@ class Episodes(NamedTuple):
     clock: Floats  # (B,) the clock reading at each start
     split: str = "test"
     indices: Ints | None = None  # (B,) their numbers, if the scenario drew them as they are
+    start: Floats | None = None  # (B, n) the levels that they start from, if not the fleet's initial ones
+    forks: tuple[tuple[int, Streams], ...] = ()  # as in `Request`
 
     def take(self, rows: Any) -> "Episodes":
         """The episodes that a slice, a mask or a list of rows selects."""
-        indices = None if self.indices is None else self.indices[rows]
-        return self._replace(
-            streams=self.streams[rows], demand=self.demand[rows], clock=self.clock[rows], indices=indices
-        )
+        arrays = {name: part[rows] for name, part in self._asdict().items() if isinstance(part, np.ndarray)}
+        return self._replace(**arrays, forks=tuple((step, streams[rows]) for step, streams in self.forks))
+
+    def redraw(self) -> "Episodes":
+        """Draw the demand and the clock from the streams and the forks."""
+        demand, clock = self.scenario.sampler.draw(self._any_request())
+        if self.scenario.firm_supply:
+            demand -= self.scenario.firm_supply
+        return self._replace(demand=demand, clock=clock)
+
+    def initial_energy(self) -> Floats:
+        """(B, n) the levels before the first step."""
+        if self.start is not None:
+            return self.start.copy()
+        if self._places_in_run().any():
+            raise InputError(
+                f"carry_over: an episode of {self.scenario.name} starts where the one before it ended, so it "
+                "cannot be played by itself, as is asked here. Set carry_over = false"
+            )
+        return np.tile(self.scenario.fleet.initial_energy, (len(self.streams), 1))
+
+    def refill_target(self) -> Floats:
+        """(B, n) the levels below which the refill is charged. In a run, only the last episode pays it."""
+        scenario = self.scenario
+        if scenario.carry_over:
+            return np.outer(self._places_in_run() == scenario.run_length - 1, scenario.fleet.initial_energy)
+        return self.initial_energy()
+
+    def inflow(self) -> Floats | None:
+        """(B, steps, n) the power that flows into each store, or None if none has any."""
+        scenario, table = self.scenario, self.scenario.fleet.inflow
+        if Feature.INFLOW not in scenario.features:
+            return None
+        if table.shape[1] == 1:
+            inflow = np.tile(table[:, 0], (*self.demand.shape, 1))
+        elif (times := self.times()) is not None:
+            inflow = mean_by_season(table, readings(times), scenario.step_hours)
+        else:
+            firsts, rows = np.unique(self.clock % (24 * DAYS_A_YEAR), return_inverse=True)
+            starts = firsts[:, None] + np.arange(scenario.steps) * scenario.step_hours
+            inflow = mean_by_season(table, starts, scenario.step_hours)[rows]
+        if scenario.inflow_noise:
+            inflow *= scenario.inflow_noise.draw(self._any_request())[..., None]
+        if scenario.history and scenario.history.inflows:
+            if (request := self._request()) is None:
+                raise InputError("inflow_file: is matched to the history's own episodes, and these are not")
+            for name, recorded in scenario.history.step_inflows(request).items():
+                if name in scenario.fleet.names:
+                    inflow[..., scenario.fleet.names.index(name)] += recorded
+        return inflow
+
+    def available(self) -> NDArray[np.bool_] | None:
+        """(B, steps, n) whether each store is in service, or None if none fails."""
+        fleet = self.scenario.fleet
+        if not fleet.fails:
+            return None
+        return draw_availability(fleet.names, fleet.mttf_hours, fleet.mttr_hours, self._any_request())
 
     def times(self) -> Times | None:
         """(B, steps) the date and time at which each step starts, if the demand has dates."""
@@ -266,9 +416,17 @@ class Episodes(NamedTuple):
         return self.scenario.sampler.load_energy(request) if request else None
 
     def _request(self) -> Request | None:
-        if self.indices is None:
-            return None
-        return Request(self.split, self.indices, self.streams, self.scenario.steps, self.scenario.step_hours)
+        return None if self.indices is None else self._any_request()
+
+    def _any_request(self) -> Request:
+        scenario = self.scenario
+        indices = np.zeros(len(self.streams), np.int64) if self.indices is None else self.indices
+        # A run plays a history in order, so also in the split whose episodes would start anywhere.
+        split = "test" if scenario.carry_over else self.split
+        return Request(split, indices, self.streams, scenario.steps, scenario.step_hours, self.forks)
+
+    def _places_in_run(self) -> Ints:
+        return self._any_request().indices % self.scenario.run_length
 
     def forecast(self) -> Floats32:
         """(B, steps, leads) forecasts of the demand; no leads if the scenario has no forecast."""

@@ -34,3 +34,20 @@ def by_day_and_hour(table: ArrayLike) -> Floats:
 def _spread(table: Floats, points: int) -> Floats:
     # Not a matrix product, whose last bit depends on the machine's linear algebra library.
     return (blend(len(table), points).T[(...,) + (None,) * (table.ndim - 1)] * table[:, None]).sum(axis=0)
+
+
+def mean_by_season(table: Floats, starts: Floats, hours: float) -> Floats:
+    """Average a table (n, equal parts of the year) over steps from these clock readings: (..., n)."""
+    parts = table.shape[1]
+    per_hour = parts / (HOURS_A_DAY * DAYS_A_YEAR)
+    begin = starts % (HOURS_A_DAY * DAYS_A_YEAR) * per_hour
+    means, end = table.T[begin.astype(np.int64) % parts], begin + hours * per_hour
+    spans = np.floor(begin) + 1 + 1e-9 < end  # the steps that reach into a further part
+
+    def integral(position: Floats) -> Floats:
+        years, part = np.divmod(position.astype(np.int64), parts)
+        before = (table.cumsum(axis=1) - table).T[part] + np.outer(years, table.sum(axis=1))
+        return before + (position % 1)[:, None] * table.T[part]
+
+    means[spans] = np.maximum(integral(end[spans]) - integral(begin[spans]), 0) / (hours * per_hour)
+    return means
