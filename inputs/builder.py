@@ -3,7 +3,7 @@
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 
-from ..common.errors import InputError, each_notice_once, notice, suggestion
+from ..common.errors import InputError, held_notices, notice, suggestion
 from ..common.settings import validate
 from ..model.demand.base import Demand
 from ..model.demand.forecast import Forecast
@@ -12,7 +12,7 @@ from ..model.demand.trace import Trace
 from ..model.scenario import Scenario
 from .demand.base import Context, DemandSettings
 from .demand.trace import replay, replayed_keys
-from .layers import Layers
+from .layers import Merged
 from .schema import DEMAND_KINDS, ScenarioSettings
 from .stores import build_fleet
 from .tables import Source, as_sources, reading_once, source_name
@@ -32,9 +32,9 @@ SPELLINGS = {
 }
 
 
-def checked(layers: Layers, source: str) -> tuple[ScenarioSettings, DemandSettings, Context]:
+def checked(merged: Merged, source: str) -> tuple[ScenarioSettings, DemandSettings, Context]:
     """The settings of a scenario and of its demand. `source` names them in messages."""
-    settings = validate(ScenarioSettings, layers.document, source)
+    settings = validate(ScenarioSettings, merged.document, source)
     kind = settings.demand.get("kind")
     if not isinstance(kind, str) or kind not in DEMAND_KINDS:
         cause = "is required" if kind is None else f"unknown kind {kind!r:.60}"
@@ -43,20 +43,20 @@ def checked(layers: Layers, source: str) -> tuple[ScenarioSettings, DemandSettin
         settings.power_unit,
         settings.step_hours,
         settings.horizon_hours,
-        layers.written_step,
-        layers.written_unit,
+        merged.written_step,
+        merged.written_unit,
     )
     return settings, validate(DEMAND_KINDS[kind], settings.demand, source, "demand"), context
 
 
-def build_scenario(layers: Layers, source: str, data: Sequence[Source] = ()) -> Scenario:
+def build_scenario(merged: Merged, source: str, data: Sequence[Source] = ()) -> Scenario:
     """The scenario with these settings, and with the history in `data`, if any, for its demand."""
-    settings, keys, context = checked(layers, source)
+    settings, keys, context = checked(merged, source)
     try:
-        with reading_once(), each_notice_once():
-            fleet, groups = build_fleet(settings, layers.version_1)
+        with reading_once(), held_notices(only_repeats=True):
+            fleet, groups = build_fleet(settings)
             demand = replay(list(data), keys, context) if data else keys.build(context)
-        _report_idle_keys(settings, keys, layers.changed, bool(data))
+        _report_idle_keys(settings, keys, merged.changed, bool(data))
         return Scenario(
             fleet,
             replace(demand, power_unit=settings.power_unit, step_hours=settings.step_hours),

@@ -1,84 +1,76 @@
 """A scenario's settings in another unit of power."""
 
-from collections.abc import Collection
+from dataclasses import dataclass
 from typing import Any
 
 from ..common.documents import Document, mapped, places
-from ..common.errors import InputError, check_choice, notice
 from ..model.units import WATTS
+from .schema import POWER_KEYS, TABLE_KEYS
 from .tables import FormerUnit
 
-_STORE = ("energy_capacity", "discharge_power", "charge_power", "stored_charge_power")
-_DEMAND = (
-    "firm_supply",
-    "values",
-    "levels",
-    "units.capacity",
-    "profile.peak",
-    "wind_capacity",
-    "solar_capacity",
-)
-_LOAD = ("mean", "weekday", "year_end", "per_wind", "per_sun", "spread")
-# Every key whose numbers are powers or energies.
-_POWERS = (
-    *(f"{table}.{key}" for table in ("stores", "stores_format") for key in _STORE),
-    *(f"demand.{key}" for key in _DEMAND),
-    *(f"demand.load.{key}" for key in _LOAD),
-    "forecast.error",
-)
-# Each key that names a table, with the key of the settings for reading it if they are not beside it.
-_TABLES = {
-    "stores_file": "stores_format",
-    "demand.file": None,
-    "demand.units_file": "units_format",
-    "demand.supply.file": None,
-}
+# These are capacities where a table holds capacity factors, and pure numbers otherwise.
+_WEIGHTS = ("column", "scale")
 
 
-def converted(document: Document, unit: Any, name: str) -> Document:
-    """The same system in `unit`."""
-    old = document.get("power_unit", "MW")
-    try:
-        check_choice("power_unit", old, WATTS)
-        check_choice("power_unit", unit, WATTS)
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from None
-    if unit == old:
+@dataclass(frozen=True)
+class _Unconverted:
+    """A table or a weight, which can be converted only once the table is read. It keeps its layer's unit."""
+
+    value: Any
+    unit: str
+
+
+def convert_unit(document: Document, old: str, new: str) -> Document:
+    """Restate a layer that is written in the unit `old`. `pin_former_units` completes this after merging."""
+    document = mapped(document, lambda value: value)
+    if old == new:
         return document
 
-    def convert(value: Any) -> Any:
-        is_number = isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < 1e100
-        return value * WATTS[old] / WATTS[unit] if is_number else value
+    def rescale(value: Any) -> Any:
+        return value * WATTS[old] / WATTS[new] if _is_number(value) else value
 
-    document = mapped(document, lambda value: value)
-    for pattern in _POWERS:
+    def keep_unit(value: Any) -> Any:
+        return _Unconverted(value, old)
+
+    for pattern in POWER_KEYS:
         for table, key in places(document, pattern):
-            table[key] = mapped(table[key], convert)
-    for pattern, apart in _TABLES.items():
-        for table, _ in places(document, pattern):
-            options = table.setdefault(apart, {}) if apart else table
-            if isinstance(options, dict):
-                options.setdefault("unit", FormerUnit(old))  # for columns whose header states none
-    notice(f"{name} is in {old}, and its numbers are converted to power_unit = {unit}")
-    return document
+            table[key] = mapped(table[key], rescale)
+    for pattern in TABLE_KEYS:
+        for table, key in places(document, pattern):
+            table[key] = mapped(table[key], keep_unit)
+    for pattern in _weight_keys():
+        for table, key in places(document, pattern):
+            if isinstance(table[key], dict) or _is_number(table[key]):
+                table[key] = mapped(table[key], keep_unit)
+    return document | {"power_unit": new}
 
 
-def forget_units(document: Document, replaced: Collection[str]) -> None:
-    """Take the former unit off each table that one of these dotted keys is about to replace."""
-    for pattern, apart in _TABLES.items():
-        for place, (table, _) in enumerate(places(document, pattern)):
-            options = table.get(apart) if apart else table
-            is_former = isinstance(options, dict) and isinstance(options.get("unit"), FormerUnit)
-            if is_former and pattern.replace("supply", f"supply.{place}") in replaced:
-                del (table[apart] if apart else table)["unit"]
+def pin_former_units(document: Document, skip: str | None = None) -> tuple[Document, str | None]:
+    """Have each table from a layer in another unit read in that unit, unless its key is `skip`.
+
+    Also returns the unit of any weights that come from such a layer.
+    """
+    for pattern, apart in TABLE_KEYS.items():
+        for table, key in places(document, pattern):
+            if pattern != skip and (unit := _former_unit(table[key])):
+                options = table.setdefault(apart, {}) if apart else table
+                if isinstance(options, dict):
+                    options.setdefault("unit", FormerUnit(unit))  # for columns whose header states none
+    weights = [table[key] for pattern in _weight_keys() for table, key in places(document, pattern)]
+    plain = mapped(document, lambda value: value.value if isinstance(value, _Unconverted) else value)
+    return plain, _former_unit(weights)
 
 
-def has_weights(document: Document, replaced: Collection[str]) -> bool:
-    """Whether the demand keeps a weight or a scale, which is a capacity if its column is a share of one."""
-    patterns = (f"demand.{table}{key}" for table in ("", "supply.") for key in ("column", "scale"))
-    return any(
-        not isinstance(table[key], str | list)
-        for pattern in patterns
-        if not any(f"{pattern}.".startswith(f"{key}.") for key in replaced)
-        for table, key in places(document, pattern)
-    )
+def _weight_keys() -> list[str]:
+    tables = (filter(None, (pattern.rpartition(".")[0], apart)) for pattern, apart in TABLE_KEYS.items())
+    return [f"{table}.{key}" for table in map(".".join, tables) for key in _WEIGHTS]
+
+
+def _former_unit(value: Any) -> str | None:
+    found: list[Any] = []
+    mapped(value, found.append)
+    return next((item.unit for item in found if isinstance(item, _Unconverted)), None)
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < 1e100

@@ -1,137 +1,179 @@
-"""A scenario's settings as one document: those of its bases, of its own file and of `--set`, in turn."""
+"""A scenario's settings as one document: those of its bases, of its own file and of `--set`, in turn.
 
-from collections.abc import Collection, Mapping
+Each layer is first brought to today's format and to the scenario's unit. A later one then simply wins.
+"""
+
+from collections.abc import Mapping, Sequence
+from functools import reduce
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..common.documents import Document, assign, check_format, key_parts, mapped, places, read_toml
-from ..common.errors import InputError, notice
-from .conversion import converted, forget_units, has_weights
+from ..common.documents import Document, assign, check_format, key_parts, read_toml
+from ..common.errors import InputError, check_choice, notice
+from ..model.units import WATTS
+from .conversion import convert_unit, pin_former_units
+from .migration import UNSTATED_VERSION, migrate, migrate_changes
 from .names import locate
-from .schema import FORMAT_VERSION
-
-# The keys that name tables.
-PATHS = ("stores_file", "demand.file", "demand.units_file", "demand.supply.file")
+from .published import find_published, is_published
+from .schema import DEMAND_KINDS, FORMAT_VERSION, PER_STEP_KEYS, REPLACED_KEYS, map_tables
 
 _BASE_DEPTH = 8
-# A key takes the place of these, where they come from a layer below it.
-_DISPLACED = {
-    "stores": ("stores_file", "stores_format"),
-    "stores_file": ("stores",),
-    "charge_power": ("stored_charge_power",),
-    "stored_charge_power": ("charge_power",),
-    "file": ("values", "profile"),
-    "units": ("units_file", "units_format"),
-    "units_file": ("units",),
-}
-# The keys of these tables are a user's headers.
-_HEADERS = ("column", "columns", "where", "without")
 _OF_THE_FILE = ("base", "format_version")
-_PER_STEP = {"demand.kind", "demand.values", "demand.file", "demand.transition", "demand"}
 
 
-class Layers(NamedTuple):
-    """Settings with no base left to read, and what must be known of where they came from.
+class Layer(NamedTuple):
+    """The settings of one file, and what messages call it."""
+
+    name: str
+    document: Document
+    format_version: int = FORMAT_VERSION
+
+
+class Merged(NamedTuple):
+    """All of a scenario's settings.
 
     Attributes:
-        version_1: Whether `stores_file` comes from a file that says `format_version = 1`.
-        written_step: The step that the demand was written for, if a later layer changed it.
-        written_unit: The unit that its weights were written for, likewise.
         changed: The dotted keys that were set on top of the files.
+        written_step: The step that the demand was written for, if the scenario has another.
+        written_unit: The unit that the weights of its columns were written for, likewise.
     """
 
     document: Document
-    version_1: bool = False
+    changed: tuple[str, ...] = ()
     written_step: Any = None
     written_unit: Any = None
-    changed: tuple[str, ...] = ()
 
 
-def read_layers(path: Path, depth: int = _BASE_DEPTH) -> Layers:
-    """A file's settings over those of its base, with every path made relative to the working folder."""
-    document = read_toml(path)
-    version = document.pop("format_version", FORMAT_VERSION)
+def read_layers(path: Path, depth: int = _BASE_DEPTH) -> list[Layer]:
+    """Read a file's bases and then the file, with every path made relative to the working folder."""
+
+    def rebase(file: Any) -> Any:
+        return str(path.parent / file) if isinstance(file, str) and not is_published(file) else file
+
+    def find(key: str) -> Path:
+        try:
+            return locate(document.pop(key), path.parent)
+        except InputError as error:
+            raise InputError(f"{path}: {key}: {error}") from None
+
+    document = map_tables(read_toml(path), rebase)
+    version = document.pop("format_version", UNSTATED_VERSION)
     check_format(path, version, FORMAT_VERSION)
-    for pattern in PATHS:
-        for table, key in places(document, pattern):
-            table[key] = mapped(
-                table[key], lambda file: str(path.parent / file) if isinstance(file, str) else file
-            )
+    layer = Layer(str(path), document, version)
     if not isinstance(document.get("base"), str):
-        return Layers(document, version == 1)
+        return [layer]
     if depth == 0:
         raise InputError(f"{path}: base: files name each other in a circle, or more than {_BASE_DEPTH} deep")
-    try:
-        base = locate(document.pop("base"), path.parent)
-    except InputError as error:
-        raise InputError(f"{path}: base: {error}") from None
-    given = document | {f"demand.{key}": None for key in _table(document.get("demand"))}
-    given.pop("demand", None)
-    under = _beneath(read_layers(base, depth - 1), given, f"{path}: its base")
-    if "demand.kind" in given:
-        under.document.pop("demand", None)
-        under = under._replace(written_unit=None)
-    version_1 = version == 1 if "stores_file" in document else under.version_1
-    return under._replace(document=_merged(under.document, document), version_1=version_1)
+    return [*read_layers(find("base"), depth - 1), layer]
 
 
-def with_changes(layers: Layers, changes: Mapping[str, Any], name: str, has_data: bool = False) -> Layers:
-    """`layers` under settings by dotted key. `has_data` says that `--data` stands in for the demand."""
+def merge_layers(
+    layers: Sequence[Layer], changes: Mapping[str, Any], name: str, has_data: bool = False
+) -> Merged:
+    """Merge these layers, and then settings by dotted key. With `has_data`, `--data` replaces the demand."""
     given = {".".join(key_parts(key)): value for key, value in changes.items()}
-    for key in given:
-        if key.partition(".")[0] in _OF_THE_FILE:
-            raise InputError(f"{name}: cannot set {key}: it says how the file is read. Change it in the file")
-    layers = _beneath(layers, given | ({"demand.file": None} if has_data else {}), name)
-    document = layers.document
-    for key, value in changes.items():
-        *path, last = key_parts(key)
-        if path[:1] == ["stores"] and ("stores" not in document or "stores_file" in given):
-            raise InputError(f"{name}: cannot set {key}: the stores come from a table. Change them there.")
-        if path[:2] == ["demand", "supply"] and last == "file" and isinstance(document.get("demand"), dict):
-            supplies = document["demand"].setdefault("supply", [])
-            if isinstance(supplies, list) and path[2:] == [str(len(supplies))]:
-                supplies.append({})
-        table = assign(document, key, value)
-        if isinstance(table, dict) and not set(path) & set(_HEADERS):
-            for rival in _DISPLACED.get(last, ()):
-                if not _has_keys_in(given, [*path, rival]):
-                    table.pop(rival, None)
-    return layers._replace(version_1=layers.version_1 and "stores_file" not in given, changed=tuple(given))
+    units = _find_units(layers, given, name)
+    documents = [
+        convert_unit(migrate(layer.document, layer.format_version, layer.name), unit, units[-1])
+        for layer, unit in zip(layers, units, strict=False)
+    ]
+    document = merge_documents(documents)
+    _apply_changes(document, migrate_changes(changes, layers[-1].format_version, name), name)
+    document, written_unit = pin_former_units(document, skip="demand.file" if has_data else None)
+    written_step = _find_written_step([*map(_dotted, documents), given])
+    return Merged(map_tables(document, find_published), tuple(given), written_step, written_unit)
 
 
-def _has_keys_in(given: Collection[str], path: list[str]) -> bool:
-    return any(key.split(".")[: len(path)] == path for key in given)
+def merge_documents(documents: Sequence[Document]) -> Document:
+    """Lay each document over those before it, table by table. A demand that gives its kind stands alone."""
+    return reduce(_merge, documents, {})
 
 
-def _table(value: Any) -> Document:
-    return value if isinstance(value, dict) else {}
-
-
-def _beneath(under: Layers, given: Mapping[str, Any], name: str) -> Layers:
-    """`under`, made ready for a layer with these dotted keys, which may have another unit or step."""
-    document, written = under.document, under.written_step
-    if "power_unit" in given:
-        is_whole = "kind" in _table(document.get("demand")) and document.keys() & {"stores", "stores_file"}
-        if "power_unit" in document or is_whole:
-            if has_weights(document, given.keys()):
-                under = under._replace(written_unit=under.written_unit or document.get("power_unit", "MW"))
-            document = converted(document, given["power_unit"], name)
-        elif given["power_unit"] != "MW":
-            notice(f"{name} states no power_unit, so its numbers are read as {given['power_unit']}")
-    forget_units(document, given.keys())
-    if given.keys() & _PER_STEP:
-        written = None
-    elif "step_hours" in given and "demand" in document:
-        written = written or document.get("step_hours", 1.0)
-        written = written if isinstance(written, int | float) and written != given["step_hours"] else None
-    return under._replace(document=document, written_step=written)
-
-
-def _merged(under: Document, over: Document, has_headers: bool = False) -> Document:
-    """`over`, with what it leaves out taken from `under`, table by table."""
-    displaced = set() if has_headers else {rival for key in over for rival in _DISPLACED.get(key, ())}
-    result = {key: value for key, value in under.items() if key not in displaced}
+def _merge(under: Document, over: Document, prefix: str = "") -> Document:
+    if prefix == "demand." and "kind" in over:
+        return over
+    replaced = {rival for key in over for rival in REPLACED_KEYS.get(prefix + key, ())}
+    result = {key: value for key, value in under.items() if key not in replaced}
     for key, value in over.items():
         nested = isinstance(value, dict) and isinstance(result.get(key), dict)
-        result[key] = _merged(result[key], value, key in _HEADERS) if nested else value
+        result[key] = _merge(result[key], value, f"{prefix}{key}.") if nested else value
     return result
+
+
+def _apply_changes(document: Document, changes: Mapping[str, Any], name: str) -> None:
+    paths = [key_parts(key) for key in changes]
+    for (key, value), (*path, last) in zip(changes.items(), paths, strict=True):
+        if [*path, last][0] in _OF_THE_FILE:
+            raise InputError(f"{name}: cannot set {key}: it says how the file is read. Change it in the file")
+        if path[:1] == ["stores"] and ("stores" not in document or ["stores_file"] in paths):
+            raise InputError(f"{name}: cannot set {key}: the stores come from a table. Change them there.")
+        if path[:-1] in (["demand", "supply"], ["backup"]):
+            _extend_list(document, path)
+        table = assign(document, key, value)
+        if isinstance(table, dict):
+            pattern = ".".join(part for part in (*path, last) if not part.isdecimal())
+            rivals = _other_kinds_keys(table) if pattern == "demand.kind" else REPLACED_KEYS.get(pattern, ())
+            for rival in rivals:
+                if not any(other[: len(path) + 1] == [*path, rival] for other in paths):
+                    table.pop(rival, None)
+                    if pattern == "demand.kind":
+                        notice(f"demand.{rival} is left out, as a demand of kind {value} has no such key")
+
+
+def _extend_list(document: Document, path: list[str]) -> None:
+    """Add an empty table to a list, if `path` leads to the place just after its end."""
+    *tables, name, index = path
+    owner = document.get(tables[0]) if tables else document
+    entries = owner.setdefault(name, []) if isinstance(owner, dict) else None
+    if isinstance(entries, list) and index == str(len(entries)):
+        entries.append({})
+
+
+def _other_kinds_keys(demand: Document) -> list[str]:
+    kind = DEMAND_KINDS.get(str(demand["kind"]))
+    known = {key for other in DEMAND_KINDS.values() for key in other.model_fields}
+    return [key for key in demand if kind and key in known and key not in kind.model_fields]
+
+
+def _dotted(document: Document) -> Document:
+    """The keys at the top of a document and in its `[demand]`, as `--set` would name them."""
+    demand = document.get("demand")
+    if not isinstance(demand, dict):
+        return document
+    others = {key: value for key, value in document.items() if key != "demand"}
+    return others | {f"demand.{key}": value for key, value in demand.items()}
+
+
+def _find_units(layers: Sequence[Layer], changes: Document, name: str) -> list[str]:
+    """The unit in which each layer is written, and lastly that of the changes, which is the scenario's."""
+    names = [*(layer.name for layer in layers), name]
+    units: list[str] = []
+    unit, keys = None, set()
+    for count, layer in enumerate([*(_dotted(layer.document) for layer in layers), changes], 1):
+        if "power_unit" in layer:
+            former, unit = unit, layer["power_unit"]
+            try:
+                check_choice("power_unit", unit, WATTS)
+            except InputError as error:
+                raise InputError(f"{names[count - 1]}: {error}") from None
+            below = name if count > len(layers) else f"{names[count - 1]}: its base"
+            if former and former != unit:
+                notice(f"{below} is in {former}, and its numbers are converted to power_unit = {unit}")
+            elif not former and count > 1 and unit != "MW":
+                notice(f"{below} states no power_unit, so its numbers are read as {unit}")
+        keys |= layer.keys()
+        if unit is None and "demand.kind" in keys and keys & {"stores", "stores_file"}:
+            unit = "MW"  # a whole scenario has the default unit, whereas a part of one takes its user's
+        if unit:
+            units += [unit] * (count - len(units))
+    return units or ["MW"] * len(names)
+
+
+def _find_written_step(layers: Sequence[Document]) -> float | None:
+    """The step that held in the last layer to give the demand's values, if the scenario's is another."""
+    step, written = 1.0, None
+    for layer in layers:
+        step = layer.get("step_hours", step)
+        if layer.keys() & {"demand", *PER_STEP_KEYS}:
+            written = step
+    return written if isinstance(written, int | float) and written != step else None

@@ -10,14 +10,15 @@ from typing import Any
 
 import numpy as np
 
-from ..common.documents import Document, mapped, places
+from ..common.documents import Document, mapped
 from ..common.errors import InputError
 from ..common.files import PathLike
 from ..model.recipe import Recipe
 from ..model.scenario import Scenario
 from .builder import build_scenario
-from .layers import PATHS, read_layers, with_changes
+from .layers import merge_layers, read_layers
 from .names import behind_id, locate, origin_of
+from .schema import map_tables
 from .tables import DemandOptions, Source, as_sources, is_frame, source_name
 
 ScenarioLike = Scenario | PathLike
@@ -57,10 +58,10 @@ def load_scenario(
     if stores and changes.keys() & {"stores", "stores_file"}:
         raise InputError(f"{name}: the stores are given twice: by --stores and by --set")
     changes |= {"stores_file": stores} if stores else {}
-    layers = with_changes(read_layers(path), changes, name, has_data=bool(data))
-    built = build_scenario(layers, f"{name} with {', '.join(settings)} changed" if settings else name, data)
+    merged = merge_layers(read_layers(path), changes, name, has_data=bool(data))
+    built = build_scenario(merged, f"{name} with {', '.join(settings)} changed" if settings else name, data)
     loaded = {field.name: getattr(built, field.name) for field in fields(built) if field.name not in _LABELS}
-    recipe = Recipe(record, _demand_keys(layers.document["demand"], data, built), loaded)
+    recipe = Recipe(record, _demand_keys(merged.document["demand"], data, built), loaded)
     return replace(built, name=name, origin=origin_of(scenario), recipe=recipe)
 
 
@@ -116,10 +117,13 @@ def _demand_keys(keys: Document, data: list[Source], scenario: Scenario) -> Docu
             return None
         reading = {key: value for key, value in keys.items() if key in DemandOptions.model_fields}
         keys = {"kind": "trace", "file": data} | reading
-    document = mapped({"demand": keys}, lambda value: value)
-    for pattern in PATHS:
-        for table, key in places(document, pattern):
-            if any(map(is_frame, as_sources(table[key]))):
-                return None
-            table[key] = mapped(table[key], lambda file: str(Path(file).absolute()))
-    return document["demand"]
+    return (_with_absolute_paths({"demand": keys}) or {}).get("demand")
+
+
+def _with_absolute_paths(document: Document) -> Document | None:
+    """`document` as it reads from any working folder, or None if one of its tables is a pandas object."""
+    sources: list[Source] = []
+    map_tables(document, sources.append)
+    if any(map(is_frame, sources)):
+        return None
+    return map_tables(document, lambda file: str(Path(file).absolute()))

@@ -1,10 +1,13 @@
 """What a scenario file may hold."""
 
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Annotated, Any, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, WrapValidator, model_validator
 
-from ..common.settings import NonNegative, Positive, Settings
+from ..common.documents import Document, mapped, places
+from ..common.settings import PER_STEP, POWER, NamesTables, NonNegative, Positive, Replaces, Settings, marks
 from ..model.demand.forecast import Forecast
 from ..model.units import PowerUnit
 from .demand.base import DemandSettings
@@ -14,7 +17,7 @@ from .demand.trace import TraceSettings
 from .demand.weather import WeatherSettings
 from .tables import DataSheet, FleetOptions, Label, SomeSources
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 DEMAND_KINDS: dict[str, type[DemandSettings]] = {
     "trace": TraceSettings,
@@ -24,40 +27,75 @@ DEMAND_KINDS: dict[str, type[DemandSettings]] = {
 }
 
 
+@dataclass(frozen=True)
+class StoresTable:
+    """A table of stores, and the version of the scenario file that names it, which decides what counts."""
+
+    source: Any
+    format_version: int = FORMAT_VERSION
+
+
+def _as_stores_tables(given: Any, check_sources: Callable[[Any], Any]) -> list[StoresTable]:
+    listed = given if isinstance(given, list | tuple) else [given]
+    tables = [table if isinstance(table, StoresTable) else StoresTable(table) for table in listed]
+    check_sources([table.source for table in tables])
+    return tables
+
+
 class StoreSettings(DataSheet):
     """One `[[stores]]` table."""
 
-    name: str | None = None
-    energy_capacity: Positive
-    discharge_power: Positive
-    group: Annotated[Label, Field(min_length=1)] | None = None
-    mttf_hours: Positive | None = None
-    mttr_hours: NonNegative | None = None
+    name: str | None = Field(None, description='What results call the store. Default: "store 1" and so on.')
+    energy_capacity: Annotated[Positive, POWER] = Field(description="Ē, what the full store can deliver.")
+    discharge_power: Annotated[Positive, POWER] = Field(description="P, the most that it can deliver.")
+    group: Annotated[Label, Field(min_length=1)] | None = Field(
+        None, description="The name of its group. Every store has one, or none does."
+    )
+    mttf_hours: Positive | None = Field(None, description="The mean time for which it runs until it fails.")
+    mttr_hours: NonNegative | None = Field(None, description="The mean time for which it is then down.")
 
 
 class ForecastSettings(Settings):
     """The `[forecast]` table, whose keys are the fields of `Forecast`."""
 
-    hours: Positive
-    error: NonNegative
-    correlation_hours: Positive = Forecast.correlation_hours
+    hours: Positive = Field(description="How far ahead it reaches, a whole number of steps.")
+    error: Annotated[NonNegative, POWER] = Field(
+        description="The standard deviation of its error at that lead, as a power."
+    )
+    correlation_hours: Positive = Field(
+        Forecast.correlation_hours, description="Revisions for times this far apart have correlation 1/e."
+    )
 
 
 class ScenarioSettings(Settings):
     """The top level of a scenario file. `demand` is checked by its kind's own settings."""
 
-    format_version: int = FORMAT_VERSION
-    base: str | None = None
-    description: str = ""
-    power_unit: PowerUnit = "MW"
-    step_hours: Positive = 1.0
-    horizon_hours: Positive | None = None
-    stores: Annotated[list[StoreSettings], Field(min_length=1)] | None = None
-    stores_file: SomeSources | None = None
-    stores_format: FleetOptions = Field(default_factory=FleetOptions)
-    groups: Annotated[int, Field(ge=1)] | None = None
-    demand: dict[str, Any]
-    forecast: ForecastSettings | None = None
+    format_version: int = Field(
+        2, description="3 is the newest. Only with it do a store's outages and a column of inflow count."
+    )
+    base: str | None = Field(None, description="A name, id or file that supplies what this file leaves out.")
+    description: str = Field("", description="A sentence for people.")
+    power_unit: PowerUnit = Field("MW", description="The unit of powers. Energy is this unit × hours.")
+    step_hours: Positive = Field(1.0, description="Demand is constant for this long.")
+    horizon_hours: Positive | None = Field(
+        None, description="An episode's length, a whole number of steps. Default: all of a history."
+    )
+    stores: Annotated[
+        Annotated[list[StoreSettings], Field(min_length=1)] | None, Replaces(("stores_file", "stores_format"))
+    ] = Field(None, description="One table a store.")
+    stores_file: Annotated[
+        Annotated[SomeSources, WrapValidator(_as_stores_tables)] | None,
+        NamesTables("stores_format"),
+        Replaces(("stores",)),
+    ] = Field(None, description="In place of `[[stores]]`, a table with one row a store, or several to join.")
+    stores_format: FleetOptions = Field(
+        default_factory=FleetOptions, description="How to read `stores_file` and `--stores`."
+    )
+    groups: Annotated[int, Field(ge=1)] | None = Field(
+        None, description="How many groups to sort the stores into, unless they name their own."
+    )
+    demand: dict[str, Any] = Field(description="The net demand, whose keys depend on its `kind`.")
+    forecast: ForecastSettings | None = Field(None, description="A noisy forecast, which observations show.")
 
     @model_validator(mode="before")
     @classmethod
@@ -71,3 +109,28 @@ class ScenarioSettings(Settings):
         if (self.stores is None) == (self.stores_file is None):
             raise ValueError("give either [[stores]] tables or, above all tables, stores_file")
         return self
+
+
+_MARKS = [
+    *marks(ScenarioSettings),
+    *((f"demand.{key}", mark) for kind in DEMAND_KINDS.values() for key, mark in marks(kind)),
+]
+# Dotted keys, in which a list stands for each of its tables.
+POWER_KEYS = {key for key, mark in _MARKS if mark == POWER}
+PER_STEP_KEYS = {key for key, mark in _MARKS if mark == PER_STEP}
+TABLE_KEYS = {key: mark.options for key, mark in _MARKS if isinstance(mark, NamesTables)}
+REPLACED_KEYS = {key: mark.keys for key, mark in _MARKS if isinstance(mark, Replaces)}
+
+
+def map_tables(document: Document, change: Callable[[Any], Any]) -> Document:
+    """Copy `document`, with `change` applied to the path of every table that it names."""
+
+    def apply(file: Any) -> Any:
+        is_wrapped = isinstance(file, StoresTable)
+        return StoresTable(change(file.source), file.format_version) if is_wrapped else change(file)
+
+    document = mapped(document, lambda value: value)
+    for pattern in TABLE_KEYS:
+        for table, key in places(document, pattern):
+            table[key] = mapped(table[key], apply)
+    return document

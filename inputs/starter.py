@@ -12,7 +12,7 @@ from ..model.scenario import Scenario
 from .builder import build_scenario, checked
 from .demand.matching import matched
 from .demand.series import YEAR_HOURS, SeriesSettings
-from .layers import Layers
+from .layers import Merged
 from .schema import FORMAT_VERSION
 from .tables import HOUR, Rows, reading_once
 from .writer import as_unicode, seen_from
@@ -88,8 +88,8 @@ class Starter(NamedTuple):
 def draft_scenario(tables: Tables, out: Path, changes: Mapping[str, Any]) -> Starter:
     """A scenario to be saved as `out`, which has been checked by loading it. `changes` are by dotted key."""
     document = _document(tables, changes)
-    layers = Layers(document, changed=tuple(changes))
-    _, demand, context = checked(layers, f"{out} with {', '.join(changes)} changed")
+    merged = Merged(document, changed=tuple(changes))
+    _, demand, context = checked(merged, f"{out} with {', '.join(changes)} changed")
     assert isinstance(demand, SeriesSettings)
     with reading_once(), each_notice_once():
         series = demand.parts(context)
@@ -97,7 +97,7 @@ def draft_scenario(tables: Tables, out: Path, changes: Mapping[str, Any]) -> Sta
         horizon_reason = "as set" if "horizon_hours" in changes else _choose_horizon(document, series)
         if not tables.stores:
             document["stores"] = [_example_store(series[0], context.power_unit)]
-        scenario = build_scenario(layers, str(out))
+        scenario = build_scenario(merged, str(out))
     return Starter(_text(seen_from(out.parent, document)), scenario, series, step_reason, horizon_reason)
 
 

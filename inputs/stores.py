@@ -24,9 +24,9 @@ _OF_THE_WHOLE = (
 )
 
 
-def build_fleet(settings: ScenarioSettings, version_1: bool) -> tuple[Fleet, Groups]:
-    """The fleet and its groups. `version_1` ignores the columns that the first release ignored."""
-    fleet, names = _from_keys(settings.stores) if settings.stores else _from_tables(settings, version_1)
+def build_fleet(settings: ScenarioSettings) -> tuple[Fleet, Groups]:
+    """The fleet and its groups."""
+    fleet, names = _from_keys(settings.stores) if settings.stores else _from_tables(settings)
     if not any(names):
         return fleet, settings.groups
     if settings.groups is not None:
@@ -57,13 +57,16 @@ def _from_keys(stores: list[StoreSettings]) -> tuple[Fleet, list[str | None]]:
     return fleet, [store.group for store in stores]
 
 
-def _from_tables(settings: ScenarioSettings, version_1: bool) -> tuple[Fleet, list[str | None]]:
+def _from_tables(settings: ScenarioSettings) -> tuple[Fleet, list[str | None]]:
     from .tables import read_stores  # loads pandas
 
-    sources = settings.stores_file or []
+    files = settings.stores_file or []
+    sources = [file.source for file in files]
     tables = [
-        read_stores(source, settings.power_unit, settings.stores_format, version_1=version_1)
-        for source in sources
+        read_stores(
+            file.source, settings.power_unit, settings.stores_format, version_1=file.format_version == 1
+        )
+        for file in files
     ]
     names: dict[str, None] = {}
     for number, (source, table) in enumerate(zip(sources, tables, strict=True), 1):

@@ -12,8 +12,7 @@ from ..common.documents import Document, mapped, places
 from ..common.errors import InputError
 from ..model.demand.trace import Trace
 from ..model.scenario import Scenario
-from .layers import PATHS
-from .schema import FORMAT_VERSION
+from .schema import FORMAT_VERSION, TABLE_KEYS
 from .stores import fleet_keys
 
 
@@ -73,7 +72,7 @@ def _without_none(value: Any) -> Any:
 def seen_from(folder: Path, document: Document) -> Document:
     """A copy of `document` for a file in `folder`, with the paths of its tables relative to that."""
     document = mapped(document, lambda value: value)
-    for pattern in PATHS:
+    for pattern in TABLE_KEYS:
         for table, key in places(document, pattern):
             files = mapped(table[key], lambda file: _relative(Path(file), folder))
             table[key] = files[0] if isinstance(files, list) and len(files) == 1 else files

@@ -1,9 +1,11 @@
 """What the `[demand]` table has, whatever its kind."""
 
 from abc import abstractmethod
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
-from ...common.settings import Number
+from pydantic import Field
+
+from ...common.settings import POWER, Number
 from ...model.demand.base import Demand
 from ...model.units import PowerUnit
 from ..tables import DemandOptions
@@ -27,8 +29,10 @@ class Context(NamedTuple):
 class DemandSettings(DemandOptions):
     """The `[demand]` table. Every kind takes the table-reading keys, which also govern `--data`."""
 
-    kind: str
-    firm_supply: Number = 0.0
+    kind: str = Field(description='"trace", "markov", "weather" or "outages".')
+    firm_supply: Annotated[Number, POWER] = Field(
+        default=0.0, description="Generation that is always there, taken off the demand."
+    )
 
     @abstractmethod
     def build(self, context: Context) -> Demand:

@@ -19,7 +19,7 @@ from ...model.demand.trace import Trace
 from ...model.scenario import Scenario
 from ...model.units import WATTS
 from ..builder import SPELLINGS, build_scenario
-from ..layers import Layers, with_changes
+from ..layers import Layer, merge_layers
 from ..schema import FORMAT_VERSION
 from ..stores import fleet_keys
 from ..tables import DemandOptions, WeatherHistory, is_neso, read_table, read_weather, reading_once, resample
@@ -64,8 +64,8 @@ def fit_scenario(paths: Sequence[Path], settings: Mapping[str, Any]) -> Fit:
         raise InputError(f"{', '.join(map(str, paths))}: {error}") from None
     document["demand"] |= tables
     changes = {key: value for key, value in settings.items() if not _is_for_reading(key)}
-    layers = with_changes(Layers(document), changes, _SOURCE)
-    model = build_scenario(layers, _SOURCE)
+    merged = merge_layers([Layer(_SOURCE, document)], changes, _SOURCE)
+    model, document = build_scenario(merged, _SOURCE), merged.document
     if document.pop("stores_file", None) is not None:
         document.pop("stores_format", None)
         document |= mapped(fleet_keys(model.fleet, model.groups), _rounded)

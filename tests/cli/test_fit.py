@@ -42,7 +42,7 @@ def test_the_shipped_gb_weather_is_the_fit_to_2019_to_2022(cli, tmp_path):
     assert rows["unserved under ggddf-ggcdf, mean"]["history"] == pytest.approx(325, abs=0.5)
     assert "National Energy System Operator" in out.read_text()
     fitted, shipped = (tomllib.loads(file.read_text()) for file in (out, ROOT / "configs/gb-weather-v0.toml"))
-    assert fitted == shipped | {"format_version": 2}
+    assert fitted == shipped | {"format_version": 3}
 
 
 def test_the_file_runs_and_is_compared_with_the_history(cli, table):

@@ -56,7 +56,7 @@ def test_charge_power_is_at_the_grid_and_defaults_are_those_of_the_manual(write)
         ("horizon_hours = 4", "horizon_hours = 4.5", ["horizon_hours", "whole number of steps"]),
         ("horizon_hours = 4", "", ["horizon_hours", "required"]),
         ("horizon_hours = 4", "horizon_hours = 1e12", ["over the limit of 10,000,000"]),
-        ("horizon_hours = 4", "format_version = 3", ["newer", "Upgrade"]),
+        ("horizon_hours = 4", "format_version = 4", ["newer", "Upgrade"]),
         ("horizon_hours = 4", "horizon_hours = ", ["not valid TOML", "line 2"]),
         ("horizon_hours = 4", 'base = "mine.toml"', ["circle"]),
     ],
