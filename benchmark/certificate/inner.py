@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...baselines.optima import interior
 from ...baselines.optima.program import load, new_solver, optimum, period_matrix
 from ...common.arrays import Floats
 from ...model.scenario import Scenario
-from . import interior
 from .paths import Paths
 
 # An exact answer is within this much of the optimum for each step, as a share of a step at ΣP.

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from storegym import Fleet, evaluate, load_scenario, make_policy
-from storegym.benchmark.certificate import interior
+from storegym.baselines.optima import interior
 from storegym.benchmark.certificate.inner import InnerProblem
 from storegym.benchmark.certificate.paths import play
 
