@@ -1,12 +1,11 @@
-"""Mehrotra's interior-point method for one episode's penalised program, in a time linear in its steps.
+"""Mehrotra's interior-point method for the dispatch program, in a time linear in its steps.
 
-The program is: least cost·x, with A·x = b and 0 ≤ x ≤ upper. For n stores, x is (3n + 1, steps): the energy
-that each store delivers, the energy that each draws, each one's level before the step's leak, and the demand
-that is left. The first n rows of A·x, (n + 1, steps), carry the levels forward, and the last one meets the
-demand. A step is tied only to its neighbours, so Newton's equations take one sweep forwards and one back.
+The program is put as: least cost·x, with A·x = b and 0 ≤ x ≤ upper. x is (columns, steps), in the blocks of
+`program`, and A·x is (n + 1, steps). A step is tied only to its neighbours, so Newton's equations take one
+sweep forwards and one back.
 
-Any prices on the rows give a lower bound on the least cost, and that bound is what `solve` returns. So
-stopping early, or rounding, can only make the answer too low.
+Any prices on the rows give a lower bound on the least cost, and that bound is the value returned. So
+stopping early, or rounding, can only make the value too low.
 """
 
 from typing import NamedTuple
@@ -15,6 +14,8 @@ import numpy as np
 
 from ...common.arrays import Floats
 from ...common.compiled import compiled, inlined
+from . import highs
+from .program import BALANCE, Program
 
 _MOST_ITERATIONS = 100
 _TO_BOUNDARY = 0.995
@@ -22,45 +23,71 @@ _TO_BOUNDARY = 0.995
 _FIRST_GAP = 0.03
 # The method needs room inside each column's bounds. The bound that it returns uses the true ones.
 _LEAST_ROOM = 1e-11
-# The rows of `Work.columns`.
+# The rows of `_Work.columns`.
 _X, _ROOM, _LOW, _HIGH, _PER_X, _PER_ROOM, _THETA, _DX, _D_LOW, _D_HIGH, _SPARE = range(11)
 
 
-class Stores(NamedTuple):
+class Optimum(NamedTuple):
+    """The least cost, with the program's fixed cost, and the columns (periods, width) that reach it."""
+
+    value: float
+    solution: Floats
+
+
+class _Stores(NamedTuple):
     """What A depends on."""
 
     efficiency: Floats  # (n,)
     kept: Floats  # (n,) the share of its level that a store keeps over a step
+    supply: int  # the first column of the backup and the lost load. Any between it and the levels overflow
 
 
-class Work(NamedTuple):
-    """Space for `solve`."""
-
-    columns: Floats  # (11, 3n + 1, steps)
+class _Work(NamedTuple):
+    columns: Floats  # (11, width, steps)
     prices: Floats  # (n + 1, steps)
     change: Floats  # (n + 1, steps)
     coupling: Floats  # (n + 1, steps) how a step's demand row enters its level rows, then 1 / its pivot
     inverses: Floats  # (steps, n, n) of each step's pivot block
     blocks: Floats  # (2, n, n)
 
-    @classmethod
-    def of(cls, stores: int, steps: int) -> "Work":
-        """Space for programs of this size."""
-        rows = np.empty((3, stores + 1, steps))
-        blocks = np.empty((steps, stores, stores)), np.empty((2, stores, stores))
-        return cls._make([np.empty((_SPARE + 1, 3 * stores + 1, steps)), *rows, *blocks])
 
-    @property
-    def solution(self) -> Floats:
-        """x, after `solve`."""
-        return self.columns[_X]
+def solve(program: Program, tolerance: float, exact: bool = True) -> Optimum:
+    """Solve a program of single steps, in which no store dumps energy on the grid, to within `tolerance`.
+
+    If rounding keeps the method from getting that far, and `exact` is set, HiGHS takes over.
+    """
+    (steps, width), n = program.cost.shape, len(program.efficiency)
+    cost, upper, b = (np.array(part.T, order="C") for part in (program.cost, program.upper, program.least))
+    # No load is lost in a surplus, so that column is free to stand for the surplus that the fleet takes.
+    surplus = np.maximum(-b[BALANCE], 0)
+    upper[program.unserved] += surplus
+    cost[program.unserved] *= surplus == 0
+    b[BALANCE] += surplus
+    stores = _Stores(program.efficiency.copy(), program.carried[-1].copy(), program.supply.start)
+    blocks = np.empty((steps, n, n)), np.empty((2, n, n))
+    work = _Work._make([np.empty((_SPARE + 1, width, steps)), *np.empty((3, n + 1, steps)), *blocks])
+    value, converged = _iterate(stores, cost, upper, b, tolerance, work)
+    solution = work.columns[_X].T.copy()
+    solution[surplus > 0, program.unserved] = 0
+    if exact and not converged:
+        return solve_by_simplex(program)
+    return Optimum(value + program.fixed_cost, solution)
+
+
+def solve_by_simplex(program: Program) -> Optimum:
+    """Solve the same program with HiGHS, which is exact, and far slower over many steps."""
+    solver = highs.new_solver()
+    program.most[:, BALANCE] = np.maximum(program.least[:, BALANCE], 0)
+    highs.load(solver, program.linear())
+    solution = highs.solve_columns(solver).reshape(program.cost.shape)
+    return Optimum(float(np.vdot(program.cost, solution)) + program.fixed_cost, solution)
 
 
 @compiled
-def solve(
-    stores: Stores, cost: Floats, upper: Floats, b: Floats, tolerance: float, work: Work
+def _iterate(
+    stores: _Stores, cost: Floats, upper: Floats, b: Floats, tolerance: float, work: _Work
 ) -> tuple[float, bool]:
-    """A lower bound on the least cost, and whether it is within `tolerance` of it."""
+    """Return a lower bound on the least cost, and whether it is within `tolerance` of it."""
     _start(cost, upper, work)
     products = 2 * cost.size
     gap, infeasible = _FIRST_GAP * products, 1.0
@@ -82,7 +109,7 @@ def solve(
 
 
 @compiled
-def _start(cost: Floats, upper: Floats, work: Work) -> None:
+def _start(cost: Floats, upper: Floats, work: _Work) -> None:
     """The middle of every column's range, with prices that are feasible."""
     c = work.columns
     for j in range(len(cost)):
@@ -95,11 +122,11 @@ def _start(cost: Floats, upper: Floats, work: Work) -> None:
 
 
 @compiled
-def _factor(stores: Stores, work: Work) -> None:
+def _factor(stores: _Stores, work: _Work) -> None:
     """Eliminate forwards through A·Θ·Aᵀ, where Θ says how freely each column moves."""
     c, coupling, inverses = work.columns, work.coupling, work.inverses
     n, steps = len(stores.kept), len(inverses)
-    for j in range(3 * n + 1):
+    for j in range(c.shape[1]):
         x, room, low, high = c[_X, j], c[_ROOM, j], c[_LOW, j], c[_HIGH, j]
         per_x, per_room, theta = c[_PER_X, j], c[_PER_ROOM, j], c[_THETA, j]
         for t in range(steps):
@@ -108,8 +135,9 @@ def _factor(stores: Stores, work: Work) -> None:
             theta[t] = 1.0 / (low[t] * per_x[t] + high[t] * per_room[t])
     theta, own, carried = c[_THETA], work.blocks[0], work.blocks[1]
     carried[:] = 0.0
+    _sum_supply(stores, theta, coupling[n])
     for t in range(steps):
-        pivot = theta[3 * n, t]
+        pivot = coupling[n, t]
         for i in range(n):
             coupling[i, t] = theta[i, t] + stores.efficiency[i] * theta[n + i, t]
             pivot += theta[i, t] + theta[n + i, t]
@@ -119,6 +147,8 @@ def _factor(stores: Stores, work: Work) -> None:
             for k in range(n):
                 block[i, k] = own[i, k] = carried[i, k] - coupling[i, t] * coupling[k, t] * per_pivot
             own[i, i] += (theta[i, t] + stores.efficiency[i] ** 2 * theta[n + i, t]) * (1.0 + 1e-14)
+            if stores.supply > 3 * n:
+                own[i, i] += theta[3 * n + i, t]
             block[i, i] = own[i, i] + theta[2 * n + i, t]
         _invert(block, n)
         # Θ − Θ·(own + Θ)⁻¹·Θ, as a product: the difference would lose every digit near the optimum.
@@ -128,6 +158,14 @@ def _factor(stores: Stores, work: Work) -> None:
                 for m in range(n):
                     total += block[i, m] * own[k, m]
                 carried[i, k] = carried[k, i] = total * theta[2 * n + i, t] * stores.kept[i] * stores.kept[k]
+
+
+@inlined
+def _sum_supply(stores: _Stores, x: Floats, out: Floats) -> None:
+    out[:] = 0.0
+    for j in range(stores.supply, len(x)):
+        for t in range(len(out)):
+            out[t] += x[j, t]
 
 
 @inlined
@@ -147,7 +185,7 @@ def _invert(block: Floats, n: int) -> None:
 
 
 @compiled
-def _direction(stores: Stores, b: Floats, aim: float, correct: bool, work: Work) -> tuple[float, float]:
+def _direction(stores: _Stores, b: Floats, aim: float, correct: bool, work: _Work) -> tuple[float, float]:
     """Newton's step towards products of `aim`. Returns the shares of it that x and the prices can take."""
     c, steps = work.columns, b.shape[1]
     for j in range(c.shape[1]):
@@ -191,7 +229,7 @@ def _direction(stores: Stores, b: Floats, aim: float, correct: bool, work: Work)
 
 
 @compiled
-def _sweep(stores: Stores, work: Work) -> None:
+def _sweep(stores: _Stores, work: _Work) -> None:
     """Replace `work.change` with (A·Θ·Aᵀ)⁻¹ times it."""
     change, coupling, inverses, theta = work.change, work.coupling, work.inverses, work.columns[_THETA]
     n, steps, side = len(stores.kept), len(inverses), work.blocks[0, 0]
@@ -219,11 +257,12 @@ def _sweep(stores: Stores, work: Work) -> None:
 
 
 @compiled
-def _residual(stores: Stores, b: Floats, x: Floats, out: Floats) -> None:
+def _residual(stores: _Stores, b: Floats, x: Floats, out: Floats) -> None:
     """Write b − A·x."""
     n, steps = len(stores.kept), b.shape[1]
+    _sum_supply(stores, x, out[n])
     for t in range(steps):
-        out[n, t] = b[n, t] - x[3 * n, t]
+        out[n, t] = b[n, t] - out[n, t]
     for i in range(n):
         efficiency, kept = stores.efficiency[i], stores.kept[i]
         for t in range(steps):
@@ -232,14 +271,19 @@ def _residual(stores: Stores, b: Floats, x: Floats, out: Floats) -> None:
             out[i, t + 1] += kept * x[2 * n + i, t]
         for t in range(steps):
             out[n, t] -= x[i, t] - x[n + i, t]
+    for i in range(stores.supply - 3 * n):
+        for t in range(steps):
+            out[i, t] -= x[3 * n + i, t]
 
 
 @compiled
-def _transposed(stores: Stores, prices: Floats, out: Floats) -> None:
+def _transposed(stores: _Stores, prices: Floats, out: Floats) -> None:
     """Write Aᵀ·prices."""
     n, steps = len(stores.kept), prices.shape[1]
-    for t in range(steps):
-        out[3 * n, t] = prices[n, t]
+    for j in range(3 * n, len(out)):
+        row = prices[j - 3 * n if j < stores.supply else n]
+        for t in range(steps):
+            out[j, t] = row[t]
     for i in range(n):
         efficiency, kept = stores.efficiency[i], stores.kept[i]
         for t in range(steps):
@@ -251,7 +295,7 @@ def _transposed(stores: Stores, prices: Floats, out: Floats) -> None:
 
 
 @compiled
-def _gap_after(primal: float, dual: float, work: Work) -> float:
+def _gap_after(primal: float, dual: float, work: _Work) -> float:
     """The sum of the products of slack and price after these shares of the step."""
     c, sums = work.columns, work.columns[_SPARE, 0]
     sums[:] = 0.0
@@ -265,7 +309,7 @@ def _gap_after(primal: float, dual: float, work: Work) -> float:
 
 
 @compiled
-def _move(primal: float, dual: float, work: Work) -> None:
+def _move(primal: float, dual: float, work: _Work) -> None:
     c = work.columns
     _add(c[_X], primal, c[_DX])
     _add(c[_ROOM], -primal, c[_DX])
@@ -282,7 +326,7 @@ def _add(values: Floats, share: float, change: Floats) -> None:
 
 
 @compiled
-def _values(stores: Stores, cost: Floats, upper: Floats, b: Floats, work: Work) -> tuple[float, float]:
+def _values(stores: _Stores, cost: Floats, upper: Floats, b: Floats, work: _Work) -> tuple[float, float]:
     """The bound that the prices prove, and the cost of x."""
     paid, bound, reached = work.columns[_SPARE], 0.0, 0.0
     _transposed(stores, work.prices, paid)

@@ -1,7 +1,7 @@
 """Model predictive control: plan on the forecast, play the plan's first step, and plan again.
 
-The program is that of `foresight` over this step and the forecast's, less the worth of the energy left at
-its end. That worth is the value rule's, in linear pieces. A forecast can be wrong, so a little of it is also
+The program is that of `foresight` over this step and the forecast's, less the value of the energy left at
+its end. That value is the value rule's, in linear pieces. A forecast can be wrong, so a little of it is also
 earned on the levels after the first step: where the forecast leaves a choice, the value rule makes it.
 """
 
@@ -21,12 +21,13 @@ from ...model.outcome import Outcome
 from ...model.scenario import Episodes
 from ..policy import Policy
 from ..value import ValuePolicy
-from .program import check_size, load, new_solver, optimum, period_matrix, released
+from . import highs
+from .program import BALANCE, STORES, KnownEpisode, MeritOrder, Program, build_program, check_size
 
 # These were chosen on training episodes of gb-forecast. A unit unserved now costs 1.
 _LAST_COST = 0.9  # of a unit unserved at the forecast's end
-_END_WORTH = 0.7  # multiplies v at the forecast's end
-_HEDGE_WORTH = 0.01  # multiplies v after the first step
+_END_WEIGHT = 0.7  # multiplies v at the forecast's end
+_HEDGE_WEIGHT = 0.01  # multiplies v after the first step
 _PIECES = 8
 _GROWTH = 0.3  # a period of the program lasts about this share of its lead, and at least a step
 # The most that log v falls from empty to full. Beyond it the solver could not tell v from zero.
@@ -66,9 +67,9 @@ class ModelPredictive(Policy):
         # Powers are counted as in an observation, and energies as that power for a step.
         self._power = demand_scale(self.fleet)
         self._energy = self._power * self.step_hours
-        self._program = self._build()
+        self._program, self._linear = self._build()
         # The first period's rows take the levels, and the last row of each period takes its demand.
-        self._rows = np.r_[:n, n + (n + 1) * np.arange(len(starts))].astype(np.int32)
+        self._rows = np.r_[self._program.rows(STORES)[0], self._program.rows(BALANCE)].astype(np.int32)
 
     def act(self, observations: Floats) -> Floats:
         return self._actions(observations, lambda row: self._solver())
@@ -101,36 +102,30 @@ class ModelPredictive(Policy):
         for row in np.flatnonzero(has_choice).tolist():
             solver = solver_for(row)
             solver.changeRowsBounds(len(self._rows), self._rows, least[row], most[row])
-            rates[row] = released(fleet, optimum(solver)) * self._power
+            rates[row] = self._program.released(highs.solve_columns(solver))[0] * self._power
         return action_for(fleet, rates)
 
     def _solver(self) -> Any:
-        solver = new_solver()
-        load(solver, *self._program)
+        solver = highs.new_solver()
+        highs.load(solver, self._linear)
         return solver
 
-    def _build(self) -> tuple[Any, Floats, Floats, Floats, Floats, Floats]:
-        """The program as `load` takes it, with all but the levels and the demand filled in."""
-        fleet, n, periods = self.fleet, len(self.fleet), len(self._starts)
-        capacity = fleet.energy_capacity / self._energy
-        cost, upper = np.zeros((2, periods, 3 * n + 1))
-        cost[:, -1] = _LAST_COST ** (self._starts / self._leads)
-        upper[:, :n] = np.outer(self._lengths, fleet.discharge_power / self._power)
-        upper[:, n : 2 * n] = np.outer(self._lengths, fleet.charge_power / self._power)
-        upper[:, 2 * n : -1], upper[:, -1] = capacity, np.inf
-        # Further rows split the first and the last period's levels into pieces of falling value.
-        levels = (np.array([[0], [periods - 1]]) * (3 * n + 1) + 2 * n + np.arange(n)).ravel()
-        picked = sparse.coo_array((-np.ones(2 * n), (np.arange(2 * n), levels)), shape=(2 * n, cost.size))
-        summed = sparse.kron(sparse.eye_array(2 * n), np.ones((1, _PIECES)), "coo")
-        # The pieces hold what is left of a level after its period's leak.
-        hours = self._lengths.astype(np.float64) * self.step_hours
-        picked.data *= fleet.kept(hours[[0, -1], None]).ravel()
-        matrix = sparse.block_array([[period_matrix(fleet, hours), None], [picked, summed]], format="csr")
+    def _build(self) -> tuple[Program, highs.LinearProgram]:
+        """Build the program, and its general form with the stores' value, all but the levels and demand."""
+        fleet, n = self.fleet, len(self.fleet)
+        blank = KnownEpisode(np.zeros(len(self._starts)), np.zeros(n))
+        program = build_program(fleet, self.step_hours, blank, MeritOrder(), self._power, self._lengths)
+        program.upper[:, program.unserved] = np.inf
+        program.cost[:, program.unserved] = _LAST_COST ** (self._starts / self._leads)
         fall = self.decay * fleet.energy_capacity / fleet.discharge_power
         fall *= min(1.0, _STEEPEST / fall.max())
         value = np.exp(-np.outer(fall, (np.arange(_PIECES) + 0.5) / _PIECES)).ravel()
-        widths = np.repeat(capacity / _PIECES, _PIECES)
-        cost = np.concatenate([cost.ravel(), -_HEDGE_WORTH * value, -_END_WORTH * value])
-        upper = np.concatenate([upper.ravel(), widths, widths])
-        zeros = np.zeros(periods * (n + 1) + 2 * n)
-        return matrix, cost, np.zeros_like(cost), upper, zeros, zeros
+        widths = np.repeat(fleet.energy_capacity / self._energy / _PIECES, _PIECES)
+        cost = np.r_[-_HEDGE_WEIGHT * value, -_END_WEIGHT * value]
+        # Further rows split what the first and the last period's leak leaves into pieces of falling value.
+        kept = fleet.kept(self._lengths[[0, -1], None] * self.step_hours).ravel()
+        places = np.arange(2 * n), program.columns(program.level)[[0, -1]].ravel()
+        levels = sparse.coo_array((-kept, places), shape=(2 * n, program.cost.size))
+        pieces = sparse.kron(sparse.eye_array(2 * n), np.ones((1, _PIECES)), "coo")
+        linear = program.linear().with_columns(cost, 0, np.tile(widths, 2))
+        return program, linear.with_rows(sparse.hstack([levels, pieces]), 0, 0)

@@ -1,44 +1,141 @@
-"""The linear program for the least unserved energy when demand is known, on HiGHS.
+"""The dispatch program: the cheapest schedule for known demand. Every solver builds on this one.
 
-A period is a run of steps with one demand. Each store has three columns a period: the energy that it
-delivers, the energy that it draws, and its level at the period's end, counted from its initial level. One
-more column holds the period's unserved energy. A row for each store carries its level forward, with its own
-η, and a last row says that net output plus unserved energy covers the demand. The level is that before the
-period's leak, which is taken off as it is carried forward.
+A period is a run of steps with one demand. It has these blocks of columns, all of them energies:
+
+| block | one column for | meaning |
+|---|---|---|
+| `discharge` | each store | what it delivers |
+| `charge` | each store | what it draws from the grid |
+| `level` | each store | what it holds after these flows, and before the leak and the inflow |
+| `overflow` | each store, if any has inflow | what it gives up so that the inflow fits |
+| `backup` | each tier | what it generates |
+| `unserved` | | the load that is lost |
+
+A row for each store carries its level forward, and the last row says that the supply covers the demand.
 
 Nothing here stops a store from charging and discharging at once or from dumping energy, and no binaries
-are needed to: both only waste what could have been spilled, so the kernel takes them out at no cost.
+are needed to: both only waste energy, so the kernel takes them out at no cost.
 """
 
-from functools import cached_property
-from itertools import chain
-from typing import Any, NamedTuple
+from itertools import accumulate
+from typing import NamedTuple
 
-import highspy
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
 from ...common import limits
-from ...common.arrays import Floats
+from ...common.arrays import Floats, Ints
 from ...model.fleet import Fleet
+from .highs import LinearProgram
 
-_OPTIONS = {
-    "output_flag": False,
-    "solver": "simplex",
-    "presolve": "off",
-    "simplex_scale_strategy": 0,  # we scale it ourselves
-    "simplex_dual_edge_weight_strategy": 1,
-    "primal_feasibility_tolerance": 1e-9,
-    "dual_feasibility_tolerance": 1e-9,
-}
+# The rows of a period.
+STORES, BALANCE = slice(-1), -1
 
 
-class Solution(NamedTuple):
-    """An optimum of the program."""
+class KnownEpisode(NamedTuple):
+    """All that befalls a fleet in one episode, in the scenario's units."""
 
-    rates: Floats  # (steps, n)
-    unserved: float
+    demand: Floats  # (periods,)
+    initial_energy: Floats  # (n,)
+    inflow: Floats | None = None  # (periods, n) powers
+    available: Floats | NDArray[np.bool_] | None = None  # (periods, n) the share of its power that works
+    refill_target: Floats | None = None  # (n,)
+
+
+class MeritOrder(NamedTuple):
+    """The backup's tiers, cheapest first. Prices are shares of the value of lost load."""
+
+    power: tuple[float, ...] = ()
+    price: tuple[float, ...] = ()
+    refill_price: float = 0.0
+
+
+class Program:
+    """The program's blocks, with zero for every cost and bound. `build_program` fills them in.
+
+    Args:
+        efficiency: (n,) each store's η.
+        carried: (periods, n) the share of the previous period's level that enters each period. A zero
+            starts a new episode. The first row is not read.
+        tiers: The number of the backup's tiers.
+        overflows: Whether there is an `overflow` block.
+        retained: (periods, n) the share of a period's flows that has not leaked by its end.
+
+    Attributes:
+        cost, lower, upper: (periods, columns). The blocks are slices of the last axis.
+        least, most: (periods, n + 1) the bounds of the rows `STORES` and `BALANCE`.
+        fixed_cost: What no schedule can avoid, and the columns leave out.
+    """
+
+    def __init__(
+        self,
+        efficiency: Floats,
+        carried: Floats,
+        tiers: int = 0,
+        overflows: bool = False,
+        retained: Floats | None = None,
+    ) -> None:
+        self.efficiency, self.carried, self.retained = efficiency, carried, retained
+        periods, n = carried.shape
+        self.discharge, self.charge, self.level = slice(0, n), slice(n, 2 * n), slice(2 * n, 3 * n)
+        self.overflow = slice(3 * n, (3 + overflows) * n)
+        self.backup = slice(self.overflow.stop, self.overflow.stop + tiers)
+        self.unserved = self.backup.stop
+        self.supply = slice(self.backup.start, self.unserved + 1)
+        self.cost, self.lower, self.upper = np.zeros((3, periods, self.unserved + 1))
+        self.least, self.most = np.zeros((2, periods, n + 1))
+        self.fixed_cost = 0.0
+
+    def columns(self, block: slice | int) -> Ints:
+        """Number a block's columns in `linear`: (periods, its width), or (periods,) for `unserved`."""
+        return np.arange(self.cost.size).reshape(self.cost.shape)[:, block]
+
+    def rows(self, block: slice | int) -> Ints:
+        """Number the rows `STORES` (periods, n) or `BALANCE` (periods,) in `linear`."""
+        return np.arange(self.least.size).reshape(self.least.shape)[:, block]
+
+    def linear(self, matrix: sparse.csr_array | None = None) -> LinearProgram:
+        """Lay the program out in general form, period by period. Its vectors are views of these.
+
+        The `matrix` of a longer program for the same stores leads with this one's, and spares building it.
+        """
+        vectors = self.cost, self.lower, self.upper, self.least, self.most
+        matrix = self._matrix() if matrix is None else matrix
+        return LinearProgram(matrix, *(vector.ravel() for vector in vectors))
+
+    def released(self, solution: Floats) -> Floats:
+        """Read the fall in each store's level (periods, n) that the flows of a solution cause."""
+        # A flow may be below zero by the solver's tolerance, which 1/η would magnify.
+        flows = np.maximum(solution.ravel()[: self.cost.size].reshape(self.cost.shape), 0)
+        return flows[:, self.discharge] - self.efficiency * flows[:, self.charge]
+
+    def _matrix(self) -> sparse.csr_array:
+        (periods, n), width = self.carried.shape, self.cost.shape[1]
+        terms = 4 + (self.overflow.stop > self.overflow.start)
+        offsets, signs, row_starts = _period_pattern(n, terms, width)
+        values = np.tile(signs, (periods, 1))
+        of_stores = values[:, : n * terms].reshape(periods, n, terms)
+        of_stores[..., 0], of_stores[..., 2] = -self.carried, -self.efficiency
+        of_stores[0, :, 0] = 0
+        if self.retained is not None:
+            of_stores[..., 1:3] *= self.retained[..., None]
+        period, present = np.arange(periods, dtype=np.int32)[:, None], values != 0
+        ends = np.add.reduceat(present, row_starts, axis=1, dtype=np.int32).cumsum(dtype=np.int32)
+        entries = values[present], (period * width + offsets)[present], np.append(np.int32(0), ends)
+        return sparse.csr_array(entries, shape=(self.least.size, self.cost.size))
+
+
+def _period_pattern(n: int, terms: int, width: int) -> tuple[NDArray[np.int32], Floats, Ints]:
+    """List a period's entries, row by row: their columns, their values where fixed, and each row's first.
+
+    A store's row has its previous level, and then its column in each of its blocks.
+    """
+    of_stores = np.arange(n)[:, None] + np.r_[2 * n - width, n * np.arange(terms - 1)]
+    offsets = np.r_[of_stores.ravel(), : 2 * n, (terms - 1) * n : width].astype(np.int32)
+    signs = np.ones(len(offsets))
+    signs[n * (terms + 1) : n * (terms + 2)] = -1  # charging takes from the supply
+    return offsets, signs, terms * np.arange(n + 1)
 
 
 def check_size(what: str, stores: int, steps: int) -> None:
@@ -47,149 +144,69 @@ def check_size(what: str, stores: int, steps: int) -> None:
     limits.check_limit(f"{what}: stores × steps in a linear program", stores * steps, limits.PROGRAM, advice)
 
 
-def new_solver(**options: Any) -> Any:
-    """A silent HiGHS instance."""
-    solver = highspy.Highs()
-    for name, value in (_OPTIONS | options).items():
-        solver.setOptionValue(name, value)
-    return solver
+def build_program(
+    fleet: Fleet,
+    step_hours: float,
+    episode: KnownEpisode,
+    merit: MeritOrder,
+    unit: float,
+    lengths: Ints | None = None,
+) -> Program:
+    """Build the program of one episode, whose periods last `lengths` steps, or one each.
+
+    Energies are counted in steps at the power `unit`, so that a solver's tolerances mean the same in any
+    unit, and lost load costs 1. A refill with a price adds a period at the end.
+    """
+    periods, n, energy = len(episode.demand), len(fleet), unit * step_hours
+    steps = np.ones((periods, 1)) if lengths is None else lengths[:, None].astype(float)
+    refills = merit.refill_price > 0 and episode.refill_target is not None
+    carried = np.ones((periods + 1, n))
+    if fleet.leaks:
+        carried[1:] = fleet.kept(steps * step_hours)
+    program = Program(
+        fleet.efficiency, carried[: periods + refills], len(merit.power), episode.inflow is not None
+    )
+    upper, gained = program.upper[:periods], np.zeros((periods + 1, n))
+    working = steps if episode.available is None else steps * episode.available
+    upper[:, program.discharge] = working * (fleet.discharge_power / unit)
+    upper[:, program.charge] = working * (fleet.charge_power / unit)
+    program.upper[:, program.level] = capacity = fleet.energy_capacity / energy
+    gained[0] = episode.initial_energy / energy
+    if episode.inflow is not None:
+        # A period's inflow arrives after its flows and its leak, so its level must leave room for it.
+        gained[1:] = np.minimum(episode.inflow * steps / unit, capacity)
+        upper[:, program.level] = np.minimum((capacity - gained[1:]) / carried[1:], capacity)
+        upper[:, program.overflow] = capacity - upper[:, program.level]
+    program.least[:, STORES] = gained[: periods + refills]
+    _add_supply(program, fleet, episode.demand, merit, steps, unit)
+    if refills and episode.refill_target is not None:
+        _add_refill(program, episode.refill_target / energy, merit.refill_price)
+    program.most[:, STORES], program.most[:, BALANCE] = program.least[:, STORES], np.inf
+    return program
 
 
-def load(
-    solver: Any, matrix: Any, cost: Floats, lower: Floats, upper: Floats, least: Floats, most: Floats
+def _add_supply(
+    program: Program, fleet: Fleet, demand: Floats, merit: MeritOrder, steps: Floats, unit: float
 ) -> None:
-    """Give `solver` as many leading columns and rows of a CSR `matrix` as there are bounds for."""
-    columns, rows = cost.size, least.size
-    entries = int(matrix.indptr[rows])
-    solver.passModel(
-        *(columns, rows, entries, int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize), 0.0),
-        *(part.ravel() for part in (cost, lower, upper, least, most)),
-        *(matrix.indptr[:rows], matrix.indices[:entries], matrix.data[:entries]),
-        np.zeros(columns, dtype=np.int32),
-    )
+    """Fill in the demand, the backup and the lost load, each only as far as the fleet can change it."""
+    periods, most_drawn = len(demand), fleet.charge_power.sum()
+    edges, price = np.array([0.0, *accumulate(merit.power)]), np.array([*merit.price, 1.0])
+    room = np.empty((periods, len(price)))
+    # No load is shed to charge a store, so no more is lost than the backup leaves.
+    room[:, :-1], room[:, -1] = merit.power, np.maximum(demand - edges[-1], 0)
+    lacking = demand[:, None] - edges
+    must_run = np.minimum(np.maximum(lacking - fleet.total_power, 0), room)
+    may_run = np.minimum(np.maximum(lacking + most_drawn, 0), room)
+    program.cost[:periods, program.supply] = price
+    program.upper[:periods, program.supply] = (may_run - must_run) / unit * steps
+    usable = np.minimum(np.maximum(demand, -most_drawn), fleet.total_power)
+    program.least[:periods, BALANCE] = usable / unit * steps[:, 0]
+    program.fixed_cost = float(steps[:, 0] @ must_run @ price) / unit
 
 
-def optimum(solver: Any) -> Floats:
-    """The columns' values in `solution`."""
-    return np.array(solution(solver).col_value)
-
-
-def solution(solver: Any) -> Any:
-    """An optimum of the loaded program, which is always feasible and bounded, with its duals."""
-    _run(solver)
-    if solver.getModelStatus() != highspy.HighsModelStatus.kOptimal:
-        # Stores of very unequal size can need the safeguards that we turn off for speed.
-        careful = highspy.Highs()
-        careful.setOptionValue("output_flag", False)
-        careful.passModel(solver.getLp())
-        _run(careful)
-        solver = careful
-    if (status := solver.getModelStatus()) != highspy.HighsModelStatus.kOptimal:
-        raise RuntimeError(f"HiGHS found no optimum. Its status is: {solver.modelStatusToString(status)}")
-    return solver.getSolution()
-
-
-def _run(solver: Any) -> None:
-    """Solve on one thread, and leave HiGHS as we found it.
-
-    The first solve in a process fixes HiGHS's number of threads, and it refuses any other from then on.
-    """
-    solver.setOptionValue("threads", 1)
-    if solver.run() == highspy.HighsStatus.kError:  # the user's own code has started it with more
-        solver.setOptionValue("threads", 0)
-        solver.run()
-    else:
-        highspy.Highs.resetGlobalScheduler(False)
-
-
-def period_matrix(fleet: Fleet, hours: Floats) -> Any:
-    """The constraints for periods of these lengths, in CSR form. Those of fewer periods lead the rest."""
-    one, ones = sparse.eye_array(len(fleet)), np.ones((1, len(fleet)))
-    within = sparse.block_array(
-        [[one, sparse.diags_array(-fleet.efficiency), one, None], [ones, -ones, None, np.ones((1, 1))]]
-    )
-    n, before = len(fleet), np.arange(len(hours) - 1)[:, None]
-    rows, columns = (before + 1) * (n + 1) + np.arange(n), before * (3 * n + 1) + 2 * n + np.arange(n)
-    matrix = sparse.kron(sparse.eye_array(len(hours)), within, "coo")
-    kept = fleet.kept(hours[:-1, None])
-    carried = sparse.coo_array((-kept.ravel(), (rows.ravel(), columns.ravel())), shape=matrix.shape)
-    return sparse.csr_array(matrix + carried)
-
-
-def released(fleet: Fleet, columns: Floats) -> Floats:
-    """The fall in each store's level (..., n), from a period's columns."""
-    # A flow may be below zero by the solver's tolerance, which 1/η would magnify.
-    n, flows = len(fleet), np.maximum(columns, 0)
-    return flows[..., :n] - fleet.efficiency * flows[..., n : 2 * n]
-
-
-class Program:
-    """One fleet's program. Its matrix is built once, and each solve sets only the bounds."""
-
-    def __init__(self, fleet: Fleet, step_hours: float, cross_charging: bool = True) -> None:
-        self.fleet, self.step_hours, self.cross_charging = fleet, step_hours, cross_charging
-        self._periods, self._matrix = 0, None
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Program, (self.fleet, self.step_hours, self.cross_charging)
-
-    @cached_property
-    def _solver(self) -> Any:
-        return new_solver()
-
-    def solve(self, demand: Floats, initial_energy: Floats) -> Solution:
-        """The optimum for this demand (steps,) from these levels (n,), whatever was solved before."""
-        fleet, n = self.fleet, len(self.fleet)
-        check_size("foresight", n, len(demand))
-        # Demand beyond the fleet's power changes no decision, and equal steps can share their rates
-        # unless the stores leak between them.
-        usable = np.clip(demand, -fleet.charge_power.sum(), fleet.total_power)
-        beyond = float(np.maximum(demand - usable, 0).sum()) * self.step_hours
-        if usable.max() <= 0:
-            return Solution(np.zeros((len(demand), n)), 0.0)
-        starts = np.flatnonzero(np.r_[True, (usable[1:] != usable[:-1]) | fleet.leaks])
-        lengths = np.diff(starts, append=len(usable))
-        # Powers are shares of the peak, so that the solver's tolerances mean the same in any unit.
-        peak = usable.max()
-        self._load(usable[starts] / peak, lengths, initial_energy, peak)
-        columns = optimum(self._solver).reshape(len(starts), -1) * peak
-        rates = released(fleet, columns) / lengths[:, None]
-        unserved = beyond + float(columns[:, -1].sum()) * self.step_hours
-        return Solution(np.repeat(rates, lengths, axis=0), unserved)
-
-    def _load(self, demand: Floats, lengths: Any, energy: Floats, peak: float) -> None:
-        fleet, n, periods = self.fleet, len(self.fleet), len(demand)
-        if periods > self._periods:
-            self._periods = max(periods, min(2 * periods, limits.PROGRAM // n))
-            self._matrix = period_matrix(fleet, np.full(self._periods, self.step_hours))
-        cost, lower, upper = np.zeros((3, periods, 3 * n + 1))
-        cost[:, -1] = 1
-        upper[:, :n] = np.outer(lengths, fleet.discharge_power / peak)
-        upper[:, n : 2 * n] = np.outer(lengths, fleet.charge_power / peak)
-        if not self.cross_charging:
-            upper[demand <= 0, :n] = 0
-            upper[demand >= 0, n : 2 * n] = 0
-        lower[:, 2 * n : -1] = -energy / (peak * self.step_hours)
-        upper[:, 2 * n : -1] = (fleet.energy_capacity - energy) / (peak * self.step_hours)
-        upper[:, -1] = np.maximum(demand, 0) * lengths
-        least, most = np.zeros((2, periods, n + 1))
-        least[1:, :n] = most[1:, :n] = (fleet.kept(self.step_hours) - 1) * energy / (peak * self.step_hours)
-        least[:, -1], most[:, -1] = demand * lengths, np.inf
-        load(self._solver, self._matrix, cost, lower, upper, least, most)
-        self._solver.setBasis(_first_basis(demand > 0, n))
-
-
-def _first_basis(shortfall: NDArray[np.bool_], n: int) -> Any:
-    """Stores charge at full power in a surplus and empty in a shortfall.
-
-    From here the dual simplex method takes about half the time that it takes from HiGHS's own start.
-    """
-    status = highspy.HighsBasisStatus
-    low, basic, high = [status.kLower], [status.kBasic], [status.kUpper]
-    columns = (low * n + high * n + basic * n + low, basic * n + low * 2 * n + basic)
-    rows = (low * n + basic, low * n + low)
-    basis, kinds = highspy.HighsBasis(), shortfall.tolist()
-    basis.col_status = list(chain.from_iterable(columns[kind] for kind in kinds))
-    basis.row_status = list(chain.from_iterable(rows[kind] for kind in kinds))
-    basis.valid, basis.alien = True, False
-    return basis
+def _add_refill(program: Program, target: Floats, price: float) -> None:
+    """Fill in the last period, in which each store hands over `target`, and charges what it lacks."""
+    program.least[-1, STORES] -= target
+    program.upper[-1, program.charge] = drawn = target / program.efficiency
+    program.cost[-1, program.charge] = price * program.efficiency
+    program.least[-1, BALANCE] = -drawn.sum()

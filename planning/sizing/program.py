@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
-from ...baselines.optima.program import load, new_solver, optimum, solution
+from ...baselines.optima.highs import LinearProgram, load, new_solver, solve, solve_columns
 from ...common.arrays import Floats, Ints
 from ...model.fleet import Fleet
 from .sample import Sample
@@ -86,10 +86,10 @@ class Dispatch:
         upper = np.r_[flows.ravel(), self._shortfall, self._initial, most_start * energy]
         if self._solver is None:
             (matrix, least, most), self._solver = self._rows, new_solver()
-            load(self._solver, matrix, self._cost, self._lower, upper, least, most)
+            load(self._solver, LinearProgram(matrix, self._cost, self._lower, upper, least, most))
             self._solver.setBasis(self._first_basis(upper, n))
         self._solver.changeColsBounds(len(upper), np.arange(len(upper), dtype=np.int32), self._lower, upper)
-        found = solution(self._solver)
+        found = solve(self._solver)
         values, gains = np.array(found.col_value), np.minimum(found.col_dual, 0)
         of_new = gains[: flows.size].reshape(flows.shape)[..., -self._new :]
         slope = np.einsum("dp,dpc->dc", self._reach, of_new)
@@ -125,8 +125,8 @@ class Dispatch:
             settled, cost = matrix[rows] @ values, self._cost[columns]
             cost[np.flatnonzero(columns < len(of_stores))[-n:]] = -1e-4  # so that it leaves the stores full
             bounds = self._lower[columns], upper[columns], least[rows] - settled, most[rows] - settled
-            load(solver, matrix[rows][:, columns], cost, *bounds)
-            values[columns] = optimum(solver)
+            load(solver, LinearProgram(matrix[rows][:, columns], cost, *bounds))
+            values[columns] = solve_columns(solver)
             found = solver.getBasis()
             column_status[columns], row_status[rows] = found.col_status, found.row_status
         basis.col_status, basis.row_status, basis.valid = column_status.tolist(), row_status.tolist(), True

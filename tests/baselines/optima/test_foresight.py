@@ -9,9 +9,10 @@ from scipy.optimize import linprog
 
 from storegym import Fleet, InputError, Scenario, evaluate, load_scenario, make_policy
 from storegym.baselines import schedule
-from storegym.baselines.optima import program
+from storegym.baselines.optima import highs
 from storegym.baselines.optima.foresight import Foresight
 from storegym.baselines.optima.program import Program
+from storegym.baselines.optima.stretch import StretchSolver
 from storegym.baselines.schedule import SchedulePolicy
 from storegym.model.demand.forecast import Forecast
 from storegym.model.demand.trace import Trace
@@ -94,9 +95,7 @@ def test_the_schedule_is_legal_and_scores_the_optimum(seed, cross_charging):
     fleet, episodes, policy = scenario.fleet, only_episode(scenario), Foresight(scenario, cross_charging)
     demand, best = episodes.demand[0], textbook_optimum(scenario, cross_charging)
     rates, outcome = policy.plan(demand, fleet.initial_energy), policy.play(episodes, record=True)
-    whole = Program(fleet, scenario.step_hours, cross_charging).solve(demand, fleet.initial_energy)
     assert outcome.unserved[0] == pytest.approx(best, abs=1e-7)
-    assert whole.unserved == pytest.approx(best, abs=1e-7)
     # The simulator would have changed any rate that was not legal.
     np.testing.assert_allclose(outcome.reports[0, :, RATES : RATES + len(fleet)], rates, atol=1e-9)
     assert cross_charging or (rates * demand[:, None] >= 0).all()
@@ -139,8 +138,8 @@ def test_a_kilowatt_store_is_still_scheduled_beside_a_gigawatt_one():
 
 
 def test_only_the_stretches_in_which_the_rule_fails_are_solved(monkeypatch):
-    lengths, solve = [], Program.solve
-    monkeypatch.setattr(Program, "solve", lambda *given: lengths.append(len(given[1])) or solve(*given))
+    lengths, solve = [], StretchSolver.solve
+    monkeypatch.setattr(StretchSolver, "solve", lambda *given: lengths.append(len(given[1])) or solve(*given))
     hard, easy, refill = [3, 0, 0, 3], [1, 1], [-5] * 6
     scenario = on_trace(Fleet([2, 4], [2, 1]), easy + refill + hard + refill + easy + refill + hard)
     assert evaluate(scenario, "foresight").unserved == pytest.approx([0], abs=1e-9)
@@ -163,12 +162,11 @@ def test_a_program_that_is_too_large_is_refused_at_once():
 
 
 def test_a_program_without_an_optimum_raises():
-    solver, columns = program.new_solver(), np.zeros(4)
-    program.load(
-        solver, program.period_matrix(Fleet(1, 1), np.ones(1)), columns, columns, columns, *np.ones((2, 2))
-    )
+    solver, program = highs.new_solver(), Program(np.ones(1), np.ones((1, 1)))
+    program.least[:] = program.most[:] = 1
+    highs.load(solver, program.linear())
     with pytest.raises(RuntimeError, match="Infeasible"):
-        program.optimum(solver)
+        highs.solve(solver)
 
 
 def test_it_solves_after_the_user_has_started_highs_with_more_threads():

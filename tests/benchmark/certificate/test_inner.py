@@ -46,7 +46,7 @@ def test_the_interior_point_method_agrees_with_the_simplex_method_and_never_errs
     inner, demand = InnerProblem(scenario), scenario.episodes("test", 0, range(6)).demand
     slopes = np.random.default_rng(0).normal(0, 0.1, (*demand.shape, len(scenario.fleet)))
     exact, rough = inner.solve(demand, slopes).values, inner.solve(demand, slopes, 50.0).values
-    monkeypatch.setattr(interior, "solve", lambda *_: (np.nan, False))
+    monkeypatch.setattr(interior, "_iterate", lambda *_: (np.nan, False))
     by_simplex = inner.solve(demand, slopes).values
     assert exact == pytest.approx(by_simplex, rel=1e-9, abs=1e-4)
     assert (by_simplex - 100 < rough).all() and (rough < by_simplex).all()
