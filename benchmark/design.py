@@ -60,6 +60,11 @@ class Design(NamedTuple):
         even = len(values) % self.pieces == 0
         return float((values if even else values * self.weights(len(values))).mean())
 
+    def piece_means(self, values: Floats) -> Floats:
+        """The mean of each piece that was played."""
+        piece = np.arange(len(values)) % self.pieces
+        return np.bincount(piece, values) / np.bincount(piece)
+
     def spread(self, values: Floats) -> Spread:
         """The error of `mean`. All zeros for one episode."""
         n, size = len(values), self.size(len(values))

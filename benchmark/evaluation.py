@@ -12,7 +12,7 @@ from ..agents.registry import policy_for
 from ..baselines.policy import Policy
 from ..baselines.rule_policy import RulePolicy
 from ..common.arrays import Floats
-from ..common.errors import check_whole, notice
+from ..common.errors import check_whole, notice, option
 from ..common.version import __version__
 from ..common.workers import Answer, Pool, Progress, open_pool
 from ..inputs.loader import ScenarioLike, as_scenario
@@ -20,7 +20,7 @@ from ..model.demand.custom import Custom
 from ..model.outcome import DETAILS, TOTALS, loss_energy
 from ..model.scenario import Scenario
 from .result import Result
-from .sample import design_of, episode_count, mean_load_energy
+from .sample import design_of, episode_count, first_dates, mean_load_energy
 
 _COLUMNS = len(TOTALS + DETAILS)
 
@@ -74,7 +74,7 @@ def score(
     progress: Progress | None = None,
 ) -> Result:
     """`evaluate`, for a policy that is known to fit and a count from `episode_count`."""
-    pool, seed = pool or Pool(), check_whole("seed", seed, 0)
+    pool, seed = pool or Pool(), check_whole(option("seed"), seed, 0)
     play = functools.partial(_play, scenario, policy, split, seed)
     answers = map_episodes(play, scenario, policy, range(episodes), pool, progress)
     parts, seconds = zip(*answers, strict=True)
@@ -97,6 +97,7 @@ def score(
         load_energy=mean_load_energy(scenario, split, seed, episodes),
         loss_threshold=loss_energy(scenario) / scenario.step_hours,
         made_with=scenario.made_with,
+        first_dates=first_dates(scenario, split, seed, episodes),
     )
 
 

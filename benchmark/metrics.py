@@ -17,6 +17,7 @@ _ROUNDING = 1e-9
 # An interval was measured to hold the truth 93 times in 100 or more once this many episodes bear on it.
 # Advice aims higher, so that a run which follows it is likely to have enough.
 ENOUGH, _ADVISED = 30, 40
+_RESAMPLES = 400
 
 
 class Estimate(NamedTuple):
@@ -24,10 +25,12 @@ class Estimate(NamedTuple):
 
     Where the sample cannot support them, they are None and `note` says why. So is a `mean` that is
     undefined. A `note` beside them all is a caution. `str()` gives the digits that the error supports.
+    `float()` and a format spec give the `mean` alone, which is NaN if it is undefined.
 
     Example:
-        >>> print(Estimate(1176.3012, 23.4, "MWh"))
-        1,176 ± 23 MWh
+        >>> eens = Estimate(1176.3012, 23.4, "MWh")
+        >>> print(eens, float(eens), f"{eens:,.1f}", sep="; ")
+        1,176 ± 23 MWh; 1176.3012; 1,176.3
     """
 
     mean: float | None
@@ -38,6 +41,12 @@ class Estimate(NamedTuple):
 
     def __str__(self) -> str:
         return " ".join(part for part in (self.text(), self.unit, self.note and f"({self.note})") if part)
+
+    def __float__(self) -> float:
+        return math.nan if self.mean is None else float(self.mean)
+
+    def __format__(self, spec: str) -> str:
+        return format(float(self), spec) if spec and not spec.endswith("s") else format(str(self), spec)
 
     def text(self, signed: bool = False) -> str:
         """The value ± its standard error, with no unit."""
@@ -184,6 +193,42 @@ def cvar_of(values: Floats, level: float, unit: str, design: Design = INDEPENDEN
     return estimate._replace(note="the worst episodes are all alike") if alike else estimate
 
 
+def cvar_difference(ours: Floats, theirs: Floats, level: float, unit: str, design: Design) -> Estimate:
+    """The CVaR of `ours` less that of `theirs`, from paired episodes."""
+    first, second = (np.add(*tail_terms(values, level, design)) for values in (ours, theirs))
+    estimate = difference_of(paired_changes(first, second), unit, design)
+    sides = [cvar_of(values, level, unit, design) for values in (ours, theirs)]
+    if estimate.mean and not any(side.se for side in sides):
+        return Estimate(estimate.mean, None, unit, note=sides[1].note)
+    return estimate
+
+
+def quantile_difference(ours: Floats, theirs: Floats, level: float, unit: str, design: Design) -> Estimate:
+    """Likewise for a quantile. It is no mean of episodes, so its error comes from resampling the pairs."""
+    if not (changes := paired_changes(ours, theirs)).any():
+        return difference_of(changes, unit, design)
+    first, second = (quantile_of(values, level, unit, design) for values in (ours, theirs))
+    change = float(without_rounding(np.array(float(first) - float(second)), np.array(float(first))))
+    if first.interval is None or second.interval is None:
+        return Estimate(change, None, unit, note="too few episodes for an interval")
+    n, rng, resampled = len(ours), np.random.default_rng(0), np.zeros(_RESAMPLES)
+    weights, orders = design.weights(n), [np.argsort(values) for values in (ours, theirs)]
+    for resample in range(_RESAMPLES):
+        counts = np.bincount(rng.integers(n, size=n), minlength=n) * weights
+        for sign, values, order in zip((1, -1), (ours, theirs), orders, strict=True):
+            below = counts[order].cumsum()
+            resampled[resample] += sign * values[order[np.searchsorted(below, level * below[-1])]]
+    low, high = np.quantile(resampled, [0.025, 0.975]).tolist()
+    if high - low <= _ROUNDING * (ours.max() + theirs.max()):
+        return Estimate(change, None, unit, note="many episodes have just these values")
+    return Estimate(change, float(resampled.std(ddof=1)), unit, (min(low, change), max(high, change)))
+
+
+def paired_changes(ours: Floats, theirs: Floats) -> Floats:
+    """`ours` less `theirs` in each episode, without what is only rounding."""
+    return without_rounding(ours - theirs, ours + theirs + theirs.mean())
+
+
 def ratio_of(top: Floats, bottom: Floats, undefined: str, design: Design = INDEPENDENT) -> Estimate:
     """mean(top) / mean(bottom) over paired episodes in percent, with the delta method's error."""
     if not (base := design.mean(bottom)) > 0:
@@ -228,22 +273,22 @@ def _no_spread(values: Floats, zero: str, design: Design) -> str:
 
 
 class Paired:
-    """A policy's unserved energy in each episode, which can be set against another's in the same ones."""
+    """A policy's objective in each episode, which can be set against another's in the same ones."""
 
     policy: Any
-    unserved: Any
+    objective_values: Any
     design: Design = INDEPENDENT
 
     def _excess(self, other: Any) -> Floats:
-        """This policy's unserved energy less the other's in each episode, without what is only rounding."""
+        """This policy's objective less the other's in each episode, without what is only rounding."""
         raise NotImplementedError
 
     def regret(self, optimum: Self) -> Estimate:
-        """How far this EENS is above the optimum's, in percent of that."""
+        """How far this objective, cost or EENS, is above the optimum's, in percent of that."""
         nothing = f"{optimum.policy} leaves nothing unserved"
-        return ratio_of(self._excess(optimum), optimum.unserved, nothing, self.design)
+        return ratio_of(self._excess(optimum), optimum.objective_values, nothing, self.design)
 
     def gap_closed(self, baseline: Self, bound: Self) -> Estimate:
-        """The percentage of the way from the baseline's EENS down to the bound's that this policy goes."""
+        """The percentage of the way from the baseline's objective down to the bound's that this goes."""
         no_gap = f"{baseline.policy} already reaches {bound.policy}"
         return ratio_of(baseline._excess(self), baseline._excess(bound), no_gap, self.design)

@@ -2,35 +2,45 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..common.arrays import Floats
-from ..common.digits import plain
+from ..common.digits import counted, plain, rounded
 from ..common.documents import fields_of
-from ..common.errors import InputError
+from ..common.errors import InputError, check_choice
 from ..common.files import PathLike
+from ..common.notebook import html_table
 from ..model.outcome import TOTALS
+from ..model.units import WATTS
 from .design import INDEPENDENT, Design
 from .metrics import (
     Estimate,
     Paired,
     amount_of,
+    cvar_difference,
     cvar_of,
     difference_of,
+    paired_changes,
     probability_of,
+    quantile_difference,
     quantile_of,
     without_rounding,
 )
-from .result_file import FORMAT_VERSION, HEADER, column_units, load_fields, save_results
+from .result_file import FORMAT_VERSION, HEADER, POLICY_FIELDS, column_units, load_fields, save_results
 
 if TYPE_CHECKING:
     import pandas
 
 METRICS = {
+    "cost": "cost",
+    "fuel_cost": "cost of fuel",
+    "lost_load_cost": "cost of lost load",
+    "refill_cost": "cost of refilling the stores",
+    "backup_energy": "energy from the backup",
     "eens": "EENS",
     "lole": "LOLE",
     "loss_of_load_days": "days with a loss of load",
@@ -46,11 +56,21 @@ METRICS = {
     "time_to_first_failure": "time to first failure, or to the end if none",
     "energy_spilled": "unused surplus, idle generation included",
     "energy_lost": "energy lost in the stores",
+    "energy_overflowed": "inflow that did not fit",
 }
 QUANTILES = {"unserved_p50": 0.5, "unserved_p95": 0.95, "unserved_p99": 0.99}
 CVAR_LEVEL = 0.95
-# The metrics that are the mean of a column.
-_COLUMNS = {
+# The metrics that only a scenario with backup or inflow has, and the column of which each is the mean.
+_OPTIONAL = {
+    "cost": "costs",
+    "fuel_cost": "fuel_costs",
+    "lost_load_cost": "lost_load_costs",
+    "refill_cost": "refill_costs",
+    "backup_energy": "backup",
+    "energy_overflowed": "overflowed",
+}
+# All the metrics that are the mean of a column.
+_COLUMNS = _OPTIONAL | {
     "eens": "unserved",
     "lole": "loss_hours",
     "loss_of_load_days": "loss_days",
@@ -63,6 +83,7 @@ _COLUMNS = {
 }
 # Hours under the threshold change LOLE, as it is printed, when they are over this share of its error.
 _NOTABLE = 0.05
+_CARRIED_OVER = "the episodes are not independent, as each starts where the one before ended"
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -81,12 +102,20 @@ class Result(Paired):
         load_energy: The energy of a mean episode's load, if the scenario knows it.
         loss_threshold: The unserved power above which a step counts as a loss of load.
         made_with: The `set`, `data` and `stores` that changed the scenario, to repeat the result with.
+        currency: The unit of costs. None without backup.
+        carry_over: Whether the episodes were one run. Their errors are then only a guide, and
+            `foresight` bounds only their total.
+        in_sample: Whether the policy was tuned on the rows of history that it is scored on.
+        first_dates: When the episodes start, if they have dates. Further episodes repeat these in turn.
+        depletion_note: A caution if the stores end much lower than they began. It is not saved.
 
     Example:
         >>> import storegym
         >>> paper, none = (storegym.evaluate("example-2.1", name) for name in ("ggddf-ggcdf", "none"))
         >>> paper.difference(none).mean, paper.metrics["peak_shortfall"].mean
         (-900.0, 100.0)
+        >>> float(paper.difference(none, "lole"))
+        -3.0
     """
 
     scenario: str
@@ -106,12 +135,28 @@ class Result(Paired):
     load_energy: float | None = None
     loss_threshold: float | None = None
     made_with: dict[str, Any] | None = None
+    currency: str | None = None
+    carry_over: bool = False
+    in_sample: bool = False
+    first_dates: list[str] | None = None
+    depletion_note: str = ""
 
     def __repr__(self) -> str:
-        return (
-            f"<{self.policy} on {self.scenario}, {self.episodes:,} episodes of {self.horizon_hours:g} h: "
-            f"EENS {self.eens.text()} {self.energy_unit}, LOLE {self.lole.text()} h an episode>"
-        )
+        leading = [key for key in ("cost", "eens", "lole") if self.has_metric(key)]
+        figures = (f"{METRICS[key]} {getattr(self, key).text()} {self._unit(key)}".strip() for key in leading)
+        return f"<{self._title}: {', '.join(figures)} an episode>"
+
+    def _repr_html_(self) -> str:
+        rows = [
+            [METRICS[key], one.text(), one.unit, one.interval_text() if one.interval else "", one.note]
+            for key, one in self.metrics.items()
+        ]
+        return html_table(self._title, ["per episode", "value", "unit", "95% interval", "note"], rows)
+
+    @property
+    def _title(self) -> str:
+        policy = self.policy + " (sees the future)" * self.sees_future
+        return f"{policy} on {self.scenario}, {counted(self.episodes, 'episode')} of {self.horizon_hours:g} h"
 
     @property
     def episodes(self) -> int:
@@ -124,6 +169,26 @@ class Result(Paired):
         return self.totals[:, 0]
 
     @property
+    def costs(self) -> Floats | None:
+        """The cost of each episode: its fuel, lost load and refill. None without backup."""
+        return self.details.get("costs")
+
+    @property
+    def objective_name(self) -> str:
+        """The metric by which policies are compared: "cost" with backup, and else "eens"."""
+        return "eens" if self.costs is None else "cost"
+
+    @property
+    def objective_values(self) -> Floats:
+        """`costs` with backup, and else `unserved`."""
+        return self.columns[_COLUMNS[self.objective_name]]
+
+    @property
+    def objective(self) -> Estimate:
+        """`cost` with backup, and else `eens`."""
+        return getattr(self, self.objective_name)
+
+    @property
     def power_unit(self) -> str:
         """That of `energy_unit`."""
         return self.energy_unit.removesuffix("h")
@@ -134,9 +199,16 @@ class Result(Paired):
         return dict(zip(TOTALS, self.totals.T, strict=True)) | dict(self.details)
 
     @cached_property
+    def cost(self) -> Estimate:
+        """The expected cost. It has no `mean` without backup."""
+        if self.costs is None:
+            return Estimate(None, None, "", note="the scenario has no backup, so no costs")
+        return self._headline("cost")
+
+    @cached_property
     def eens(self) -> Estimate:
         """Expected energy not served."""
-        return self._amount("eens")
+        return self._headline("eens")
 
     @cached_property
     def lole(self) -> Estimate:
@@ -158,12 +230,16 @@ class Result(Paired):
 
     @cached_property
     def metrics(self) -> dict[str, Estimate]:
-        """Every metric by name. One that this result lacks has no `mean`, and a `note` that says why."""
+        """Every metric by name. One that is unknown has no `mean`, and a `note` that says why.
+
+        Those of cost and backup are there only with backup, and `energy_overflowed` only with inflow.
+        """
         unit, design, horizon = self.energy_unit, self.design, self.horizon_hours
         # It is the episodes that fail which are few, so the interval is that of the time after a failure.
         first = self.columns["first_failure"]
         after = amount_of((horizon - first).clip(min=0), "h", design, horizon)
         special = {
+            "cost": self.cost,
             "eens": self.eens,
             "lole": self.lole,
             "shortfall_probability": probability_of(self.columns["events"] > 0, design),
@@ -171,7 +247,11 @@ class Result(Paired):
             "unserved_cvar95": cvar_of(self.unserved, CVAR_LEVEL, unit, design),
             "time_to_first_failure": after.mapped(-1, horizon)._replace(mean=design.mean(first)),
         }
-        return {key: special.get(key) or self._amount(key) for key in METRICS}
+        return {key: special.get(key) or self._amount(key) for key in METRICS if self.has_metric(key)}
+
+    def has_metric(self, metric: str) -> bool:
+        """Whether this key of `METRICS` applies to the scenario."""
+        return metric not in _OPTIONAL or _OPTIONAL[metric] in self.details
 
     def episode_values(self, metric: str) -> Floats | None:
         """One value an episode, if the metric is a mean of such values and this result has them."""
@@ -181,15 +261,52 @@ class Result(Paired):
             return self.unserved * (1e6 / self.load_energy) if self.load_energy else None
         return self.columns.get(_COLUMNS.get(metric, ""))
 
-    def difference(self, other: "Result") -> Estimate:
-        """This EENS less the other's, paired episode by episode."""
-        return difference_of(self._excess(other), self.energy_unit, self.design)
+    def difference(self, other: "Result", metric: str | None = None) -> Estimate:
+        """This result's `metric` less the other's, paired episode by episode. Default: the objective."""
+        excess = self._excess(other)
+        if metric not in (None, self.objective_name):
+            return self.paired_difference(other, metric)
+        return self._cautioned(difference_of(excess, self.objective.unit, self.design))
+
+    def paired_difference(self, other: "Result", metric: str) -> Estimate:
+        """`difference` with no check of the episodes, for two scenarios that share draws and units."""
+        check_choice("metric", metric, self.metrics)
+        check_choice("metric", metric, other.metrics)
+        ours, theirs, unit = self.episode_values(metric), other.episode_values(metric), self.energy_unit
+        if metric in QUANTILES:
+            change = quantile_difference(self.unserved, other.unserved, QUANTILES[metric], unit, self.design)
+        elif metric == "unserved_cvar95":
+            change = cvar_difference(self.unserved, other.unserved, CVAR_LEVEL, unit, self.design)
+        elif ours is None or theirs is None:
+            return (self if ours is None else other).metrics[metric]
+        else:
+            change = difference_of(paired_changes(ours, theirs), self.metrics[metric].unit, self.design)
+        return self._cautioned(change)
+
+    def in_unit(self, power_unit: str) -> "Result":
+        """This result with its powers and energies in another unit."""
+        factor, units = WATTS[self.power_unit] / WATTS[power_unit], column_units(self.energy_unit)
+        columns = {
+            name: values * (factor if units[name] in (self.power_unit, self.energy_unit) else 1)
+            for name, values in self.columns.items()
+        }
+        return replace(
+            self,
+            energy_unit=f"{power_unit}h",
+            totals=np.column_stack([columns[name] for name in TOTALS]),
+            details={name: columns[name] for name in self.details},
+            load_energy=self.load_energy and self.load_energy * factor,
+            loss_threshold=self.loss_threshold and self.loss_threshold * factor,
+        )
 
     def to_frame(self) -> "pandas.DataFrame":
-        """One row an episode: unserved, loss_hours, events, first_failure, spilled, lost, and the details."""
+        """One row an episode, with its totals and details, and its `first_date` if it has dates."""
         import pandas
 
-        return pandas.DataFrame(self.columns, copy=True).rename_axis("episode")
+        frame = pandas.DataFrame(self.columns, copy=True).rename_axis("episode")
+        if self.first_dates:
+            frame["first_date"] = np.resize(np.array(self.first_dates, "datetime64[s]"), self.episodes)
+        return frame
 
     def save(self, path: PathLike) -> None:
         """Write a .json file that `load` reads, or a .csv file with one row an episode."""
@@ -200,12 +317,28 @@ class Result(Paired):
         """Read a .json file from `save` or `storegym evaluate`. Name the policy if it holds several."""
         return Result(**load_fields(path, policy))
 
+    def _unit(self, metric: str) -> str:
+        units = column_units(self.energy_unit, self.currency)
+        return "ppm" if metric == "normalised_eens" else units[_COLUMNS[metric]]
+
+    def _cautioned(self, estimate: Estimate) -> Estimate:
+        return estimate.noting(_CARRIED_OVER if self.carry_over and self.episodes > 1 else "")
+
+    def _headline(self, metric: str) -> Estimate:
+        """A mean, with what its standard error does not show."""
+        estimate = self._amount(metric).noting("in-sample, as the policy was tuned here" * self.in_sample)
+        means = self.design.piece_means(self.columns[_COLUMNS[metric]])
+        if not np.ptp(means):
+            return estimate
+        low, high = (rounded(end, 3) for end in (means.min(), means.max()))
+        spread = f"the {len(means):,} pieces of the load range from {low} to {high} {estimate.unit}"
+        return estimate.noting(spread.rstrip())
+
     def _amount(self, metric: str) -> Estimate:
-        values = self.episode_values(metric)
-        unit = "ppm" if metric == "normalised_eens" else column_units(self.energy_unit)[_COLUMNS[metric]]
+        values, unit = self.episode_values(metric), self._unit(metric)
         if values is not None:
             most = self.horizon_hours if unit == "h" else math.inf
-            return amount_of(values, unit, self.design, most)
+            return self._cautioned(amount_of(values, unit, self.design, most))
         if self.details:
             return Estimate(None, None, unit, note="the scenario has only net demand, so its load is unknown")
         return Estimate(None, None, unit, note="the result file lacks this metric, as it was saved before it")
@@ -217,8 +350,8 @@ class Result(Paired):
                     f"{self.policy} and {other.policy} were not scored on the same episodes: "
                     f"{key} is {getattr(self, key)} for one and {getattr(other, key)} for the other"
                 )
-        turnover = self.unserved + other.unserved + self.columns["lost"] + self.unserved.mean()
-        return without_rounding(self.unserved - other.unserved, turnover)
+        ours, theirs = self.objective_values, other.objective_values
+        return without_rounding(ours - theirs, ours + theirs + self.columns["lost"] + ours.mean())
 
 
 def as_document(results: Mapping[str, Result]) -> dict[str, Any]:
@@ -229,10 +362,10 @@ def as_document(results: Mapping[str, Result]) -> dict[str, Any]:
         **fields_of(first, *HEADER),
         **first.design._asdict(),
         "episodes": first.episodes,
+        "objective": first.objective_name,
         "results": {
             name: {
-                "control": result.control,
-                "sees_future": result.sees_future,
+                **fields_of(result, *POLICY_FIELDS),
                 **result.metrics,
                 **result.columns,
             }

@@ -2,19 +2,20 @@
 
 import json
 from collections.abc import Mapping
+from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import ConfigDict, Field
+from pydantic import AfterValidator, ConfigDict, Field
 
 from ..common import limits
-from ..common.documents import Document, check_format, json_text, read_json
+from ..common.documents import Document, check_format, fields_of, json_text, read_json
 from ..common.errors import InputError, notice, suggestion
 from ..common.files import PathLike, write_csv, write_file
 from ..common.settings import Positive, Settings, validate
 from ..common.version import __version__
-from ..model.outcome import DETAILS, TOTALS
+from ..model.outcome import TOTALS
 from ..model.scenario import Scenario
 from .design import Design
 
@@ -22,6 +23,7 @@ FORMAT_VERSION = 1
 
 _Column = Annotated[list[Annotated[float, Field(ge=0, le=1e40)]], Field(min_length=1)]
 _Size = Annotated[float, Field(ge=1e-40, le=1e40)]
+_Date = Annotated[str, AfterValidator(lambda text: datetime.fromisoformat(text).isoformat(" "))]
 _Count = Annotated[int, Field(ge=1, le=limits.STEPS)]
 
 
@@ -31,6 +33,7 @@ class _Columns(Settings):
 
     control: str
     sees_future: bool
+    in_sample: bool = False
     unserved: _Column
     loss_hours: _Column
     events: _Column
@@ -42,6 +45,14 @@ class _Columns(Settings):
     peak_unserved: _Column | None = None
     longest_event: _Column | None = None
     uncounted_hours: _Column | None = None
+    # Only with backup.
+    costs: _Column | None = None
+    fuel_costs: _Column | None = None
+    lost_load_costs: _Column | None = None
+    refill_costs: _Column | None = None
+    backup: _Column | None = None
+    # Only with inflow.
+    overflowed: _Column | None = None
 
 
 class _Header(Settings):
@@ -57,9 +68,14 @@ class _Header(Settings):
     load_energy: _Size | None = None
     loss_threshold: _Size | None = None
     made_with: dict[str, Any] | None = None
+    currency: str | None = None
+    carry_over: bool = False
+    first_dates: Annotated[list[_Date], Field(min_length=1)] | None = None
 
 
 HEADER = tuple(_Header.model_fields)
+POLICY_FIELDS = ("control", "sees_future", "in_sample")
+_COLUMNS = [name for name in _Columns.model_fields if name not in POLICY_FIELDS]
 
 
 class _File(_Header):
@@ -69,10 +85,11 @@ class _File(_Header):
     results: Annotated[dict[str, _Columns], Field(min_length=1)]
 
 
-def column_units(energy_unit: str) -> dict[str, str]:
+def column_units(energy_unit: str, currency: str | None = None) -> dict[str, str]:
     """The unit of each column of episodes."""
     return (
-        dict.fromkeys(("unserved", "spilled", "lost"), energy_unit)
+        dict.fromkeys(("unserved", "spilled", "lost", "backup", "overflowed"), energy_unit)
+        | dict.fromkeys(("costs", "fuel_costs", "lost_load_costs", "refill_costs"), currency or "")
         | dict.fromkeys(("loss_hours", "first_failure", "longest_event", "uncounted_hours"), "h")
         | {"events": "", "loss_days": "days", "peak_unserved": energy_unit.removesuffix("h")}
     )
@@ -107,18 +124,27 @@ def save_results(path: PathLike, document: Mapping[str, Any]) -> None:
                 "Any JSON reader opens it, or save fewer policies or episodes in a file."
             )
         return
-    units, entries = column_units(document["energy_unit"]), document["results"]
-    columns = [column for column in TOTALS + DETAILS if all(column in entry for entry in entries.values())]
-    named = ("events", "_hours", "_days")  # these say their own unit
-    header = [column if column.endswith(named) else f"{column} ({units[column]})" for column in columns]
-    changes = document["made_with"] or {}
-    made_with = {"made_with": json.dumps(changes)} if any(changes.values()) else {}
+    _save_table(path, document)
+
+
+def _save_table(path: PathLike, document: Mapping[str, Any]) -> None:
+    units, entries = column_units(document["energy_unit"], document["currency"]), document["results"]
+    columns = [column for column in _COLUMNS if all(column in entry for entry in entries.values())]
+    named = ("_hours", "_days")  # these say their own unit
+    header = [f"{key} ({units[key]})" if units[key] and not key.endswith(named) else key for key in columns]
+    # The texts of the last columns, which repeat if there are more episodes than texts.
+    last: dict[str, list[str]] = {}
+    if any((document["made_with"] or {}).values()):
+        last["made_with"] = [json.dumps(document["made_with"])]
+    if document["first_dates"]:
+        last["first_date"] = document["first_dates"]
     rows = (
-        [document["scenario"], name, document["seed"], episode, *totals.tolist(), *made_with.values()]
+        [document["scenario"], name, document["seed"], episode, *totals.tolist()]
+        + [texts[episode % len(texts)] for texts in last.values()]
         for name, entry in entries.items()
         for episode, totals in enumerate(np.column_stack([entry[column] for column in columns]))
     )
-    write_csv(path, ["scenario", "policy", "seed", "episode", *header, *made_with], rows)
+    write_csv(path, ["scenario", "policy", "seed", "episode", *header, *last], rows)
 
 
 def load_fields(path: PathLike, policy: str | None) -> dict[str, Any]:
@@ -132,7 +158,7 @@ def load_fields(path: PathLike, policy: str | None) -> dict[str, Any]:
         cause = "holds several policies, so name one" if policy is None else f"holds no policy {policy!r}"
         raise InputError(f"{path}: {cause}. {suggestion(policy or '', file.results)}")
     entry = file.results[policy]
-    columns = {column: values for column in TOTALS + DETAILS if (values := getattr(entry, column))}
+    columns = {column: values for column in _COLUMNS if (values := getattr(entry, column))}
     for column, values in columns.items():
         if len(values) != file.episodes:
             raise InputError(
@@ -146,11 +172,10 @@ def load_fields(path: PathLike, policy: str | None) -> dict[str, Any]:
             "was saved before these metrics. Score the policy again to get them."
         )
     return dict(
-        **{field: getattr(file, field) for field in HEADER},
+        **fields_of(file, *HEADER),
         policy=policy,
-        control=entry.control,
-        sees_future=entry.sees_future,
+        **fields_of(entry, *POLICY_FIELDS),
         totals=np.array([columns[column] for column in TOTALS]).T,
-        details={column: np.array(columns[column]) for column in DETAILS if column in columns},
+        details={column: np.array(values) for column, values in columns.items() if column not in TOTALS},
         design=Design(file.pieces, file.held),
     )

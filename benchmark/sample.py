@@ -6,8 +6,9 @@ import numpy as np
 
 from ..common import limits
 from ..common.digits import counted, plain
-from ..common.errors import check_choice, check_whole, notice
-from ..common.streams import SPLITS
+from ..common.errors import check_choice, check_whole, notice, option
+from ..common.streams import SPLITS, episode_streams, seed_word
+from ..model.demand.base import Request
 from ..model.demand.history import Historical
 from ..model.scenario import Scenario
 from .design import Design
@@ -27,7 +28,7 @@ def episode_count(scenario: Scenario, asked: int | None, split: str = "test") ->
     """How many episodes to play, with notices of the parts of a history that they play and leave out."""
     check_choice("split", split, SPLITS)
     if asked is not None:
-        asked = check_whole("episodes", asked, 1, limits.EPISODES)
+        asked = check_whole(option("episodes"), asked, 1, limits.EPISODES)
     history, held = scenario.history, scenario.episode_count
     if history is None:
         return asked or DEFAULT_EPISODES
@@ -63,7 +64,7 @@ def episode_count(scenario: Scenario, asked: int | None, split: str = "test") ->
             f"{count:,} episodes do not divide among the {pieces:,} pieces of the load. Each piece still "
             "counts equally, so a figure is not the plain mean of the episodes."
         )
-    _tell_of_dropped_rows(scenario, history)
+    _report_dropped_rows(scenario, history)
     return count
 
 
@@ -81,7 +82,20 @@ def mean_load_energy(scenario: Scenario, split: str, seed: int, episodes: int) -
     return total / episodes if total > 0 else None
 
 
-def _tell_of_dropped_rows(scenario: Scenario, history: Historical) -> None:
+def first_dates(scenario: Scenario, split: str, seed: int, episodes: int) -> list[str] | None:
+    """When each episode starts, if the demand has dates. Later ones that repeat these are left out."""
+    history = scenario.history
+    if history is None or history.times is None:
+        return None
+    rows = history.pieces(scenario.steps)[:episodes]
+    if split == "train":
+        numbers = np.arange(episodes)
+        streams = episode_streams(split, np.full(episodes, seed_word(seed), np.uint64), numbers)
+        rows = history.first_rows(Request(split, numbers, streams, scenario.steps, scenario.step_hours))
+    return [stamp.replace("T", " ") for stamp in np.datetime_as_string(history.times[rows], "s").tolist()]
+
+
+def _report_dropped_rows(scenario: Scenario, history: Historical) -> None:
     dropped = history.unplayed(scenario.steps)
     if not len(rows := np.flatnonzero(dropped)):
         return

@@ -7,6 +7,11 @@ def plain(value: float, digits: int = 6) -> str:
     return f"{value:,.0f}" if "e+" in text else text
 
 
+def rounded(value: float, digits: int) -> str:
+    """`plain`, with zeros in place of any further digits before the point, as in "3,610,000"."""
+    return plain(float(f"{value:.{digits}g}"), digits)
+
+
 def counted(count: int, noun: str) -> str:
     """Such as "1 store" and "1,000 stores"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -37,6 +37,11 @@ class Row(Paired):
         """The name, as a `Result` calls it."""
         return self.name
 
+    @property
+    def objective_values(self) -> Floats:
+        """What is ranked."""
+        return self.unserved
+
     def _excess(self, other: "Row") -> Floats:
         return excess(self.unserved, other.unserved)
 

@@ -15,7 +15,8 @@ RESULT = evaluate("two-store", "ggddf-ggcdf", 3)
 
 
 def with_unserved(*values):
-    return dataclasses.replace(RESULT, totals=np.column_stack([values, np.zeros((3, 5))]))
+    totals = np.column_stack([values, np.zeros((len(values), 5))])
+    return dataclasses.replace(RESULT, totals=totals, details={})
 
 
 def test_regret_and_gap_closed_are_ratios_of_paired_means():
@@ -122,3 +123,21 @@ def test_a_result_too_large_to_load_is_still_written_and_says_so(tmp_path, monke
     result.save(tmp_path / "large.json")
     assert "over the 100 bytes" in caplog.text
     assert json.loads((tmp_path / "large.json").read_text())["results"]["ggddf-ggcdf"]["unserved"] == [100]
+
+
+def test_any_metric_is_paired():
+    # Ours is 1 to 200 and theirs twice that. Our worst 10 have the mean 195.5, and our median is 100.
+    ours, theirs = (with_unserved(*factor * np.arange(1.0, 201)) for factor in (1, 2))
+    expected = {"eens": -100.5, "unserved_cvar95": -195.5, "unserved_p50": -100, "lole": 0}
+    assert {key: float(ours.difference(theirs, key)) for key in expected} == pytest.approx(expected)
+    assert ours.difference(theirs, "unserved_cvar95").se and ours.difference(theirs, "unserved_p50").se
+    with pytest.raises(InputError, match="Did you mean 'unserved_cvar95'"):
+        ours.difference(theirs, "unserved_cvar")
+    with pytest.raises(InputError, match="seed is 0 for one and 1"):
+        RESULT.difference(evaluate("two-store", "none", 3, seed=1), "lole")
+
+
+def test_a_result_prints_briefly_and_a_users_name_stays_text_in_a_notebook():
+    result = dataclasses.replace(with_unserved(0, 10, 20), policy="<script>")
+    assert repr(result).startswith("<<script> on two-store, 3 episodes of 72 h: EENS 10.0 ± 5.8 MWh, LOLE 0")
+    assert "&lt;script&gt;" in result._repr_html_() and "<td>10.0 ± 5.8</td>" in result._repr_html_()
