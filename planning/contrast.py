@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..benchmark.metrics import Estimate, difference_of, tail_terms, without_rounding
-from ..benchmark.result import CVAR_LEVEL, METRICS, QUANTILES, Result
+from ..benchmark.result import CVAR_LEVEL, QUANTILES, Result
 from ..benchmark.result_file import column_units
 from ..common.arrays import Floats
 from ..model.units import WATTS
@@ -29,7 +29,7 @@ class Contrast(NamedTuple):
         """The difference is taken episode by episode if the scenarios share their draws."""
         b = _in_unit(b, a.power_unit)
         difference = _paired if pairing.shared else _unpaired
-        return cls(a, b, pairing, {key: _lacking(a, b, key) or difference(a, b, key) for key in METRICS})
+        return cls(a, b, pairing, {key: _lacking(a, b, key) or difference(a, b, key) for key in a.metrics})
 
     def document(self) -> dict[str, Any]:
         """The object that `compare --json` prints."""
