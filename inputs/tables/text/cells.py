@@ -97,7 +97,7 @@ class Stored(str):
     """A number that a workbook holds as a number, so that its point is a decimal point in any country."""
 
 
-class Spelt(NamedTuple):
+class ParsedNumber(NamedTuple):
     """A number's value with a decimal point and with a decimal comma, where it can be read so."""
 
     point: float | None
@@ -130,7 +130,7 @@ def plain(cell: str) -> str:
     return " ".join(text.lower().split())
 
 
-def parse_number(cell: str) -> Spelt | None:
+def parse_number(cell: str) -> ParsedNumber | None:
     """A number with any thousands separators, sign convention and unit."""
     text = plain(cell).removeprefix("'")
     if text.startswith("(") and text.endswith(")"):
@@ -145,7 +145,7 @@ def parse_number(cell: str) -> Spelt | None:
     point, comma = (_value(sign or trailing_sign, digits.rstrip(), exponent, mark) for mark in ".,")
     if point is None and comma is None:
         return None
-    return Spelt(point, point if isinstance(cell, Stored) else comma, UNITS.get(unit))
+    return ParsedNumber(point, point if isinstance(cell, Stored) else comma, UNITS.get(unit))
 
 
 def _value(sign: str, digits: str, exponent: str, mark: str) -> float | None:

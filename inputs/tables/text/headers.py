@@ -3,28 +3,34 @@
 import re
 import unicodedata
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from .units import OTHER, UNITS, Unit
+from .multipliers import find_unread
+from .units import OTHER, PERIODS, UNITS, Unit
 
 _LONGEST = 200
 _CAMEL_HUMP = re.compile(r"(?<=[a-z]{2})(?=[A-Z])")
+_EXPONENT = re.compile(r"(?<=[0Wh])(?=[⁻⁰¹²³⁴-⁹])")
 _WORD = re.compile(r"%|°[cf]|[^\W_]+")
 _RESPELLINGS = [
-    (re.compile(r"\b(kilo|mega|giga|tera)watt[ -]?hours?\b"), lambda match: match[1][0] + "wh"),
-    (re.compile(r"\b([kmgt]w)[ ·*-]h(?:ours?|rs?)?\b"), r"\1h"),
-    (re.compile(r"\b([kmgt]w)h ?/ ?h\b"), r"\1"),
-    (re.compile(r"\b([kmgt]wh) ?(?:/|per|a) ?d(?:ay)?\b"), r"\1perday"),
+    (re.compile(r"\b(kilo|mega|giga|tera)[ -]?watts?"), lambda match: match[1][0] + "w"),
+    (re.compile(r"\b([kmg]) (wh?)\b"), r"\1\2"),
+    (re.compile(r"([千万億亿]) (?=kw)"), r"\1"),
+    (re.compile(r"(?<![a-z])([kmgt]w)[ ·*-]?h(?:ours?|rs?)?\b"), r"\1h"),
+    (re.compile(r" ?/ ?(?=\d* ?(?:[ahdsy]|hh|mins?)\b)"), "/"),
     (re.compile(r"\bp\.u\.?"), "pu"),
     (re.compile(r"[(\[](?:d|day|tage|jours)[)\]]|(?<=duration) d$"), " days"),
     (re.compile(r"^(days|hours) of (storage|autonomy)$"), r"\2 \1"),
 ]
+_PERIOD_NAMES = "|".join(f"({pattern})" for pattern in PERIODS)
+_PERIOD = re.compile(rf"(?:/ ?|\b(?:per|in|a) )?\b([1-9]\d*)? ?(?:{_PERIOD_NAMES})\b(?:\^?[−-]1\b)?")
 # Prices, emission factors and ramp rates mention a power or an energy without being one.
 _RATIO = re.compile(
     r"(?:[£$€]|\b(?:gbp|eur|usd|p|g|kg|t|\w*co2\w*)) ?/|\bper [kmg]w|\b[kmg]w ?/ ?(?:min|s|h)\b"
-    r"|wh ?(?:/|per) ?(?:a|y|yr|year|annum|month|week)\b"
 )
-_MULTIPLIERS = {"000", "000s", "1000", "1000s", "x1000", "thousand", "thousands", "million", "millions"}
+# So does ROC/MWh. But outside brackets, a slash may also stand between a quantity and its unit.
+_OTHER_RATIO = re.compile(r"(?<=[(\[])[^()\[\]]*/ ?[kmgt]w[a-z]*|([^\s/(\[]+)/[kmgt]w[a-z]*")
+_QUANTITY = re.compile(r"load|demand|power|energy|capacity|output|generation|wind|solar|leistung|last|e")
 # These are also ordinary words or letters, so they are units only after another word.
 _TRAILING_ONLY = {"w", "we", "wp", "h", "hr", "hrs", "hour", "hours", "min", "mins", "minutes", "fraction"}
 _TRAILING_ONLY |= {"days", "weeks"}
@@ -35,12 +41,18 @@ PLACES = {"zone", "area", "region", "site", "plant", "farm", "unit", "bus", "nod
 
 @dataclass(frozen=True)
 class Header:
-    """A column's place from 0, its header as written, its words without the unit, and the unit."""
+    """A column's place from 0, its header as written, its words without the unit, and the unit.
+
+    Attributes:
+        unread: A part that may scale the numbers and is not understood, such as "x100". `read_measured`
+            refuses such a column.
+    """
 
     position: int
     text: str
     words: tuple[str, ...]
     unit: Unit | None
+    unread: str = ""
 
     def __str__(self) -> str:
         return repr(self.text) if self.text else str(self.position + 1)
@@ -65,25 +77,69 @@ class Header:
         return any(word in self.words for word in words)
 
 
-def parse_header(text: str, position: int = 0) -> Header:
-    """Split a header into words and unit."""
-    text = " ".join(text[:_LONGEST].split())
-    plain = _CAMEL_HUMP.sub(" ", unicodedata.normalize("NFKC", text)).casefold().replace("_", " ")
+def normalise(text: str) -> str:
+    """Put a header in lower case, with spaces between its words and one spelling for each unit."""
+    text = unicodedata.normalize("NFKC", _EXPONENT.sub("^", text))
+    text = _CAMEL_HUMP.sub(" ", text).casefold().replace("_", " ")
     for pattern, spelling in _RESPELLINGS:
-        plain = pattern.sub(spelling, plain)
-    words: list[str] = _WORD.findall(plain)
-    if _RATIO.search(plain):
-        return Header(position, text, tuple(words), OTHER)
-    places = [place for place, word in enumerate(words) if word in UNITS and word not in _TRAILING_ONLY]
-    if not places and len(words) > 1 and words[-1] in _TRAILING_ONLY and not _is_name(*words[-2:]):
-        places = [len(words) - 1]
-    if not places:
-        return Header(position, text, tuple(words), None)
-    units = {UNITS[words[place]] for place in places} | ({OTHER} if _MULTIPLIERS & set(words) else set())
-    kept = [word for place, word in enumerate(words) if place not in places]
+        text = pattern.sub(spelling, text)
+    return text
+
+
+def parse_header(text: str, position: int = 0) -> Header:
+    """Split a header into words and unit.
+
+    Example:
+        >>> header = parse_header("Net load (GWh/day)")
+        >>> header.words, header.kind, parse_header("Load (100 kW)").unread
+        (('net', 'load'), 'power', '100')
+    """
+    text = " ".join(text[:_LONGEST].split())
+    return Header(position, text, *_parse(normalise(text)))
+
+
+def _parse(text: str) -> tuple[tuple[str, ...], Unit | None, str]:
+    words = list(_WORD.finditer(text))
+    names = tuple(word[0] for word in words)
+    if _RATIO.search(text):
+        return names, OTHER, ""
+    if (ratio := _OTHER_RATIO.search(text)) and not _QUANTITY.fullmatch(ratio[1] or ""):
+        return names, OTHER, ratio[0]
+    found = [word for word in words if word[0] in UNITS and word[0] not in _TRAILING_ONLY]
+    if not found and len(words) > 1 and names[-1] in _TRAILING_ONLY and not _is_name(*names[-2:]):
+        found = words[-1:]
+    if not found:
+        return names, None, find_unread(text, None, (0, 0))
+    unit, (start, end) = UNITS[found[0][0]], found[0].span()
+    period = _PERIOD.match(text, len(text) - len(text[end:].lstrip(")] ")))
+    if unit.kind == "energy" and period and period[0].startswith(("/", "per ", "a ")):
+        # An energy in a day or less is a mean power. One in a year is, as a rule, a figure of another kind.
+        if _hours(period) > 24:
+            return names, OTHER, ""
+        unit, end = Unit("power", unit.size / _hours(period)), period.end()
+    found = [word for word in found if word.start() >= end]
+    kept = [word[0] for word in words if word not in found and not start <= word.start() < end]
     if kept[-1:] == ["in"]:
         kept.pop()
-    return Header(position, text, tuple(kept), units.pop() if len(units) == 1 else OTHER)
+    if any(UNITS[word[0]] != unit for word in found):
+        return tuple(kept), OTHER, ""
+    is_apparent = text[start:end] in ("kva", "mva")
+    return tuple(kept), unit, text[start:end] if is_apparent else find_unread(text, unit, (start, end))
+
+
+def _hours(period: re.Match[str]) -> float:
+    count, *named = period.groups()
+    return int(count or 1) * next(hours for hours, name in zip(PERIODS.values(), named, strict=True) if name)
+
+
+def split_period(header: Header) -> tuple[Header, float | None]:
+    """Take a period such as "/day" or "annual" out of a header. Returns the rest, and the period's hours."""
+    text = normalise(header.text)
+    periods = {_hours(period): period[0] for period in _PERIOD.finditer(text)}
+    words, unit, unread = _parse(_PERIOD.sub(" ", text))
+    if len(periods) > 1:
+        unread = " beside ".join(period.strip() for period in periods.values())
+    return replace(header, words=words, unit=unit, unread=unread), next(iter(periods), None)
 
 
 def _is_name(before: str, last: str) -> bool:
