@@ -8,7 +8,7 @@ import numpy as np
 
 from ....common import limits
 from ....common.arrays import Floats, Ints
-from ..text.cells import Spelt, Stored, is_absent, parse_number
+from ..text.cells import ParsedNumber, Stored, is_absent, parse_number
 from ..text.grid import SAMPLE_ROWS, letters_of
 from ..text.headers import Header
 from ..text.units import FRACTION, Unit, convert
@@ -105,8 +105,8 @@ def _marked_values(table: Table, cells: list[str]) -> Floats | None:
 
 
 def _spelt_values(table: Table, header: Header, cells: list[str]) -> Measured:
-    numbers: list[Spelt] = []
-    known: dict[tuple[str, type], Spelt | None] = {}
+    numbers: list[ParsedNumber] = []
+    known: dict[tuple[str, type], ParsedNumber | None] = {}
     for index, cell in enumerate(cells):
         key = (cell, type(cell))
         number = known[key] = known.get(key) or parse_number(cell)
@@ -122,7 +122,7 @@ def _spelt_values(table: Table, header: Header, cells: list[str]) -> Measured:
     return _in_one_unit(table, header, values, [number.unit or header.unit for number in numbers])
 
 
-def _decimal_mark(table: Table, header: Header, numbers: list[Spelt]) -> str:
+def _decimal_mark(table: Table, header: Header, numbers: list[ParsedNumber]) -> str:
     """The mark that this column shows, or else the other columns, or else, with a notice, the usual one."""
     marks = _proven_marks(numbers)[:1]
     doubtful = next((index for index, number in enumerate(numbers) if _is_doubtful(number)), None)
@@ -151,7 +151,7 @@ def _decimal_mark(table: Table, header: Header, numbers: list[Spelt]) -> str:
     return mark
 
 
-def _is_doubtful(number: Spelt) -> bool:
+def _is_doubtful(number: ParsedNumber) -> bool:
     return number.point is not None and number.comma is not None and number.point != number.comma
 
 
@@ -180,7 +180,7 @@ def _usual_mark(separator: str | None, cells: list[str], doubtful: str) -> str |
     return ("," if sign == "." else ".") if groups_thousands else None
 
 
-def _proven_marks(numbers: Iterable[Spelt]) -> list[str]:
+def _proven_marks(numbers: Iterable[ParsedNumber]) -> list[str]:
     """The marks of the numbers that can be read in one way only, in order of first use."""
     proofs = (number for number in numbers if number.point is None or number.comma is None)
     return list(dict.fromkeys("," if number.point is None else "." for number in proofs))

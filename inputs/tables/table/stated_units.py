@@ -27,7 +27,8 @@ def read_measured(table: Table, header: Header, blanks: bool = False) -> Measure
     if header.kind in ("share", "duration"):
         raise table.error(f"{doubt}. Convert the numbers to a plain unit, such as (%) or (h), and name that")
     if stated is None or isinstance(stated, FormerUnit):
-        raise table.error(f"{doubt}. {_remedy(table, header)}")
+        cause = f"its unit is not one of power or energy alone, and {header.unread!r} is not understood"
+        raise table.error(f"column {header}: {cause}. {_remedy(table, header)}")
     is_energy = header.kind == "energy" or bool(re.search("wh$", header.unread))
     unit = electrical("energy" if is_energy else "power", stated)
     # A header with no unit of ours may be an energy too, which its caller knows.

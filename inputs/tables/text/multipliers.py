@@ -17,8 +17,9 @@ _FOR_EACH_ROW = re.compile(
     r"|settlement|trading|dispatch|time)\W*$"
 )
 _OTHER_UNIT = re.compile(
-    r"[(\[] ?(?:mu|[km]?toe|m{0,2}btu|therms?|hp|[kmg]cal|[kmg]?va[hr]*|[pe]j|j|kg|tonnes?|[hkmn]?m\^?3|cumecs?"
-    r"|[kmgtpμ]wh?\^?\w{0,4}|[^)\]]*[^\x00-\u036f\u2000-\u2bff]|1? ?/|[^)\]/]*/ ?(?:s|h|d|day|a|y|yr|year))"
+    r"[(\[] ?(?:mu|[km]?toe|m{0,2}btu|therms?|hp|[kmg]cal|[kmg]?va[hr]*|[pe]j|j|kg|tonnes?|cumecs?"
+    r"|[hkmn]?m\^?3|[kmgtpμ]wh?\^?\w{0,4}|[^)\]]*[^\x00-\u036f\u2000-\u2bff]"
+    r"|1? ?/|[^)\]/]*/ ?(?:s|h|d|day|a|y|yr|year))"
     r"(?:(?<=/)[^)\]]*| ?)[)\]]|\b\w*(?:[kg]wh?|mwh|mwth)\b|(?<=[^\x00-\x7f])mw\b|\b10+mw\b"
 )
 _NUMBER = re.compile(r"[\d.,]+")
