@@ -4,15 +4,17 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from ...common.arrays import Floats, first_true
 from ...common.errors import InputError
-from ...common.settings import POWER, Fraction, NonNegative, Replaces, Settings
+from ...common.settings import POWER, Fraction, NonNegative, Positive, Replaces, Settings
 from ...model.fleet import Fleet
 
 # Data sheets round a share to a whole per cent: 92% each way is given as 85%.
 _ROUNDING = 0.005 + 1e-9
+# Sampling costs time for each failure, so nothing may fail without end within one step.
+SHORTEST_CYCLE_HOURS = 1.0
 
 Refuse = Callable[[Any, Callable[[int], str]], None]
 
@@ -25,21 +27,47 @@ def _above_zero_to_one(value: float) -> float:
 
 
 _Share = Annotated[float, AfterValidator(_above_zero_to_one)]
+_Inflow = Annotated[
+    list[NonNegative],
+    Field(min_length=1),
+    BeforeValidator(lambda value: value if isinstance(value, list) else [value]),
+]
 
 
 class DataSheet(Settings):
     """The keys of a store that may be left out."""
 
-    charge_power: Annotated[NonNegative, POWER, Replaces(("stored_charge_power",))] | None = None
-    stored_charge_power: Annotated[NonNegative, POWER, Replaces(("charge_power",))] | None = None
-    efficiency: _Share | None = None
-    charge_efficiency: _Share | None = None
-    discharge_efficiency: _Share | None = None
-    initial_fraction: Fraction | None = None
-    min_fraction: Fraction | None = None
-    max_fraction: _Share | None = None
-    depth_of_discharge: _Share | None = None
-    self_discharge: Annotated[float, Field(ge=0, lt=1)] | None = None
+    charge_power: Annotated[NonNegative, POWER, Replaces(("stored_charge_power",))] | None = Field(
+        None, description="The most that it draws from the grid. Default: its discharge power."
+    )
+    stored_charge_power: Annotated[NonNegative, POWER, Replaces(("charge_power",))] | None = Field(
+        None, description="P′, the fastest that its level can rise, in place of `charge_power`."
+    )
+    efficiency: _Share | None = Field(None, description="η, the round-trip efficiency. Default: 1.")
+    charge_efficiency: _Share | None = Field(None, description="The efficiency of the way in.")
+    discharge_efficiency: _Share | None = Field(
+        None, description="That of the way out. `energy_capacity` is then the energy inside the store."
+    )
+    initial_fraction: Fraction | None = Field(
+        None, description="Its level when an episode starts, as a share of the whole. Default: the highest."
+    )
+    min_fraction: Fraction | None = Field(None, description="Its lowest level, as a share of the whole.")
+    max_fraction: _Share | None = Field(None, description="Its highest level, as a share of the whole.")
+    depth_of_discharge: _Share | None = Field(
+        None, description="The distance from its lowest level to its highest."
+    )
+    self_discharge: Annotated[float, Field(ge=0, lt=1)] | None = Field(
+        None, description="The share of its level that it loses in an hour."
+    )
+    inflow: Annotated[_Inflow, POWER] | None = Field(
+        None,
+        description="The usable energy that flows in by itself in an hour: one number, or a list for equal "
+        "parts of the year from 1 January.",
+    )
+    mttf_hours: Positive | None = Field(None, description="The mean time for which it runs until it fails.")
+    mttr_hours: NonNegative | None = Field(
+        None, description="The mean time for which it is then down. With 0, it never fails."
+    )
 
     @model_validator(mode="after")
     def _has_one_charge_limit(self) -> Self:
@@ -57,7 +85,7 @@ def fleet_from_sheets(
 
     Args:
         sheets: `energy_capacity`, `discharge_power` and any keys of `DataSheet`, each with one value a
-            store. None or NaN stands for a value that is not given.
+            store. None or NaN stands for a value that is not given. A store's `inflow` may be a list.
         names: As in `Fleet`.
         place: Where the store with some index is written, for a message.
 
@@ -69,7 +97,8 @@ def fleet_from_sheets(
     """
     size = len(sheets["discharge_power"])
     keys = ("energy_capacity", "discharge_power", *DataSheet.model_fields)
-    given = {key: np.broadcast_to(np.array(sheets.get(key), float), size) for key in keys}
+    given = {key: np.broadcast_to(np.array(sheets.get(key), float), size) for key in keys if key != "inflow"}
+    inflow = [one or 0.0 for one in sheets.get("inflow", [None] * size)]
 
     def refuse(wrong: Any, cause: Callable[[int], str]) -> None:
         if (index := first_true(wrong)) is not None:
@@ -82,6 +111,15 @@ def fleet_from_sheets(
         (initial < low - 1e-9) | (initial > high + 1e-9),
         lambda i: f"initial_fraction {initial[i]:g} is outside the usable levels, {low[i]:g} to {high[i]:g}",
     )
+    mttf, mttr = given["mttf_hours"], given["mttr_hours"]
+    refuse(
+        (np.isnan(mttf) != np.isnan(mttr)) & (mttr != 0),
+        lambda _: "a store that fails needs both mttf_hours and mttr_hours",
+    )
+    refuse(
+        (mttr > 0) & (mttf + mttr < SHORTEST_CYCLE_HOURS),
+        lambda _: f"mttf_hours and mttr_hours must add up to at least {SHORTEST_CYCLE_HOURS:g}",
+    )
     drawn = _or(given["charge_power"], given["discharge_power"])
     return Fleet(
         given["energy_capacity"] * (high - low) * way_out,
@@ -91,6 +129,9 @@ def fleet_from_sheets(
         initial_fraction=((initial - low) / (high - low)).clip(0, 1),
         names=names,
         self_discharge=_or(given["self_discharge"], 0.0),
+        inflow=inflow,
+        mttf_hours=np.where(mttr > 0, mttf, np.inf),
+        mttr_hours=_or(mttr, 0.0),
     )
 
 

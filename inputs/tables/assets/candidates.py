@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar, NamedTuple, cast
 
 import numpy as np
@@ -200,7 +200,7 @@ def _costs(table: Table, columns: dict[str, Header], power_unit: PowerUnit) -> t
         )
     costs = {}
     for field, header in headers.items():
-        values = read_numbers(table, header, blanks=True).values
+        values = read_numbers(table, replace(header, unread=""), blanks=True).values
         if field != "charge_cost":
             table.require(~np.isnan(values), header, "is no cost. Write 0 if there is none")
         check_range(table, header, values, 0)

@@ -117,7 +117,7 @@ def read_leak(table: Table, header: Header, blanks: bool = False) -> Floats:
         )
     # A trailing "hour" is the period here, and not the unit.
     unit = None if header.kind == "duration" else header.unit
-    lost = read_share(table, replace(header, unit=unit), blanks)
+    lost = read_share(table, replace(header, unit=unit, unread=""), blanks)
     table.require(~(lost >= 1), header, "must be below 100%")
     return lost if hours == 1 else -np.expm1(np.log1p(-lost) / hours)
 

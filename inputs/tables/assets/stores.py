@@ -93,6 +93,7 @@ def read_stores(
         count = read_count(table, columns["count"])
         sheets |= {field: count * sheets[field] for field in _SIZES}
     names = read_names(table, columns["name"]) if "name" in columns else None
+    sheets["inflow"] = np.nan_to_num(sheets["inflow"])
     fleet = fleet_from_sheets(sheets, names, lambda index: f"{table.source}: row {table.row_numbers[index]}")
     return Stores(fleet, _groups(table, columns["group"]) if "group" in columns else None)
 

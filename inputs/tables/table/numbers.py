@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from ..text.grid import SAMPLE_ROWS, letters_of
 from ..text.headers import Header
 from ..text.units import FRACTION, Unit, convert
 from .columns import Table
+from .stated_units import override_unit
 
 _PLAIN = b"0123456789eE+- \0"
 _LONGEST = 80
@@ -37,6 +39,7 @@ class Measured(NamedTuple):
 
 def read_numbers(table: Table, header: Header, blanks: bool = False) -> Measured:
     """Every cell of a column as a finite number. With `blanks`, one that is empty or n/a is NaN."""
+    header = override_unit(table, header) if header.unread else header
     values = _plain_values(table, header)
     measured = _other_values(table, header, blanks) if values is None else Measured(values, header.unit)
     table.require(~(np.abs(measured.values) > limits.LARGEST), header, f"is beyond ±{limits.LARGEST:g}")
@@ -45,7 +48,7 @@ def read_numbers(table: Table, header: Header, blanks: bool = False) -> Measured
 
 def read_whole(table: Table, header: Header, least: int, most: int) -> Ints:
     """Every cell of a column as a whole number from `least` to `most`."""
-    values = read_numbers(table, header).values
+    values = read_numbers(table, replace(header, unread="")).values
     sound = (values == np.round(values)) & (values >= least) & (values <= most)
     table.require(sound, header, f"is not a whole number from {least} to {most}")
     return values.astype(np.int64)

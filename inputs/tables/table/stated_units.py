@@ -1,4 +1,4 @@
-"""Read a column of quantities, and report whatever its header says that is not understood."""
+"""Refuse or report whatever a header says that is not understood."""
 
 import re
 from collections.abc import Collection
@@ -8,20 +8,14 @@ from ..options import FormerUnit
 from ..text.headers import Header, listing
 from ..text.units import electrical
 from .columns import Table
-from .numbers import Measured, read_numbers
 
 _SYMBOL = re.compile(r"[^\w\s%()\[\].,:;/&'\"’–—·（）-]|\bmWh?\b")
 # These say nothing about what a number means.
 _FILLERS = {"a", "an", "the", "of", "in", "at", "to", "for", "per", "and", "total", "value", "unit", "each"}
 
 
-def read_measured(table: Table, header: Header, blanks: bool = False) -> Measured:
-    """Read a column as `read_numbers` does, but refuse a multiplier or a unit that is not understood.
-
-    The setting `unit` overrides such a header, unless the column holds shares or times.
-    """
-    if not header.unread:
-        return read_numbers(table, header, blanks)
+def override_unit(table: Table, header: Header) -> Header:
+    """Give a header with an `unread` part the unit that the settings state. Without one, refuse it."""
     stated, setting = table.options.unit, table.options.setting("unit")
     doubt = f"column {header}: {header.unread!r} in its unit is not understood"
     if header.kind in ("share", "duration"):
@@ -34,7 +28,7 @@ def read_measured(table: Table, header: Header, blanks: bool = False) -> Measure
     # A header with no unit of ours may be an energy too, which its caller knows.
     known = unit if is_energy or header.unit else None
     table.notice(f"{doubt}, so the numbers are taken as they are, with {setting} = {stated}")
-    return read_numbers(table, replace(header, unit=known), blanks)
+    return replace(header, unit=known, unread="")
 
 
 def _remedy(table: Table, header: Header) -> str:

@@ -44,7 +44,7 @@ class Header:
     """A column's place from 0, its header as written, its words without the unit, and the unit.
 
     Attributes:
-        unread: A part that may scale the numbers and is not understood, such as "x100". `read_measured`
+        unread: A part that may scale the numbers and is not understood, such as "x100". `read_numbers`
             refuses such a column.
     """
 
