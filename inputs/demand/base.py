@@ -1,6 +1,7 @@
 """What the `[demand]` table has, whatever its kind."""
 
 from abc import abstractmethod
+from collections.abc import Mapping
 from typing import Annotated, NamedTuple
 
 from pydantic import Field
@@ -8,7 +9,7 @@ from pydantic import Field
 from ...common.settings import POWER, Number
 from ...model.demand.base import Demand
 from ...model.units import PowerUnit
-from ..tables import DemandOptions
+from ..tables import DemandOptions, InflowOptions, Source
 
 
 class Context(NamedTuple):
@@ -17,6 +18,7 @@ class Context(NamedTuple):
     Attributes:
         written_step: The step of the file that gives the demand, if another file or a setting changed it.
         written_unit: The unit of the file that gives its weights or its scale, likewise.
+        inflows: For each store with an `inflow_file`, its tables and their settings.
     """
 
     power_unit: PowerUnit
@@ -24,6 +26,7 @@ class Context(NamedTuple):
     horizon_hours: float | None = None
     written_step: float | None = None
     written_unit: PowerUnit | None = None
+    inflows: Mapping[str, tuple[list[Source], InflowOptions]] = {}
 
 
 class DemandSettings(DemandOptions):

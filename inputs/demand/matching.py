@@ -12,6 +12,8 @@ from ..tables import DAY, HOUR, Rows, leap_days_before, moment
 
 def span(rows: Rows) -> str:
     """Words for the time that a series covers."""
+    if len(rows.years) > 1:
+        return f"{len(rows.years)} weather years from {rows.years[0].label} to {rows.years[-1].label}"
     if rows.edges is None:
         return f"{rows.values.shape[-1]:,} rows"
     if rows.clock is None:
@@ -28,14 +30,43 @@ def energy(rows: Rows, step_hours: float) -> float:
 def matched(parts: Sequence[Rows], step_hours: float) -> Rows:
     """These series, of which the load is the first, over the time that all cover: values (series, rows).
 
-    The rows are cut wherever a row of any series ends, and keep the load's clock.
+    The rows are cut wherever a row of any series ends, and keep the load's clock. Weather years are matched
+    by their labels, and a series that has none serves for each.
     """
     if len(parts) == 1:
         return replace(parts[0], values=parts[0].values[None])
     _check_dates(parts)
+    years = [part.by_year() for part in parts]
+    return Rows.of_years(
+        {
+            label: _match_times([some.get(label) or some[""] for some in years], step_hours)
+            for label in _shared_years(parts)
+        }
+    )
+
+
+def _shared_years(parts: Sequence[Rows]) -> list[str]:
+    years = [(part.source, list(part.by_year())) for part in parts if part.years]
+    if not years:
+        return [""]
+    shared = [label for label in years[0][1] if all(label in labels for _, labels in years)]
+    held = "; ".join(dict.fromkeys(f"{source} has {', '.join(labels)}" for source, labels in years))
+    if not shared:
+        raise InputError(f"the load and its supply have no weather year in common: {held}")
+    if any(labels != shared for _, labels in years):
+        notice(f"Only the weather years that all the series share are used, {', '.join(shared)}: {held}.")
+    for part in parts:
+        if not part.years and len(shared) > 1:
+            notice(f"{part.source} has no weather years, so it is the same in each.")
+    return shared
+
+
+def _match_times(parts: Sequence[Rows], step_hours: float) -> Rows:
     parts = _on_one_calendar(parts)
     load = parts[0]
-    axes = [_axis(part, load, place, step_hours) for place, part in enumerate(parts)]
+    axes = [
+        edges_on_load_clock(part, load, f"{_section(place)}.", step_hours) for place, part in enumerate(parts)
+    ]
     first, last = max(axis[0] for axis in axes), min(axis[-1] for axis in axes)
     if np.diff(axes[0]).min() <= HOUR * step_hours and first < last:
         first = axes[0][np.searchsorted(axes[0], first)]  # so that no step straddles the load's rows
@@ -91,10 +122,10 @@ def _on_one_calendar(parts: Sequence[Rows]) -> Sequence[Rows]:
     return [part.without_leap_days() for part in parts]
 
 
-def _axis(part: Rows, load: Rows, place: int, step_hours: float) -> Ints:
-    """The edges of a series' rows, in seconds on the clock of the load's edges."""
+def edges_on_load_clock(part: Rows, load: Rows, prefix: str, step_hours: float) -> Ints:
+    """Return the edges of a series on the clock of the load's. `prefix` leads the names of its settings."""
     if part.edges is None:
-        return max(round(HOUR * step_hours), 1) * np.arange(len(part.values) + 1)
+        return max(round(HOUR * step_hours), 1) * np.arange(part.values.shape[-1] + 1)
     if part.clock is None:
         return part.edges - part.edges[0]
     if part is load:
@@ -109,15 +140,15 @@ def _axis(part: Rows, load: Rows, place: int, step_hours: float) -> Ints:
     is_utc = (part.offset == 0 and not ours.any()) or (load.offset == 0 and not theirs.any())
     as_written = len(ours) == len(theirs) == 1 and not is_utc
     if (part.offset is None) != (load.offset is None):
-        known, unknown, key = (load, part, _section(place)) if part.offset is None else (part, load, "demand")
+        known, unknown, key = (load, part, prefix) if part.offset is None else (part, load, "demand.")
         if is_utc and unknown.rule and (ours if unknown is part else theirs).any():
             raise InputError(
                 f"{unknown.source} states no time zone, but it keeps summer time, so it is not in UTC as "
-                f'{known.source} is. Set {key}.timezone = "{unknown.rule}", or to the zone that it is in'
+                f'{known.source} is. Set {key}timezone = "{unknown.rule}", or to the zone that it is in'
             )
         notice(
             f"{unknown.source} states no time zone, and is taken to be in that of {known.source}. "
-            f"If it is not, set {key}.timezone."
+            f"If it is not, set {key}timezone."
         )
     elif len(ours) != len(theirs):
         steady, changing = (part, load) if len(ours) < len(theirs) else (load, part)

@@ -14,7 +14,7 @@ from ...model.demand.clock import readings
 from ...model.demand.outages import Outages
 from ..tables import HOUR, OneSource, Rows, UnitsOptions, source_name
 from .base import Context
-from .series import SeriesSettings, at_steps, report_averaging
+from .series import SeriesSettings, report_averaging
 
 MOST_UNITS = 100_000
 # Sampling costs time for each failure, so a unit may not fail without end within one step.
@@ -106,7 +106,7 @@ class OutagesSettings(SeriesSettings):
         units, names = self._units(context)
         if self.profile:
             context = context._replace(written_step=None)  # a profile is resampled, not stretched
-        load, net, times, anchors = at_steps(self.parts(context), self.align, context)
+        load, net, _, times, anchors, inflows = self.steps(context)
         hours = len(net) * context.step_hours
         if self.file and context.horizon_hours and context.horizon_hours > hours + context.step_hours / 2:
             notice(
@@ -114,7 +114,9 @@ class OutagesSettings(SeriesSettings):
             )
         start = 0.0 if self.profile else None if times is None else float(readings(times[:1])[0])
         gross = load if load.min() >= 0 else None
-        return Outages(net, frozen(units), start, names, times=times, gross=gross, anchors=anchors)
+        return Outages(
+            net, frozen(units), start, names, times=times, gross=gross, anchors=anchors, inflows=inflows
+        )
 
     def _units(self, context: Context) -> tuple[Floats, tuple[str, ...] | None]:
         """The rows of `Outages.units`, and the names that their outages are keyed on."""

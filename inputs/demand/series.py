@@ -1,6 +1,5 @@
 """The keys that a trace and a load with outages share: a series, less any supply, at a scenario's steps."""
 
-from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Annotated, NamedTuple
@@ -17,6 +16,7 @@ from ...model.demand.clock import DAYS_A_YEAR, Times, duration
 from ...model.units import WATTS
 from ..tables import DAY, HOUR, History, Rows, SeriesOptions, SomeSources, Source, SupplyOptions, is_leap_day
 from .base import Context, DemandSettings
+from .inflow import read_inflow
 from .matching import matched
 
 YEAR_HOURS = 24 * DAYS_A_YEAR
@@ -47,6 +47,12 @@ class SeriesSettings(DemandSettings):
                 notice(f"{part.source}: demand.supply[{place - 1}] repeats an earlier series, and counts too")
         return parts
 
+    def steps(self, context: Context) -> "Steps":
+        """The load less its supply, over the time that all cover."""
+        rows = matched(self.parts(context), context.step_hours)
+        net = rows.values[0] - rows.values[1:].sum(axis=0)
+        return at_steps(replace(rows, values=np.insert(rows.values, 1, net, axis=0)), self.align, context)
+
     def _load(self, context: Context) -> Rows:
         if self.file is None:
             return Rows("demand.values", "", self.scale * np.array(self.values))
@@ -61,7 +67,7 @@ class SeriesSettings(DemandSettings):
                 zoned = supply.model_copy(update={"timezone": self.timezone})
                 rows = read_rows(supply.file, zoned, context)
                 notice(f"{rows.source} is read in the load's time zone (see {supply.setting('timezone')})")
-        return rows
+        return rows if supply.capacity is None else replace(rows, values=supply.capacity * rows.values)
 
 
 def read_rows(
@@ -75,7 +81,8 @@ def read_rows(
 
     unit, written = context.power_unit, context.written_unit
     rows = read_series(sources, options, unit, context.step_hours, renewables)
-    if written and written != unit and not any(renewables or ()):
+    has_capacity = any(renewables or ()) or getattr(options, "capacity", None) is not None
+    if written and written != unit and not has_capacity:
         pinned = options.model_copy(update={"unit": options.unit or unit})
         before = read_series(sources, pinned, written, context.step_hours, renewables).values
         after = rows.values * WATTS[unit] / WATTS[written]
@@ -92,29 +99,24 @@ def _is_repeat(part: Rows, earlier: Rows) -> bool:
 
 
 class Steps(NamedTuple):
-    """The load and the load less its supply, one value a step, with the fields of `Historical`."""
+    """The load, the net demand and each supply, one value a step, with the fields of `Historical`."""
 
     load: Floats
     net: Floats
+    supplies: Floats
     times: Times | None
     anchors: Ints | None
+    inflows: dict[str, Floats]
 
 
-def at_steps(parts: Sequence[Rows], align: str | None, context: Context) -> Steps:
-    """The first series, less the others, over the time that all cover."""
-    rows = matched(parts, context.step_hours)
-    rows = replace(rows, values=np.array([rows.values[0], rows.values[0] - rows.values[1:].sum(axis=0)]))
-    return net_at_steps(rows, align, context)
-
-
-def net_at_steps(rows: Rows, align: str | None, context: Context) -> Steps:
-    """The steps of rows whose values are the load and the net demand."""
+def at_steps(rows: Rows, align: str | None, context: Context) -> Steps:
+    """Resample rows whose values are the load, the net demand and then each supply."""
     if not (np.abs(rows.values) <= limits.LARGEST).all():
         raise InputError(f"{rows.source}: the demand goes beyond ±{limits.LARGEST:g} {context.power_unit}")
     if align:
         rows = _in_whole_years(rows, context)
     history = rows.at_steps(context.step_hours)
-    load, net = history.values
+    load, net = history.values[:2]
     if rows.edges is not None:
         report_averaging(rows.source, rows.values[1], rows.edges - rows.edges[0], net, context)
     elif context.written_step:
@@ -123,10 +125,9 @@ def net_at_steps(rows: Rows, align: str | None, context: Context) -> Steps:
             f"{context.written_step:g} changes how long each lasts, and with it the demand's energy."
         )
     times = _times(history, context.step_hours)
-    anchors = (
-        _anniversaries(times, rows.leap_days, context.step_hours) if align and times is not None else None
-    )
-    return Steps(frozen(load), frozen(net), times, anchors)
+    anchors = _anniversaries(rows, times, context.step_hours) if align and times is not None else None
+    inflows = {name: read_inflow(*table, rows, context) for name, table in context.inflows.items()}
+    return Steps(frozen(load), frozen(net), history.values[2:], times, anchors, inflows)
 
 
 def report_averaging(source: str, values: Floats, edges: Ints, steps: Floats, context: Context) -> None:
@@ -171,9 +172,16 @@ def _times(history: History, step_hours: float) -> Times | None:
     return np.datetime64(round(history.clock[0]), "s") + duration(even + jumps / HOUR)
 
 
-def _anniversaries(times: Times, leap_days: bool, step_hours: float) -> Ints:
+def _anniversaries(rows: Rows, times: Times, step_hours: float) -> Ints:
     """The first step of each year, counted from the first step of all."""
+    if rows.years and rows.edges is not None:
+        firsts = np.cumsum([0, *(year.length for year in rows.years[:-1])])
+        return np.ceil((rows.edges[firsts] - rows.edges[0]) / (HOUR * step_hours) - 1e-3).astype(np.int64)
     years = np.arange(int(len(times) * step_hours / YEAR_HOURS) + 1)
     months = times[0].astype("datetime64[M]") + 12 * years
-    days = (months.astype("datetime64[D]") - months[0]).astype(np.int64) if leap_days else DAYS_A_YEAR * years
+    days = (
+        (months.astype("datetime64[D]") - months[0]).astype(np.int64)
+        if rows.leap_days
+        else DAYS_A_YEAR * years
+    )
     return np.ceil(24 * days / step_hours - 1e-3).astype(np.int64)

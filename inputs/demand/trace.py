@@ -7,12 +7,12 @@ import numpy as np
 from pydantic import model_validator
 
 from ...common.arrays import frozen
-from ...common.errors import notice
+from ...common.errors import notice, option
 from ...model.demand.clock import readings
 from ...model.demand.trace import Trace
-from ..tables import DemandOptions, Source
+from ..tables import DemandOptions, Source, source_name
 from .base import Context, DemandSettings
-from .series import SeriesSettings, Steps, at_steps, net_at_steps, read_rows
+from .series import SeriesSettings, Steps, at_steps, read_rows
 
 
 class TraceSettings(SeriesSettings):
@@ -28,7 +28,7 @@ class TraceSettings(SeriesSettings):
         return self.file is not None
 
     def build(self, context: Context) -> Trace:
-        trace = _trace(at_steps(self.parts(context), self.align, context), self, bool(self.supply))
+        trace = _trace(self.steps(context), self, bool(self.supply))
         if self.file and not self.supply:
             _report_gross_load(trace, self, context)
         return trace
@@ -40,11 +40,18 @@ def replay(data: list[Source], settings: DemandSettings, context: Context) -> Tr
     if settings.renewables():
         load = read_rows(data, settings, context, (0.0, 0.0))
     rows = replace(net, values=np.array([load.values, net.values]))
-    steps = net_at_steps(rows, settings.align, context._replace(written_step=None))
+    steps = at_steps(rows, settings.align, context._replace(written_step=None))
     trace = _trace(steps, settings, has_supply=not np.array_equal(load.values, net.values))
     _report_replacement(settings, context)
     _report_gross_load(trace, settings, context)
-    return trace if trace.readings is None or settings.takes_clock(context) else replace(trace, readings=None)
+    if trace.readings is None or settings.takes_clock(context):
+        return trace
+    keep = option("settings", {"demand.kind": "trace", "demand.file": source_name(data[0])})
+    notice(
+        f"The scenario has no clock, so observations do not show the dates of {option('data')}, and a policy "
+        f"cannot use the time of day. To keep the clock, give {keep} in its place."
+    )
+    return replace(trace, readings=None)
 
 
 def _trace(steps: Steps, settings: DemandSettings, has_supply: bool) -> Trace:
@@ -56,6 +63,7 @@ def _trace(steps: Steps, settings: DemandSettings, has_supply: bool) -> Trace:
         times=steps.times,
         gross=steps.load if is_load else None,
         anchors=steps.anchors,
+        inflows=steps.inflows,
     )
 
 

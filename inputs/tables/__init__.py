@@ -26,6 +26,7 @@ if TYPE_CHECKING:
         DemandOptions,
         FleetOptions,
         FormerUnit,
+        InflowOptions,
         Label,
         SeriesOptions,
         SupplyOptions,
@@ -37,17 +38,19 @@ if TYPE_CHECKING:
     from .series.rows import History, Rows
     from .sources import OneSource, SomeSources, Source, as_sources, is_frame, reading_once, source_name
     from .table.reader import read_table
-    from .times.calendar import DAY, HOUR, is_leap_day, leap_days_before, moment
+    from .times.calendar import DAY, HOUR, WEEK, is_leap_day, leap_days_before, moment
 
 __all__ = [
     "DAY",
     "HOUR",
+    "WEEK",
     "Candidates",
     "DataSheet",
     "DemandOptions",
     "FleetOptions",
     "FormerUnit",
     "History",
+    "InflowOptions",
     "Label",
     "OneSource",
     "Rows",
@@ -77,6 +80,8 @@ __all__ = [
 
 __getattr__ = on_first_use(
     __name__,
+    WEEK=".times.calendar",
+    InflowOptions=".options",
     Candidates=".assets.candidates",
     DAY=".times.calendar",
     DataSheet=".datasheet",

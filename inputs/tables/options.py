@@ -70,33 +70,31 @@ def _day(value: Any) -> date:
 Label = Annotated[str, BeforeValidator(_label)]
 _Filter = dict[Label, Annotated[list[str], BeforeValidator(_labels)]]
 _Weights = Annotated[dict[str, Number], Field(min_length=1)]
-_Unit = Annotated[
-    PowerUnit | None, WrapValidator(lambda unit, check: unit if isinstance(unit, FormerUnit) else check(unit))
-]
+_KEEP_FORMER = WrapValidator(lambda unit, check: unit if isinstance(unit, FormerUnit) else check(unit))
 _Day = Annotated[date, PlainValidator(_day)]
 
 
 class TableOptions(Settings):
-    """What any table may leave open.
-
-    Attributes:
-        encoding: The encoding of a text file without a byte-order mark, such as "cp1250".
-        sheet: The name of the workbook's sheet to read.
-        decimal: The decimal mark.
-        unit: The unit of columns whose header states none. Energy is this unit × hours.
-        where: For some headers, the values of the rows to keep.
-        without: For some headers, the values of the rows to leave out.
-    """
+    """What any table may leave open."""
 
     section: ClassVar[str]
     _place: str | None = PrivateAttr(None)
 
-    encoding: str | None = None
-    sheet: Label | None = None
-    decimal: Literal[".", ","] | None = None
-    unit: _Unit = None
-    where: _Filter = Field(default_factory=dict)
-    without: _Filter = Field(default_factory=dict)
+    encoding: str | None = Field(
+        default=None, description='The encoding of a text file without a byte-order mark, such as "cp1250".'
+    )
+    sheet: Label | None = Field(default=None, description="The name of the workbook's sheet to read.")
+    decimal: Literal[".", ","] | None = Field(default=None, description="The decimal mark.")
+    unit: Annotated[PowerUnit | None, _KEEP_FORMER] = Field(
+        default=None, description="The unit of columns whose header states none. Energy is this unit × hours."
+    )
+    where: _Filter = Field(
+        default_factory=dict,
+        description="For some headers, the values of the rows to keep. A `*` stands for any characters.",
+    )
+    without: _Filter = Field(
+        default_factory=dict, description="For some headers, the values of the rows to leave out."
+    )
 
     def setting(self, key: str) -> str:
         """The full name of a setting, as a message gives it and as `--set` takes it."""
@@ -141,31 +139,37 @@ class UnitsOptions(TableOptions):
 
 
 class SeriesOptions(TableOptions):
-    """What a series in time may leave open.
+    """What a series in time may leave open."""
 
-    Attributes:
-        column: A header, a pattern with `*`, or several of these with the weights by which they add up.
-        time_column: The header of the timestamps or dates, or "none" to read one row as one step.
-        date_order: The order of day, month and year in dates such as 01/02/03.
-        timezone: The zone whose clocks the table follows, such as "Europe/London".
-        time_marks: Whether a row's time is its start or its end.
-        scale: A factor on the series.
-        fill_hours: The longest gap to bridge with a straight line.
-        from_date: The first day to use.
-        to_date: The last day to use.
-    """
-
-    is_supply: ClassVar[bool] = False
-
-    column: Annotated[str | _Weights | None, BeforeValidator(_columns)] = None
-    time_column: Label | None = None
-    date_order: Literal["dmy", "mdy", "ymd"] | None = None
-    timezone: str | None = None
-    time_marks: Literal["start", "end"] | None = None
-    scale: Number = 1.0
-    fill_hours: NonNegative = 0.0
-    from_date: _Day | None = None
-    to_date: _Day | None = None
+    column: Annotated[str | _Weights | None, BeforeValidator(_columns)] = Field(
+        default=None,
+        description="The column to read: a header, its number, a pattern with `*`, a list of these to add "
+        "up, or a table of them with weights.",
+    )
+    time_column: Label | None = Field(
+        default=None,
+        description='The header of the timestamps or dates, or "none" to read one row as one step.',
+    )
+    year_column: Label | None = Field(
+        default=None,
+        description="The header that tells weather years apart. They are played in rising order, each from "
+        "its own dates, and may lie in several files.",
+    )
+    date_order: Literal["dmy", "mdy", "ymd"] | None = Field(
+        default=None, description="The order of day, month and year in dates such as 01/02/03."
+    )
+    timezone: str | None = Field(
+        default=None, description='The zone whose clocks the table follows, such as "Europe/London".'
+    )
+    time_marks: Literal["start", "end"] | None = Field(
+        default=None, description="Whether a row's time is its start or its end."
+    )
+    scale: Number = Field(default=1.0, description="A factor on the series.")
+    fill_hours: NonNegative = Field(
+        default=0.0, description="The longest gap to bridge with a straight line."
+    )
+    from_date: _Day | None = Field(default=None, description="The first day to use.")
+    to_date: _Day | None = Field(default=None, description="The last day to use.")
 
     @model_validator(mode="after")
     def _has_days_in_order(self) -> Self:
@@ -175,19 +179,53 @@ class SeriesOptions(TableOptions):
 
 
 class DemandOptions(SeriesOptions):
-    """The keys of `[demand]` that govern `file` and `--data`.
-
-    Attributes:
-        align: With "year", each episode starts on an anniversary of the first row.
-    """
+    """The keys of `[demand]` that govern `file` and `--data`."""
 
     section: ClassVar[str] = "demand"
 
-    align: Literal["year"] | None = None
+    align: Literal["year"] | None = Field(
+        default=None,
+        description='With "year", each episode starts on an anniversary of the first row, or with a weather '
+        "year.",
+    )
 
 
 class SupplyOptions(SeriesOptions):
     """The keys of a `[[demand.supply]]` table that govern its `file`. Its columns add up by default."""
 
     section: ClassVar[str] = "demand.supply[0]"
-    is_supply: ClassVar[bool] = True
+
+    capacity: Annotated[NonNegative, POWER] | None = Field(
+        default=None, description="The installed power. The file then holds capacity factors."
+    )
+    source: Literal["wind", "solar"] | None = Field(
+        default=None, description="What the capacity factors are of, which `storegym fit` needs to know."
+    )
+
+    @model_validator(mode="after")
+    def _has_capacity_for_source(self) -> Self:
+        if self.source and self.capacity is None:
+            raise ValueError("source says that the file holds capacity factors, so it needs a capacity")
+        return self
+
+
+class InflowOptions(SeriesOptions):
+    """The `inflow_format` table of a store, which governs its `inflow_file`."""
+
+    section: ClassVar[str] = "inflow_format"
+
+    unit: Annotated[PowerUnit | Literal["kWh", "MWh", "GWh"] | None, _KEEP_FORMER] = Field(  # type: ignore
+        None, description="The unit of a column whose header states none. An energy means so much a row."
+    )
+    week_column: Label | None = Field(
+        default=None,
+        description="The header of the weeks, from 1 on 1 January. Each lasts 168 h, and a missing week 53 "
+        "repeats week 52.",
+    )
+
+    @model_validator(mode="after")
+    def _has_weeks_or_dates(self) -> Self:
+        keys = ("time_column", "date_order", "timezone", "time_marks", "from_date", "to_date")
+        if self.week_column and (given := [key for key in keys if getattr(self, key)]):
+            raise ValueError(f"week_column gives the time, so {given[0]} cannot apply")
+        return self

@@ -8,11 +8,11 @@ import numpy as np
 
 from ....common.arrays import Floats
 from ....model.units import PowerUnit
-from ..options import FormerUnit, SeriesOptions
+from ..options import FormerUnit, InflowOptions, SeriesOptions, SupplyOptions
 from ..table.columns import OpenChoice, Table
 from ..table.numbers import Measured, read_numbers
 from ..text.headers import Header, listing, star_pattern
-from ..text.units import FRACTION, convert, electrical
+from ..text.units import FRACTION, UNITS, convert, electrical
 from .bad_readings import without_markers
 from .roles import (
     FACTOR_WORDS,
@@ -58,14 +58,18 @@ class Quantities:
 
     def series(self, renewables: tuple[float, float] | None) -> list[Term]:
         """The columns that `options` names; or all supply; or load less wind and solar; or the demand."""
+        if isinstance(self.options, InflowOptions):
+            return self._inflow()
+        if isinstance(self.options, SupplyOptions) and self.options.capacity is not None:
+            return self._supply_factors(self.options.source)
         has_weather = any(self._columns_of(source) for source in _SOURCE_WORDS)
         if self.options.column is not None:
             if renewables and has_weather:
                 self.table.notice(
                     f"{self._setting} is taken as net demand: the scenario's wind and solar are not used"
                 )
-            return self._weighted(self.options.column)
-        if self.options.is_supply:
+            return self.terms(self._weights(self.options.column))
+        if isinstance(self.options, SupplyOptions):
             return self.terms(dict.fromkeys(self._matching(None), self.options.scale))
         if renewables and has_weather:
             load, (wind,), (solar,) = self.weather()
@@ -84,11 +88,11 @@ class Quantities:
         """Load, and the capacity factors of wind and solar."""
         wind, solar = ([self._factor(source)] for source in _SOURCE_WORDS)
         if self.options.column is not None:
-            return self._weighted(self.options.column), wind, solar
+            return self.terms(self._weights(self.options.column)), wind, solar
         if is_neso(self.table):
             # National demand is what is left after embedded generation has met its share of the load.
             parts = ("nd", "embedded_wind_generation", "embedded_solar_generation")
-            return self._weighted(dict.fromkeys(parts, 1.0)), wind, solar
+            return self.terms(self._weights(dict.fromkeys(parts, 1.0))), wind, solar
         weather = {header for source in _SOURCE_WORDS for header in self._columns_of(source)}
         load = self._demand_column([header for header in self._candidates() if header not in weather])
         return self.terms({load: self.options.scale}), wind, solar
@@ -107,7 +111,7 @@ class Quantities:
                 continue
             if unit is None:
                 bare.append(header)
-                unit = electrical("power", assumed or self.power_unit)
+                unit = UNITS[(assumed or self.power_unit).lower()]
             if unit.kind not in ("power", "energy"):
                 raise self.table.error(f"column {header}: its unit is not one of power or energy, such as MW")
             values = convert(values, unit, electrical(unit.kind, self.power_unit))
@@ -183,7 +187,7 @@ class Quantities:
             and (total := total_among(table, possible))
         ):
             possible = [total]
-        header = self._the_one(possible or self._only_other_column())
+        header = self._the_one(possible or self._only_other_column("demand"))
         if ignored := [other for other in candidates if other != header and other in (*numeric, *named)]:
             table.notice(f"read column {header} and ignored {listing(ignored)} (see {self._setting})")
         return header
@@ -216,8 +220,8 @@ class Quantities:
             return best
         raise OpenChoice(f"{table.source}: {cause}", column=column)
 
-    def _only_other_column(self) -> list[Header]:
-        """Where only one column could be the demand, its first fault says more than its absence."""
+    def _only_other_column(self, what: str) -> list[Header]:
+        """Where only one column could hold `what`, its first fault says more than its absence."""
         others = [header for header in self.table.headers if header not in self.taken]
         others = [header for header in others if is_demand(header)] or others
         if len(others) == 1:
@@ -225,11 +229,11 @@ class Quantities:
             if not is_unrelated(self.table, others[0]) or others[0].kind == "share":
                 return others
         raise self.table.error(
-            f"none of {listing(self.table.headers)} holds demand. Set {self._setting} to the header of one "
+            f"none of {listing(self.table.headers)} holds {what}. Set {self._setting} to the header of one "
             "that does"
         )
 
-    def _weighted(self, column: str | dict[str, float]) -> list[Term]:
+    def _weights(self, column: str | dict[str, float]) -> dict[Header, float]:
         weights: dict[Header, float] = {}
         for name, weight in ({column: 1.0} if isinstance(column, str) else column).items():
             exact = "*" not in name or any(header.text == name for header in self.table.headers)
@@ -243,7 +247,41 @@ class Quantities:
                         f"{self._setting}: column {header} also gives the time or picks the rows"
                     )
                 weights[header] = weight * self.options.scale
-        return self.terms(weights)
+        return weights
+
+    def _named_or_only(self, what: str, words: set[str]) -> dict[Header, float]:
+        """Return the columns that `options` names, or else the only one that could hold `what`."""
+        if self.options.column is not None:
+            return self._weights(self.options.column)
+        numeric = [header for header in self._candidates() if self.table.holds_numbers(header)]
+        possible = [h for h in numeric if h.kind == "share" or not is_unrelated(self.table, h)]
+        possible = [header for header in possible if header.has(words)] or possible
+        header = self.table.only(possible or self._only_other_column(what), what, "column")
+        if ignored := [other for other in numeric if other != header]:
+            self.table.notice(f"read column {header} and ignored {listing(ignored)} (see {self._setting})")
+        return {header: self.options.scale}
+
+    def _inflow(self) -> list[Term]:
+        terms = self.terms(self._named_or_only("the inflow", {"inflow", "inflows"}))
+        for term in terms:
+            self.table.require(~(term.weight * term.values < 0), term.header, "makes the inflow negative")
+        return terms
+
+    def _supply_factors(self, source: str | None) -> list[Term]:
+        """Return the capacity factors of a supply, which several columns may share by their weights."""
+        scale = self.options.scale
+        if self.options.unit and not isinstance(self.options.unit, FormerUnit):
+            self.table.notice(f"{self.options.setting('unit')} is not used: capacity factors have no unit")
+        if self.options.column is None and source and self._columns_of(source):
+            return [self._factor(source)._replace(weight=scale)]
+        weights = self._named_or_only("the capacity factors", FACTOR_WORDS)
+        if len(weights) > 1 and sum(map(abs, weights.values())) > 1.001 * abs(scale):
+            raise self.table.error(
+                f"{self._setting}: each of {listing(weights)} would count for the whole capacity. Give them "
+                "weights that add up to 1, or a [[demand.supply]] each"
+            )
+        advice = f"If it is a power, take {self.options.setting('capacity')} out"
+        return [Term(header, weight, self._shares(header, advice)) for header, weight in weights.items()]
 
     def _matching(self, pattern: str | None) -> list[Header]:
         """The columns of power or energy that fit a pattern. None stands for all columns of supply."""
@@ -303,14 +341,17 @@ class Quantities:
             )
         if capacities and not factors:
             return Term(outputs[0], 1.0, self._ratio(outputs[0], capacities[0]))
-        values, unit = self._numbers(outputs[0])
         advice = f"Add a {source} capacity column, or weigh the columns into net demand with {self._setting}"
+        return Term(outputs[0], 1.0, self._shares(outputs[0], advice))
+
+    def _shares(self, header: Header, advice: str) -> Floats:
+        values, unit = self._numbers(header)
         if unit and unit.kind != "share":
-            raise self.table.error(f"column {outputs[0]} is not a capacity factor. {advice}")
+            raise self.table.error(f"column {header} is not a capacity factor. {advice}")
         values = convert(values, unit or FRACTION, FRACTION)
         cause = f"is not a capacity factor from 0 to 1, or to 100 below a header with (%). {advice}"
-        self.table.require(~((values < 0) | (values > 1)), outputs[0], cause)
-        return Term(outputs[0], 1.0, values)
+        self.table.require(~((values < 0) | (values > 1)), header, cause)
+        return values
 
     def _ratio(self, output: Header, capacity: Header) -> Floats:
         made, unit = self._numbers(replace(output, unit=output.unit or capacity.unit))

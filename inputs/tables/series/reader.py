@@ -14,14 +14,14 @@ from ....common import limits
 from ....common.arrays import Floats
 from ....common.errors import InputError, held_notices, notice
 from ....model.units import PowerUnit
-from ..options import SeriesOptions
+from ..options import InflowOptions, SeriesOptions, SupplyOptions
 from ..sources import Source, once, reading_once
-from ..table.columns import OpenChoice
-from ..table.reader import read_table
+from ..table.columns import OpenChoice, Table
 from ..table.selection import selected_by, split_series
+from ..table.weather_years import read_years
 from ..text.headers import listing
 from ..times.calendar import DAY, is_leap_day, leap_days_before, moment
-from ..times.detection import read_timing
+from ..times.detection import read_timing, without_year_column
 from ..times.row_times import Timing, calendar_columns
 from ..times.time_zones import Clocks, choose_clocks
 from ..times.wide import in_years, one_row_a_time, with_some_year, year_columns
@@ -73,7 +73,8 @@ def read_series(
         rows = _read(sources, options, power_unit, step_hours, lambda found: [found.series(renewables)])
         return replace(rows, values=rows.values[0])
 
-    settings = (*(repr(getattr(options, key)) for key in SeriesOptions.model_fields), options.setting(""))
+    keys = (*SupplyOptions.model_fields, *InflowOptions.model_fields)
+    settings = (*(repr(getattr(options, key, None)) for key in keys), options.setting(""))
     first, rows = once(
         list(sources), (settings, power_unit, renewables), lambda: (step_hours, read(step_hours))
     )
@@ -87,6 +88,11 @@ def read_weather(
     rows = _read(sources, options, power_unit, step_hours, Quantities.weather)
     if not rows.leap_days:
         raise InputError(f"{rows.source}: has no 29 February, and a fit needs every day to know the weekdays")
+    if len(rows.years) > 1:
+        raise InputError(
+            f"{rows.source}: to fit weather years, name the tables in a scenario file, with the wind and the "
+            "sun as its supply, and fit to that file"
+        )
     load, wind, solar = rows.at_steps(step_hours).values
     start = None if rows.edges is None or rows.clock is None else moment(rows.edges[0] + (rows.offset or 0))
     # Rounding can take a mean of ones just past 1.
@@ -101,9 +107,9 @@ def _read(
     select: _Select,
 ) -> Rows:
     """The series, or one refusal that also names what would be refused next if its advice were taken."""
-    with reading_once():
+    with reading_once(), held_notices(only_repeats=True):
         try:
-            return _joined(sources, options, power_unit, step_hours, select)
+            return _read_years(sources, options, power_unit, step_hours, select)
         except OpenChoice as error:
             advised = options.model_copy(update=error.offer)
             if advised == options:
@@ -116,7 +122,7 @@ def _read(
             raise
 
 
-def _joined(
+def _read_years(
     sources: Sequence[Source],
     options: SeriesOptions,
     power_unit: PowerUnit,
@@ -125,17 +131,28 @@ def _joined(
 ) -> Rows:
     if not len(sources):
         raise InputError("no file of history was given")
+    years = read_years(sources, options)
+    tables = [table for some in years.values() for table in some]
+    source = ", ".join(dict.fromkeys(table.source for table in tables))
+    limits.check_limit(f"{source}: rows", sum(map(len, tables)), limits.STEPS)
+    series = {label: _joined(some, options, power_unit, step_hours, select) for label, some in years.items()}
+    if len({(rows.edges is None, rows.clock is None) for rows in series.values()}) > 1:
+        raise InputError(f"{source}: only some of the weather years have dates or times")
+    return Rows.of_years(series)
+
+
+def _joined(
+    tables: Sequence[Table], options: SeriesOptions, power_unit: PowerUnit, step_hours: float, select: _Select
+) -> Rows:
     files: list[list[Part]] = []
     columns: dict[str, None] = {}
-    for source in sources:
-        stretches, terms = _parts(source, options, power_unit, step_hours, select)
+    for table in tables:
+        stretches, terms = _parts(table, options, power_unit, step_hours, select)
         files += stretches
         columns |= dict.fromkeys(str(term.header) for term in terms)
         total = sum(len(parts[0].timing.table) for parts in files)
-        limits.check_limit(
-            f"{files[-1][0].timing.table.source} and the files before it: rows", total, limits.STEPS
-        )
-    _check_alike([parts[0].timing for parts in files], len(sources))
+        limits.check_limit(f"{table.source} and the files before it: rows", total, limits.STEPS)
+    _check_alike([parts[0].timing for parts in files], len(tables))
     clocks = choose_clocks([parts[0].column() for parts in files], options)
     spans = [
         joining.added_up([_span(part, clocks, options, step_hours) for part in parts]) for parts in files
@@ -148,10 +165,10 @@ def _joined(
 
 
 def _parts(
-    source: Source, options: SeriesOptions, power_unit: PowerUnit, step_hours: float, select: _Select
+    table: Table, options: SeriesOptions, power_unit: PowerUnit, step_hours: float, select: _Select
 ) -> tuple[list[list[Part]], list[Term]]:
     """The parts that add up to a table's series, in one list, or in one for each weather year."""
-    table = one_row_a_time(read_table(source, options, limits.STEPS), options.column)
+    table = one_row_a_time(without_year_column(table, options), options.column)
     years = year_columns(table) if options.column in (None, "*") else {}
     timing = read_timing(with_some_year(table) if years else table, options, step_hours)
     table = timing.table
@@ -195,8 +212,9 @@ def _span(part: Part, clocks: Clocks, options: SeriesOptions, step_hours: float)
     span = joining.without_repeats(span)
     span = with_lengths(span, step_hours)
     span = joining.within_dates(span, options)
-    report_padding(span)
-    report_spikes(span)
+    if not isinstance(options, InflowOptions):  # rivers flood and run dry
+        report_padding(span)
+        report_spikes(span)
     return without_gaps(span, options)
 
 

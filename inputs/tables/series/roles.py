@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..table.columns import Table
+from ..table.selection import is_weather_year
 from ..text.cells import parse_number
 from ..text.headers import Header
 
@@ -81,6 +82,8 @@ def is_unrelated(table: Table, header: Header) -> bool:
     if not header.text and len(table.headers) > 1 and len(table) > 1:
         # The row numbers that a data frame writes in front of its columns.
         return header.position == 0 and table.cells(header, 2) in (["0", "1"], ["1", "2"])
+    if is_weather_year(header):
+        return True
     return header.has(_UNRELATED_WORDS) and not is_demand(header) and not header.unit
 
 

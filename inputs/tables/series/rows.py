@@ -1,8 +1,9 @@
 """A series at its own rows, and the same at a scenario's steps."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from datetime import datetime
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -29,6 +30,15 @@ class History:
         return None if self.clock is None else moment(self.clock[0])
 
 
+class WeatherYear(NamedTuple):
+    """How many rows a weather year has, and the first edge and the calendar that it had on its own."""
+
+    label: str
+    length: int
+    start: int
+    leap_days: bool
+
+
 @dataclass(frozen=True)
 class Rows:
     """A series as its tables hold it: in time order, with no gap and no overlap.
@@ -44,6 +54,7 @@ class Rows:
         offset: The seconds by which local standard time is ahead of UTC. None if the zone is not known.
         rule: A zone whose clocks change as those of the tables do, if theirs change.
         leap_days: False if 29 February is left out. `edges` then count years of 365 days.
+        years: The weather years, if there are any. `edges` run on through them, while `clock` restarts.
     """
 
     source: str
@@ -54,18 +65,55 @@ class Rows:
     offset: int | None = None
     rule: str | None = None
     leap_days: bool = True
+    years: tuple[WeatherYear, ...] = ()
 
-    def part(self, first: int, last: int) -> Self:
-        """The rows from `first` up to `last`."""
+    @classmethod
+    def of_years(cls, years: Mapping[str, Self]) -> Self:
+        """Join weather years end to end. The label "" stands for a series that has none."""
+        if "" in years:
+            return years[""]
+        first, *_ = parts = list(years.values())
+        edges = [part.edges for part in parts if part.edges is not None]
+        clocks = [part.clock for part in parts if part.clock is not None]
         return replace(
-            self,
-            values=self.values[..., first:last],
-            edges=None if self.edges is None else self.edges[first : last + 1],
-            clock=None if self.clock is None else self.clock[first:last],
+            first,
+            source=", ".join(dict.fromkeys(name for part in parts for name in part.source.split(", "))),
+            values=np.concatenate([part.values for part in parts], axis=-1),
+            edges=np.concatenate([edges[0][:1], *map(np.diff, edges)]).cumsum() if edges else None,
+            clock=np.concatenate(clocks) if clocks else None,
+            years=tuple(
+                WeatherYear(
+                    label,
+                    part.values.shape[-1],
+                    part.edges[0] if part.edges is not None else 0,
+                    part.leap_days,
+                )
+                for label, part in years.items()
+            ),
         )
+
+    def by_year(self) -> dict[str, Self]:
+        """Undo `of_years`."""
+        years, first = {}, 0
+        for label, length, start, leap_days in self.years:
+            last = first + length
+            years[label] = replace(
+                self,
+                values=self.values[..., first:last],
+                edges=None
+                if self.edges is None
+                else self.edges[first : last + 1] - self.edges[first] + start,
+                clock=None if self.clock is None else self.clock[first:last],
+                leap_days=leap_days,
+                years=(),
+            )
+            first = last
+        return years or {"": self}
 
     def without_leap_days(self) -> Self:
         """The same in years of 365 days, so that its `edges` can be compared with those of any other such."""
+        if self.years:
+            return self.of_years({label: year.without_leap_days() for label, year in self.by_year().items()})
         if self.edges is None or self.clock is None or not self.leap_days:
             return self
         return self.without(is_leap_day(self.clock) & (np.diff(self.edges) <= DAY))

@@ -71,8 +71,12 @@ class Table:
 
     def labels(self, header: Header) -> tuple[Ints, list[str]]:
         """Each row's place among the distinct cells of a column, and those cells."""
-        codes, distinct = pd.factorize(np.array([cell.strip() for cell in self.cells(header)], object))
-        return codes, list(distinct)
+        column = self.column(header)
+        # Labels often come in long runs, and only the first of each run needs to become a string.
+        firsts = np.r_[True, (column[1:] != column[:-1]) | (column.itemsize > 100)][: len(column)]
+        cells = np.array([cell.strip() for cell in self.take(firsts).cells(header)], object)
+        codes, distinct = pd.factorize(cells)
+        return codes[np.cumsum(firsts) - 1], list(distinct)
 
     @cached_property
     def types(self) -> dict[Header, CellType]:

@@ -77,7 +77,14 @@ def _is_decimal(table: Table, header: Header, letters: np.ndarray, mark: str) ->
     if table.options.decimal or table.grid.separator == ",":
         return (table.options.decimal or ".") == mark
     typed = np.pad(letters[~table.grid.is_stored(table.rows, header.position)], ((0, 0), (0, 1))).tobytes()
-    return mark.encode() not in typed or bool(_NOT_THOUSANDS.search(typed))
+    if mark.encode() not in typed or _NOT_THOUSANDS.search(typed):
+        return True
+    # The rows of another zone or year may show it.
+    if table.whole is None:
+        return False
+    others = letters_of(table.whole.column(header))
+    is_plain = not others.tobytes().translate(None, _PLAIN + mark.encode())
+    return is_plain and _is_decimal(table.whole, header, others, mark)
 
 
 def _other_values(table: Table, header: Header, blanks: bool) -> Measured:

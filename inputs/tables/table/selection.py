@@ -14,6 +14,9 @@ from ..text.headers import Header, listing, star_pattern
 from .columns import OpenChoice, Table
 
 _WHOLE = re.compile(r"all|total|system|rto|sum|gesamt", re.IGNORECASE)
+_WEATHER_YEAR = re.compile(
+    r"(climat\w*|weather|meteo\w*|hydro\w*|histori\w*|ref\w*)_?(year|yr|scenario)|cy|wy|ws|(wetter|klima)jahr"
+)
 # With fewer repeated times than this, a table is one series with a clock change or a fault.
 _REPEATED_SHARE = 0.2
 
@@ -40,11 +43,16 @@ def selected_by(table: Table) -> list[Header]:
     return [table.find(name, options.setting("where")) for name in (*options.where, *options.without)]
 
 
+def is_weather_year(header: Header) -> bool:
+    """Whether a header names weather years, as `climatic_year` does."""
+    return bool(_WEATHER_YEAR.fullmatch(header.name))
+
+
 def _matching(table: Table, key: str, name: str, wanted: list[str]) -> np.ndarray:
     setting = table.options.setting(key)
     header = table.find(name, setting)
     codes, labels = table.labels(header)
-    forms = [_form(label) for label in labels]
+    forms = [normalise(label) for label in labels]
     hits = {value: _hits(value, labels, forms) for value in wanted}
     if absent := [value for value, places in hits.items() if not places]:
         cause = f"{setting}: column {header} has no {listing(map(repr, absent))}"
@@ -55,8 +63,8 @@ def _matching(table: Table, key: str, name: str, wanted: list[str]) -> np.ndarra
     return np.isin(codes, [place for places in hits.values() for place in places])
 
 
-def _form(text: str) -> str | float:
-    """What two spellings of one value have in common."""
+def normalise(text: str) -> str | float:
+    """Return what two spellings of one value have in common."""
     number = parse_number(text)
     if number and number.point is not None and number.unit is None:
         return number.point
@@ -64,7 +72,7 @@ def _form(text: str) -> str | float:
 
 
 def _hits(value: str, labels: list[str], forms: list[str | float]) -> list[int]:
-    form = _form(value)
+    form = normalise(value)
     exact = [place for place, other in enumerate(forms) if other == form]
     if exact or "*" not in value:
         return exact
@@ -87,6 +95,9 @@ def split_series(table: Table, times: Ints | None, time_columns: Collection[Head
         codes = _joined(codes, table.labels(key)[0])
     if not codes.any():
         return [np.arange(len(table))]
+    if years := [key for key in keys if is_weather_year(key)]:
+        advice = table.advice("year_column", table.key(years[0]))
+        table.notice(f"its weather years are added up. To play them one after another, set {advice}")
     order = np.argsort(codes, kind="stable")
     series = np.split(order, np.flatnonzero(np.diff(codes[order])) + 1)
     names = (repr(" ".join(table.cell(rows[0], key) for key in keys)) for rows in series)
@@ -131,6 +142,13 @@ def _is_within_choice(table: Table, key: Header) -> bool:
 
 
 def _choice_needed(table: Table, keys: list[Header]) -> OpenChoice:
+    if year := next((key for key in keys if is_weather_year(key) or key.name == "year"), None):
+        labels, key = table.labels(year)[1], table.key(year)
+        return OpenChoice(
+            f"{table.source}: has a row for each time and {year}: {listing(map(repr, labels))}. To play "
+            f"these weather years one after another, set {table.advice('year_column', key)}",
+            year_column=key,
+        )
     codes, labels = table.labels(keys[0])
 
     def merit(row: int) -> tuple[bool, int]:

@@ -8,6 +8,7 @@ from ....common.arrays import Ints
 
 HOUR = 3600
 DAY = 24 * HOUR
+WEEK = 7 * DAY
 
 
 def moment(seconds: int) -> datetime:

@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from ....common.arrays import Ints, first_true
-from ..options import SeriesOptions
+from ..options import InflowOptions, SeriesOptions
 from ..table.columns import Table
-from ..table.numbers import read_numbers
+from ..table.numbers import read_numbers, read_whole
 from ..text.cells import parse_number, split_stamp
 from ..text.headers import Header
-from .calendar import DAY, HOUR
+from .calendar import DAY, HOUR, WEEK
 from .date_parts import counter_column, from_parts, undated, within_days, without_year
-from .dates import is_numeric_stamp, read_stamps
+from .dates import FIRST_YEAR, is_numeric_stamp, read_stamps
 from .resolution import spelt, steadied, usual_distance
 from .row_times import (
     ONE_ROW_A_STEP,
@@ -32,8 +32,21 @@ _END_NAMES = {"settlementdate", "interval_datetime"}
 _REVISION_WORDS = {"update", "updated", "publish", "published", "created", "lastchanged"}
 
 
+def without_year_column(table: Table, options: SeriesOptions) -> Table:
+    """Drop the column of weather years from the table of one of them, unless it is part of the dates."""
+    if options.year_column is None:
+        return table
+    year, parts = table.find(options.year_column, options.setting("year_column")), calendar_columns(table)
+    in_dates = parts.get("year") == year and {"month", "day"} <= parts.keys()
+    if in_dates and read_numbers(table, year).values[0] >= FIRST_YEAR:
+        return table
+    return replace(table, headers=tuple(header for header in table.headers if header != year))
+
+
 def read_timing(table: Table, options: SeriesOptions, step_hours: float) -> Timing:
     """The rows' times. `step_hours` is how long a row lasts if there are none."""
+    if isinstance(options, InflowOptions) and options.week_column:
+        return _from_weeks(table, table.find(options.week_column, options.setting("week_column")))
     parts, chosen = calendar_columns(table), None
     if options.time_column not in (None, "", "none"):
         chosen = table.find(options.time_column, options.setting("time_column"))
@@ -51,6 +64,13 @@ def read_timing(table: Table, options: SeriesOptions, step_hours: float) -> Timi
     if options.time_marks and timing.lengths is not None:
         table.notice(f"{options.setting('time_marks')} is not used, as the table settles where rows start")
     return _mended(_with_late_midnights(timing), options)
+
+
+def _from_weeks(table: Table, header: Header) -> Timing:
+    """Count weeks from 1 January 1970, which stands for any year."""
+    weeks = read_whole(table, header, 1, 53)
+    lengths, offsets = np.full(len(weeks), WEEK), np.zeros(len(weeks), np.int64)
+    return Timing(table, (header,), WEEK * (weeks - 1), offsets=offsets, lengths=lengths, marks="start")
 
 
 def _timed(
