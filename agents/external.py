@@ -1,6 +1,7 @@
 """A user's own policy: an object with `predict`, a function or a torch module."""
 
 import copy
+import inspect
 import os
 import sys
 from importlib import import_module
@@ -11,12 +12,13 @@ from numpy.typing import ArrayLike
 
 from ..baselines.policy import Policy
 from ..common.arrays import Floats, Floats32
-from ..common.errors import InputError, check_choice, notice
+from ..common.errors import InputError, check_choice, notice, option
 from ..model.actions import as_action, not_finite
 from ..model.kernel import CONTROLS
 from ..model.observation import as_observations
 from ..model.scenario import Scenario
-from .trained_on import action_map, check_training, is_sb3, normalizer_of
+from .batch_probe import batch_fault
+from .trained_on import action_map, check_training, is_sb3, normalizer_of, probe_observations
 
 # What a Stable-Baselines3 model needs only to learn. These are large, or hold open files and processes.
 _FOR_TRAINING = ("env", "_vec_normalize_env", "_logger", "replay_buffer", "rollout_buffer")
@@ -36,22 +38,21 @@ class ExternalPolicy(Policy):
     """
 
     def __init__(self, model: Any, scenario: Scenario, control: str | None, name: str | None = None) -> None:
-        name = name or str(getattr(model, "__name__", type(model).__name__))
+        name = name or name_of(model)
         if isinstance(model, type):
-            raise InputError(f"{name}: is the class {model.__name__}. Give an instance of it.")
+            raise InputError(
+                f"{name}: is the class {model.__name__}. Give an instance of it, or give it a class method "
+                "for_scenario(scenario) that makes one."
+            )
         self._model: Any = model
         self._predicts = callable(getattr(model, "predict", None))
         if not self._predicts and not callable(model):
             raise InputError(
                 f"{name}: is no policy: it is no function, and has no method predict(observations, ...)"
             )
-        control = control or getattr(model, "control", None)
-        if control is None:
-            raise InputError(
-                f"{name}: give the control (--control) that this policy plays under: {', '.join(CONTROLS)}"
-            )
-        check_choice("control", control, CONTROLS)
+        control = _control_of(name, control or getattr(model, "control", None), scenario)
         super().__init__(scenario, name, control)
+        self.sees_future = bool(getattr(model, "sees_future", False))
         check_training(model, name, scenario, control)
         self._normalizer = normalizer_of(model)
         self._to_ours = action_map(model, name, len(self.fleet))
@@ -60,6 +61,16 @@ class ExternalPolicy(Policy):
                 f"{name}: its action_space is {self._model.action_space}. Its actions are mapped onto "
                 "[−1, 1], as RescaleAction does."
             )
+        # An object with `predict` may keep state, since it is told where each episode starts.
+        is_plain = not self._predicts or (_is_torch(model, "Module") and not is_sb3(model, "BasePolicy"))
+        if is_plain and (fault := batch_fault(model, self._first_actions, probe_observations(scenario))):
+            notice(f"{name}: {fault}")
+
+    def _as_seen(self, scenario: Scenario) -> Scenario:
+        return scenario  # it acts on groups even if it sees the future
+
+    def _first_actions(self, model: Any, observations: Floats32) -> Floats:
+        return self._ask(model, observations, None, np.ones(len(observations), bool), True, "")[0]
 
     def __getstate__(self) -> dict[str, Any]:
         if not is_sb3(self._model, "BaseAlgorithm"):
@@ -76,18 +87,18 @@ class ExternalPolicy(Policy):
     ) -> tuple[Floats32, Any]:
         batch = as_observations(observation, len(self.observation_names)).astype(np.float32)
         starts = np.full(len(batch), state is None if episode_start is None else episode_start, dtype=bool)
-        actions, state = self._ask(batch, state, starts, deterministic, "")
+        actions, state = self._ask(self._model, batch, state, starts, deterministic, "")
         actions = actions.astype(np.float32)
         return (actions[0] if np.ndim(observation) == 1 else actions), state
 
     def decide(self, observations: Floats32, state: Any, step: int) -> tuple[Any, Any]:
         starts = np.full(len(observations), step == 0)
-        return self._ask(observations, state, starts, True, f"at step {step}, ")
+        return self._ask(self._model, observations, state, starts, True, f"at step {step}, ")
 
     def _ask(
-        self, observations: Floats32, state: Any, starts: Any, deterministic: bool, when: str
+        self, model: Any, observations: Floats32, state: Any, starts: Any, deterministic: bool, when: str
     ) -> tuple[Any, Any]:
-        model, called = self._model, "predict" if self._predicts else "the function"
+        called = "predict" if self._predicts else "the function"
         shown = observations if self._normalizer is None else self._normalizer.normalize_obs(observations)
         answer: Any
         try:
@@ -96,7 +107,7 @@ class ExternalPolicy(Policy):
             else:
                 answer = (_forward(model, shown) if _is_torch(model, "Module") else model(shown)), state
         except (Exception, SystemExit) as error:
-            raise InputError(f"{self.name}: {called} raised {_described(error)}") from error
+            raise InputError(f"{self.name}: {called} raised {_describe(error)}") from error
         if not isinstance(answer, tuple) or len(answer) != 2:
             raise InputError(f"{self.name}: predict must return a pair (actions, state), not {answer!r:.60}")
         if not self._predicts and isinstance(answer[0], tuple):
@@ -111,6 +122,39 @@ class ExternalPolicy(Policy):
         except InputError as error:
             raise InputError(f"{self.name}: {when}{called} gave wrong actions: {error}") from None
         return (self._to_ours(actions) if self._to_ours else actions), answer[1]
+
+
+def name_of(model: Any) -> str:
+    """What results call a user's object that was given no name."""
+    return model.name if isinstance(model, Policy) else str(getattr(model, "__name__", type(model).__name__))
+
+
+def made_for(model: Any, scenario: Scenario, name: str) -> Any:
+    """Call the object's or class's `for_scenario`, if it has one. A twin's real years are never shown."""
+    if not callable(getattr(model, "for_scenario", None)):
+        return model
+    if isinstance(model, type) and inspect.isfunction(inspect.getattr_static(model, "for_scenario", None)):
+        raise InputError(f"{name}: is a class. Give an instance of it, or make for_scenario a class method.")
+    try:
+        made = model.for_scenario(scenario.model or scenario)
+    except (Exception, SystemExit) as error:
+        raise InputError(f"{name}: for_scenario raised {_describe(error)}") from error
+    if made is None:
+        raise InputError(f"{name}: for_scenario must return the policy to play, which may be `self`")
+    return made
+
+
+def _control_of(name: str, control: str | None, scenario: Scenario) -> str:
+    if control is None and scenario.backup:
+        notice(f"{name}: plays in 'free' control, the default with backup. Set {option('control')} if not.")
+        return scenario.default_control
+    if control is None:
+        raise InputError(
+            f"{name}: give the control that this policy plays under, as in {option('control', 'greedy')}. "
+            f"Allowed: {', '.join(CONTROLS)}."
+        )
+    check_choice("control", control, CONTROLS)
+    return control
 
 
 def _is_torch(value: object, kind: str) -> bool:
@@ -156,11 +200,11 @@ def import_object(reference: str) -> Any:
         for part in attribute.split("."):
             found = getattr(found, part)
     except (Exception, SystemExit) as error:
-        raise InputError(f"{reference}: cannot be imported: {_described(error)}") from error
+        raise InputError(f"{reference}: cannot be imported: {_describe(error)}") from error
     return found
 
 
-def _described(error: BaseException) -> str:
+def _describe(error: BaseException) -> str:
     """An exception, with the line that raised it if that is in a file."""
     trace, place = error.__traceback__, ""
     while trace and (trace := trace.tb_next):

@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 from ..baselines import rules
 from ..baselines.policy import Policy
 from ..baselines.rule_policy import RulePolicy
-from ..common.errors import InputError, check_choice, notice, suggestion
+from ..common.errors import InputError, check_choice, notice, option, suggestion
 from ..inputs.loader import ScenarioLike, as_scenario
 from ..model.kernel import CONTROLS
 from ..model.scenario import Scenario
-from .external import ExternalPolicy, import_object, is_reference
+from .external import ExternalPolicy, import_object, is_reference, made_for, name_of
 from .general.policy import GeneralPolicy
 from .general.shipped import general_policy
 from .policy_file import load_policy
@@ -27,6 +27,7 @@ class Named(NamedTuple):
     description: str
     build: Callable[[Scenario], Policy]
     by_default: Callable[[Scenario], bool]
+    sees_future: bool = False
 
 
 def _rule(description: str, discharge: rules.Rule, recharge: rules.Rule, control: str = "greedy") -> Named:
@@ -35,7 +36,9 @@ def _rule(description: str, discharge: rules.Rule, recharge: rules.Rule, control
         policy.control = control
         return policy
 
-    return Named(description, build, lambda scenario: True)
+    # With backup, serving all that one can is ruinous in any order, so the paper's rule stands for all.
+    is_papers = (discharge, recharge) == (rules.ggddf, rules.ggcdf)
+    return Named(description, build, lambda scenario: is_papers or not scenario.backup)
 
 
 def _class(description: str, home: str, by_default: bool = False, **arguments: Any) -> Named:
@@ -45,6 +48,10 @@ def _class(description: str, home: str, by_default: bool = False, **arguments: A
         return getattr(import_module(f"..baselines.{module}", __package__), name)(scenario, **arguments)
 
     return Named(description, build, lambda scenario: by_default)
+
+
+def _hindsight(description: str, home: str, **arguments: Any) -> Named:
+    return _class(description, home, **arguments)._replace(sees_future=True)
 
 
 def _shipped(description: str, name: str) -> Named:
@@ -83,16 +90,16 @@ POLICIES = RULES | {
     "learned-general": Named(
         "Shipped weights for any scenario, with no training on it.", general_policy, lambda scenario: True
     ),
-    "foresight": _class("The optimum with the future known: a bound.", "optima.foresight.Foresight"),
-    "foresight-no-cross": _class(
+    "foresight": _hindsight("The optimum with the future known: a bound.", "optima.foresight.Foresight"),
+    "foresight-no-cross": _hindsight(
         "The same without cross-charging. Sees the future.",
         "optima.foresight.Foresight",
         cross_charging=False,
     ),
-    "time-reversed": _class(
+    "time-reversed": _hindsight(
         "Example 2.1: GGDDF backwards in time. Sees the future.", "hindsight.TimeReversed"
     ),
-    "threshold": _class(
+    "threshold": _hindsight(
         "Example 2.1: serves the demand above a level. Sees the future.", "hindsight.Threshold"
     ),
 }
@@ -104,8 +111,11 @@ def make_policy(policy: Any, scenario: ScenarioLike, control: str | None = None)
     Args:
         policy: A name from `storegym list`, the path of a trained policy, "module:attribute", any object
             with `predict`, or a function or torch module from a batch of observations to one of actions.
+            If an object or a class has `for_scenario(scenario)`, that is called, and what it returns plays.
+            An object may say `control = "cross"`, and `sees_future = True` if it knows the demand ahead.
         scenario: A name, a Gymnasium id, a path or a `Scenario`.
-        control: What an object of your own decides. For our policies it may only repeat theirs.
+        control: What an object of your own decides. With backup, the default is "free". For our
+            policies it may only repeat theirs.
 
     Example:
         >>> policy = make_policy("ggddf-ggcdf", "example-3.2")
@@ -121,7 +131,7 @@ def policy_for(policy: Any, scenario: Scenario, control: str | None) -> Policy:
     made = resolve(policy, scenario, control)
     if control is not None and control != made.control:
         raise InputError(
-            f"{made.name} plays in {made.control!r} control, not {control!r}. Leave control out."
+            f"{made.name} plays in {made.control!r} control, not {control!r}. Leave {option('control')} out."
         )
     return made
 
@@ -132,17 +142,20 @@ def resolve(policy: Any, scenario: Scenario, control: str | None) -> Policy:
         check_choice("control", control, CONTROLS)
     if not isinstance(policy, str | os.PathLike):
         return _from_object(policy, scenario, control, None)
-    name = os.fspath(policy)
+    # Nothing may be tuned on the real years of a twin.
+    name, model = os.fspath(policy), scenario.model or scenario
     if isinstance(policy, str) and name in POLICIES:
-        made = POLICIES[name].build(scenario)
+        made = POLICIES[name].build(scenario if POLICIES[name].sees_future else model)
     elif names_code(policy):
         return _from_object(import_object(name), scenario, control, name)
     elif os.path.lexists(name) or os.sep in name:
-        made = load_policy(Path(name), scenario)
+        made = load_policy(Path(name), model)
     else:
         raise InputError(
             f"{name!r} is no policy name, file or module:attribute. {suggestion(name, POLICIES)}"
         )
+    if scenario.model:
+        made.check_fits(scenario)
     made.name = name + made.remark
     return made
 
@@ -151,7 +164,7 @@ def resolve_all(names: Sequence[str], scenario: Scenario, control: str | None) -
     """The policies of a command line. `control` is for those that do not know their own."""
     policies = {name: resolve(name, scenario, control) for name in dict.fromkeys(names)}
     if control is not None and all(policy.control != control for policy in policies.values()):
-        notice(f"--control {control} changes nothing here: these policies each play under their own control.")
+        notice(f"{option('control', control)} changes nothing here: these policies each have their own.")
     return policies
 
 
@@ -160,16 +173,35 @@ def names_code(policy: object) -> bool:
     return isinstance(policy, str) and is_reference(policy) and not os.path.lexists(policy)
 
 
-def default_policies(scenario: Scenario) -> list[str]:
-    """The names of the policies that apply to a scenario and finish quickly."""
-    return [name for name, entry in POLICIES.items() if entry.by_default(scenario)]
+def default_policies(scenario: Scenario) -> dict[str, Policy]:
+    """The policies that apply to a scenario and finish quickly. A notice names any that refuses it."""
+    policies = {}
+    for name, entry in POLICIES.items():
+        try:
+            if entry.by_default(scenario.model or scenario):
+                policies[name] = resolve(name, scenario, None)
+        except InputError as refusal:
+            notice(f"Left out {name}: {str(refusal).removeprefix(f'{name}: ').rstrip('.')}.")
+    return policies
 
 
-def _from_object(model: Any, scenario: Scenario, control: str | None, name: str | None) -> Policy:
-    if not isinstance(model, Policy):
-        return ExternalPolicy(model, scenario, control, name)
+def _from_object(given: Any, scenario: Scenario, control: str | None, name: str | None) -> Policy:
+    model = made_for(given, scenario, name or name_of(given))
+    if model is not given:
+        name = name or name_of(given)
+    if isinstance(model, Policy):
+        policy = _from_policy(model, scenario, name)
+    else:
+        control = control or getattr(model, "control", None) or getattr(given, "control", None)
+        policy = ExternalPolicy(model, scenario, control, name)
+    if getattr(given, "sees_future", False) and not policy.sees_future:
+        policy.sees_future = True  # `for_scenario` may have passed on what it knew
+    return policy
+
+
+def _from_policy(model: Policy, scenario: Scenario, name: str | None) -> Policy:
     if type(model) is GeneralPolicy and not model.is_changed():  # it fits any scenario once set up for it
-        name, model = name or model.name, GeneralPolicy(scenario, model.weights)
+        name, model = name or model.name, GeneralPolicy(scenario.model or scenario, model.weights)
     model.check_fits(scenario)
     if model.is_changed():
         return ExternalPolicy(model, scenario, model.control, name or model.name)

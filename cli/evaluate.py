@@ -53,15 +53,19 @@ def command(
     from ..benchmark.result_file import check_suffix, save_results
     from ..benchmark.sample import episode_count
     from ..benchmark.summary import least_risk, ties
-    from ..common.errors import notice
+    from ..common.errors import check_choice, notice
     from ..common.files import guard_outputs
     from ..common.workers import open_pool
+    from ..model.kernel import CONTROLS
 
     if out is not None:
         check_suffix(out)
+    if control is not None and not policy:
+        check_choice("control", control, CONTROLS)
+        notice(f"--control {control} changes nothing here: the default policies each have their own.")
     with guard_outputs({"--out": out, "--when": when}):
         loaded = options.open_scenario(scenario, data, stores, changes)
-        policies = resolve_all(policy or default_policies(loaded), loaded, control)
+        policies = resolve_all(policy, loaded, control) if policy else default_policies(loaded)
     if when is not None:
         from ..planning.when import check_timing
 

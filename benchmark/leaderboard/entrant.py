@@ -1,5 +1,6 @@
 """Who plays: one of our policies, a policy file, or a user's object. Only `from_argument` imports code."""
 
+import functools
 import hashlib
 import os
 import sys
@@ -7,7 +8,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ...agents.external import ExternalPolicy, import_object
+from ...agents.external import ExternalPolicy, import_object, made_for
 from ...agents.policy_file import load_policy, policy_path
 from ...agents.registry import POLICIES, names_code, resolve
 from ...agents.shipped import earlier_weights, weights_file
@@ -71,10 +72,15 @@ def from_argument(name: str, policy: str, control: str | None) -> Entrant:
     module = getattr(sys.modules.get(policy.partition(":")[0]), "__file__", None)
     file = Path(module) if module else None
 
+    @functools.cache  # a plan asks too, and `for_scenario` may be slow
     def build(scenario: Scenario) -> Policy:
-        _check_shapes(policy, model, scenario)
+        made = made_for(model, scenario, policy)
+        _check_shapes(policy, made, scenario)
         # Also for a `Policy`, whose own `play` would be handed each episode's future.
-        return ExternalPolicy(model, scenario, None if isinstance(model, Policy) else control, policy)
+        own = None if isinstance(made, Policy) else control or getattr(model, "control", None)
+        entrant = ExternalPolicy(made, scenario, own, policy)
+        entrant.sees_future |= bool(getattr(model, "sees_future", False))
+        return entrant
 
     return Entrant(name, "code", policy, build, file, file_hash(file))
 
