@@ -2,7 +2,6 @@
 
 import atexit
 import gc
-import io
 import os
 import sys
 from collections.abc import Sequence
@@ -13,6 +12,7 @@ import typer
 
 from ..common.errors import InputError, held_notices, on_command_line, printable
 from ..common.version import __version__
+from .output import allow_any_encoding
 
 COMMANDS = {
     "list": "listing",
@@ -65,8 +65,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         # the exit, would take a good part of a short command.
         gc.set_threshold(50_000)
         atexit.register(gc.freeze)
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="replace")  # a legacy code page has no η
+    allow_any_encoding()
     try:
         try:
             with on_command_line(), held_notices(only_repeats=True):

@@ -1,5 +1,7 @@
 """Printing. Results go to stdout and progress to stderr, and no text is ever read as markup."""
 
+import codecs
+import io
 import sys
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -8,6 +10,24 @@ from ..common.documents import json_text
 from ..common.errors import printable
 
 _WIDEST = 10_000
+_IN_ASCII = str.maketrans(
+    {"±": "+/-", "−": "-", "–": "-", "→": "->", "×": "x", "≤": "<=", "≥": ">=", "…": "...", "′": "'"}
+    | {"η": "eta", "Σ": "sum ", "Ē": "E", "µ": "u"}
+)
+
+
+def allow_any_encoding() -> None:
+    """Spell out the characters that the output's encoding lacks, as a legacy code page lacks − and η."""
+
+    def spell_out(error: UnicodeError) -> tuple[bytes, int]:
+        assert isinstance(error, UnicodeEncodeError)
+        lacking = error.object[error.start : error.end]
+        return lacking.translate(_IN_ASCII).encode("ascii", "backslashreplace"), error.end
+
+    codecs.register_error("storegym", spell_out)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="storegym")
 
 
 def say(text: str = "") -> None:

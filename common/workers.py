@@ -1,5 +1,6 @@
 """Where tasks run: in this process, in local workers, or on a Dask cluster. The scheduling is theirs."""
 
+import importlib
 import os
 import signal
 import site
@@ -104,6 +105,7 @@ def _answer(future: Any) -> Any:
         if (
             type(error).__module__.startswith(("loky", "distributed"))
             or type(error).__name__ == "PicklingError"
+            or isinstance(error, ImportError)
         ):
             raise InputError(
                 f"the workers could not finish a task: {type(error).__name__}: {error}"
@@ -174,7 +176,7 @@ def _cluster(address: str) -> Iterator[Pool]:
         with warnings.catch_warnings():
             # Data that is scattered ahead dies with its worker. Data inside the task is sent again.
             warnings.filterwarnings("ignore", "Sending large graph")
-            return client.submit(_Parcel(function, task), pure=False)
+            return client.submit(_pack_call(function, task), pure=False)
 
     with client:
         if not client.nthreads():
@@ -182,33 +184,37 @@ def _cluster(address: str) -> Iterator[Pool]:
         yield _FuturesPool(submit, lambda: sum(client.nthreads().values()))
 
 
-class _Parcel:
-    """A call for a machine that shares no disk with this one."""
+def _pack_call(function: Any, task: Any) -> Callable[[], Any]:
+    """A call for a machine that shares no disk with this one.
 
-    def __init__(self, function: Any, task: Any) -> None:
-        import cloudpickle
+    The scheduler unpacks what it passes on, and may lack storegym. So this is a closure, which travels as
+    code, and holds only bytes and text.
+    """
+    import cloudpickle
 
-        self.version = __version__
-        own = list(_users_modules())
+    version, own = __version__, list(_users_modules())
+    for module in own:
+        cloudpickle.register_pickle_by_value(module)
+    try:
+        packed = cloudpickle.dumps((function, task))
+    except Exception as error:
+        raise InputError(f"the task cannot be sent to the cluster: {error}") from None
+    finally:
         for module in own:
-            cloudpickle.register_pickle_by_value(module)
+            cloudpickle.unregister_pickle_by_value(module)
+
+    def call() -> Any:
         try:
-            self.call = cloudpickle.dumps((function, task))
-        except Exception as error:
-            raise InputError(f"the task cannot be sent to the cluster: {error}") from None
-        finally:
-            for module in own:
-                cloudpickle.unregister_pickle_by_value(module)
+            found = importlib.import_module("storegym").__version__
+        except ImportError:
+            found = None
+        if found != version:
+            has = f"storegym {found}" if found else "no storegym"
+            raise ImportError(f"a worker has {has}. Install storegym {version} on every worker.")
+        work, argument = cloudpickle.loads(packed)
+        return work(argument)
 
-    def __call__(self) -> Any:
-        import cloudpickle
-
-        if self.version != __version__:
-            raise InputError(
-                f"a worker has storegym {__version__}, not {self.version}. Install the same one."
-            )
-        function, task = cloudpickle.loads(self.call)
-        return function(task)
+    return call
 
 
 def _users_modules() -> Iterator[Any]:

@@ -14,7 +14,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
 from ..comparison import BASELINE
-from ..plots.figures import BLUE, GREEN, GREY, ORANGE, PINK, SKY, label, legend_below
+from ..plots.figures import BLUE, GREEN, GREY, ORANGE, PINK, SKY, label, legend_below, plain_text
 from .standings import Row, Standings
 from .suite import SHIPPED
 
@@ -26,6 +26,7 @@ _WORST_PERCENT = 200
 _TAIL_POINTS = 150
 
 
+@plain_text
 def ranking_figure(standings: Standings) -> Figure | None:
     """Every ranked policy against the paper's. None if that leaves too little unserved to compare with."""
     if not _has_scale(standings):
@@ -41,6 +42,7 @@ def ranking_figure(standings: Standings) -> Figure | None:
     return figure
 
 
+@plain_text
 def overview_figure(everything: Sequence[Standings]) -> Figure:
     """The best few policies of each scenario against the paper's."""
     shown = [standings for standings in everything if _has_scale(standings)]
@@ -61,6 +63,7 @@ def overview_figure(everything: Sequence[Standings]) -> Figure:
     return figure
 
 
+@plain_text
 def tail_figure(standings: Standings) -> Figure | None:
     """The chance that an episode leaves at least so much unserved. None if no episode leaves any."""
     added = [row for row in standings.ranked if row.entry.kind != "builtin"]

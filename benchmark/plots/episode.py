@@ -27,7 +27,19 @@ from .episode_view import (
     outline_of,
     view_of,
 )
-from .figures import BLUE, GREEN, ORANGE, PINK, SKY, VERMILLION, YELLOW, label, legend_below, save_figure
+from .figures import (
+    BLUE,
+    GREEN,
+    ORANGE,
+    PINK,
+    SKY,
+    VERMILLION,
+    YELLOW,
+    label,
+    legend_below,
+    plain_text,
+    save_figure,
+)
 from .time_axis import mark_time, moment
 
 _COLOURS = (BLUE, ORANGE, GREEN, PINK, SKY, YELLOW)
@@ -49,6 +61,7 @@ def plot_episodes(path: PathLike, episodes: Sequence[Episode]) -> None:
     save_figure(episode_figure(episodes), path)
 
 
+@plain_text
 def episode_figure(episodes: Sequence[Episode]) -> Figure:
     """A column a policy. A long episode is drawn in outline, and below that its hardest days in full."""
     scenario, close_up = episodes[0].scenario, hardest_stretch(episodes)
@@ -79,6 +92,7 @@ def episode_figure(episodes: Sequence[Episode]) -> Figure:
     return figure
 
 
+@plain_text
 def narrow_figures(episodes: Sequence[Episode], steps: range) -> list[Figure]:
     """These steps in one figure a policy, on the same scales, and legible at a phone's width.
 

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from matplotlib import rc_context
 from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 
@@ -19,6 +20,9 @@ SKY, VERMILLION, YELLOW, GREY = "#56B4E9", "#D55E00", "#F0E442", "#666666"
 MONTH_NAMES = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 
 _FORMATS = ("png", "svg", "pdf")
+
+# For every function that builds a figure. A user's own settings must not hand our labels to LaTeX.
+plain_text = rc_context({"text.usetex": False, "text.parse_math": True})
 
 
 def literal(text: str) -> str:
@@ -45,6 +49,7 @@ def save_figure(figure: Figure, path: PathLike) -> None:
     write_file(path, render(figure, format=picture_format(path), dpi=150))
 
 
+@plain_text
 def render(figure: Figure, **options: Any) -> bytes:
     """The content of a picture file. `options` are those of `savefig`."""
     picture = io.BytesIO()

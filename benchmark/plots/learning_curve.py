@@ -9,11 +9,12 @@ from matplotlib.ticker import EngFormatter
 from ...agents.training.checkpoint import Checkpoint, best_round
 from ...agents.training.rounds import Job
 from ..comparison import BASELINE, Comparison
-from .figures import BLUE, GREEN, GREY, ORANGE, literal, save_figure
+from .figures import BLUE, GREEN, GREY, ORANGE, literal, plain_text, save_figure
 
 _KINDS = {"theorem": "proved optimum", "dp": "optimum", "bound": "bound"}
 
 
+@plain_text
 def plot_learning_curve(path: Path, job: Job, checkpoint: Checkpoint, comparison: Comparison) -> None:
     """Each EENS is drawn against that of ggddf-ggcdf on the same episodes, which cancels their weather."""
     steps, _, eens, _, baseline = np.array(checkpoint.progress).T

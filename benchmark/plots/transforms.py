@@ -8,7 +8,7 @@ from ...common.digits import plain
 from ...common.errors import InputError, check_whole, printable
 from ...common.files import PathLike
 from ...model.scenario import Scenario
-from .figures import BLUE, ORANGE, VERMILLION, save_figure
+from .figures import BLUE, ORANGE, VERMILLION, plain_text, save_figure
 
 _MARKED = 40
 _POINTS = 2000
@@ -20,6 +20,7 @@ def plot_transforms(scenario: Scenario, path: PathLike, episode: int = 0) -> Non
     save_figure(transform_figure(scenario, episode), path)
 
 
+@plain_text
 def transform_figure(scenario: Scenario, episode: int = 0) -> Figure:
     """The transforms of the fleet at its initial levels, and of a test episode that has no surplus."""
     last = scenario.episode_count - 1 if scenario.episode_count else 2**62

@@ -9,7 +9,7 @@ from ...common.arrays import Floats
 from ...common.digits import counted, plain
 from ...common.files import PathLike
 from ..result import Result
-from .figures import MONTH_NAMES, label, save_figure
+from .figures import MONTH_NAMES, label, plain_text, save_figure
 
 
 def plot_when(path: PathLike, risks: Mapping[str, tuple[Floats, Floats]], result: Result) -> None:
@@ -17,6 +17,7 @@ def plot_when(path: PathLike, risks: Mapping[str, tuple[Floats, Floats]], result
     save_figure(when_figure(risks, result), path)
 
 
+@plain_text
 def when_figure(risks: Mapping[str, tuple[Floats, Floats]], result: Result) -> Figure:
     """A row for each policy's EENS and LOLE (12, 24), on the same scales. `result` is any policy's."""
     figure = Figure(figsize=(11, 1 + 2.9 * len(risks)), layout="constrained")

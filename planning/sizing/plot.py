@@ -5,11 +5,12 @@ import math
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
-from ...benchmark.plots.figures import BLUE, GREEN, VERMILLION, label, literal, render
+from ...benchmark.plots.figures import BLUE, GREEN, VERMILLION, label, literal, plain_text, render
 from ...common.digits import plain
 from .result import Sizing, money_scale
 
 
+@plain_text
 def draw_curve(sizing: Sizing) -> bytes:
     """A PNG file. An arrow leads from the risk that foresight plans for to the one that its fleet has."""
     figure = Figure(figsize=(7.5, 4.4), layout="constrained")

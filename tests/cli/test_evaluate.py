@@ -1,12 +1,15 @@
+import io
 import json
 import os
 import re
 import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 
 from storegym import Result, evaluate
+from storegym.cli.main import main
 from support import neso, run_python
 
 
@@ -221,3 +224,13 @@ def test_a_write_that_fails_leaves_the_earlier_file_whole(cli, tmp_path, monkeyp
     run = cli("evaluate", "example-2.1", "--out", tmp_path / "r.json")
     assert run.code == 2 and "No space left" in run.err and "ggddf-ggcdf" in run.out
     assert [file.read_text() for file in tmp_path.iterdir()] == ["earlier"]
+
+
+@pytest.mark.parametrize(
+    ("encoding", "expected"), [("cp1252", "± - eta \\u4e07"), ("ascii", "+/- - eta \\u4e07")]
+)
+def test_what_a_legacy_code_page_lacks_is_spelt_out(encoding, expected, tmp_path, monkeypatch):
+    (path := tmp_path / "± − η 万.toml").write_text('base = "example-2.1"')
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(written := io.BytesIO(), encoding))
+    assert main(["evaluate", str(path), "--policy", "none"]) == 0
+    assert expected in written.getvalue().decode(encoding) and b"?" not in written.getvalue()

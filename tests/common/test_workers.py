@@ -17,7 +17,7 @@ import pytest
 import storegym
 from storegym import InputError, evaluate, load_scenario
 from storegym.benchmark.evaluation import score
-from storegym.common.workers import _users_modules, open_pool
+from storegym.common.workers import _answer, _pack_call, _users_modules, open_pool
 
 
 @pytest.mark.parametrize("scenario", ["theorem5", "gb-forecast", "ieee-rts"])
@@ -79,7 +79,10 @@ def cluster(tmp_path_factory):
             "--no-dashboard",
         ]
         command += ["--dashboard-address", "127.0.0.1:0", "--scheduler-file", file, *arguments]
-        processes.append(subprocess.Popen(command, cwd=folder, env=environment, stderr=subprocess.DEVNULL))
+        (here := folder / role).mkdir(exist_ok=True)
+        if role == "scheduler":  # which needs no storegym
+            (here / "storegym.py").write_text("raise ImportError")
+        processes.append(subprocess.Popen(command, cwd=here, env=environment, stderr=subprocess.DEVNULL))
 
     try:
         start("scheduler", "--port", "0")
@@ -144,6 +147,14 @@ def test_a_worker_killed_in_mid_run_costs_and_changes_no_result(cluster):
         result = score(scenario, policy, 20_000, 0, pool=pool, progress=kill_one)
     assert workers[0].wait() < 0
     assert np.array_equal(result.totals, evaluate(scenario, "random", 20_000).totals)
+
+
+def test_a_worker_without_storegym_gets_a_clear_error(monkeypatch):
+    call = _pack_call(abs, -2)
+    assert call() == 2
+    monkeypatch.setitem(sys.modules, "storegym", None)
+    with pytest.raises(InputError, match="a worker has no storegym"):
+        _answer(Mock(result=call))
 
 
 def test_an_unreachable_scheduler_gets_a_clear_error():

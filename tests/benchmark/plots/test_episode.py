@@ -1,6 +1,7 @@
 import itertools
 from dataclasses import replace
 
+import matplotlib
 import numpy as np
 import pandas
 import pytest
@@ -11,6 +12,7 @@ from storegym import Fleet, load_scenario, make_policy
 from storegym.benchmark.episode import play_episode
 from storegym.benchmark.plots.episode import episode_figure, narrow_figures, plot_episodes
 from storegym.benchmark.plots.episode_view import bands, hardest_stretch, outline_of, view_of
+from storegym.benchmark.plots.figures import render
 
 
 def play(scenario, policy="ggddf-ggcdf"):
@@ -114,3 +116,10 @@ def test_names_stay_text_in_every_format(tmp_path, name, start):
     assert episode_figure(episodes).legends[0].get_texts()[1].get_text() == "_hidden"
     plot_episodes(tmp_path / name, episodes)
     assert (tmp_path / name).read_bytes().startswith(start)
+
+
+def test_a_users_own_latex_setting_does_not_change_a_picture():
+    episodes = [play(load_scenario("example-2.1"))]
+    expected = render(episode_figure(episodes), format="png", dpi=20)
+    with matplotlib.rc_context({"text.usetex": True}):
+        assert render(episode_figure(episodes), format="png", dpi=20) == expected
