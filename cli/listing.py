@@ -8,7 +8,7 @@ def command() -> None:
     import gymnasium
 
     from ..agents.registry import POLICIES
-    from ..inputs.loader import as_scenario
+    from ..inputs.loader import as_scenario, read_outline
     from ..inputs.names import builtin_scenarios
 
     ids = {
@@ -18,9 +18,12 @@ def command() -> None:
     }
     rows = []
     for name, versioned in builtin_scenarios().items():
-        scenario = as_scenario(name)
-        sizes = [str(len(scenario.fleet)), f"{scenario.horizon_hours:,g}"]
-        rows.append([name, ids.get(versioned, ""), *sizes, scenario.description])
+        keys = read_outline(name)  # which needs none of the published tables
+        sizes = [
+            str(len(keys["stores"])),
+            f"{keys.get('horizon_hours') or as_scenario(name).horizon_hours:,g}",
+        ]
+        rows.append([name, ids.get(versioned, ""), *sizes, keys["description"]])
     print_table(["scenario", "Gymnasium id", "stores", "hours", "what it tests"], rows, left=(0, 1, 4))
     say()
     rows = [[name, entry.description] for name, entry in POLICIES.items()]

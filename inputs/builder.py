@@ -8,13 +8,16 @@ from ..common.settings import validate
 from ..model.demand.base import Demand
 from ..model.demand.forecast import Forecast
 from ..model.demand.history import Historical
+from ..model.demand.inflow import InflowNoise
 from ..model.demand.trace import Trace
+from ..model.fleet import Fleet
+from ..model.objective import Backup
 from ..model.scenario import Scenario
 from .demand.base import Context, DemandSettings
 from .demand.trace import replay, replayed_keys
 from .layers import Merged
 from .schema import DEMAND_KINDS, ScenarioSettings
-from .stores import build_fleet
+from .stores import build_fleet, list_inflow_tables
 from .tables import Source, as_sources, reading_once, source_name
 
 # A file may keep these for a later `--data` or `--stores`. They only say how a table is written.
@@ -45,6 +48,7 @@ def checked(merged: Merged, source: str) -> tuple[ScenarioSettings, DemandSettin
         settings.horizon_hours,
         merged.written_step,
         merged.written_unit,
+        inflows=list_inflow_tables(settings),
     )
     return settings, validate(DEMAND_KINDS[kind], settings.demand, source, "demand"), context
 
@@ -56,6 +60,7 @@ def build_scenario(merged: Merged, source: str, data: Sequence[Source] = ()) -> 
         with reading_once(), held_notices(only_repeats=True):
             fleet, groups = build_fleet(settings)
             demand = replay(list(data), keys, context) if data else keys.build(context)
+        _check_recorded_inflow(settings, demand)
         _report_idle_keys(settings, keys, merged.changed, bool(data))
         return Scenario(
             fleet,
@@ -67,9 +72,35 @@ def build_scenario(merged: Merged, source: str, data: Sequence[Source] = ()) -> 
             forecast=settings.forecast and Forecast(**settings.forecast.model_dump()),
             description=settings.description,
             groups=groups,
+            backup=[
+                Backup(tier.name or f"backup {place}", tier.power, tier.price)
+                for place, tier in enumerate(settings.backup, 1)
+            ],
+            value_of_lost_load=settings.value_of_lost_load,
+            currency=settings.currency,
+            refill_price=settings.refill_price,
+            inflow_noise=_build_inflow_noise(settings, fleet),
+            carry_over=settings.carry_over,
         )
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
+
+
+def _check_recorded_inflow(settings: ScenarioSettings, demand: Demand) -> None:
+    for place, store in enumerate(settings.stores or ()):
+        if store.inflow_file and not isinstance(demand, Historical):
+            raise InputError(
+                f"stores[{place}].inflow_file: is matched by time to a history, but the demand is a model. "
+                "Give inflow as numbers, or have `storegym fit` make them from a scenario of the history"
+            )
+
+
+def _build_inflow_noise(settings: ScenarioSettings, fleet: Fleet) -> InflowNoise | None:
+    # No refusal, since a file cannot take back the table of its base when it brings other stores.
+    if settings.inflow_noise and not fleet.inflow.any():
+        notice("inflow_noise has no effect: it multiplies the key inflow, which no store has")
+        return None
+    return settings.inflow_noise and InflowNoise(**settings.inflow_noise.model_dump())
 
 
 def _report_idle_keys(
@@ -81,6 +112,8 @@ def _report_idle_keys(
             if key in was_set or table in changed or key not in only_if_set:
                 notice(f"{table}.{key} has no effect: {cause}")
 
+    if settings.currency and not settings.backup:
+        notice("currency has no effect: nothing has a price without backup")
     given = demand.model_fields_set
     if has_data:
         report("demand", given - replayed_keys(demand), "--data replaces the demand", given)

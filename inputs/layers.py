@@ -13,7 +13,7 @@ from ..common.errors import InputError, check_choice, notice
 from ..model.units import WATTS
 from .conversion import convert_unit, pin_former_units
 from .migration import UNSTATED_VERSION, migrate, migrate_changes
-from .names import locate
+from .names import locate, origin_of
 from .published import find_published, is_published
 from .schema import DEMAND_KINDS, FORMAT_VERSION, PER_STEP_KEYS, REPLACED_KEYS, map_tables
 
@@ -59,6 +59,9 @@ def read_layers(path: Path, depth: int = _BASE_DEPTH) -> list[Layer]:
     document = map_tables(read_toml(path), rebase)
     version = document.pop("format_version", UNSTATED_VERSION)
     check_format(path, version, FORMAT_VERSION)
+    if isinstance(model := document.get("model"), str):
+        file = find("model")
+        document["model"] = model if origin_of(model) else str(file)
     layer = Layer(str(path), document, version)
     if not isinstance(document.get("base"), str):
         return [layer]

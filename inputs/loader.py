@@ -11,15 +11,16 @@ from typing import Any
 import numpy as np
 
 from ..common.documents import Document, mapped
-from ..common.errors import InputError
+from ..common.errors import InputError, held_notices, notice
 from ..common.files import PathLike
 from ..model.recipe import Recipe
 from ..model.scenario import Scenario
 from .builder import build_scenario
-from .layers import merge_layers, read_layers
+from .layers import merge_documents, merge_layers, read_layers
 from .names import behind_id, locate, origin_of
 from .schema import map_tables
 from .tables import DemandOptions, Source, as_sources, is_frame, source_name
+from .twins import align_model
 
 ScenarioLike = Scenario | PathLike
 
@@ -60,8 +61,17 @@ def load_scenario(
     changes |= {"stores_file": stores} if stores else {}
     merged = merge_layers(read_layers(path), changes, name, has_data=bool(data))
     built = build_scenario(merged, f"{name} with {', '.join(settings)} changed" if settings else name, data)
+    if model := merged.document.get("model"):
+        built = replace(built, model=align_model(_load_model(model, built, name), built))
+        if data or any(key.startswith("demand") and key != "demand.firm_supply" for key in merged.changed):
+            notice(f"{name}: policies are still made for {model}, whose demand is not changed with it")
     loaded = {field.name: getattr(built, field.name) for field in fields(built) if field.name not in _LABELS}
-    recipe = Recipe(record, _demand_keys(merged.document["demand"], data, built), loaded)
+    demand, inflows = (
+        _demand_keys(merged.document["demand"], data, built),
+        _inflow_keys(merged.document, built),
+    )
+    model = model and (origin_of(model) or str(Path(model).absolute()))
+    recipe = Recipe(record, demand, loaded, inflows, model)
     return replace(built, name=name, origin=origin_of(scenario), recipe=recipe)
 
 
@@ -78,6 +88,25 @@ def as_scenario(scenario: ScenarioLike) -> Scenario:
 @functools.cache
 def _builtin(name: str) -> Scenario:
     return load_scenario(name)
+
+
+def read_outline(name: str) -> Document:
+    """Read a scenario's settings as they are written, without opening any of its tables."""
+    return merge_documents([layer.document for layer in read_layers(locate(name))])
+
+
+def _load_model(model: str, twin: Scenario, name: str) -> Scenario:
+    try:
+        if read_outline(model).get("model"):
+            raise InputError(f"{model} has a model of its own. Name that one")
+        with held_notices():
+            loaded = as_scenario(model)
+            changes = {key: getattr(twin, key) for key in ("power_unit", "step_hours")}
+            if any(getattr(loaded, key) != value for key, value in changes.items()):
+                return load_scenario(model, settings=changes | {"horizon_hours": twin.horizon_hours})
+            return loaded
+    except InputError as error:
+        raise InputError(f"{name}: model: {error}") from None
 
 
 def _tables(given: Any, argument: str) -> list[Source]:
@@ -118,6 +147,16 @@ def _demand_keys(keys: Document, data: list[Source], scenario: Scenario) -> Docu
         reading = {key: value for key, value in keys.items() if key in DemandOptions.model_fields}
         keys = {"kind": "trace", "file": data} | reading
     return (_with_absolute_paths({"demand": keys}) or {}).get("demand")
+
+
+def _inflow_keys(document: Document, scenario: Scenario) -> dict[str, Document | None]:
+    """By a store's name, the keys that give its recorded inflow from any working folder, if any do."""
+    inflows = {}
+    for name, store in zip(scenario.fleet.names, document.get("stores") or (), strict=False):
+        if store.get("inflow_file") is not None:
+            keys = {key: store[key] for key in ("inflow_file", "inflow_format") if key in store}
+            inflows[name] = (_with_absolute_paths({"stores": keys}) or {}).get("stores")
+    return inflows
 
 
 def _with_absolute_paths(document: Document) -> Document | None:

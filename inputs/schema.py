@@ -15,7 +15,7 @@ from .demand.markov import MarkovSettings
 from .demand.outages import OutagesSettings
 from .demand.trace import TraceSettings
 from .demand.weather import WeatherSettings
-from .tables import DataSheet, FleetOptions, Label, SomeSources
+from .tables import DataSheet, FleetOptions, InflowOptions, Label, SomeSources
 
 FORMAT_VERSION = 3
 
@@ -51,8 +51,35 @@ class StoreSettings(DataSheet):
     group: Annotated[Label, Field(min_length=1)] | None = Field(
         None, description="The name of its group. Every store has one, or none does."
     )
-    mttf_hours: Positive | None = Field(None, description="The mean time for which it runs until it fails.")
-    mttr_hours: NonNegative | None = Field(None, description="The mean time for which it is then down.")
+    inflow_file: Annotated[SomeSources | None, NamesTables("inflow_format"), Replaces(("inflow",))] = Field(
+        None, description="In place of `inflow`, a table of it, matched by time to a history's demand."
+    )
+    inflow_format: InflowOptions = Field(default_factory=InflowOptions, description="How to read that table.")
+
+    @model_validator(mode="after")
+    def _has_one_inflow(self) -> Self:
+        if self.inflow is not None and self.inflow_file is not None:
+            raise ValueError("give inflow or inflow_file, not both")
+        if self.inflow_format.model_fields_set and self.inflow_file is None:
+            raise ValueError("inflow_format says how to read inflow_file, which this store lacks")
+        return self
+
+
+class BackupSettings(Settings):
+    """One `[[backup]]` table."""
+
+    name: Annotated[Label, Field(min_length=1)] | None = Field(
+        None, description='What results call it. Default: "backup 1" and so on.'
+    )
+    power: Annotated[NonNegative, POWER] = Field(description="The most that it can give.")
+    price: NonNegative = Field(description="The cost of a MWh, below `value_of_lost_load`.")
+
+
+class InflowNoiseSettings(Settings):
+    """The `[inflow_noise]` table, whose keys are the fields of `InflowNoise`."""
+
+    spread: NonNegative = Field(description="The standard deviation of the factor, whose mean is 1.")
+    memory_hours: Positive = Field(description="The time over which the factor's correlation falls to 1/e.")
 
 
 class ForecastSettings(Settings):
@@ -96,6 +123,25 @@ class ScenarioSettings(Settings):
     )
     demand: dict[str, Any] = Field(description="The net demand, whose keys depend on its `kind`.")
     forecast: ForecastSettings | None = Field(None, description="A noisy forecast, which observations show.")
+    backup: list[BackupSettings] = Field(
+        default_factory=list, description="Generation or imports with a price. The objective is then cost."
+    )
+    value_of_lost_load: Positive | None = Field(
+        None, description="The cost of a MWh unserved, whatever the power unit. It is required with backup."
+    )
+    currency: str = Field("", description="A label for costs.")
+    refill_price: NonNegative = Field(
+        0.0, description="The cost of each MWh by which a store ends an episode below its initial level."
+    )
+    inflow_noise: InflowNoiseSettings | None = Field(
+        None, description="Wet and dry spells: one slowly varying factor on every store's `inflow`."
+    )
+    carry_over: bool = Field(
+        False, description="Each episode of a history starts from the levels at which the one before ended."
+    )
+    model: str | None = Field(
+        None, description="A scenario to tune and train policies on, so that this one's history only scores."
+    )
 
     @model_validator(mode="before")
     @classmethod

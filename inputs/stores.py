@@ -7,14 +7,13 @@ import numpy as np
 from ..common.arrays import first_true
 from ..common.documents import Document
 from ..common.errors import InputError, notice
-from ..model.fleet import Fleet
+from ..model.fleet import COLUMNS, Fleet
 from .schema import ScenarioSettings, StoreSettings
-from .tables import DataSheet, fleet_from_sheets, source_name
+from .tables import DataSheet, InflowOptions, Source, fleet_from_sheets, source_name
 
 Groups = int | Sequence[str] | None
 
 _SIZES = ("energy_capacity", "discharge_power")
-_FIELDS = (*_SIZES, "stored_charge_power", "efficiency", "initial_fraction", "self_discharge")
 _OF_THE_WHOLE = (
     "min_fraction",
     "max_fraction",
@@ -44,16 +43,12 @@ def _from_keys(stores: list[StoreSettings]) -> tuple[Fleet, list[str | None]]:
     sheets = {
         key: [getattr(store, key) for store in stores] for key in given & {*_SIZES, *DataSheet.model_fields}
     }
-    fleet = fleet_from_sheets(
-        sheets, [store.name or f"store {place}" for place, store in enumerate(stores, 1)]
-    )
+    fleet = fleet_from_sheets(sheets, _names(stores))
     if used := [key for key in _OF_THE_WHOLE if key in given]:
         notice(
             f"With {' and '.join(used)}, the stores can deliver {fleet.energy_capacity.sum():g} of their "
             f"energy_capacity of {sum(sheets['energy_capacity']):g} in all."
         )
-    if given & {"mttf_hours", "mttr_hours"}:
-        notice("A store's mttf_hours and mttr_hours are not modelled: stores never fail.")
     return fleet, [store.group for store in stores]
 
 
@@ -79,17 +74,34 @@ def _from_tables(settings: ScenarioSettings) -> tuple[Fleet, list[str | None]]:
             while name in names:
                 name += f" ({number})"
             names[name] = None
-    columns = {key: np.concatenate([getattr(table.fleet, key) for table in tables]) for key in _FIELDS}
+    columns: Document = {
+        key: [row for table in tables for row in getattr(table.fleet, key)] for key in COLUMNS
+    }
     groups = [group for table in tables for group in table.groups or [None] * len(table.fleet)]
     return Fleet(**columns, names=list(names)), groups
 
 
+def list_inflow_tables(settings: ScenarioSettings) -> dict[str, tuple[list[Source], InflowOptions]]:
+    """List, by a store's name, the tables of its inflow and how to read them."""
+    stores = settings.stores or []
+    return {
+        name: (store.inflow_file, store.inflow_format.at(f"stores[{place}].inflow_format"))
+        for place, (name, store) in enumerate(zip(_names(stores), stores, strict=True))
+        if store.inflow_file
+    }
+
+
+def _names(stores: list[StoreSettings]) -> list[str]:
+    return [store.name or f"store {place}" for place, store in enumerate(stores, 1)]
+
+
 def fleet_keys(fleet: Fleet, groups: Groups) -> Document:
     """The keys `groups` and `stores` of a scenario file with exactly this fleet."""
-    columns = {"name": fleet.names} | {key: getattr(fleet, key).tolist() for key in _FIELDS}
-    if not fleet.leaks:
-        del columns["self_discharge"]
+    stores: list[Document] = [{"name": name} for name in fleet.names]
+    for key, column in COLUMNS.items():
+        for store, values in zip(stores, getattr(fleet, key), strict=True):
+            if np.any(values != column.absent):
+                store[key] = values.tolist() if values.size > 1 and np.ptp(values) else values.item(0)
     if isinstance(groups, Sequence):
-        columns["group"] = tuple(groups)
-    stores = [dict(zip(columns, store, strict=True)) for store in zip(*columns.values(), strict=True)]
+        stores = [store | {"group": group} for store, group in zip(stores, groups, strict=True)]
     return ({"groups": groups} if isinstance(groups, int) else {}) | {"stores": stores}

@@ -12,6 +12,7 @@ from ..common.documents import Document, mapped, places
 from ..common.errors import InputError
 from ..model.demand.trace import Trace
 from ..model.scenario import Scenario
+from .names import origin_of
 from .schema import FORMAT_VERSION, TABLE_KEYS
 from .stores import fleet_keys
 
@@ -41,17 +42,46 @@ def scenario_files(scenario: Scenario, path: Path) -> dict[Path, str]:
         raise InputError(
             f"{scenario.name}: no scenario file can describe its demand. Load it from one that does"
         )
-    document = {
+    document = system_keys(scenario) | {"demand": keys | {"firm_supply": scenario.firm_supply}}
+    document["stores"] = [store | _recorded_inflow(scenario, store["name"]) for store in document["stores"]]
+    if scenario.model is not None:
+        if not (recipe and recipe.model and recipe.loaded["model"] is scenario.model):
+            raise InputError(
+                f"{scenario.name}: no scenario file can name its model. Load it from one that does"
+            )
+        document["model"] = origin_of(recipe.model) or _relative(Path(recipe.model), path.parent)
+    return {path: as_unicode(tomlkit.dumps(seen_from(path.parent, _without_none(document)))), **tables}
+
+
+def system_keys(scenario: Scenario) -> Document:
+    """The keys of a scenario file for all but its demand, any recorded inflow and its model."""
+    keys = {
         "format_version": FORMAT_VERSION,
         "description": scenario.description or None,
         "power_unit": scenario.power_unit,
         "step_hours": scenario.step_hours,
         "horizon_hours": scenario.horizon_hours,
+        "carry_over": scenario.carry_over or None,
+        "value_of_lost_load": scenario.value_of_lost_load,
+        "currency": scenario.currency or None,
+        "refill_price": scenario.refill_price or None,
         **fleet_keys(scenario.fleet, scenario.groups),
-        "demand": keys | {"firm_supply": scenario.firm_supply},
+        "backup": [tier._asdict() for tier in scenario.backup] or None,
+        "inflow_noise": scenario.inflow_noise and asdict(scenario.inflow_noise),
         "forecast": scenario.forecast and asdict(scenario.forecast),
     }
-    return {path: as_unicode(tomlkit.dumps(seen_from(path.parent, _without_none(document)))), **tables}
+    return _without_none(keys)
+
+
+def _recorded_inflow(scenario: Scenario, name: str) -> Document:
+    if scenario.history is None or name not in scenario.history.inflows:
+        return {}
+    recipe = scenario.recipe
+    if recipe and recipe.loaded["demand"] is scenario.demand and (keys := recipe.inflows.get(name)):
+        return keys
+    raise InputError(
+        f"{scenario.name}: no scenario file can describe the inflow of {name!r}. Give inflow_file as a path"
+    )
 
 
 def _csv(trace: Trace, power_unit: str) -> str:

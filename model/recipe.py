@@ -1,7 +1,7 @@
 """What a scenario was loaded from."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 
@@ -14,8 +14,12 @@ class Recipe:
         demand: The keys that make its demand, with absolute paths, for `inputs` to write out again. None
             where no keys do, as for a pandas object.
         loaded: The fields that decide a score, as they were loaded.
+        inflows: By a store's name, the keys that give its recorded inflow, as for `demand`.
+        model: The name or the absolute path of its model.
     """
 
     record: dict[str, Any]
     demand: dict[str, Any] | None
     loaded: Mapping[str, Any]
+    inflows: Mapping[str, dict[str, Any] | None] = field(default_factory=dict)
+    model: str | None = None

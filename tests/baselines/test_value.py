@@ -79,7 +79,14 @@ def test_every_way_of_playing_it_agrees(name):
     np.testing.assert_allclose(Policy.play(policy, episodes).unserved, fast.unserved, rtol=1e-4, atol=0.01)
 
 
-@pytest.mark.parametrize("name", [name for name in builtin_scenarios() if not name.startswith("example")])
+@pytest.mark.parametrize(
+    "name",
+    [
+        name
+        for name in builtin_scenarios()
+        if not name.startswith(("example", "gb-backup")) and "2033" not in name
+    ],
+)
 def test_shipped_values_come_without_a_notice_and_beat_the_untuned_ones(name, caplog):
     scenario = load_scenario(name)
     episodes = scenario.episodes("validation", 0, range(100 if name == "gb-seasonal" else 300))

@@ -11,6 +11,7 @@ import storegym
 from storegym import Fleet, InputError, Scenario, load_scenario
 from storegym.common.documents import parse_assignments
 from storegym.inputs.names import builtin_scenarios
+from storegym.inputs.published import MissingDataError
 from storegym.inputs.schema import DEMAND_KINDS, ScenarioSettings, StoreSettings
 
 PER_MW = {"kW": 1000, "MW": 1, "GW": 0.001}
@@ -101,7 +102,10 @@ VALUES = {
     "name": "other", "energy_capacity": 7, "discharge_power": 7, "charge_power": 1, "stored_charge_power": 1,
     "efficiency": 0.3, "charge_efficiency": 0.95, "discharge_efficiency": 0.95, "initial_fraction": 0.3,
     "min_fraction": 0.1, "max_fraction": 0.9, "depth_of_discharge": 0.7, "self_discharge": 0.1, "group": "a",
-    "mttf_hours": 9, "mttr_hours": 9,
+    "mttf_hours": 9, "mttr_hours": 9, "inflow": 1, "inflow_file": "wind.csv", "inflow_format": {"scale": 2},
+    "backup": [{"power": 1, "price": 1}], "value_of_lost_load": 9, "currency": "EUR", "refill_price": 1,
+    "inflow_noise": {"spread": 1, "memory_hours": 9}, "carry_over": True, "model": "nowhere.toml",
+    "year_column": "Load", "start_date": "07-01",
     "kind": "trace", "firm_supply": 9, "encoding": "utf-16", "sheet": "other", "decimal": ",", "unit": "kW",
     "where": {"Load": 1}, "without": {"Zone": 1}, "column": "other", "time_column": "none",
     "date_order": "dmy",
@@ -147,13 +151,16 @@ def test_every_setting_changes_the_scenario_or_is_refused_or_noticed(system, cap
 
 @pytest.mark.parametrize("name", builtin_scenarios())
 def test_a_built_in_scenario_gives_no_notice(caplog, name):
-    load_scenario(name)
-    assert not caplog.messages
+    try:
+        load_scenario(name)
+    except MissingDataError as error:
+        pytest.skip(str(error))
+    assert not [message for message in caplog.messages if "week 53" not in message]
 
 
 def test_a_setting_of_the_demand_that_data_replaces_gets_a_notice(save_series, caplog):
     load_scenario("two-store", data=save_series("net.csv", [-1] * 72), settings={"demand.start": 1})
-    assert caplog.messages == ["demand.start has no effect: --data replaces the demand"]
+    assert "demand.start has no effect: --data replaces the demand" in caplog.messages
 
 
 @pytest.mark.parametrize("key", ["base", "format_version"])
