@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from .benchmark.certificate.certification import certify
     from .benchmark.evaluation import evaluate
     from .benchmark.result import Result
+    from .benchmark.runs.run import train
     from .common.errors import InputError
     from .inputs.loader import load_scenario
     from .model.demand.custom import DemandProcess
@@ -43,6 +44,7 @@ __all__ = [
     "save_policy",
     "size",
     "theory",
+    "train",
 ]
 
 __getattr__ = on_first_use(
@@ -60,6 +62,7 @@ __getattr__ = on_first_use(
     save_policy=".agents.sb3.export",
     size=".planning.sizing.cheapest",
     theory=".theory",
+    train=".benchmark.runs.run",
     agents=".agents",
     baselines=".baselines",
     envs=".envs",

@@ -122,6 +122,15 @@ def training_settings(scenario: Scenario, changes: Document, source: str = "the 
     return settings
 
 
+def tail_level(settings: RunSettings) -> float | None:
+    """The level of the CVaR that the run minimises, or None if it minimises the mean."""
+    return (
+        settings.cvar_level
+        if isinstance(settings, PathwiseSettings) and settings.objective == "cvar"
+        else None
+    )
+
+
 def draws_systems(settings: RunSettings) -> bool:
     """Whether the run trains on drawn systems, and only reports on its scenario."""
     return isinstance(settings, GeneralSettings) and settings.start_from is None

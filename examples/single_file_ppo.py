@@ -14,8 +14,9 @@ import storegym
 UPDATES = int(sys.argv[1]) if len(sys.argv) > 1 else 300
 ENVIRONMENTS, STEPS, EPOCHS, MINIBATCH = 256, 24, 4, 1024
 RATE, GAE_LAMBDA, CLIP = 3e-3, 0.9, 0.2
+SEED = 0
 
-torch.manual_seed(0)
+torch.manual_seed(SEED)
 # With this mode every step is a real one: the step that ends an episode returns the next one's start.
 envs = gymnasium.make_vec("storegym/Theorem1-v0", ENVIRONMENTS, autoreset_mode="SameStep")
 width, stores = envs.single_observation_space.shape[0], envs.single_action_space.shape[0]
@@ -77,7 +78,8 @@ def improve(batch: list[torch.Tensor]) -> None:
 
 optimum = storegym.evaluate("theorem1", "ggddf-ggcdf", 10_000)
 print("untrained regret:", storegym.evaluate("theorem1", actor, 10_000, control="greedy").regret(optimum))
-observation = torch.from_numpy(envs.reset(seed=0)[0])
+# Sub-environment i gets this seed plus i, so runs stay this far apart to share no episodes.
+observation = torch.from_numpy(envs.reset(seed=SEED * ENVIRONMENTS)[0])
 for _ in range(UPDATES):
     observation, batch = collect(observation)
     improve(batch)

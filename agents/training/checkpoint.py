@@ -13,13 +13,13 @@ _POLICIES = ("untrained", "best", "last")
 
 
 class Validation(NamedTuple):
-    """One row of a run's progress. Energies are means over the validation episodes."""
+    """One row of a run's progress. The scores are of the scenario's objective on validation episodes."""
 
     steps: int
     seconds: float
-    eens: float
-    objective: float  # what selects the best policy: the EENS, the CVaR, or the score on drawn systems
-    baseline_eens: float  # under ggddf-ggcdf
+    mean: float
+    criterion: float  # what selects the best policy: the mean, the CVaR, or the score on drawn systems
+    baseline: float  # the mean under ggddf-ggcdf
 
 
 def best_round(progress: Sequence[Validation]) -> int:
@@ -27,7 +27,7 @@ def best_round(progress: Sequence[Validation]) -> int:
 
     The untrained policy is never kept: where it is already good, it would pass for a result of training.
     """
-    return min(range(len(progress) - 1, 0, -1), key=lambda done: progress[done].objective, default=0)
+    return min(range(len(progress) - 1, 0, -1), key=lambda done: progress[done].criterion, default=0)
 
 
 class Checkpoint(NamedTuple):

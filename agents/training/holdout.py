@@ -3,11 +3,14 @@
 from dataclasses import replace
 from typing import NamedTuple
 
+from ...common.errors import InputError
 from ...model.demand.trace import Trace
+from ...model.features import Feature, Support
 from ...model.scenario import Scenario
 
 # With fewer whole episodes than this, a trace cannot spare one each for validation and test.
 _LEAST_EPISODES = 4
+_TRAINING = Support("training", Feature.LEAK, Feature.GROUPS, Feature.BACKUP, Feature.INFLOW, Feature.OUTAGES)
 
 
 class Parts(NamedTuple):
@@ -20,11 +23,23 @@ class Parts(NamedTuple):
     statement: str = ""
 
 
-def split_by_time(scenario: Scenario) -> Parts:
-    """A trace in three parts, the last fifth for test. A random model needs none: its splits are apart."""
-    trace, count = scenario.demand, scenario.episode_count
-    if not isinstance(trace, Trace) or count is None:
-        return Parts(scenario, scenario, scenario)
+def hold_out(scenario: Scenario) -> Parts:
+    """Choose the parts. Real years only score, a trace is split by time, and a model's splits are apart."""
+    if scenario.model is not None:
+        statement = (
+            f"The policy is trained and chosen on {scenario.model.name}. The real years only score it."
+        )
+        return hold_out(scenario.model)._replace(test=scenario, in_sample=False, statement=statement)
+    if refusal := _TRAINING.refusal(scenario):
+        raise InputError(f"{refusal}. Train with carry_over = false: the policy then plays with it too.")
+    if isinstance(scenario.demand, Trace):
+        return _split_by_time(scenario, scenario.demand)
+    return Parts(scenario, scenario, scenario)
+
+
+def _split_by_time(scenario: Scenario, trace: Trace) -> Parts:
+    """Cut a trace in three parts, with the last fifth for test."""
+    count = trace.episode_count(scenario.steps)
     if count < _LEAST_EPISODES:
         statement = (
             f"In-sample: the history holds {count} of the {_LEAST_EPISODES} episodes that it takes to keep "

@@ -20,7 +20,7 @@ from ...model.scenario import Episodes
 from ..general.systems import validation_batches
 from ..learner import Learner, tail_count
 from ..policy_file import encode_policy
-from ..settings import GeneralSettings, NetworkSettings, PathwiseSettings, RunSettings, draws_systems
+from ..settings import GeneralSettings, NetworkSettings, RunSettings, draws_systems, tail_level
 from ..tensors import Tensors
 from .checkpoint import Checkpoint, Validation, best_round
 from .holdout import Parts
@@ -144,6 +144,6 @@ def _on_drawn_systems(settings: GeneralSettings, policy: Policy) -> float:
 def _objective(settings: RunSettings, policy: Policy, unserved: Floats) -> float:
     if isinstance(settings, GeneralSettings) and draws_systems(settings):
         return _on_drawn_systems(settings, policy)
-    if isinstance(settings, PathwiseSettings) and settings.objective == "cvar":
-        unserved = np.sort(unserved)[-tail_count(len(unserved), settings.cvar_level) :]
+    if (level := tail_level(settings)) is not None:
+        unserved = np.sort(unserved)[-tail_count(len(unserved), level) :]
     return float(unserved.mean())

@@ -30,7 +30,7 @@ def test_a_run_writes_one_folder_and_ends_beside_rules_and_optimum(cli, tmp_path
     assert run.err.count("validation EENS") == 5
     settings = tomllib.loads((folder / "settings.toml").read_text())
     assert (settings["seed"], settings["steps"], settings["hidden"]) == (0, 8000, [8])
-    assert {"storegym", "torch"} <= settings["record"]["versions"].keys()
+    assert {"storegym", "numpy"} <= settings["record"]["versions"].keys()
     assert (folder / "learning-curve.png").read_bytes().startswith(b"\x89PNG")
     progress = pandas.read_csv(folder / "progress.csv")["validation EENS (MWh)"]
     logged = EventAccumulator(str(folder / "tensorboard")).Reload().Scalars("validation/eens")
@@ -210,3 +210,11 @@ def test_wrong_options_are_refused_before_any_training(cli, tmp_path, arguments,
     run = cli("train", "theorem5", *arguments)
     assert run.code == 2 and words in run.err
     assert [file.name for file in tmp_path.iterdir()] == ["quick.toml"]
+
+
+def test_the_cvar_that_is_minimised_is_printed(cli, tmp_path):
+    run = cli("train", "two-store", "--objective", "cvar", "--out", "run", *QUICK)
+    unserved = json.loads((tmp_path / "run/results.json").read_text())["results"]["trained"]["unserved"]
+    printed = run.out.partition("worst 10%")[2].split("  trained: ")[1].split()[0]
+    assert float(printed.replace(",", "")) == pytest.approx(sum(sorted(unserved)[-2:]) / 2, rel=1e-3)
+    assert run.err.count(", CVaR ") == 5

@@ -14,7 +14,7 @@ from storegym.agents.policy_file import decode_policy
 from storegym.agents.sb3.learners import PpoLearner, SacLearner
 from storegym.agents.settings import training_settings
 from storegym.agents.training.checkpoint import Checkpoint
-from storegym.agents.training.holdout import split_by_time
+from storegym.agents.training.holdout import hold_out
 from storegym.agents.training.rounds import Job, advance
 from storegym.baselines.policy import Policy
 
@@ -30,7 +30,7 @@ SMALL = {
 def run(scenario, **changes):
     """The untrained and the trained policy."""
     changes = {"checkpoints": 1, "validation_episodes": 1} | changes
-    job = Job(split_by_time(scenario), training_settings(scenario, changes))
+    job = Job(hold_out(scenario), training_settings(scenario, changes))
     checkpoint = advance((job, advance((job, None))))
     return [decode_policy(file, scenario, "run") for file in (checkpoint.untrained, checkpoint.best)]
 
@@ -137,7 +137,7 @@ def test_runs_with_neighbouring_seeds_share_no_weather():
 def test_ppo_gives_the_same_weights_on_threads_of_one_process_as_alone():
     changes = {"algo": "ppo", "steps": 1600, "checkpoints": 1, "validation_episodes": 1, **SMALL["ppo"]}
     scenario = load_scenario("two-store", settings={"horizon_hours": 12})
-    jobs = [Job(split_by_time(scenario), training_settings(scenario, changes | {"seed": k})) for k in (0, 1)]
+    jobs = [Job(hold_out(scenario), training_settings(scenario, changes | {"seed": k})) for k in (0, 1)]
 
     def weights(job):
         return advance((job, advance((job, None)))).last
@@ -155,12 +155,12 @@ def test_every_learner_trains_on_groups_and_is_validated_on_their_members(algo):
     changes = {"algo": algo, "control": "cross", "validation_episodes": 30}
     changes |= {} if algo == "value" else {"steps": 640, "checkpoints": 1, **SMALL.get(algo, {})}
     changes |= {"start_from": "learned-general"} if algo == "general" else {}
-    job = Job(split_by_time(scenario), training_settings(scenario, changes))
+    job = Job(hold_out(scenario), training_settings(scenario, changes))
     checkpoint = advance((job, advance((job, None))))
     policy = decode_policy(checkpoint.best, scenario, "run")
     assert len(policy.fleet) == 2 and checkpoint.best != checkpoint.untrained
     scored = evaluate(scenario, policy, 30, split="validation").unserved.mean()
-    assert checkpoint.progress[-1].eens == pytest.approx(scored) and scored > 0
+    assert checkpoint.progress[-1].mean == pytest.approx(scored) and scored > 0
 
 
 def test_a_history_is_validated_on_windows_all_over_its_validation_rows_and_on_no_others(monkeypatch):
@@ -169,12 +169,12 @@ def test_a_history_is_validated_on_windows_all_over_its_validation_rows_and_on_n
     monkeypatch.setattr(
         Policy, "play", lambda self, batch: seen.update(map(tuple, batch.demand)) or play(self, batch)
     )
-    advance((Job(split_by_time(scenario), training_settings(scenario, {"steps": 10})), None))
+    advance((Job(hold_out(scenario), training_settings(scenario, {"steps": 10})), None))
     assert seen == {(12, 13), (13, 14), (14, 15)}
 
 
-def test_a_trace_is_split_by_time_with_the_last_fifth_for_test():
+def test_a_trace_is_hold_out_with_the_last_fifth_for_test():
     scenario = load_scenario("example-3.1", settings={"demand.values": list(range(21)), "horizon_hours": 2})
-    parts = split_by_time(scenario)
+    parts = hold_out(scenario)
     assert [part.demand.values[[0, -1]].tolist() for part in parts[:3]] == [[0, 11], [12, 15], [16, 20]]
-    assert not parts.in_sample and split_by_time(load_scenario("example-3.1")).in_sample
+    assert not parts.in_sample and hold_out(load_scenario("example-3.1")).in_sample
