@@ -7,7 +7,7 @@ from pydantic import AfterValidator, Field
 
 from ...common.arrays import Floats, frozen
 from ...common.settings import POWER, Fraction, NonNegative, Number, Settings
-from ...model.demand import memory
+from ...model.demand import autoregression
 from ...model.demand.base import Demand
 from ...model.demand.clock import DAYS_A_YEAR
 from ...model.demand.reuse import at_step
@@ -32,7 +32,7 @@ def _rising(row: list[float]) -> list[float]:
 
 
 def _stationary(weights: list[float]) -> list[float]:
-    if not memory.is_stationary(weights):
+    if not autoregression.is_stationary(weights):
         raise ValueError("these weights are not stationary: the process would never settle")
     return weights
 
@@ -45,7 +45,9 @@ _Correlation = Annotated[float, Field(gt=-1, lt=1)]
 _Table = Annotated[list[Annotated[list[Number], _BY_HOUR]], _BY_SEASON, _RECTANGULAR]
 _Spreads = Annotated[list[Annotated[list[NonNegative], _BY_HOUR]], _BY_SEASON, _RECTANGULAR]
 _Memory = Annotated[
-    list[Number], Field(min_length=memory.SIZE, max_length=memory.SIZE), AfterValidator(_stationary)
+    list[Number],
+    Field(min_length=autoregression.SIZE, max_length=autoregression.SIZE),
+    AfterValidator(_stationary),
 ]
 
 
@@ -110,7 +112,7 @@ class WeatherSettings(DemandSettings):
             weekday=frozen(self.load.weekday),
             wind_power=frozen(self.wind_capacity * by_day(self.wind.quantiles)),
             brightness=frozen(by_day(self.solar.brightness)),
-            memories=frozen([memory.pack(self.wind.memory), memory.pack(self.load.memory)]),
+            memories=frozen([autoregression.pack(self.wind.memory), autoregression.pack(self.load.memory)]),
             solar_capacity=float(self.solar_capacity),
         )
         return at_step(weather, context.step_hours)

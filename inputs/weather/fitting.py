@@ -12,7 +12,7 @@ from scipy.special import ndtr, ndtri
 
 from ...common.arrays import Floats, Ints
 from ...common.errors import InputError, notice
-from ...model.demand import memory
+from ...model.demand import autoregression
 from ...model.demand.clock import DAYS_A_YEAR, reading
 from ...model.demand.seasons import HOURS_A_DAY, YEAR_END, blend, by_day, by_day_and_hour
 from ...model.demand.weather import LARGEST_SCORE, LOAD_TICK, RECENT_WIND, tilt_shape
@@ -36,7 +36,7 @@ def fit_weather(history: WeatherHistory) -> dict[str, Tables]:
     wind, solar = wind.round(9), solar.round(9)
     wind_tables, wind_anomaly = _fit_wind(wind, seasons)
     solar_tables, sun = _fit_solar(solar, seasons, wind_anomaly[:, HOURS_A_DAY // 2])
-    recent_wind = memory.states(wind_anomaly.ravel())[RECENT_WIND].reshape(wind.shape)
+    recent_wind = autoregression.states(wind_anomaly.ravel())[RECENT_WIND].reshape(wind.shape)
     return {"load": _fit_load(load, days, recent_wind, sun), "wind": wind_tables, "solar": solar_tables}
 
 
@@ -195,9 +195,9 @@ def _quantiles(sample: Floats, weights: Floats, chances: Floats) -> Floats:
 
 
 def _memory(anomaly: Floats) -> list[float]:
-    weights = memory.fit(anomaly.ravel())
+    weights = autoregression.fit(anomaly.ravel())
     # Rounding can tip a very persistent process over the edge; shrinking the weights brings it back.
-    while not memory.is_stationary(weights.round(6)):
+    while not autoregression.is_stationary(weights.round(6)):
         weights *= 0.99999
     return weights.round(6).tolist()
 

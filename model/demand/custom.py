@@ -10,7 +10,7 @@ from ...common import limits
 from ...common.arrays import Floats, first_true, frozen
 from ...common.errors import InputError
 from .base import Demand, Request
-from .likeness import Likeness, lasting, likeness
+from .fingerprint import Likeness, lasting, likeness
 
 
 @runtime_checkable

@@ -9,7 +9,7 @@ import numpy as np
 from ...common.arrays import Floats, Floats32, Streams
 from ...common.compiled import compiled, inlined
 from ...common.streams import DEMAND, normal, substream, uniform
-from . import memory
+from . import autoregression
 from .base import Demand, Request
 from .clock import CYCLE_DAYS, DAYS_A_YEAR
 from .seasons import HOURS_A_DAY
@@ -27,7 +27,7 @@ _START, _WIND, _LOAD, _CLOUD, _TILT = range(5)
 _LOAD_MEAN, _LOAD_SPREAD, _WIND_MEAN, _WIND_SPREAD, _SOLAR_MEAN, _SOLAR_TILT = range(6)
 _LOAD_PER_WIND, _LOAD_PER_SUN, _SUN_PER_WIND, _SUN_OWN, _PERSISTENCE, _FRESH = range(6)
 # The entry of the wind's state that load follows: its average over two days.
-RECENT_WIND = memory.LAGS + memory.SPANS.index(48)
+RECENT_WIND = autoregression.LAGS + autoregression.SPANS.index(48)
 
 
 def tilt_shape(solar: Floats) -> Floats:
@@ -46,7 +46,7 @@ class Drivers(NamedTuple):
     mean zero and the given variance.
     """
 
-    state: Floats32  # (B, hours, 2·memory.SIZE + 1) the wind's memory, the load's, and the day's sun
+    state: Floats32  # (B, hours, 2·autoregression.SIZE + 1) the wind's memory, the load's, and the day's sun
     shocks: Floats  # (B, hours, 3) of the wind, the load and the sun
     wind_variance: Floats  # (B, hours)
 
@@ -60,7 +60,7 @@ class Weather(Demand):
     weekday: Floats  # (7, 24)
     wind_power: Floats  # (365, quantiles)
     brightness: Floats  # (365, quantiles)
-    memories: Floats  # the wind's and the load's, from `memory.pack`
+    memories: Floats  # the wind's and the load's, from `autoregression.pack`
     solar_capacity: float
     hashed = ("hourly", "daily", "weekday", "wind_power", "brightness", "memories", "solar_capacity")
 
@@ -84,10 +84,10 @@ class Weather(Demand):
 
     def drivers(self, streams: Streams, days: int) -> Drivers:
         """The hidden state and the shocks in the first `days` of the episodes with these streams."""
-        state = np.empty((len(streams), days * HOURS_A_DAY, 2 * memory.SIZE + 1), dtype=np.float32)
+        state = np.empty((len(streams), days * HOURS_A_DAY, 2 * autoregression.SIZE + 1), dtype=np.float32)
         shocks, variance = np.zeros((*state.shape[:2], 3)), np.ones(state.shape[:2])
-        weights, noise = self.memories[0, memory.SIZE], self.memories[0, memory.SIZE + 1, 0]
-        step = memory.transition(weights)
+        weights, noise = self.memories[0, autoregression.SIZE], self.memories[0, autoregression.SIZE + 1, 0]
+        step = autoregression.transition(weights)
         reach = noise * np.array([np.linalg.matrix_power(step, _NOON - h)[0, 0] for h in range(_NOON + 1)])
         drivers = Drivers(state, shocks, variance)
         _trace(self.daily, self.memories, reach, streams, drivers)
@@ -129,14 +129,14 @@ def _trace(daily: Floats, memories: Floats, reach: Floats, streams: Streams, out
         for day in range(len(state) // HOURS_A_DAY):
             first, noon_wind = day * HOURS_A_DAY, 0.0
             for hour in range(first, first + HOURS_A_DAY):
-                shocks[hour, 0] = normal(substream(stream, _WIND), memory.SIZE + hour)
-                wind = memory.advance(memories[0], wind, shocks[hour, 0])
+                shocks[hour, 0] = normal(substream(stream, _WIND), autoregression.SIZE + hour)
+                wind = autoregression.advance(memories[0], wind, shocks[hour, 0])
                 # The load runs in a straight line to its next tick, so the tick is known as the line starts.
                 if hour % LOAD_TICK == 0:
-                    shocks[hour, 1] = normal(substream(stream, _LOAD), memory.SIZE + hour)
-                    load = memory.advance(memories[1], load, shocks[hour, 1])
-                for entry in range(memory.SIZE):
-                    state[hour, entry], state[hour, memory.SIZE + entry] = wind[entry], load[entry]
+                    shocks[hour, 1] = normal(substream(stream, _LOAD), autoregression.SIZE + hour)
+                    load = autoregression.advance(memories[1], load, shocks[hour, 1])
+                for entry in range(autoregression.SIZE):
+                    state[hour, entry], state[hour, autoregression.SIZE + entry] = wind[entry], load[entry]
                 noon_wind = wind[0] if hour == first + _NOON else noon_wind
             today, fresh = daily[(first_day + day) % DAYS_A_YEAR], normal(substream(stream, _CLOUD), day + 1)
             cloud, sun = _sky(today, cloud, fresh, noon_wind)
@@ -168,8 +168,8 @@ def _beginning(memories: Floats, stream: Any) -> tuple[int, memory.State, memory
     """An episode's first day, and the wind, the load and the cloud just before it."""
     return (
         int(uniform(substream(stream, _START), 0) * CYCLE_DAYS),
-        memory.steady_state(memories[0], substream(stream, _WIND)),
-        memory.steady_state(memories[1], substream(stream, _LOAD)),
+        autoregression.steady_state(memories[0], substream(stream, _WIND)),
+        autoregression.steady_state(memories[1], substream(stream, _LOAD)),
         normal(substream(stream, _CLOUD), 0),
     )
 
@@ -187,16 +187,16 @@ def _anomalies(
 ) -> tuple[memory.State, memory.State]:
     """Fill rows 0 to 2 of `work` with a day of the wind's anomaly, its recent average and the load's."""
     wind_stream, load_stream = substream(stream, _WIND), substream(stream, _LOAD)
-    first = memory.SIZE + day * HOURS_A_DAY
+    first = autoregression.SIZE + day * HOURS_A_DAY
     # The noise is drawn first, which lets the states stay in registers below.
     for hour in range(HOURS_A_DAY):
         work[0, hour] = normal(wind_stream, first + hour)
     for hour in range(0, HOURS_A_DAY, LOAD_TICK):
         work[2, hour] = normal(load_stream, first + hour)
     for hour in range(0, HOURS_A_DAY, LOAD_TICK):
-        load = memory.advance(memories[1], load, work[2, hour])
+        load = autoregression.advance(memories[1], load, work[2, hour])
         for part in range(LOAD_TICK):
-            wind = memory.advance(memories[0], wind, work[0, hour + part])
+            wind = autoregression.advance(memories[0], wind, work[0, hour + part])
             work[0, hour + part], work[1, hour + part] = wind[0], wind[RECENT_WIND]
             work[2, hour + part] = load[1] + (load[0] - load[1]) * ((part + 1) / LOAD_TICK)
     return wind, load

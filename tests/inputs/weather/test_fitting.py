@@ -9,14 +9,14 @@ from scipy.special import ndtr
 from storegym import InputError, load_scenario
 from storegym.inputs.tables.series.reader import WeatherHistory
 from storegym.inputs.weather.fitting import fit_weather, whole_days
-from storegym.model.demand import memory
+from storegym.model.demand import autoregression
 
 MONDAY = datetime(2018, 1, 1)
 HOURS = np.arange(2 * 8760)
 DAY, HOUR = np.divmod(HOURS, 24)
 
 
-def autoregression(persistence, size, seed=0):
+def first_order(persistence, size, seed=0):
     noise = np.random.default_rng(seed).normal(size=size)
     return lfilter([np.sqrt(1 - persistence**2)], [1, -persistence], noise)
 
@@ -24,9 +24,9 @@ def autoregression(persistence, size, seed=0):
 def history():
     """Load of 100 with known cycles; wind uniform from 0 to 1; sun of 0.4 on average, from 08:00 to 16:00."""
     cycles = 20 * np.cos(2 * np.pi * (DAY + 0.5) / 365) + 10 * (HOUR >= 12) - 7 * (DAY % 7 == 6)
-    load = 100 + cycles + 2 * autoregression(0.5, len(HOURS), 1)
+    load = 100 + cycles + 2 * first_order(0.5, len(HOURS), 1)
     solar = np.random.default_rng(2).uniform(0.2, 0.6, 730)[DAY] * ((HOUR >= 8) & (HOUR < 16))
-    return WeatherHistory(load, ndtr(autoregression(0.9, len(HOURS))), solar, MONDAY)
+    return WeatherHistory(load, ndtr(first_order(0.9, len(HOURS))), solar, MONDAY)
 
 
 def draw(tables, count=1000, wind=0, solar=0):
@@ -66,7 +66,7 @@ def test_the_model_draws_sun_in_the_hours_and_with_the_spread_of_the_history(tab
 
 
 def test_the_memory_of_an_autoregression_is_its_coefficient():
-    assert memory.fit(autoregression(0.8, 200_000))[:3] == pytest.approx([0.8, 0, 0], abs=0.015)
+    assert autoregression.fit(first_order(0.8, 200_000))[:3] == pytest.approx([0.8, 0, 0], abs=0.015)
 
 
 def test_the_last_bits_of_the_history_do_not_move_the_fit():
