@@ -1,18 +1,15 @@
-"""A Gaussian process of variance 1 that remembers its last ticks, and its last thousands.
+"""A Gaussian autoregression of variance 1, on its last ticks and on averages over its last thousands.
 
 Its next value is noise plus a weighted sum of its state: its last two values, and the exponential moving
 averages, over `SPANS` ticks, of all but the last. So one random number a tick gives both smooth ramps and
 long spells.
 """
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...common.arrays import Floats
-from ...common.compiled import inlined
-from ...common.streams import normal
+from ...common.arrays import Floats, Ints
+from ...common.compiled import compiled, inlined
 
 LAGS = 2
 SPANS = (3, 12, 48, 192, 1536)
@@ -20,8 +17,9 @@ SIZE = LAGS + len(SPANS)
 _RATES = tuple(1.0 / span for span in SPANS)
 # Nearer to 1 than this, the steady state cannot be computed reliably.
 _LARGEST_ROOT = 1.0 - 1e-7
-
-State = tuple[float, float, float, float, float, float, float]
+# The most series that `run` takes at once. With each entry of their states at a fixed offset in one flat
+# array, the compiler can give each series a lane of a vector instruction.
+BLOCK = 64
 
 
 def transition(weights: ArrayLike) -> Floats:
@@ -71,47 +69,43 @@ def fit(series: Floats) -> Floats:
     return np.linalg.solve(covariance + 1e-5 * covariance[0, 0] * white @ white.T, past @ series)
 
 
-@inlined
-def steady_state(packed: Floats, stream: Any) -> State:
-    """A state drawn from the steady distribution, with the first `SIZE` numbers of the stream `stream`."""
-    draws = (
-        normal(stream, 0),
-        normal(stream, 1),
-        normal(stream, 2),
-        normal(stream, 3),
-        normal(stream, 4),
-        normal(stream, 5),
-        normal(stream, 6),
-    )
-    return (
-        _dot(packed, 0, draws, 0.0),
-        _dot(packed, 1, draws, 0.0),
-        _dot(packed, 2, draws, 0.0),
-        _dot(packed, 3, draws, 0.0),
-        _dot(packed, 4, draws, 0.0),
-        _dot(packed, 5, draws, 0.0),
-        _dot(packed, 6, draws, 0.0),
-    )
+def run(packed: Floats, draws: Floats, entries: Ints) -> Floats:
+    """Run B series, at most `BLOCK`, and return these entries of the state after each tick (ticks, entries, B).
+
+    Of the standard normal `draws` (SIZE + ticks, B), the first `SIZE` pick a state from the steady
+    distribution.
+    """
+    kept = np.empty((len(draws) - SIZE, len(entries), draws.shape[1]))
+    _run(packed, draws, entries, np.empty(2 * SIZE * BLOCK), kept)
+    return kept
+
+
+@compiled
+def _run(packed: Floats, draws: Floats, entries: Ints, state: Floats, kept: Floats) -> None:
+    lanes, first_draws = min(draws.shape[1], BLOCK), state[SIZE * BLOCK :]
+    for lane in range(lanes):
+        for entry in range(SIZE):
+            first_draws[entry * BLOCK + lane] = draws[entry, lane]
+        for entry in range(SIZE):
+            state[entry * BLOCK + lane] = _dot(packed[entry], first_draws, lane, 0.0)
+    weights, noise = packed[SIZE], packed[SIZE + 1, 0]
+    for tick in range(len(kept)):
+        for lane in range(lanes):
+            last = state[lane]
+            state[lane] = _dot(weights, state, lane, noise * draws[SIZE + tick, lane])
+            state[BLOCK + lane] = last
+            for span in range(len(_RATES)):
+                place = (LAGS + span) * BLOCK + lane
+                state[place] = (1.0 - _RATES[span]) * state[place] + _RATES[span] * last
+        for column, entry in enumerate(entries):
+            for lane in range(lanes):
+                kept[tick, column, lane] = state[np.uint64(entry * BLOCK + lane)]
 
 
 @inlined
-def advance(packed: Floats, state: State, draw: float) -> State:
-    """The state a tick later, given a standard normal `draw`. Its first entry is the new value."""
-    value = _dot(packed, SIZE, state, packed[SIZE + 1, 0] * draw)
-    return (
-        value,
-        state[0],
-        (1.0 - _RATES[0]) * state[2] + _RATES[0] * state[0],
-        (1.0 - _RATES[1]) * state[3] + _RATES[1] * state[0],
-        (1.0 - _RATES[2]) * state[4] + _RATES[2] * state[0],
-        (1.0 - _RATES[3]) * state[5] + _RATES[3] * state[0],
-        (1.0 - _RATES[4]) * state[6] + _RATES[4] * state[0],
-    )
+def _dot(weights: Floats, state: Floats, lane: int, extra: float) -> float:
+    def term(entry: int) -> float:
+        return weights[entry] * state[entry * BLOCK + lane]
 
-
-@inlined
-def _dot(table: Floats, row: int, state: State, extra: float) -> float:
-    # Each tick waits for this sum, so the terms that are ready soonest are added first.
-    short = (extra + table[row, 1] * state[1]) + (table[row, 2] * state[2] + table[row, 3] * state[3])
-    long = table[row, 4] * state[4] + table[row, 5] * state[5] + table[row, 6] * state[6]
-    return (short + long) + table[row, 0] * state[0]
+    # Released episodes depend on the order of this sum.
+    return (((extra + term(1)) + (term(2) + term(3))) + (term(4) + term(5) + term(6))) + term(0)

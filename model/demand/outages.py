@@ -30,6 +30,7 @@ class Outages(Historical):
     units: Floats  # (units, 3): capacity, mean hours to failure, mean hours to repair
     start: float | None  # the clock reading of the first step
     names: tuple[str, ...] | None = None  # with these, a unit's outages depend on its name and not its place
+    purpose: int = DEMAND  # which of an episode's streams the outages come from
     hashed = ("load", "units", "start")
     can_fork = True
 
@@ -60,7 +61,7 @@ class Outages(Historical):
             firsts,
             self.units,
             self.keys,
-            request.segments(DEMAND),
+            request.segments(self.purpose),
             float(request.step_hours),
             demand,
         )
