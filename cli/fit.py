@@ -5,22 +5,25 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from ..common.errors import InputError, check_whole
-from .options import Changes, Json, Seed, new_scenario_file
+from .options import Changes, Json, Seed
 from .output import print_json, print_table, say
 
 if TYPE_CHECKING:
     from ..planning.realism import Statistic
 
 _UNIT = (
-    "in the scenario's power unit: GW for NESO files, else MW. Default: gb-net-zero's, scaled to the load."
+    "in the scenario's power unit: GW for NESO files, else MW. Default: that of a scenario's history, "
+    "or else gb-net-zero's, scaled to the load."
 )
 
 
 def command(
     files: Annotated[
         list[Path],
-        Argument(metavar="FILE...", help="NESO files, or dated tables of load and wind and solar factors."),
+        Argument(
+            metavar="FILE...",
+            help="NESO files, dated tables of load and capacity factors, or a scenario of history.",
+        ),
     ],
     out: Annotated[Path, Option(metavar="SCENARIO.toml", help="The scenario file to write.")],
     wind_capacity: Annotated[float | None, Option(metavar="POWER", help=f"Installed wind, {_UNIT}")] = None,
@@ -29,9 +32,7 @@ def command(
     ] = None,
     stores: Annotated[
         list[Path] | None,
-        Option(
-            metavar="FILE", help="A table of stores. Repeatable. Default: gb-net-zero's, scaled likewise."
-        ),
+        Option(metavar="FILE", help="A table of stores. Repeatable. The default is found likewise."),
     ] = None,
     changes: Changes = None,
     episodes: Annotated[
@@ -42,37 +43,23 @@ def command(
     force: Annotated[bool, Option("--force", help="Replace the scenario file if it exists.")] = False,
     as_json: Json = False,
 ) -> None:
-    """Fit a model of load, wind and sun to history, and write it as a scenario.
+    """Fit a model of load, wind, sun and inflow to history, and write it as a scenario.
 
-    Needs a year of history or more. Prints statistics of the model beside those of the history.
+    Needs a year of history or more. Prints statistics of the model beside those of the history. From a
+    scenario file, it adds up the supplies of each source, and keeps the stores, backup and generating units.
     """
-    from ..common import limits
     from ..common.documents import parse_assignments
-    from ..common.files import write_file
-    from ..inputs.weather.scenario_file import fit_scenario
-    from ..planning.realism import compare_with_history
+    from ..planning.fitting import fit_and_compare, join_settings
 
-    check_whole("--seed", seed, 0)
-    if episodes is not None:
-        check_whole("--episodes", episodes, 1, limits.EPISODES)
-    settings = parse_assignments(changes or ())
-    flags = {
-        "demand.wind_capacity": wind_capacity,
-        "demand.solar_capacity": solar_capacity,
-        "stores_file": [str(file) for file in stores] if stores else None,
-    }
-    for key, value in flags.items():
-        if value is not None and settings.setdefault(key, value) is not value:
-            raise InputError(f"{key} is given twice: by its own option and by --set")
-    with new_scenario_file(out, force, [*files, *(stores or ())]):
-        fit = fit_scenario(files, settings)
-    rows = compare_with_history(fit.model, fit.history, episodes, seed) if fit.history else []
-    write_file(out, fit.text)
+    settings = join_settings(parse_assignments(changes or ()), wind_capacity, solar_capacity, stores)
+    model, rows = fit_and_compare(files, out, settings, episodes, seed, force)
     if as_json:
-        print_json({"scenario": str(out), "comparison": [row._asdict() for row in rows]})
+        print_json({"scenario": str(out), "comparison": rows})
         return
     if rows:
-        say(f"Episodes of {fit.model.horizon_hours:g} h. In the history, one starts on each day.")
+        say(
+            f"Episodes of {model.horizon_hours:g} h. In the history, one starts on each possible day."
+        )
         print_table(["statistic", "unit", "model", "history", "difference"], map(_cells, rows), left=(0, 1))
         say()
     say(f"Wrote {out}. Score it with `storegym evaluate`.")

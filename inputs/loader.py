@@ -51,10 +51,8 @@ def load_scenario(
         ([0.9, 0.5], 72)
     """
     path, name = locate(scenario), os.fspath(scenario)
-    data, stores = _tables(data, "data"), _tables(stores, "stores")
-    if not isinstance(settings, Mapping | None):
-        raise InputError(f"settings must map dotted keys to values, not {settings!r:.60}")
-    changes = mapped(settings or {}, _plain)
+    data, stores = as_tables(data, "data"), as_tables(stores, "stores")
+    changes = plain_settings(settings)
     record = _record(changes, data, stores)
     if stores and changes.keys() & {"stores", "stores_file"}:
         raise InputError(f"{name}: the stores are given twice: by --stores and by --set")
@@ -109,7 +107,15 @@ def _load_model(model: str, twin: Scenario, name: str) -> Scenario:
         raise InputError(f"{name}: model: {error}") from None
 
 
-def _tables(given: Any, argument: str) -> list[Source]:
+def plain_settings(settings: Mapping[str, Any] | None) -> dict[str, Any]:
+    """Copy settings by dotted key, with their values as a scenario file would give them."""
+    if not isinstance(settings, Mapping | None):
+        raise InputError(f"settings must map dotted keys to values, not {settings!r:.60}")
+    return mapped(settings or {}, _plain)
+
+
+def as_tables(given: Any, argument: str) -> list[Source]:
+    """List the tables in an argument that takes none, one or several."""
     is_several = isinstance(given, Iterable) and not isinstance(given, Mapping)
     tables = [] if given is None else as_sources(given) if is_several else [given]
     if not all(is_frame(table) or isinstance(table, str | os.PathLike) for table in tables):

@@ -1,15 +1,19 @@
 """How like history a demand model is, in the statistics that decide what storage can do."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from ..baselines.rule_policy import RulePolicy
 from ..common.arrays import Floats
-from ..common.errors import InputError, check_whole
+from ..common.errors import InputError, check_whole, notice
+from ..model.demand.base import Request
+from ..model.demand.clock import YEAR_HOURS
 from ..model.demand.trace import Trace
+from ..model.demand.weather import Weather
 from ..model.scenario import Episodes, Scenario
 
 LAG_HOURS = (1, 6, 12, 24, 48, 72, 168)
@@ -40,9 +44,15 @@ def compare_with_history(
         raise InputError("a model and its history need the same step_hours and horizon_hours")
     if episodes is None:
         episodes = min(max(_STEPS_IN_ALL // model.steps, 100), _EPISODES)
+    trace = replace(history.demand, anchors=None)
+    weather = model.demand if isinstance(model.demand, Weather) else None
+    windows = _daily_episodes(replace(history, demand=trace), trace, weather)
+    if (first := next(windows, None)) is None:
+        notice("The history holds no whole episode from demand.start_date, so it is not compared.")
+        return []
     indices = _batches(np.arange(check_whole("episodes", episodes, 1)), model)
     ours = _statistics(model, (model.episodes("validation", seed, batch) for batch in indices))
-    theirs = _statistics(history, _daily_episodes(history, history.demand))
+    theirs = _statistics(history, chain([first], windows))
     return [Statistic(name, unit, value, theirs[name, unit]) for (name, unit), value in ours.items()]
 
 
@@ -57,11 +67,21 @@ def _batches(rows: np.ndarray, scenario: Scenario) -> list[np.ndarray]:
     return [rows[first : first + size] for first in range(0, len(rows), size)]
 
 
-def _daily_episodes(scenario: Scenario, trace: Trace) -> Iterator[Episodes]:
-    windows = sliding_window_view(trace.values, scenario.steps)
-    for starts in _batches(np.arange(0, len(windows), max(round(24 / scenario.step_hours), 1)), scenario):
-        clock = np.zeros(len(starts)) if trace.readings is None else trace.readings[starts]
-        yield Episodes(scenario, starts.astype(np.uint64), windows[starts] - scenario.firm_supply, clock)
+def _daily_episodes(history: Scenario, trace: Trace, weather: Weather | None) -> Iterator[Episodes]:
+    """One episode from each day on which the model's can start, with its generating units, if any."""
+    starts = np.arange(len(trace.values) - history.steps + 1)
+    if weather is None or weather.start_day is None or trace.readings is None:
+        starts = starts[:: max(round(24 / history.step_hours), 1)]
+    else:
+        since = (trace.readings[starts] - 24 * weather.start_day) % YEAR_HOURS
+        starts = starts[(since < 24) & ~np.r_[False, since[:-1] < 24]]
+    for rows in _batches(starts, history):
+        # In the split "train", an episode's stream is the row at which it starts.
+        episodes = Episodes(history, rows.astype(np.uint64), np.empty(0), np.empty(0), "train", rows).redraw()
+        if weather and weather.outages:
+            request = Request("train", rows, episodes.streams, history.steps, history.step_hours)
+            episodes.demand[:] += weather.outages.draw(request)[0]
+        yield episodes
 
 
 def _statistics(scenario: Scenario, batches: Iterable[Episodes]) -> dict[tuple[str, str], float]:

@@ -18,9 +18,15 @@ _ROW_SUM_TOLERANCE = 1e-6
 class MarkovSettings(DemandSettings):
     """`kind = "markov"`."""
 
-    levels: Annotated[list[Number], POWER, Field(min_length=1)]
-    transition: Annotated[list[list[Fraction]], PER_STEP]
-    start: Annotated[int, Field(ge=0)] = 0
+    levels: Annotated[list[Number], POWER] = Field(
+        min_length=1, description="The powers that demand can take."
+    )
+    transition: Annotated[list[list[Fraction]], PER_STEP] = Field(
+        description="Row i, column j: the chance that level j follows level i. Each row sums to 1."
+    )
+    start: int = Field(
+        default=0, ge=0, description="The place in `levels`, from 0, of the first step's demand."
+    )
 
     @field_validator("transition")
     @classmethod

@@ -1,61 +1,47 @@
 """The keys of a load that is served by generating units which fail."""
 
 import math
-from typing import Annotated, Any, Self
+from typing import Annotated, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from ...common import limits
-from ...common.arrays import Floats, first_true, frozen
+from ...common.arrays import Floats
 from ...common.errors import InputError, notice
-from ...common.settings import POWER, NamesTables, NonNegative, Positive, Replaces, Settings
+from ...common.settings import POWER, NonNegative, Positive, Settings
 from ...model.demand.clock import readings
 from ...model.demand.outages import Outages
-from ..tables import HOUR, OneSource, Rows, UnitsOptions, source_name
+from ..tables import HOUR, Rows
 from .base import Context
 from .series import SeriesSettings, report_averaging
-
-MOST_UNITS = 100_000
-# Sampling costs time for each failure, so a unit may not fail without end within one step.
-SHORTEST_CYCLE_HOURS = 1.0
-_TOO_SHORT = f"mttf_hours and mttr_hours must add up to at least {SHORTEST_CYCLE_HOURS:g}"
+from .units import GenerationSettings
 
 _Day = Annotated[list[NonNegative], Field(min_length=24, max_length=24)]
-
-
-class UnitSettings(Settings):
-    """`count` alike units, each up and down by turns for exponential times with these means."""
-
-    name: str | None = None
-    count: Annotated[int, Field(ge=1, le=MOST_UNITS)] = 1
-    capacity: Annotated[Positive, POWER]
-    mttf_hours: Positive
-    mttr_hours: NonNegative
-
-    @model_validator(mode="after")
-    def _check_cycle(self) -> Self:
-        if self.mttf_hours + self.mttr_hours < SHORTEST_CYCLE_HOURS:
-            raise ValueError(_TOO_SHORT)
-        return self
 
 
 class SeasonSettings(Settings):
     """The hourly loads, in percent of the day's peak, of the `weeks` that are counted from 1."""
 
-    name: str | None = None
-    weeks: Annotated[list[int], Field(min_length=1)]
-    weekday_percent: _Day
-    weekend_percent: _Day
+    name: str | None = Field(default=None, description="A label for the reader.")
+    weeks: list[int] = Field(min_length=1, description="The weeks of this season, counted from 1.")
+    weekday_percent: _Day = Field(
+        description="Each hour's load from Monday to Friday, in percent of the day's peak."
+    )
+    weekend_percent: _Day = Field(description="The same on Saturday and Sunday.")
 
 
 class ProfileSettings(Settings):
     """Hourly load from a Monday, as the product of a peak and a percentage for the week, day and hour."""
 
-    peak: Annotated[Positive, POWER]
-    weekly_percent: Annotated[list[NonNegative], Field(min_length=1, max_length=53)]
-    daily_percent: Annotated[list[NonNegative], Field(min_length=7, max_length=7)]
-    seasons: list[SeasonSettings]
+    peak: Annotated[Positive, POWER] = Field(description="The highest load of the year.")
+    weekly_percent: list[NonNegative] = Field(
+        min_length=1, max_length=53, description="Each week's peak, in percent of `peak`."
+    )
+    daily_percent: list[NonNegative] = Field(
+        min_length=7, max_length=7, description="Each day's peak from Monday, in percent of the week's."
+    )
+    seasons: list[SeasonSettings] = Field(description="The hourly loads. Each week is in one season.")
 
     @model_validator(mode="after")
     def _check_weeks(self) -> Self:
@@ -77,33 +63,27 @@ class ProfileSettings(Settings):
         return (self.peak * days[:, :, None] * hours / 100**3).ravel()
 
 
-class OutagesSettings(SeriesSettings):
+class OutagesSettings(GenerationSettings, SeriesSettings):
     """The `[demand]` table of kind "outages". The load is `values` (one a step), `file` or `profile`."""
 
-    profile: ProfileSettings | None = None
-    units: (
-        Annotated[list[UnitSettings], Replaces(("units_file", "units_format")), Field(min_length=1)] | None
-    ) = None
-    units_file: Annotated[OneSource, NamesTables("units_format"), Replaces(("units",))] | None = None
-    units_format: UnitsOptions = Field(default_factory=UnitsOptions)
+    profile: ProfileSettings | None = Field(
+        default=None, description="The load as a peak times percentages, in place of `values` or `file`."
+    )
 
     @model_validator(mode="after")
     def _has_one_load_and_one_list_of_units(self) -> Self:
         given = [stream for stream in ("values", "file", "profile") if getattr(self, stream) is not None]
         if len(given) != 1:
             raise ValueError(f"give the load as one of values, file and profile; found {given or 'none'}")
-        if (self.units is None) == (self.units_file is None):
+        if self.units is None and self.units_file is None:
             raise ValueError("give the generating units as either units or units_file")
         return self
 
     def takes_clock(self, context: Context) -> bool:
         return self.profile is not None or self._load(context).clock is not None
 
-    def idle_keys(self) -> set[str]:
-        return super().idle_keys() | ({"units_format"} if self.units else set())
-
     def build(self, context: Context) -> Outages:
-        units, names = self._units(context)
+        units, names = self.build_units(context)
         if self.profile:
             context = context._replace(written_step=None)  # a profile is resampled, not stretched
         load, net, _, times, anchors, inflows = self.steps(context)
@@ -114,28 +94,7 @@ class OutagesSettings(SeriesSettings):
             )
         start = 0.0 if self.profile else None if times is None else float(readings(times[:1])[0])
         gross = load if load.min() >= 0 else None
-        return Outages(
-            net, frozen(units), start, names, times=times, gross=gross, anchors=anchors, inflows=inflows
-        )
-
-    def _units(self, context: Context) -> tuple[Floats, tuple[str, ...] | None]:
-        """The rows of `Outages.units`, and the names that their outages are keyed on."""
-        if self.units is not None:
-            counts = [unit.count for unit in self.units]
-            limits.check_limit("demand.units: the number of units", sum(counts), MOST_UNITS)
-            rows = [[unit.capacity, unit.mttf_hours, unit.mttr_hours] for unit in self.units]
-            return np.repeat(rows, counts, 0), None
-        from ..tables import read_units  # loads pandas
-
-        source: Any = self.units_file
-        units = read_units(source, context.power_unit, self.units_format)
-        limits.check_limit(f"{source_name(source)}: the number of units", len(units.names), MOST_UNITS)
-        if (index := first_true(units.mttf_hours + units.mttr_hours < SHORTEST_CYCLE_HOURS)) is not None:
-            raise InputError(f"{source_name(source)}: unit {units.names[index]!r}: {_TOO_SHORT}")
-        # In the order of their names, so that the order of the rows moves no bit of a sum, and no hash.
-        order = sorted(range(len(units.names)), key=units.names.__getitem__)
-        table = np.column_stack([units.capacity, units.mttf_hours, units.mttr_hours])
-        return table[order], tuple(units.names[index] for index in order)
+        return Outages(net, units, start, names, times=times, gross=gross, anchors=anchors, inflows=inflows)
 
     def _load(self, context: Context) -> Rows:
         if self.profile is None:

@@ -11,12 +11,11 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from ...common.arrays import Floats, Ints
-from ...common.errors import InputError, notice
+from ...common.errors import InputError, notice, option
 from ...model.demand import autoregression
-from ...model.demand.clock import DAYS_A_YEAR, reading
+from ...model.demand.clock import DAYS_A_YEAR, Times, readings
 from ...model.demand.seasons import HOURS_A_DAY, YEAR_END, blend, by_day, by_day_and_hour
 from ...model.demand.weather import LARGEST_SCORE, LOAD_TICK, RECENT_WIND, tilt_shape
-from ..tables import WeatherHistory
 
 # A year that starts in the course of a day has this many whole days.
 FEWEST_DAYS = DAYS_A_YEAR - 1
@@ -28,9 +27,8 @@ _LARGEST_CORRELATION = 0.99
 Tables = dict[str, Any]
 
 
-def fit_weather(history: WeatherHistory) -> dict[str, Tables]:
-    """The tables `load`, `wind` and `solar` of a `[demand]` of kind "weather", rounded for a file."""
-    days, load, wind, solar = whole_days(history)
+def fit_weather(days: Ints, load: Floats, wind: Floats, solar: Floats) -> dict[str, Tables]:
+    """Fit the tables `load`, `wind` and `solar` of a `[demand]` to `whole_days`, rounded for a file."""
     seasons = days % DAYS_A_YEAR
     # Equal factors must tie in rank, whatever last bits their averaging left.
     wind, solar = wind.round(9), solar.round(9)
@@ -40,30 +38,21 @@ def fit_weather(history: WeatherHistory) -> dict[str, Tables]:
     return {"load": _fit_load(load, days, recent_wind, sun), "wind": wind_tables, "solar": solar_tables}
 
 
-def whole_days(history: WeatherHistory) -> tuple[Ints, Floats, Floats, Floats]:
-    """Each whole day's number on the model's clock, and load, wind and solar as (days, 24)."""
-    if history.start is None:
-        raise InputError(
-            "the history has no dates, so its seasons and hours are unknown. "
-            "Add a timestamp column, or date and settlement period"
-        )
-    start = history.start
-    skipped = -round(start.hour + start.minute / 60) % HOURS_A_DAY
-    count = max(len(history.load) - skipped, 0) // HOURS_A_DAY
-    if count < FEWEST_DAYS:
+def whole_days(times: Times, *series: Floats) -> list[Any]:
+    """Find each whole day's number on the model's clock, and then its hours (days, 24) of each series."""
+    minutes = times.astype("datetime64[m]").astype(np.int64)
+    hours = round(minutes[0] / 60) + np.rint((minutes - minutes[0]) / 60).astype(np.int64)
+    firsts = np.flatnonzero(hours[: 1 - HOURS_A_DAY] % HOURS_A_DAY == 0)
+    firsts = firsts[hours[firsts + HOURS_A_DAY - 1] - hours[firsts] == HOURS_A_DAY - 1]
+    days = readings(hours[firsts].astype("datetime64[h]")).astype(np.int64) // HOURS_A_DAY
+    if (count := len(np.unique(days % DAYS_A_YEAR))) < FEWEST_DAYS - 1 or (count := len(days)) < FEWEST_DAYS:
         raise InputError(
             f"the history has {count} whole days, but a fit needs a year or more, to see every season. "
-            "To replay a shorter history as it is, give it to `storegym evaluate` with --data"
+            f"To replay a shorter history as it is, give it to `evaluate` as {option('data')}"
         )
-    if spare := len(history.load) - count * HOURS_A_DAY:
+    if spare := len(times) - len(days) * HOURS_A_DAY:
         notice(f"The fit uses whole days, and leaves out {spare} h at the ends of the history.")
-    first = np.datetime64(start.date()) + (start.hour > 0 or start.minute > 30)
-    days = [int(reading(day)) // HOURS_A_DAY for day in (first + np.arange(count)).astype("M8[s]").tolist()]
-    load, wind, solar = (
-        values[skipped : skipped + count * HOURS_A_DAY].reshape(count, HOURS_A_DAY)
-        for values in (history.load, history.wind, history.solar)
-    )
-    return np.array(days), load, wind, solar
+    return [days, *(values[firsts[:, None] + np.arange(HOURS_A_DAY)] for values in series)]
 
 
 def _fit_wind(wind: Floats, seasons: Ints) -> tuple[Tables, Floats]:
@@ -80,7 +69,7 @@ def _fit_wind(wind: Floats, seasons: Ints) -> tuple[Tables, Floats]:
         "mean": mean.tolist(),
         "spread": spread.tolist(),
         "quantiles": [np.quantile(wind, chances).round(4).tolist()],
-        "memory": _memory(anomaly),
+        "memory": _fit_autoregression(anomaly),
     }
     return _plain(tables), anomaly
 
@@ -136,7 +125,9 @@ def _fit_load(load: Floats, days: Ints, recent_wind: Floats, sun: Floats) -> Tab
         "per_wind": per_wind.tolist(),
         "per_sun": per_sun.tolist(),
         "spread": spread.tolist(),
-        "memory": _memory(_ratio(rest, by_day_and_hour(spread)[seasons])[:, LOAD_TICK - 1 :: LOAD_TICK]),
+        "memory": _fit_autoregression(
+            _ratio(rest, by_day_and_hour(spread)[seasons])[:, LOAD_TICK - 1 :: LOAD_TICK]
+        ),
     }
     return _plain(tables)
 
@@ -194,7 +185,7 @@ def _quantiles(sample: Floats, weights: Floats, chances: Floats) -> Floats:
     return np.interp(chances, below, values)
 
 
-def _memory(anomaly: Floats) -> list[float]:
+def _fit_autoregression(anomaly: Floats) -> list[float]:
     weights = autoregression.fit(anomaly.ravel())
     # Rounding can tip a very persistent process over the edge; shrinking the weights brings it back.
     while not autoregression.is_stationary(weights.round(6)):

@@ -70,7 +70,7 @@ def fit(series: Floats) -> Floats:
 
 
 def run(packed: Floats, draws: Floats, entries: Ints) -> Floats:
-    """Run B series, at most `BLOCK`, and return these entries of the state after each tick (ticks, entries, B).
+    """Run B ≤ `BLOCK` series, and return these entries of the state after each tick (ticks, entries, B).
 
     Of the standard normal `draws` (SIZE + ticks, B), the first `SIZE` pick a state from the steady
     distribution.

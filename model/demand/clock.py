@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from ...common.arrays import Floats
 
 DAYS_A_YEAR = 365
+YEAR_HOURS = 24 * DAYS_A_YEAR
 CYCLE_DAYS = 7 * DAYS_A_YEAR
 # 1970, from which NumPy counts days, began on a Thursday.
 _FIRST_WEEKDAY = 3

@@ -54,7 +54,7 @@ class Drivers(NamedTuple):
     mean zero and the given variance.
     """
 
-    state: Floats32  # (B, hours, 2·SIZE + 1) the state of the wind's autoregression, the load's, and the day's sun
+    state: Floats32  # (B, hours, 2·SIZE + 1) the wind's state, the load's, and the day's sun
     shocks: Floats  # (B, hours, 3) of the wind, the load and the sun
     wind_variance: Floats  # (B, hours)
 
@@ -173,7 +173,7 @@ class Weather(Demand):
         return autoregression.run(self.memories[0], impulse, _WIND_ENTRIES)[::-1, 0, 0]
 
     def _sun_weights(self, days: Ints) -> Floats:
-        """What is new in a day's sun, as weights (..., 14) on the wind's draws up to noon and on the cloud's."""
+        """What is new in a day's sun, as weights (..., 14) on the wind's draws to noon and the cloud's."""
         today = self.daily[days % DAYS_A_YEAR, :, None]
         of_cloud = today[..., _SUN_OWN, :] * today[..., _FRESH, :]
         return np.concatenate([today[..., _SUN_PER_WIND, :] * self._noon_response, of_cloud], axis=-1)
@@ -182,8 +182,8 @@ class Weather(Demand):
         """Replace by `fresh` all that `draws` have not revealed by the end of `hour`."""
         day, hour_of_day = divmod(hour, HOURS_A_DAY)
         if hour_of_day < _NOON:
-            # Today's sun is known, and it is a weighted sum of draws that are not. Moving the fresh draws along
-            # the weights, until that sum is as it was, gives them their distribution given the sum.
+            # Today's sun is known, and it is a weighted sum of draws that are not. Moving the fresh draws
+            # along the weights, until that sum is as it was, gives them their distribution given the sum.
             morning = slice(SIZE + hour + 1, SIZE + day * HOURS_A_DAY + _NOON + 1)
             weights = self._sun_weights(first_days + day).T[hour_of_day + 1 :]
             old, new = (np.vstack([source.wind[morning], source.cloud[1 + day]]) for source in (draws, fresh))

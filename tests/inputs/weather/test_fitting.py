@@ -1,18 +1,14 @@
-from dataclasses import replace
-from datetime import datetime
-
 import numpy as np
 import pytest
 from scipy.signal import lfilter
 from scipy.special import ndtr
 
 from storegym import InputError, load_scenario
-from storegym.inputs.tables.series.reader import WeatherHistory
 from storegym.inputs.weather.fitting import fit_weather, whole_days
 from storegym.model.demand import autoregression
 
-MONDAY = datetime(2018, 1, 1)
 HOURS = np.arange(2 * 8760)
+TIMES = np.datetime64("2018-01-01T00") + HOURS  # from a Monday
 DAY, HOUR = np.divmod(HOURS, 24)
 
 
@@ -26,7 +22,11 @@ def history():
     cycles = 20 * np.cos(2 * np.pi * (DAY + 0.5) / 365) + 10 * (HOUR >= 12) - 7 * (DAY % 7 == 6)
     load = 100 + cycles + 2 * first_order(0.5, len(HOURS), 1)
     solar = np.random.default_rng(2).uniform(0.2, 0.6, 730)[DAY] * ((HOUR >= 8) & (HOUR < 16))
-    return WeatherHistory(load, ndtr(first_order(0.9, len(HOURS))), solar, MONDAY)
+    return load, ndtr(first_order(0.9, len(HOURS))), solar
+
+
+def fit(*series):
+    return fit_weather(*whole_days(TIMES[: len(series[0])], *series))
 
 
 def draw(tables, count=1000, wind=0, solar=0):
@@ -37,7 +37,7 @@ def draw(tables, count=1000, wind=0, solar=0):
 
 @pytest.fixture(scope="module")
 def tables():
-    return fit_weather(history())
+    return fit(*history())
 
 
 def test_the_cycles_of_the_load_are_recovered(tables):
@@ -70,22 +70,22 @@ def test_the_memory_of_an_autoregression_is_its_coefficient():
 
 
 def test_the_last_bits_of_the_history_do_not_move_the_fit():
-    coarse = replace(history(), wind=history().wind.round(2))
-    noisy = coarse.wind * (1 + 1e-15 * np.random.default_rng(0).integers(-1, 2, len(HOURS)))
-    assert fit_weather(replace(coarse, wind=noisy))["wind"] == fit_weather(coarse)["wind"]
+    load, wind, solar = history()
+    noisy = wind.round(2) * (1 + 1e-15 * np.random.default_rng(0).integers(-1, 2, len(HOURS)))
+    assert fit(load, noisy, solar)["wind"] == fit(load, wind.round(2), solar)["wind"]
 
 
 def test_a_constant_load_without_wind_or_sun_is_fitted_as_that():
-    tables = fit_weather(WeatherHistory(np.full(8760, 50.0), np.zeros(8760), np.zeros(8760), MONDAY))
+    tables = fit(np.full(8760, 50.0), np.zeros(8760), np.zeros(8760))
     assert draw(tables, 50, wind=10, solar=10) == pytest.approx(50)
 
 
 def test_the_fit_starts_at_the_first_midnight_and_says_what_it_leaves_out(caplog):
-    days, load, _, _ = whole_days(replace(history(), load=HOURS, start=datetime(2018, 1, 1, 21)))
+    days, load = whole_days(TIMES + 21, HOURS)
     assert (days[0], load[0, 0], len(days)) == (1, 3, 729)
     assert "leaves out 24 h" in caplog.text
 
 
-def test_a_history_without_dates_is_refused():
-    with pytest.raises(InputError, match="no dates"):
-        fit_weather(replace(history(), start=None))
+def test_many_summers_do_not_make_a_year():
+    with pytest.raises(InputError, match="200 whole days"):
+        whole_days(np.tile(TIMES[: 200 * 24], 3), np.zeros(600 * 24))
