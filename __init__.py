@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from .model.fleet import Fleet
     from .model.scenario import Scenario
     from .planning.capacity import capacity_credit
+    from .planning.fitting import fit
     from .planning.sizing.cheapest import size
 
 __all__ = [
@@ -39,6 +40,7 @@ __all__ = [
     "capacity_credit",
     "certify",
     "evaluate",
+    "fit",
     "load_scenario",
     "make_policy",
     "save_policy",
@@ -57,6 +59,7 @@ __getattr__ = on_first_use(
     capacity_credit=".planning.capacity",
     certify=".benchmark.certificate.certification",
     evaluate=".benchmark.evaluation",
+    fit=".planning.fitting",
     load_scenario=".inputs.loader",
     make_policy=".agents.registry",
     save_policy=".agents.sb3.export",
