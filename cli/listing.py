@@ -8,7 +8,8 @@ def command() -> None:
     import gymnasium
 
     from ..agents.registry import POLICIES
-    from ..inputs.loader import as_scenario, read_outline
+    from ..inputs.layers import read_outline
+    from ..inputs.loader import as_scenario
     from ..inputs.names import builtin_scenarios
 
     ids = {

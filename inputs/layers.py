@@ -70,6 +70,11 @@ def read_layers(path: Path, depth: int = _BASE_DEPTH) -> list[Layer]:
     return [*read_layers(find("base"), depth - 1), layer]
 
 
+def read_outline(name: str) -> Document:
+    """Read a scenario's settings as they are written, without opening any of its tables."""
+    return reduce(_merge, [layer.document for layer in read_layers(locate(name))], {})
+
+
 def merge_layers(
     layers: Sequence[Layer], changes: Mapping[str, Any], name: str, has_data: bool = False
 ) -> Merged:
@@ -80,19 +85,15 @@ def merge_layers(
         convert_unit(migrate(layer.document, layer.format_version, layer.name), unit, units[-1])
         for layer, unit in zip(layers, units, strict=False)
     ]
-    document = merge_documents(documents)
+    document = reduce(_merge, documents, {})
     _apply_changes(document, migrate_changes(changes, layers[-1].format_version, name), name)
     document, written_unit = pin_former_units(document, skip="demand.file" if has_data else None)
     written_step = _find_written_step([*map(_dotted, documents), given])
     return Merged(map_tables(document, find_published), tuple(given), written_step, written_unit)
 
 
-def merge_documents(documents: Sequence[Document]) -> Document:
-    """Lay each document over those before it, table by table. A demand that gives its kind stands alone."""
-    return reduce(_merge, documents, {})
-
-
 def _merge(under: Document, over: Document, prefix: str = "") -> Document:
+    """Lay one document over another, table by table. A demand that gives its kind stands alone."""
     if prefix == "demand." and "kind" in over:
         return over
     replaced = {rival for key in over for rival in REPLACED_KEYS.get(prefix + key, ())}

@@ -6,18 +6,20 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import fields, replace
 from datetime import date, time
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from ..common.documents import Document, mapped
 from ..common.errors import InputError, held_notices, notice
 from ..common.files import PathLike
+from ..model.family import Family
 from ..model.recipe import Recipe
 from ..model.scenario import Scenario
+from .any_fleet import AnyFleet
 from .builder import build_scenario
-from .layers import merge_documents, merge_layers, read_layers
-from .names import behind_id, locate, origin_of
+from .layers import merge_layers, read_layers, read_outline
+from .names import behind_id, locate, names_family, origin_of, refuse_family
 from .schema import map_tables
 from .tables import DemandOptions, Source, as_sources, is_frame, source_name
 from .twins import align_model
@@ -36,7 +38,8 @@ def load_scenario(
 ) -> Scenario:
     """Read a built-in scenario by name, or a scenario file.
 
-    A table is a path, or a pandas `DataFrame` or `Series`. That holds in `settings` too.
+    A table is a path, or a pandas `DataFrame` or `Series`. That holds in `settings` too. The name
+    "any-fleet" gives that `Family`, which cannot be changed.
 
     Args:
         scenario: A name such as "gb-net-zero" or "gb-net-zero-v0", a Gymnasium id such as
@@ -50,6 +53,8 @@ def load_scenario(
         >>> scenario.fleet.efficiency.tolist(), scenario.steps
         ([0.9, 0.5], 72)
     """
+    if names_family(scenario) and not (_tables(data, "data") or _tables(stores, "stores") or settings):
+        return cast(Scenario, AnyFleet(str(scenario)))
     path, name = locate(scenario), os.fspath(scenario)
     data, stores = as_tables(data, "data"), as_tables(stores, "stores")
     changes = plain_settings(settings)
@@ -73,11 +78,13 @@ def load_scenario(
     return replace(built, name=name, origin=origin_of(scenario), recipe=recipe)
 
 
-def as_scenario(scenario: ScenarioLike) -> Scenario:
-    """A `Scenario` as it is; a name, an id or a path, loaded."""
+def as_scenario(scenario: "ScenarioLike | Family") -> Scenario:
+    """A `Scenario` as it is; a name, an id or a path, loaded. A family is refused."""
     if isinstance(found := behind_id(scenario), Scenario):
         return found
-    assert not isinstance(scenario, Scenario)
+    if isinstance(found, Family) or names_family(scenario):
+        raise refuse_family(found.name if isinstance(found, Family) else scenario)
+    assert not isinstance(scenario, Scenario | Family)
     return (
         _builtin(scenario) if isinstance(scenario, str) and origin_of(scenario) else load_scenario(scenario)
     )
@@ -88,9 +95,11 @@ def _builtin(name: str) -> Scenario:
     return load_scenario(name)
 
 
-def read_outline(name: str) -> Document:
-    """Read a scenario's settings as they are written, without opening any of its tables."""
-    return merge_documents([layer.document for layer in read_layers(locate(name))])
+def as_playable(scenario: "ScenarioLike | Family") -> Scenario | Family:
+    """`as_scenario`, for whatever also takes a family."""
+    if isinstance(found := behind_id(scenario), Family):
+        return found
+    return AnyFleet(str(scenario)) if names_family(scenario) else as_scenario(scenario)
 
 
 def _load_model(model: str, twin: Scenario, name: str) -> Scenario:

@@ -11,6 +11,9 @@ from ..common.errors import InputError, suggestion
 from ..common.files import PathLike
 from ..configs import FOLDER
 
+# Each bare name of a family, with the versioned name of its latest version.
+BUILTIN_FAMILIES = {"any-fleet": "any-fleet-v0"}
+
 
 @functools.cache
 def builtin_scenarios() -> dict[str, str]:
@@ -53,10 +56,28 @@ def origin_of(name: object) -> str | None:
     return known.get(name)
 
 
+def names_family(name: object) -> bool:
+    """Whether this is the name or the id of a built-in family."""
+    return isinstance(name := behind_id(name), str) and name in (
+        *BUILTIN_FAMILIES,
+        *BUILTIN_FAMILIES.values(),
+    )
+
+
+def refuse_family(name: object) -> InputError:
+    """Make the error for a family where one scenario is needed."""
+    return InputError(
+        f"{name} is a family of systems, which only the environments, evaluate, simulate and train take, and "
+        'only as it is. In Python, family.system("test", 0) is one of its scenarios'
+    )
+
+
 def locate(scenario: PathLike, folder: Path = Path()) -> Path:
     """The file of a scenario. A path is taken from `folder`."""
     if origin := origin_of(scenario):
         return FOLDER / "scenarios" / f"{origin}.toml"
+    if names_family(scenario):
+        raise refuse_family(scenario)
     if not isinstance(file := behind_id(scenario), str | os.PathLike):
         raise InputError(f"a scenario to load must be a name, a Gymnasium id or a path, not {file!r:.60}")
     name, path = os.fspath(file), folder / file if file == scenario else Path(file)
@@ -64,6 +85,6 @@ def locate(scenario: PathLike, folder: Path = Path()) -> Path:
         raise InputError(f"{name}: is a table, not a scenario. `storegym init` makes a scenario from tables.")
     if not os.path.lexists(path) and not name.lower().endswith(".toml"):
         ids = [known for known, played in _ids().items() if played and known in gymnasium.registry]
-        known = ids if name.lower().startswith("storegym/") else builtin_scenarios()
+        known = ids if name.lower().startswith("storegym/") else builtin_scenarios() | BUILTIN_FAMILIES
         raise InputError(f"{name!r} is no built-in scenario and no file. {suggestion(name, known)}")
     return path

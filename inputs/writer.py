@@ -42,7 +42,7 @@ def scenario_files(scenario: Scenario, path: Path) -> dict[Path, str]:
         raise InputError(
             f"{scenario.name}: no scenario file can describe its demand. Load it from one that does"
         )
-    document = system_keys(scenario) | {"demand": keys | {"firm_supply": scenario.firm_supply}}
+    document: Document = system_keys(scenario) | {"demand": keys | {"firm_supply": scenario.firm_supply}}
     document["stores"] = [store | _recorded_inflow(scenario, store["name"]) for store in document["stores"]]
     if scenario.model is not None:
         if not (recipe and recipe.model and recipe.loaded["model"] is scenario.model):
