@@ -28,7 +28,7 @@ from .measures import (
     read_names,
     read_share,
 )
-from .store_columns import assign_columns
+from .columns import assign_columns
 from .totals import real_rows
 
 _SIZES = ("energy_capacity", "discharge_power", "charge_power", "stored_charge_power")
