@@ -58,9 +58,7 @@ def _from_tables(settings: ScenarioSettings) -> tuple[Fleet, list[str | None]]:
     files = settings.stores_file or []
     sources = [file.source for file in files]
     tables = [
-        read_stores(
-            file.source, settings.power_unit, settings.stores_format, version_1=file.format_version == 1
-        )
+        read_stores(file.source, settings.power_unit, settings.stores_format, file.format_version)
         for file in files
     ]
     names: dict[str, None] = {}

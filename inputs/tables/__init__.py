@@ -1,4 +1,4 @@
-"""Readers for the tables that users bring: series in time, stores, generating units and candidates.
+"""Readers for the tables that users bring: series in time, stores, generating units, candidates and backup.
 
 A table passes through these stages. Each is a folder that imports only from those listed before it.
 
@@ -6,7 +6,7 @@ A table passes through these stages. Each is a folder that imports only from tho
 2. `formats/` reads the cells of a CSV file, a workbook or a frame, and finds the header and the data.
 3. `table/` gives named, typed columns, and selects the rows to use.
 4. `times/` finds when each row is.
-5. `assets/` reads stores, generating units and candidates.
+5. `assets/` reads stores, generating units, candidates and backup.
 6. `series/` reads a series in time.
 
 `options`, `sources` and `datasheet` lie below them all. The rest of the project imports only from this file.
@@ -18,6 +18,7 @@ from typing import TYPE_CHECKING
 from ...common.exports import on_first_use
 
 if TYPE_CHECKING:
+    from .assets.backup import BackupOptions, read_backup
     from .assets.candidates import Candidates, read_candidates
     from .assets.generators import read_units
     from .assets.stores import read_stores
@@ -44,6 +45,7 @@ __all__ = [
     "DAY",
     "HOUR",
     "WEEK",
+    "BackupOptions",
     "Candidates",
     "DataSheet",
     "DemandOptions",
@@ -67,6 +69,7 @@ __all__ = [
     "is_neso",
     "leap_days_before",
     "moment",
+    "read_backup",
     "read_candidates",
     "read_series",
     "read_stores",
@@ -82,6 +85,7 @@ __getattr__ = on_first_use(
     __name__,
     WEEK=".times.calendar",
     InflowOptions=".options",
+    BackupOptions=".assets.backup",
     Candidates=".assets.candidates",
     DAY=".times.calendar",
     DataSheet=".datasheet",
@@ -106,6 +110,7 @@ __getattr__ = on_first_use(
     is_neso=".series.quantities",
     leap_days_before=".times.calendar",
     moment=".times.calendar",
+    read_backup=".assets.backup",
     read_candidates=".assets.candidates",
     read_series=".series.reader",
     read_stores=".assets.stores",

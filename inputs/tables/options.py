@@ -24,6 +24,10 @@ FleetField = Literal[
     "max_fraction",
     "depth_of_discharge",
     "self_discharge",
+    "inflow",
+    "mttf_hours",
+    "mttr_hours",
+    "forced_outage_rate",
     "count",
     "group",
 ]

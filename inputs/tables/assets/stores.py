@@ -12,36 +12,25 @@ from ..datasheet import DataSheet, fleet_from_sheets
 from ..options import FleetOptions
 from ..sources import Source
 from ..table.columns import Table
-from ..table.numbers import read_numbers
+from ..table.numbers import read_whole
 from ..table.reader import read_table
 from ..text.headers import Header
 from ..text.units import FRACTION, PERCENT, convert
-from .measures import (
-    check_range,
-    or_setting,
-    read_amount,
-    read_count,
-    read_efficiency,
-    read_hours,
-    read_labels,
-    read_leak,
-    read_names,
-    read_share,
-)
-from .columns import assign_columns
-from .totals import real_rows
+from .columns import Columns, find_quirk
+from .fields import FIELDS, Quirk
+from .measures import check_range, fill_from_setting, read_amount, read_cells, read_field, read_share
+from .names import name_copies, read_labels, read_names
+from .outages import read_mean_times
+from .rows import find_assets, keep_active
+from .store_columns import choose_store_columns
 
-_SIZES = ("energy_capacity", "discharge_power", "charge_power", "stored_charge_power")
-_ONE_WAY = ("charge_efficiency", "discharge_efficiency")
-_SHARES = dict.fromkeys(
-    ("efficiency", "discharge_efficiency", "depth_of_discharge", "max_fraction"), read_efficiency
-)
-_SHARES |= {"charge_efficiency": read_share, "self_discharge": read_leak}
+# The keys of a data sheet that hold one number, and that no other column helps to give.
+_PLAIN = [key for key in DataSheet.model_fields if key not in ("inflow", "mttf_hours", "mttr_hours")]
 # For a field, the others that also settle it.
 _SETTLED_BY = {
     "charge_power": ("stored_charge_power",),
     "stored_charge_power": ("charge_power",),
-    "efficiency": _ONE_WAY,
+    "efficiency": ("charge_efficiency", "discharge_efficiency"),
     "min_fraction": ("depth_of_discharge",),
     "depth_of_discharge": ("min_fraction",),
 }
@@ -64,11 +53,11 @@ class Stores(NamedTuple):
 
 
 def read_stores(
-    source: Source, power_unit: PowerUnit, options: FleetOptions, *, version_1: bool = False
+    source: Source, power_unit: PowerUnit, options: FleetOptions, format_version: int = 3
 ) -> Stores:
-    """The stores in a table, in `power_unit`. Each default, and each row or column left out, gets a notice.
+    """Read the stores in a table. Each default, and each row or column left out, gets a notice.
 
-    `version_1` ignores the columns of a data sheet that the first release ignored.
+    `format_version` is that of the scenario file that names the table. Older ones ignore some columns.
 
     Example:
         >>> import pandas as pd
@@ -76,10 +65,17 @@ def read_stores(
         >>> read_stores(frame, "MW", FleetOptions()).fleet.energy_capacity.tolist()
         [30.0]
     """
-    table = read_table(source, options, limits.STORES)
-    columns = assign_columns(table, options, version_1)
-    table, sheets = _sizes(table, columns, options, power_unit)
-    sheets |= _other_fields(table, columns, sheets["energy_capacity"], power_unit)
+    table = keep_active(read_table(source, options, limits.STORES))
+    columns = choose_store_columns(table, options, format_version)
+    table, sheets = _read_sizes(table, columns, power_unit)
+    for field in _PLAIN:
+        if field in columns and FIELDS[field][0] == "level":
+            sheets[field] = _read_level(table, columns[field], field, sheets["energy_capacity"], power_unit)
+        else:
+            sheets[field] = read_field(table, columns, field, power_unit)
+            check_range(table, columns.get(field), sheets[field], 0)
+        if _quirk(table, columns.get(field)).zero_is_empty:
+            sheets[field][sheets[field] == 0] = np.nan
     _apply_shares_of_power(table, columns, sheets)
     if header := columns.get("charge_efficiency"):
         # PyPSA gives a store that cannot charge an efficiency of 0 on the way in.
@@ -87,78 +83,55 @@ def read_stores(
         way_in[(way_in == 0) & (sheets["charge_power"] == 0)] = 1
         table.require(~(way_in <= 0.01), header, "is 1% or less, though the store can charge")
     _fill_in(table, columns, options, sheets)
+    sheets["mttf_hours"], sheets["mttr_hours"] = read_mean_times(table, columns, "store")
+    inflow = _read_inflow(table, columns, options, sheets, power_unit)
     _report_fields(table, columns)
-    if "count" in columns:
-        # Alike units can do just what one store of their joint size can.
-        count = read_count(table, columns["count"])
-        sheets |= {field: count * sheets[field] for field in _SIZES}
-    names = read_names(table, columns["name"]) if "name" in columns else None
-    sheets["inflow"] = np.nan_to_num(sheets["inflow"])
-    fleet = fleet_from_sheets(sheets, names, lambda index: f"{table.source}: row {table.row_numbers[index]}")
-    return Stores(fleet, _groups(table, columns["group"]) if "group" in columns else None)
+    names = read_names(table, columns.get("name"), "store")
+    fleet = fleet_from_sheets(
+        sheets | {"inflow": inflow}, names, lambda index: f"{table.source}: row {table.row_numbers[index]}"
+    )
+    groups = _read_groups(table, columns["group"]) if "group" in columns else None
+    return _multiply(table, columns["count"], fleet, groups) if "count" in columns else Stores(fleet, groups)
 
 
-def _sizes(
-    table: Table, columns: dict[str, Header], options: FleetOptions, power_unit: PowerUnit
-) -> tuple[Table, Sheets]:
-    """The rows that are stores, with their power and their energy."""
-    power, energy, hours = (np.full(len(table), np.nan) for _ in range(3))
-    if "discharge_power" in columns:
-        power = read_amount(table, columns["discharge_power"], "power", power_unit, -np.inf, blanks=True)
-    if "energy_capacity" in columns:
-        energy = read_amount(table, columns["energy_capacity"], "energy", power_unit, -np.inf, blanks=True)
-    if "duration" in columns:
-        hours = read_hours(table, columns["duration"], blanks=True)
-    power = or_setting(table, "discharge_power", power, np.isnan(power))
+def _quirk(table: Table, header: Header | None) -> Quirk:
+    return (find_quirk(table, header) if header else None) or Quirk(None)
+
+
+def _read_sizes(table: Table, columns: Columns, power_unit: PowerUnit) -> tuple[Table, Sheets]:
+    """Keep the rows that are stores, and read their power and their energy."""
+    power, energy, hours = (
+        read_field(table, columns, field, power_unit)
+        for field in ("discharge_power", "energy_capacity", "duration")
+    )
+    power = fill_from_setting(table, "discharge_power", power, np.isnan(power))
     energy = np.where(np.isnan(energy), power * hours, energy)
-    energy = or_setting(table, "energy_capacity", energy, np.isnan(energy))
+    energy = fill_from_setting(table, "energy_capacity", energy, np.isnan(energy))
     lacking = np.isnan(energy)
-    energy = np.where(lacking, power * or_setting(table, "duration", hours, lacking), energy)
+    energy = np.where(lacking, power * fill_from_setting(table, "duration", hours, lacking), energy)
     fields = {"discharge_power": power, "energy_capacity": energy, "duration": energy}
     sizes = {columns[field]: values for field, values in fields.items() if field in columns}
     kept = np.ones(len(table), bool)
     if sizes:
         summed = columns.keys() >= {"discharge_power", "energy_capacity"}
-        kept = real_rows(table, sizes, columns.get("name"), "store", len(sizes) if summed else 1)
+        kept = find_assets(table, sizes, columns.get("name"), "store", len(sizes) if summed else 1)
     table = table.take(kept)
     for header, values in sizes.items():
         check_range(table, header, values[kept], limits.SMALLEST)
     return table, {"discharge_power": power[kept], "energy_capacity": energy[kept]}
 
 
-def _other_fields(table: Table, columns: dict[str, Header], energy: Floats, power_unit: PowerUnit) -> Sheets:
-    """Each key of a data sheet, which is NaN where the table has no value."""
-    sheets = {field: np.full(len(table), np.nan) for field in DataSheet.model_fields}
-    for field in ("charge_power", "stored_charge_power"):
-        if field in columns:
-            sheets[field] = read_amount(table, columns[field], "power", power_unit, least=0, blanks=True)
-            if columns[field].name == "existing_charge_cap":
-                # GenX gives 0 to a store that charges as fast as it discharges.
-                sheets[field][sheets[field] == 0] = np.nan
-    for field, read in _SHARES.items():
-        if field in columns:
-            sheets[field] = read(table, columns[field], blanks=True)
-    for field in ("initial_fraction", "min_fraction"):
-        if field in columns:
-            sheets[field] = _level(table, columns, field, energy, power_unit)
-    return sheets
-
-
-def _level(
-    table: Table, columns: dict[str, Header], field: str, energy: Floats, power_unit: PowerUnit
-) -> Floats:
-    """A level as a share of the whole, which a table may also give as an energy."""
-    header = columns[field]
-    values, unit = read_numbers(table, header, blanks=True)
-    in_pypsa = header.code in ("state_of_charge_initial", "e_initial") and any(
-        other.code in ("p_nom", "e_nom") for other in columns.values()
-    )
-    if (unit and unit.kind != "share") or (unit is None and (header.has({"energy"}) or in_pypsa)):
-        values = read_amount(table, header, "energy", power_unit, least=0, blanks=True) / energy
+def _read_level(table: Table, header: Header, field: str, energy: Floats, power_unit: PowerUnit) -> Floats:
+    """Read a level as a share of the whole, which a table may also give as an energy."""
+    values, unit = read_cells(table, header)
+    is_energy = header.has({"energy"}) or _quirk(table, header).inside or bool(header.unread)
+    if unit.kind != "share" if unit else is_energy:
+        values = read_amount(table, header, "energy", power_unit) / energy
+        check_range(table, header, values, 0)
         table.require(~(values > 1 + 1e-12), header, "is more than the store's energy capacity")
         return np.minimum(values, 1)
     if field == "min_fraction":
-        return read_share(table, header, blanks=True)
+        return read_share(table, header)
     if unit == PERCENT and (values > 0).any() and not (values > 1).any():
         table.notice(f"column {header} is read as per cent, so no store starts above 1% full")
     values = convert(values, unit or FRACTION, FRACTION)
@@ -169,14 +142,14 @@ def _level(
     return values
 
 
-def _apply_shares_of_power(table: Table, columns: dict[str, Header], sheets: Sheets) -> None:
+def _apply_shares_of_power(table: Table, columns: Columns, sheets: Sheets) -> None:
     """PyPSA gives the limit in each direction as a share of one nominal power."""
     if not columns.keys() & {"charge_share", "discharge_share"}:
         return
     nominal = sheets["discharge_power"]
     shares = {"charge_share": np.full(len(table), -1.0), "discharge_share": np.ones(len(table))}
     for field in shares.keys() & columns.keys():
-        given = read_numbers(table, columns[field], blanks=True).values
+        given = read_cells(table, columns[field]).values
         sound = ~(given > 0) if field == "charge_share" else ~(given <= 0)
         table.require(sound, columns[field], "must be above 0 for discharging, and 0 or below for charging")
         shares[field] = np.where(np.isnan(given), shares[field], given)
@@ -185,18 +158,16 @@ def _apply_shares_of_power(table: Table, columns: dict[str, Header], sheets: She
     sheets["discharge_power"] = shares["discharge_share"] * nominal
 
 
-def _fill_in(table: Table, columns: dict[str, Header], options: FleetOptions, sheets: Sheets) -> None:
+def _fill_in(table: Table, columns: Columns, options: FleetOptions, sheets: Sheets) -> None:
     """Give each store what its row lacks: from the settings, or else the default, with a notice."""
 
     def lacking(field: str) -> np.ndarray:
         return np.logical_and.reduce([np.isnan(sheets[key]) for key in (field, *_SETTLED_BY.get(field, ()))])
 
-    sheets |= {
-        field: or_setting(table, field, sheets[field], lacking(field)) for field in DataSheet.model_fields
-    }
-    for field in (field for field in DataSheet.model_fields if field in columns and lacking(field).any()):
+    sheets |= {field: fill_from_setting(table, field, sheets[field], lacking(field)) for field in _PLAIN}
+    for field in (field for field in _PLAIN if field in columns and lacking(field).any()):
         header, key = columns[field], field.removeprefix("stored_")
-        if key in _DEFAULTS and header.name != "existing_charge_cap":
+        if key in _DEFAULTS and not _quirk(table, header).zero_is_empty:
             value = _DEFAULTS[key][1] or float(sheets["discharge_power"][np.argmax(lacking(field))])
             advice = f". To give every such store one value, set {table.advice(field, value)}"
             table.require(~lacking(field), header, "is not a number", advice)
@@ -208,10 +179,45 @@ def _fill_in(table: Table, columns: dict[str, Header], options: FleetOptions, sh
         table.notice(f"by default every store has {', '.join(used)}")
 
 
-def _report_fields(table: Table, columns: dict[str, Header]) -> None:
+def _read_inflow(
+    table: Table, columns: Columns, options: FleetOptions, sheets: Sheets, power_unit: PowerUnit
+) -> list[float | list[float] | None]:
+    """Read each store's inflow as usable energy an hour. An empty cell takes the setting, if any."""
+    header, inflow = columns.get("inflow"), read_field(table, columns, "inflow", power_unit)
+    check_range(table, header, inflow, 0)
+    if _quirk(table, header).inside and "discharge_efficiency" in columns:
+        inflow = inflow * np.nan_to_num(sheets["discharge_efficiency"], nan=1)
+        table.notice(f"column {header} is PyPSA's, so the losses of the way out are taken off it")
+    if options.inflow and not np.isnan(inflow).any():
+        table.notice(f"{options.setting('inflow')} is not used, as the table settles it for every row")
+    return [options.inflow if np.isnan(power) else power for power in inflow.tolist()]
+
+
+def _multiply(table: Table, header: Header, fleet: Fleet, groups: tuple[str, ...] | None) -> Stores:
+    """Let each row stand for so many alike stores.
+
+    They can do just what one store of their joint size can, unless they fail, which each does by itself.
+    """
+    counts = read_whole(table, header, 1, 10**9)
+    table.notice(f"each row's sizes are multiplied by column {header}. Remove it if they are totals")
+    copies = np.where(fleet.mttr_hours > 0, counts, 1)
+    limits.check_limit(f"{table.source}: stores", copies.sum(), limits.STORES)
+    rows = np.repeat(np.arange(len(fleet)), copies)
+    columns = {
+        key: np.asarray(values)[rows] for key, values in fleet.scaled(counts / copies).columns().items()
+    }
+    columns["names"] = name_copies((fleet.names[row] for row in rows), "store")
+    return Stores(Fleet(**columns), groups and tuple(groups[row] for row in rows))
+
+
+def _report_fields(table: Table, columns: Columns) -> None:
     """Say what was made of each column that changes a store's size or whose header leaves some doubt."""
     meanings = {"charge_share": "a share of the power", "discharge_share": "a share of the power"}
-    fields = [*meanings, *(field for field in DataSheet.model_fields if "power" not in field)]
+    fields = [
+        *meanings,
+        *(field for field in DataSheet.model_fields if "power" not in field),
+        "forced_outage_rate",
+    ]
     if "initial_fraction" in columns and columns["initial_fraction"].has({"initial"}):
         fields.remove("initial_fraction")
     read = [
@@ -229,7 +235,7 @@ def _report_fields(table: Table, columns: dict[str, Header]) -> None:
         table.notice(f"read {', '.join(read)}")
 
 
-def _groups(table: Table, header: Header) -> tuple[str, ...]:
+def _read_groups(table: Table, header: Header) -> tuple[str, ...]:
     groups = read_labels(table, header)
     table.require(list(map(bool, groups)), header, "", ". Name a group for every store, or remove the column")
     table.notice(

@@ -1,4 +1,4 @@
-"""The rows of a register of stores or units that stand for none: those with no size, and totals."""
+"""Detect the rows of a register that are totals of other rows."""
 
 import re
 
@@ -19,26 +19,8 @@ _ROUNDING = 0.003
 _MOST_TOTALS = 2000
 
 
-def real_rows(
-    table: Table, sizes: dict[Header, Floats], name: Header | None, noun: str, summed: int
-) -> np.ndarray:
-    """Which rows are a store or a unit. A total adds up the first `summed` of `sizes`. NaN is no size."""
-    amounts = np.nan_to_num(np.column_stack(list(sizes.values())))
-    totals = _totals(table, amounts[:, :summed], name, noun)
-    if totals.any():
-        table.notice(f"left out {table.some_rows(totals)}: the sum of other rows, and so a total")
-    sized = amounts.all(axis=1)
-    if not (sized & ~totals).any():
-        header = list(sizes)[int(np.argmin(amounts[0] != 0))]
-        raise table.cell_error(0, header, "must be above 0", f", and no other row has a {noun} either")
-    if not (sized | totals).all():
-        columns = " or ".join(map(str, sizes))
-        table.notice(f"left out {table.some_rows(~sized & ~totals)}: no size in column {columns}")
-    return sized & ~totals
-
-
-def _totals(table: Table, amounts: Floats, name: Header | None, noun: str) -> np.ndarray:
-    """Their numbers give totals away. A label only says how few rows one may cover."""
+def find_totals(table: Table, amounts: Floats, name: Header | None, noun: str) -> np.ndarray:
+    """Detect total rows by their sums. A label only says how few rows one may cover."""
     texts = [header for header in table.headers if table.types[header] == "text" or header == name]
     labels = [" ".join(cells).casefold().strip() for cells in zip(*map(table.cells, texts), strict=True)]
     names = table.cells(name) if name else []
@@ -59,7 +41,7 @@ def _totals(table: Table, amounts: Floats, name: Header | None, noun: str) -> np
     if unlabelled.any():
         whole = amounts[~unlabelled & ~totals].sum(axis=0)
         confirmed = np.isclose(amounts[totals], whole, rtol=_ROUNDING, atol=0).all(axis=1).any()
-        if confirmed or _is_no_accident(amounts, unlabelled, labels):
+        if confirmed or _rules_out_chance(amounts, unlabelled, labels):
             totals |= unlabelled
         else:
             table.notice(
@@ -76,7 +58,7 @@ def _totals(table: Table, amounts: Floats, name: Header | None, noun: str) -> np
     return totals
 
 
-def _is_no_accident(amounts: Floats, sums: np.ndarray, labels: list[str]) -> bool:
+def _rules_out_chance(amounts: Floats, sums: np.ndarray, labels: list[str]) -> bool:
     """Two stores, or stores of one duration, often add up by chance. Three, or several pairs, do not."""
     parts = amounts if sums.sum() > 1 else amounts[: np.argmax(sums)]
     parts = parts[parts.all(axis=1)]

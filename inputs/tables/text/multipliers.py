@@ -4,7 +4,7 @@ import re
 
 from .units import Unit
 
-_MULTIPLIER = re.compile(
+MULTIPLIER = re.compile(
     r"\b(?:thousands?|millions?|billions?|hundreds?|tens|tenths|lakhs?|crores?|mio|mrd|tausend|millionen"
     r"|milliers|millones|per mille|ppm|10+s|1e[+-]?\d+)\b|‰|\b10 ?(?:\^|\*\*)[+−-]?\d+|(?<![\d:.,])\b000s?\b"
     r"|(?<=[a-z)\] (\[])(?:\bx|[×*÷/]) ?(?:10+|1,000|0\.0*1)\b|\b10+ ?[x×](?!\w)"
@@ -37,7 +37,7 @@ def find_unread(text: str, unit: Unit | None, span: tuple[int, int]) -> str:
         >>> find_unread("load (lakh kw)", Unit("power", 1e3), (11, 13))
         'lakh'
     """
-    if found := _MULTIPLIER.search(text) or (_THOUSAND if unit else _OTHER_UNIT).search(text):
+    if found := MULTIPLIER.search(text) or (_THOUSAND if unit else _OTHER_UNIT).search(text):
         return found[0].strip("()[] ")
     if unit is None:
         return ""

@@ -101,15 +101,19 @@ def test_a_data_sheet_that_contradicts_itself_is_refused(fleet, refusal, header,
 
 def test_version_1_reads_what_the_first_release_read(save, caplog):
     path = save(store("Efficiency,Discharge efficiency,Min SoC,Self-discharge,Group", "0.8,0.9,0.1,0.01,a"))
-    fleet, groups = read_stores(path, "MW", FleetOptions(), version_1=True)
+    fleet, groups = read_stores(path, "MW", FleetOptions(), format_version=1)
     assert ([part.tolist() for part in fleet.identity()], groups) == ([[100], [10], [8], [0.8], [1]], None)
     assert "'Min SoC', 'Self-discharge', 'Group', as a scenario file with format_version = 1" in caplog.text
     assert read_stores(path, "MW", FleetOptions()).groups == ("a",)
 
 
-def test_a_stores_failures_are_said_not_to_be_modelled(fleet, caplog):
-    fleet(store("MTTF (h),mttr_hours", "1000,10"))
-    assert "ignored 'MTTF (h)', 'mttr_hours': stores do not fail" in caplog.text
+@pytest.mark.parametrize("version", [1, 2])
+def test_older_formats_ignore_outages_and_inflow_with_a_notice(save, caplog, version):
+    path = save(store("MTTF (h),mttr_hours,Inflow (MW)", "1000,10,3"))
+    fleet = read_stores(path, "MW", FleetOptions(), version).fleet
+    assert not fleet.fails and not fleet.inflow.any()
+    assert "ignored 'MTTF (h)', 'mttr_hours', 'Inflow (MW)'" in caplog.text
+    assert "format_version = 3" in caplog.text
 
 
 def test_settings_give_what_a_table_lacks_and_nothing_else(fleet, advised, caplog):
