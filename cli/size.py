@@ -47,26 +47,29 @@ def command(
     """
     from ..common.errors import InputError
     from ..common.files import guard_outputs
+    from ..common.outputs import lock_folder
     from ..inputs.tables import read_candidates
-    from ..planning.sizing.cheapest import check_target, size
-    from ..planning.sizing.folder import SCENARIO, check_folder, earlier_files, save
-    from ..planning.sizing.operators import DEFAULT_POLICY, operator_for
+    from ..planning.sizing.cheapest import SUPPORT, check_target, size
+    from ..planning.sizing.folder import SCENARIO, check_folder, find_earlier_files, save
+    from ..planning.sizing.operators import DEFAULT_POLICY, make_operator
 
     check_target(eens, lole)
     # `evaluate` takes several, so a second one here must not replace the first in silence.
     name, *others = policy or [DEFAULT_POLICY]
     if others:
         raise InputError("size takes one --policy. Run it for each, with another --out")
-    with guard_outputs({f"--out (for {path.name})": path for path in [out / SCENARIO, *earlier_files(out)]}):
+    outputs = {f"--out (for {path.name})": path for path in [out / SCENARIO, *find_earlier_files(out)]}
+    with guard_outputs(outputs):
         loaded = open_scenario(scenario, data, stores, changes)
-        table, operator = read_candidates(candidates, loaded.power_unit), operator_for(name, loaded)
-    check_folder(out, loaded, operator.is_tunable, curve)
-    with progress_bar() as progress:
+        SUPPORT.check(loaded)
+        table, operator = read_candidates(candidates, loaded.power_unit), make_operator(name, loaded)
+    with lock_folder(out), progress_bar() as progress:
+        check_folder(out, loaded, operator.is_tunable, curve)
         options = {"curve": curve, "seed": seed, "workers": workers, "scheduler": scheduler}
         sizing = size(loaded, table, eens, lole, operator, replace, progress=progress, **options)
-    written = save(sizing, out)
+        written = save(sizing, out)
     if as_json:
-        print_json(sizing.as_json())
+        print_json(sizing)
     else:
         _report(sizing)
         say(f"Wrote {', '.join(map(str, written))}.")
@@ -83,7 +86,7 @@ def _report(sizing: "Sizing") -> None:
     def show(fleet: "SizedFleet") -> None:
         header = ["", f"energy, {energy}", f"power, {power}", f"charge, {power}", "starts at"]
         rows = [
-            [name, *(plain(size, 4) for size in sizes), f"{start:.0%}", plain(cost / scale, 4)]
+            [name, *(plain(size, 4) for size in sizes), f"{plain(100 * start, 4)}%", plain(cost / scale, 4)]
             if sizes[0]
             else [name, "not built", "", "", "", "0"]
             for name, *sizes, _, start, cost in fleet.stores

@@ -1,4 +1,4 @@
-"""Judging fleets with the future known, in a program that is cut down to a size that HiGHS can solve."""
+"""Aggregating episodes, steps and stores, so that the linear program has a size that HiGHS can solve."""
 
 from typing import NamedTuple
 
@@ -6,11 +6,7 @@ import numpy as np
 
 from ...common.arrays import Floats, Ints
 from ...common.limits import check_limit
-from ...model.fleet import Fleet
-from .judge import Bench, Judge, Trial
-from .operators import Operator
-from .program import Dispatch, Planes
-from .sample import Sample, Screen
+from .sample import Population, Sample
 from .space import CHARGE, POWER, Space
 
 # How much more a change in demand counts towards a new period in a shortfall, and again above the share
@@ -22,7 +18,7 @@ _MOST_CELLS = 600_000
 _OVERHEAD = 30
 
 
-class Grain(NamedTuple):
+class Resolution(NamedTuple):
     """How large a program is. Its time grows about as the square of its cells, the stores × periods."""
 
     cells: int
@@ -31,85 +27,60 @@ class Grain(NamedTuple):
     exact_cells: int  # a history that fits in this many is solved whole and step by step
 
 
-class Layout(NamedTuple):
-    """What a program holds. `is_exact` says that no result changes by merging its steps and stores."""
+class Aggregation(NamedTuple):
+    """What a program holds."""
 
+    space: Space
     sample: Sample
-    own: Fleet | None
     firsts: Ints  # the steps at which periods begin, counting on through the episodes
-    is_exact: bool
+    is_exact: bool  # whether no result changes by merging these steps and stores
 
     @property
     def is_whole(self) -> bool:
         """Whether it holds every episode of a history, exactly."""
-        return self.is_exact and len(self.sample.counts) == self.sample.episodes.scenario.episode_count
+        return self.is_exact and len(self.sample.counts) == self.space.scenario.episode_count
 
-    def __str__(self) -> str:
-        steps = self.sample.episodes.demand.size / len(self.firsts)
-        return "step by step" if self.is_exact else f"in periods of {steps:.1f} steps on average"
-
-
-class Foreseen(Judge):
-    """The program's least EENS, with the initial fractions that it chooses, up to `most_start`."""
-
-    def __init__(
-        self, bench: Bench, operator: Operator, layout: Layout, most_start: Floats | float = 1.0
-    ) -> None:
-        super().__init__(bench, operator)
-        self.layout, self._most_start = layout, most_start
-        crossing = operator.name != "foresight-no-cross"
-        self._dispatch = Dispatch(bench.space, layout.own, layout.sample, layout.firsts, crossing)
-        self.planes = Planes(self._dispatch, layout.sample.weights, bench.tick)
-
-    def settle(self, sizes: Floats, start: Floats, tolerance: float) -> Trial:
-        plan = self._dispatch.solve(sizes, self._most_start)
-        self.bench.tick()
-        return Trial(sizes, plan.start, plan.losses, float(self.bench.sample.weights @ plan.losses))
+    @property
+    def cells(self) -> int:
+        """Its stores × periods."""
+        return len(self.firsts) * self.space.stores
 
 
-def lay_out(space: Space, screen: Screen, near: Floats, grain: Grain) -> Layout:
-    """The program for fleets like the sizes `near`."""
-    own, drawn = space.own, len(screen.left)
-    if space.scenario.episode_count and drawn * space.scenario.steps <= 10 * _MOST_CELLS:
-        sample = screen.sample(drawn)
-        firsts = _changes(space, sample.episodes.demand)
-        if len(firsts) * _stores(space) <= grain.exact_cells:
-            return Layout(sample, own, firsts, True)
-    space = space.simplified
-    totals = space.dimensions(near).sum(axis=1)
-    if space.own:
-        totals += [0, space.own.total_power, space.own.charge_power.sum()]
-
-    def periods(sample: Sample) -> Ints:
-        power = min(totals[POWER], space.peak) or space.peak
-        return _periods(sample.episodes.demand, power, totals[CHARGE] or power, grain.span * power)
-
-    few = screen.sample(8)
-    each = _stores(space) * (len(periods(few)) / len(few.counts) + _OVERHEAD)
-    count = min(max(grain.cells / each, grain.least), _MOST_CELLS / each, 2e7 / space.scenario.steps)
-    sample = screen.sample(max(int(count), 1))
-    firsts, changes = periods(sample), _changes(space, sample.episodes.demand)
+def aggregate(space: Space, population: Population, near: Floats, resolution: Resolution) -> Aggregation:
+    """Choose the episodes, periods and own stores of a program for fleets like the sizes `near`."""
+    steps = space.scenario.steps
+    if space.scenario.episode_count and population.size * steps <= 10 * _MOST_CELLS:
+        sample = population.sample(population.size)
+        whole = Aggregation(space, sample, _find_changes(space, sample), True)
+        if whole.cells <= resolution.exact_cells:
+            return whole
+    merged = space.aggregated
+    totals = merged.dimensions(near).sum(axis=1)
+    if merged.own:
+        totals += [0, merged.own.total_power, merged.own.charge_power.sum()]
+    power = min(totals[POWER], space.peak) or space.peak
+    limits = power, totals[CHARGE] or power, resolution.span * power
+    few = population.sample(8)
+    each = merged.stores * (len(_segment(few.episodes.demand, *limits)) / len(few.counts) + _OVERHEAD)
+    count = min(max(resolution.cells / each, resolution.least), _MOST_CELLS / each, 2e7 / steps)
+    sample = population.sample(max(int(count), 1))
+    firsts, changes = _segment(sample.episodes.demand, *limits), _find_changes(merged, sample)
     if len(changes) <= 1.5 * len(firsts):
         firsts = changes
+    chosen = Aggregation(merged, sample, firsts, firsts is changes and merged is space)
     advice = "Shorten the horizon, or lengthen step_hours."
-    check_limit(
-        "sizing: stores × periods in a program", len(firsts) * _stores(space), _MOST_CELLS * 2, advice
-    )
-    return Layout(sample, space.own, firsts, firsts is changes and space.own is own)
+    check_limit("sizing: stores × periods in a program", chosen.cells, _MOST_CELLS * 2, advice)
+    return chosen
 
 
-def _stores(space: Space) -> int:
-    return len(space.names) + (len(space.own) if space.own else 0)
-
-
-def _changes(space: Space, demand: Floats) -> Ints:
-    """The periods that lose nothing: equal steps can share their rates, unless a store leaks between them."""
+def _find_changes(space: Space, sample: Sample) -> Ints:
+    """Find the periods that lose nothing: equal steps can share their rates, unless a store leaks."""
     leaks = space.candidates.self_discharge.any() or (space.own is not None and space.own.leaks)
-    return np.flatnonzero((np.diff(demand, prepend=np.nan) != 0) | leaks)
+    return np.flatnonzero((np.diff(sample.episodes.demand, prepend=np.nan) != 0) | leaks)
 
 
-def _periods(demand: Floats, power: float, charge: float, span: float) -> Ints:
-    """Periods within which the demand keeps its sign, and moves by about `span`.
+def _segment(demand: Floats, power: float, charge: float, span: float) -> Ints:
+    """Find periods within which the demand keeps its sign, and moves by about `span`.
 
     A period's mean hides the peaks inside it. That matters most where the demand nears the fleet's power, and
     not at all where it is well beyond what the fleet can give or draw.

@@ -1,14 +1,12 @@
 """The folder that holds a sizing. It replaces only the files that an earlier sizing left there unchanged."""
 
-import hashlib
-import json
-import os
 from pathlib import Path
 
 from ...agents.policy_file import FILE_NAME, encode_policy
-from ...common.documents import read_json
-from ...common.errors import InputError
+from ...common.documents import json_text, read_json
+from ...common.errors import InputError, option
 from ...common.files import read_bytes, write_file
+from ...common.outputs import check_replaceable, digest, is_ours
 from ...inputs.writer import scenario_files
 from ...model.scenario import Scenario
 from .result import Sizing
@@ -16,18 +14,18 @@ from .result import Sizing
 SCENARIO, RECORD, CURVE = "scenario.toml", "sizing.json", "curve.png"
 
 
-def earlier_files(folder: Path) -> list[Path]:
-    """The files of an earlier sizing that are still as it wrote them."""
-    if os.path.lexists(folder) and not folder.is_dir():
-        raise InputError(f"{folder}: is a file. Give --out a folder")
+def find_earlier_files(folder: Path) -> dict[Path, bytes]:
+    """Read the files of an earlier sizing that are still as it wrote them."""
     try:
         hashes = read_json(folder / RECORD).get("files")
     except InputError:
-        return []
+        return {}
     if not isinstance(hashes, dict) or SCENARIO not in hashes:
-        return []
-    listed = [file for file in folder.iterdir() if file.name in hashes and file.is_file()]
-    return [*(file for file in listed if _hash(read_bytes(file)) == hashes[file.name]), folder / RECORD]
+        return {}
+    ours = [
+        file for file in folder.iterdir() if file.name in hashes and is_ours(file, str(hashes[file.name]))
+    ]
+    return {file: read_bytes(file) for file in [*ours, folder / RECORD]}
 
 
 def check_folder(folder: Path, scenario: Scenario, is_tuned: bool, has_curve: bool) -> None:
@@ -45,9 +43,9 @@ def save(sizing: Sizing, folder: Path) -> list[Path]:
         from .plot import draw_curve  # loads matplotlib
 
         files[folder / CURVE] = draw_curve(sizing)
-    record = sizing.as_json() | {"files": {path.name: _hash(content) for path, content in files.items()}}
-    files[folder / RECORD] = json.dumps(record, indent=1, allow_nan=False).encode()
-    earlier = {path: read_bytes(path) for path in _check_free(folder, list(files))}
+    record = sizing.as_json() | {"files": {path.name: digest(content) for path, content in files.items()}}
+    files[folder / RECORD] = json_text(record, indent=1).encode()
+    earlier = _check_free(folder, list(files))
     try:
         _replace(earlier, files)
     except BaseException:
@@ -63,16 +61,7 @@ def _replace(old: dict[Path, bytes], new: dict[Path, bytes]) -> None:
         write_file(path, content)
 
 
-def _check_free(folder: Path, paths: list[Path]) -> list[Path]:
-    earlier = earlier_files(folder)
-    for path in paths:
-        if os.path.lexists(path) and path not in earlier:
-            raise InputError(
-                f"{path}: exists already, and is not as `storegym size` wrote it. Move it, or give --out "
-                "another folder"
-            )
+def _check_free(folder: Path, paths: list[Path]) -> dict[Path, bytes]:
+    earlier, remedy = find_earlier_files(folder), f"Move it, or give {option('out')} another folder"
+    check_replaceable({path: None for path in paths if path not in earlier}, remedy, "`storegym size`")
     return earlier
-
-
-def _hash(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()

@@ -24,7 +24,7 @@ _STORES = 30
 _OVERHEAD = 50
 
 
-class Amount(NamedTuple):
+class SampleSize(NamedTuple):
     """The size of a sample: this many steps, but at least this many episodes."""
 
     steps: int
@@ -37,20 +37,20 @@ class Amount(NamedTuple):
         return max(round(share * min(max(count, self.least), 10 * count)), 2)
 
 
-class Effort(NamedTuple):
+class SearchEffort(NamedTuple):
     """The work that suits a policy's speed. It is fixed, so that a result does not depend on the machine."""
 
-    search: Amount  # for the shape
-    check: Amount  # for the final scale, and again for the report
+    shape: SampleSize  # for the search
+    scale: SampleSize  # for the final scale, and again for the report
     rounds: int  # of each descent
-    polished_steps: int  # a sample of no more steps than this also gets the search without gradients
+    direct_steps: int  # a sample of no more steps than this also gets a direct search, without gradients
     tolerance: float = 3e-3  # of a scale, and of an initial fraction
 
 
-_RULE = Effort(Amount(200_000, 64), Amount(3_000_000, 400), 20, 20_000)
-_NETWORK = Effort(Amount(70_000, 48), Amount(500_000, 200), 9, 100)
-_SOLVER = Effort(Amount(10_000, 2), Amount(100_000, 12), 0, 50, 0.01)
-_SOLVER_ASIDE = _SOLVER._replace(search=Amount(4_000, 2), check=Amount(20_000, 6))
+_RULE = SearchEffort(SampleSize(200_000, 64), SampleSize(3_000_000, 400), 20, 20_000)
+_NETWORK = SearchEffort(SampleSize(70_000, 48), SampleSize(500_000, 200), 9, 100)
+_SOLVER = SearchEffort(SampleSize(10_000, 2), SampleSize(100_000, 12), 0, 50, 0.01)
+_COMPARISON = _SOLVER._replace(shape=SampleSize(4_000, 2), scale=SampleSize(20_000, 6))
 
 
 @dataclass(frozen=True)
@@ -59,13 +59,13 @@ class Operator:
 
     Attributes:
         general: A general policy, whose weights are to be played.
-        is_aside: Whether its fleet is only for comparison, and so worth less work.
+        is_comparison: Whether its fleet is only for comparison, and so worth less work.
         tuning: For `value`, each store's decay as a multiple of its untuned one.
     """
 
     name: str
     general: GeneralPolicy | None = None
-    is_aside: bool = False
+    is_comparison: bool = False
     tuning: Mapping[str, float] = field(default_factory=dict)
 
     def __call__(self, system: Scenario) -> Policy:
@@ -93,21 +93,21 @@ class Operator:
         return self.is_rule and self.name == "value"
 
     @property
-    def effort(self) -> Effort:
+    def effort(self) -> SearchEffort:
         """How hard to search under it."""
         if self.general or self.is_rule:
             return _NETWORK if self.general else _RULE
-        return _SOLVER_ASIDE if self.is_aside else _SOLVER
+        return _COMPARISON if self.is_comparison else _SOLVER
 
-    def tuned(self, system: Scenario, seed: int) -> "Operator":
-        """This operator, fitted to a fleet on "train" episodes."""
+    def tune(self, system: Scenario, seed: int) -> "Operator":
+        """Fit this operator to a fleet on "train" episodes."""
         fleet = system.shown_fleet
         multiples = tune_value(system, seed, effort=0.2) / untuned_decay(fleet)
         return replace(self, tuning=dict(zip(fleet.names, multiples.tolist(), strict=True)))
 
 
-def operator_for(policy: Any, scenario: Scenario) -> Operator:
-    """The operator for what `make_policy` takes, if that can play any fleet."""
+def make_operator(policy: Any, scenario: Scenario) -> Operator:
+    """Make the operator for what `make_policy` takes, if that can play any fleet."""
     is_path = isinstance(policy, str | os.PathLike)
     name = os.fspath(policy) if is_path else getattr(policy, "name", type(policy).__name__)
     usable = [DEFAULT_POLICY, *(rule for rule in RULES if rule != "none"), *_SOLVERS]

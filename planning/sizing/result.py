@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from ...baselines.policy import Policy
 from ...benchmark.metrics import Estimate
+from ...common.documents import as_plain, fields_of
 from ...common.version import __version__
 from ...model.scenario import Scenario
 
@@ -39,7 +40,7 @@ class SizedFleet:
     Attributes:
         cost: In the table's currency.
         cost_se: Its standard error from setting the scale on a sample. None where there is none.
-        eens, lole: The means for an episode, on test episodes.
+        eens, lole: The means for an episode, on test episodes, with just these stores and initial levels.
         stores: One entry a candidate.
     """
 
@@ -51,13 +52,7 @@ class SizedFleet:
 
     def as_json(self) -> dict[str, Any]:
         """The fields by name, as plain values."""
-        return {
-            "cost": self.cost,
-            "cost_se": self.cost_se,
-            "eens": self.eens.as_json(),
-            "lole": self.lole.as_json(),
-            "stores": [store._asdict() for store in self.stores],
-        }
+        return as_plain(fields_of(self, "cost", "cost_se", "eens", "lole", "stores"))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,10 +65,11 @@ class Sizing(SizedFleet):
         tuned: That policy, if it was tuned to the sized system.
         metric, target: "eens" or "lole", and the most that it may be.
         in_sample: Whether the fleet is scored on the history that it was sized on.
-        foresight: The fleet that foresight would build, with the risk that it has under `policy`. None if
-            the policy is foresight, or if nothing is built.
+        foresight: The fleet that foresight would build, with its initial levels and risk under `policy`.
+            None if the policy is foresight, or if nothing is built.
         curve: Cost against target, if that was asked for.
         notes: How the figures were found, and what to mind in reading them.
+        made_with: The `set`, `data` and `stores` that changed the scenario before it was sized.
     """
 
     scenario: Scenario
@@ -87,6 +83,7 @@ class Sizing(SizedFleet):
     foresight: SizedFleet | None
     curve: tuple[CurvePoint, ...]
     notes: tuple[str, ...]
+    made_with: dict[str, Any] | None
 
     def __repr__(self) -> str:
         return (
@@ -99,17 +96,13 @@ class Sizing(SizedFleet):
         return self.scenario.energy_unit if self.metric == "eens" else "h"
 
     def as_json(self) -> dict[str, Any]:
-        plain = ("policy", "metric", "target", "currency", "seed", "in_sample")
-        return super().as_json() | {
-            "scenario_hash": self.scenario.fingerprint,
-            "version": __version__,
-            "power_unit": self.scenario.power_unit,
-            "horizon_hours": self.scenario.horizon_hours,
-            **{field: getattr(self, field) for field in plain},
-            "foresight": self.foresight and self.foresight.as_json(),
-            "curve": [point._asdict() for point in self.curve],
-            "notes": list(self.notes),
-        }
+        own = ("policy", "metric", "target", "currency", "seed", "in_sample", "foresight", "curve", "notes")
+        return (
+            super().as_json()
+            | {"scenario_hash": self.scenario.fingerprint, "version": __version__}
+            | fields_of(self.scenario, "power_unit", "horizon_hours")
+            | as_plain(fields_of(self, *own, "made_with"))
+        )
 
 
 def money_scale(cost: float, currency: str) -> tuple[float, str]:

@@ -11,7 +11,7 @@ from ...common import limits
 from ...common.arrays import Floats, Ints
 from ...inputs.tables import Candidates
 from ...model.fleet import Fleet
-from ...model.groups import like_stores, merge
+from ...model.groups import like_stores
 from ...model.scenario import Scenario
 
 # Rows of `Space.dimensions`.
@@ -32,6 +32,7 @@ class Space:
         keeps: Whether its own stores stay.
         peak, swing, deficit: The demand's largest shortfall, its whole range, and the most energy that an
             episode lacks. They say how large a store could usefully be.
+        headroom: How many times larger than that a store may be.
     """
 
     scenario: Scenario
@@ -40,18 +41,24 @@ class Space:
     peak: float
     swing: float
     deficit: float
+    headroom: float = 1.0
 
     @property
     def own(self) -> Fleet | None:
         """The stores that are there whatever is built."""
         return self.scenario.fleet if self.keeps else None
 
+    @property
+    def stores(self) -> int:
+        """How many stores there are if every candidate is built."""
+        return len(self.names) + (len(self.own) if self.own else 0)
+
     @cached_property
-    def simplified(self) -> "Space":
+    def aggregated(self) -> "Space":
         """The same choices beside a few own stores, which can do all that the scenario's many can."""
         if self.own is None or len(self.own) <= _FEW_STORES:
             return self
-        merged = merge(self.own, like_stores(self.own, _FEW_STORES), best=True)
+        merged = self.own.merge(like_stores(self.own, _FEW_STORES), best=True)
         return replace(self, scenario=self._with(merged, None))
 
     @cached_property
@@ -82,13 +89,16 @@ class Space:
 
     @cached_property
     def upper(self) -> Floats:
-        """Each size's cap, or else more than could be of any use."""
+        """Each size's cap, or else `headroom` times the most that an optimal dispatch could use."""
         candidates = self.candidates
         kept = (1 - candidates.self_discharge) ** self.scenario.horizon_hours
-        energy = 10 * self.deficit / np.maximum(kept, 0.01)
-        power = np.fmax(2 * self.swing, energy / candidates.duration)
+        # A store can also be charged from the own ones, and can end an episode with all that it drew.
+        flow = self.headroom * 2 * (self.swing + (self.own.total_power if self.own else 0))
+        energy = self.headroom * 10 * self.deficit / np.maximum(kept, 0.01)
+        energy = np.maximum(energy, flow * self.scenario.horizon_hours / 2)
+        power = np.fmax(flow, energy / candidates.duration)
         power = np.fmin(np.fmin(power, candidates.max_power), candidates.max_energy / candidates.duration)
-        most = [np.fmin(energy, candidates.max_energy), power, np.full(len(power), 2 * self.swing)]
+        most = [np.fmin(energy, candidates.max_energy), power, np.full(len(power), flow)]
         return np.minimum(np.array(most)[self._free], limits.LARGEST)
 
     @cached_property
@@ -102,7 +112,7 @@ class Space:
         return np.minimum(np.array([power * hours, power, power])[self._free], self.upper)
 
     @property
-    def plain(self) -> list[Floats]:
+    def simple_shapes(self) -> list[Floats]:
         """`even`, and each of its candidates alone."""
         alone = [self.even * (self.owner == candidate) for candidate in range(len(self.names))]
         return [self.even, *alone] if len(alone) > 1 else alone
@@ -112,13 +122,18 @@ class Space:
         """Initial fractions to start from."""
         return np.ones(len(self.names))
 
+    def only(self, candidate: int) -> Candidates:
+        """Give the table of candidates with this row alone."""
+        columns = {key: column for key, column in vars(self.candidates).items() if key != "currency"}
+        return replace(self.candidates, **{key: column[candidate:][:1] for key, column in columns.items()})
+
     def dimensions(self, sizes: Floats) -> Floats:
         """(3, candidates) Ē, P and the charge power. All are zero for a store that could deliver nothing."""
         dimensions = self.matrix @ sizes
         least = np.maximum(_NEGLIGIBLE * np.array([[self.deficit], [self.peak]]), limits.SMALLEST)
         return dimensions * (dimensions[:CHARGE] >= least).all(axis=0)
 
-    def tidy(self, sizes: Floats) -> Floats:
+    def clip(self, sizes: Floats) -> Floats:
         """`sizes` within their bounds, and with nothing spent on a store that could deliver nothing."""
         return self.dimensions(np.clip(sizes, 0, self.upper))[self._free]
 
@@ -132,8 +147,8 @@ class Space:
         token = _TOKEN * (self.cost(self.even) or 1)
         return np.where(self.prices > 0, self.prices, token / np.where(self.even > 0, self.even, 1))
 
-    def outlay(self, sizes: Floats) -> float:
-        """What a search makes least: the cost, at `weights`."""
+    def objective(self, sizes: Floats) -> float:
+        """What a search minimises: the cost, at `weights`."""
         return float(self.weights @ sizes)
 
     @cached_property
@@ -149,31 +164,29 @@ class Space:
             names.append(name)
         return names
 
-    def system(self, sizes: Floats, start: Floats) -> Scenario:
-        """The scenario with these sizes built, last in its fleet. `start` has each one's initial fraction."""
-        dimensions, candidates = self.dimensions(sizes), self.candidates
-        built = dimensions[ENERGY] > 0
-        if not built.any():
-            return self.scenario if self.keeps else self._with(self._nothing(), None)
-        names = [name for name, is_built in zip(self.names, built, strict=True) if is_built]
-        dimensions[CHARGE] *= candidates.efficiency
-        columns = np.array([*dimensions, candidates.efficiency, start, candidates.self_discharge])[:, built]
-        groups = None
-        if own := self.own:
-            grouping = self.scenario.grouping
-            # The groups stay as they are, and each new store is a group by itself.
-            groups = grouping and [*np.array(grouping.merged.names)[grouping.labels], *names]
-            columns, names = np.hstack([_columns(own), columns]), [*own.names, *names]
-        energy, power, stored, efficiency, initial, leak = columns
-        fleet = Fleet(
-            energy,
-            power,
-            stored_charge_power=stored,
-            efficiency=efficiency,
-            initial_fraction=initial,
-            names=names,
-            self_discharge=leak,
+    def fleet(self, dimensions: Floats, start: Floats) -> Fleet:
+        """Join the own stores and the candidates that are built. `start` has their initial fractions."""
+        (energy, power, charge), candidates = dimensions, self.candidates
+        built = np.flatnonzero(energy)
+        new = Fleet(
+            energy[built],
+            power[built],
+            charge_power=charge[built],
+            efficiency=candidates.efficiency[built],
+            initial_fraction=start[built],
+            names=[self.names[candidate] for candidate in built],
+            self_discharge=candidates.self_discharge[built],
         )
+        return self.own.join(new) if self.own else new
+
+    def system(self, sizes: Floats, start: Floats) -> Scenario:
+        """Make the scenario with these sizes built, last in its fleet."""
+        if not (dimensions := self.dimensions(sizes)).any():
+            return self.scenario if self.keeps else self._with(self._nothing(), None)
+        fleet, groups = self.fleet(dimensions, start), None
+        if self.own and (grouping := self.scenario.grouping):
+            # The groups stay as they are, and each new store is a group by itself.
+            groups = [*np.array(grouping.merged.names)[grouping.labels], *fleet.names[len(self.own) :]]
         return self._with(fleet, groups)
 
     def _nothing(self) -> Fleet:
@@ -182,10 +195,5 @@ class Space:
         return Fleet(power, power, charge_power=0, initial_fraction=0, names=["no storage"])
 
     def _with(self, fleet: Fleet, groups: Sequence[str] | None) -> Scenario:
-        return replace(self.scenario, fleet=fleet, groups=groups, origin=None, description=_DESCRIPTION)
-
-
-def _columns(fleet: Fleet) -> Floats:
-    """(6, n) each store's Ē, P, P′, η, initial fraction and self-discharge."""
-    sizes = fleet.energy_capacity, fleet.discharge_power, fleet.stored_charge_power
-    return np.array([*sizes, fleet.efficiency, fleet.initial_fraction, fleet.self_discharge])
+        labels = {"origin": None, "model": None, "description": _DESCRIPTION}
+        return replace(self.scenario, fleet=fleet, groups=groups, **labels)

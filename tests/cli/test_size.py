@@ -71,6 +71,17 @@ def test_the_report_shows_both_fleets_and_the_curve_has_the_costs_by_hand(size, 
         assert point["cost"] == pytest.approx((400 - point["risk"]) * 150e3, rel=0.02)
 
 
+def test_the_record_says_what_changed_the_scenario(size, tmp_path):
+    printed = size("--json", "--set", "demand.firm_supply=10").json()
+    assert printed["made_with"] == {
+        "set": {"demand.firm_supply": 10},
+        "data": [],
+        "stores": [],
+        "varied": False,
+    }
+    assert json.loads((tmp_path / "out" / "sizing.json").read_text())["made_with"] == printed["made_with"]
+
+
 def test_a_tuned_policy_is_saved_and_goes_with_the_sizing_that_it_was_for(size, cli, tmp_path):
     assert size(policy="value").code == 0
     scored = cli("evaluate", "out/scenario.toml", "--policy", "out", "--json").json()

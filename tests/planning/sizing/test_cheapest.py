@@ -7,7 +7,7 @@ from scipy.optimize import brentq
 
 from storegym import Fleet, InputError, evaluate, load_scenario, make_policy
 from storegym.model.demand.forecast import Forecast
-from storegym.planning.sizing import cheapest, judge, operators, study
+from storegym.planning.sizing import cheapest, evaluator, operators, sample
 from storegym.planning.sizing.cheapest import size
 
 RULE = "ggddf-ggcdf"
@@ -76,6 +76,59 @@ def test_a_target_out_of_reach_is_refused_with_the_least_risk(policy, demand, li
         size(history(demand), table(STORE | limit), eens=40, policy=policy, replace=True)
 
 
+@pytest.mark.parametrize("policy", [RULE, "foresight"])
+def test_a_store_may_be_far_larger_than_any_shortfall(policy, table, history):
+    """Fifteen episodes each take 10 MWh, and one must put all 150 back, in two hours at η = 0.8."""
+    found = size(history([[10, 0]] * 15 + [[-200, -200]]), table(STORE), 0, policy=policy, replace=True)
+    assert sizes(found.stores[0])[:2] == pytest.approx((160, 93.75), rel=5e-3)
+
+
+def test_too_little_surplus_is_not_blamed_where_foresight_meets_the_target(table, history):
+    """Only the own store has energy, at a low power. A rule never moves it to the new one ahead of need."""
+    scenario = history([0] * 9 + [100], Fleet(100, 10))
+    with pytest.raises(InputError, match=r"is 90 MWh .* The search stopped .* Foresight could meet it"):
+        size(scenario, table(STORE), 50, policy=RULE)
+
+
+def test_with_a_target_of_hours_no_candidate_alone_is_cheaper(table, history, weather):
+    """A search over both stops 8% above the gas store."""
+    scenario = history(weather(2, 32, seed=4))
+    both, alone = (
+        size(scenario, table(*rows), lole=2, policy=RULE, replace=True) for rows in ([BATTERY, GAS], [GAS])
+    )
+    assert both.lole.mean <= 2 and both.cost <= alone.cost * (1 + 1e-4)
+
+
+@pytest.mark.parametrize("policy", [RULE, "foresight"])
+def test_every_risk_is_that_of_the_fleet_as_it_is_given(policy, table, history, weather):
+    own = Fleet(60, 15, efficiency=0.8)
+    scenario = history(weather(6, 16), own)
+    found = size(scenario, table(GAS), 30, policy=policy)
+    for fleet in filter(None, (found, found.foresight)):
+        [new] = fleet.stores
+        keys = ("name", "cost")
+        built = Fleet(
+            **{key: value for key, value in new._asdict().items() if key not in keys}, names=["new"]
+        )
+        result = evaluate(replace(scenario, fleet=own.join(built)), policy)
+        assert (fleet.eens.mean, fleet.lole.mean) == pytest.approx((result.eens.mean, result.lole.mean))
+    assert (found.foresight is None) == (policy == "foresight")
+
+
+@pytest.mark.parametrize(
+    ("fleet", "more", "name"),
+    [
+        (None, {"backup": [("gas", 10, 90)], "value_of_lost_load": 6000}, "backup"),
+        (None, {"carry_over": True}, "carry_over"),
+        (Fleet(1, 1, inflow=1), {}, "inflow"),
+        (Fleet(1, 1, mttf_hours=9, mttr_hours=1), {}, "stores that fail"),
+    ],
+)
+def test_what_sizing_does_not_model_is_refused_by_name(fleet, more, name, table, history):
+    with pytest.raises(InputError, match=f"size does not support {name}"):
+        size(history([EVENING] * 2, fleet, **more), table(STORE), 40)
+
+
 @pytest.mark.parametrize("policy", ["learned-general", "foresight"])
 @pytest.mark.parametrize(("replacing", "target", "risk"), [(False, 150, 100), (True, 400, 400)])
 def test_a_target_that_is_met_builds_nothing(policy, replacing, target, risk, table, history):
@@ -102,7 +155,9 @@ def test_own_stores_and_their_groups_stay_and_a_name_that_is_taken_is_changed(ta
     assert sizes(found.stores[0]) == pytest.approx((240, 60, 60), rel=5e-3)
 
 
-def test_the_cost_under_the_papers_rule_is_within_3_percent_of_a_brute_force_search(table, history, weather):
+def test_the_cost_under_the_papers_rule_is_from_3_percent_below_to_1_above_that_of_a_grid_search(
+    table, history, weather
+):
     scenario, target = history(weather(12, 32)), 30
     episodes = scenario.episodes("test", 0, range(12))
 
@@ -127,7 +182,7 @@ def test_the_cost_under_the_papers_rule_is_within_3_percent_of_a_brute_force_sea
         shape = np.array([share, 1 - share, (1 - share) * hours])
         costs.append(brentq(excess, 30, 300, (shape,), rtol=2e-3) * shape @ [70, 110, 1])
     found = size(scenario, table(BATTERY, GAS), target, policy=RULE, replace=True)
-    assert 0.95 * min(costs) < found.cost < 1.01 * min(costs)
+    assert 0.97 * min(costs) < found.cost < 1.01 * min(costs)
     assert evaluate(found.scenario, RULE).eens.mean == pytest.approx(target, rel=1e-4)
     assert last_fractions(found.scenario, RULE, 12) == pytest.approx(
         found.scenario.fleet.initial_fraction, abs=1e-4
@@ -137,7 +192,7 @@ def test_the_cost_under_the_papers_rule_is_within_3_percent_of_a_brute_force_sea
 
 @pytest.mark.parametrize(("metric", "target"), [("eens", 12.0), ("lole", 0.5)])
 def test_the_target_holds_on_fresh_episodes(metric, target, table, monkeypatch):
-    monkeypatch.setattr(cheapest, "_compared", lambda study: None)  # which would take most of the time
+    monkeypatch.setattr(cheapest, "size_with_foresight", lambda *_: None)  # which takes most of the time
     scenario = replace(load_scenario("two-store"), horizon_hours=24)
     found = size(scenario, table(BATTERY, GAS), policy=RULE, replace=True, **{metric: target})
     fresh = getattr(evaluate(found.scenario, RULE, 100_000, seed=5), metric)
@@ -150,8 +205,8 @@ def test_the_target_holds_on_fresh_episodes(metric, target, table, monkeypatch):
 
 
 def test_a_scale_that_rests_on_too_few_episodes_is_set_again_on_more(table, monkeypatch):
-    monkeypatch.setattr(cheapest, "_compared", lambda study: None)
-    monkeypatch.setitem(study._DRAWS, "validation", (0.015, 24 * 200))
+    monkeypatch.setattr(cheapest, "size_with_foresight", lambda pilot, sized: None)
+    monkeypatch.setitem(sample.DRAWS, "validation", (0.015, 24 * 200))
     scenario = replace(load_scenario("two-store"), horizon_hours=24)
     notes = " ".join(size(scenario, table(BATTERY), eens=60, policy=RULE, replace=True).notes)
     assert "set on 600 validation episodes" in notes and "is uncertain by" in notes
@@ -177,9 +232,9 @@ def test_wrong_arguments_are_refused(arguments, cause, table):
 
 
 def test_the_result_does_not_depend_on_the_number_of_workers(table, history, weather, monkeypatch):
-    monkeypatch.setattr(judge, "_TASK_STEPS", 32)
-    monkeypatch.setattr(judge, "_TASK_EPISODES", 2)
-    monkeypatch.setattr(operators, "_RULE", operators._RULE._replace(polished_steps=0, rounds=3))
+    monkeypatch.setattr(evaluator, "_TASK_STEPS", 32)
+    monkeypatch.setattr(evaluator, "_TASK_EPISODES", 2)
+    monkeypatch.setattr(operators, "_RULE", operators._RULE._replace(direct_steps=0, rounds=3))
     scenario = history(weather(5, 16))
     one, two = (size(scenario, table(GAS), 20, policy=RULE, replace=True, workers=n) for n in (1, 2))
     assert one.cost > 0 and one.as_json() == two.as_json()
