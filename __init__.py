@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from .common.errors import InputError
     from .inputs.loader import load_scenario
     from .model.demand.custom import DemandProcess
+    from .model.family import Family
     from .model.fleet import Fleet
     from .model.scenario import Scenario
     from .planning.capacity import capacity_credit
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "DemandProcess",
+    "Family",
     "Fleet",
     "InputError",
     "Result",
@@ -52,6 +54,7 @@ __all__ = [
 __getattr__ = on_first_use(
     __name__,
     DemandProcess=".model.demand.custom",
+    Family=".model.family",
     Fleet=".model.fleet",
     InputError=".common.errors",
     Result=".benchmark.result",

@@ -28,7 +28,7 @@ _MEAN_LOAD = 1000.0  # MW
 
 # Each weather model, with the factor on its wind and solar capacities at which they yield about 1.25 times
 # the load's energy. The last is kept for the test split.
-_ZONES = {"gb-net-zero-v0": 1.0, "germany-2033-v0": 1.0, "benelux-2033-v0": 1.0, "iberia-2033-v0": 1.0}
+_ZONES = {"gb-net-zero-v0": 0.95, "germany-2033-v0": 1.35, "benelux-2033-v0": 1.65, "iberia-2033-v0": 1.4}
 # Further factors on the capacities of wind and of solar.
 _MIXES = tuple(itertools.product((0.9, 1.05, 1.2, 1.4), (0.7, 1.0, 1.4)))
 

@@ -53,10 +53,10 @@ def load_scenario(
         >>> scenario.fleet.efficiency.tolist(), scenario.steps
         ([0.9, 0.5], 72)
     """
-    if names_family(scenario) and not (_tables(data, "data") or _tables(stores, "stores") or settings):
+    data, stores = as_tables(data, "data"), as_tables(stores, "stores")
+    if names_family(scenario) and not (data or stores or settings):
         return cast(Scenario, AnyFleet(str(scenario)))
     path, name = locate(scenario), os.fspath(scenario)
-    data, stores = as_tables(data, "data"), as_tables(stores, "stores")
     changes = plain_settings(settings)
     record = _record(changes, data, stores)
     if stores and changes.keys() & {"stores", "stores_file"}:
@@ -65,7 +65,7 @@ def load_scenario(
     merged = merge_layers(read_layers(path), changes, name, has_data=bool(data))
     built = build_scenario(merged, f"{name} with {', '.join(settings)} changed" if settings else name, data)
     if model := merged.document.get("model"):
-        built = replace(built, model=align_model(_load_model(model, built, name), built))
+        built = replace(built, model=_load_model(model, built, name))
         if data or any(key.startswith("demand") and key != "demand.firm_supply" for key in merged.changed):
             notice(f"{name}: policies are still made for {model}, whose demand is not changed with it")
     loaded = {field.name: getattr(built, field.name) for field in fields(built) if field.name not in _LABELS}
@@ -110,8 +110,8 @@ def _load_model(model: str, twin: Scenario, name: str) -> Scenario:
             loaded = as_scenario(model)
             changes = {key: getattr(twin, key) for key in ("power_unit", "step_hours")}
             if any(getattr(loaded, key) != value for key, value in changes.items()):
-                return load_scenario(model, settings=changes | {"horizon_hours": twin.horizon_hours})
-            return loaded
+                loaded = load_scenario(model, settings=changes | {"horizon_hours": twin.horizon_hours})
+            return align_model(loaded, twin)
     except InputError as error:
         raise InputError(f"{name}: model: {error}") from None
 

@@ -25,7 +25,7 @@ def align_model(model: Scenario, twin: Scenario) -> Scenario:
     recorded = twin.history.inflows if twin.history else {}
     modelled = dict(zip(model.fleet.names, model.fleet.inflow, strict=True))
     if lacking := [name for name in recorded if name not in modelled]:
-        raise InputError(f"model: {model.name} has no store {lacking[0]!r}, and so no model of its inflow")
+        raise InputError(f"{model.name} has no store {lacking[0]!r}, and so no model of its inflow")
     own = zip(twin.fleet.names, twin.fleet.inflow, strict=True)
     fleet = twin.fleet.replace(inflow=[modelled[name] if name in recorded else row for name, row in own])
     noise = (twin.inflow_noise or model.inflow_noise) if fleet.inflow.any() else None

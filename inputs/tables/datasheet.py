@@ -59,7 +59,7 @@ class DataSheet(Settings):
     self_discharge: Annotated[float, Field(ge=0, lt=1)] | None = Field(
         None, description="The share of its level that it loses in an hour."
     )
-    inflow: Annotated[_Inflow, POWER] | None = Field(
+    inflow: Annotated[_Inflow, POWER, Replaces(("inflow_file", "inflow_format"))] | None = Field(
         None,
         description="The usable energy that flows in by itself in an hour: one number, or a list for equal "
         "parts of the year from 1 January.",

@@ -22,6 +22,7 @@ MEMBERS = {
     "Scenario": "fleet demand horizon_hours step_hours power_unit energy_unit steps name",
     "Fleet": "energy_capacity discharge_power stored_charge_power charge_power "
     "efficiency initial_fraction names",
+    "Family": "system max_stores name",
     "policy": "predict control name sees_future",
     "env": "observation_names scenario control",
 }
@@ -51,6 +52,7 @@ def surface():
         "Result": storegym.evaluate(scenario, "none"),
         "Scenario": scenario,
         "Fleet": scenario.fleet,
+        "Family": storegym.Family([scenario]),
         "policy": storegym.make_policy("none", scenario),
         "env": gym.make("storegym/Storage-v0", scenario=scenario),
     }

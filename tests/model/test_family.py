@@ -3,9 +3,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from storegym import Fleet, InputError, load_scenario
+from storegym import Family, Fleet, InputError, load_scenario
 from storegym.model.demand.forecast import Forecast
-from storegym.model.family import Family
 
 BASE = load_scenario("two-store")
 OTHER = replace(
