@@ -1,18 +1,56 @@
-"""The cells of a pandas object or of a Parquet file, spelt as those of a workbook are."""
+"""The typed columns of a pandas object or of a Parquet file."""
 
 import io
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ....common import limits
+from ....common.arrays import Ints
 from ....common.errors import InputError
 from ..text.cells import Row, Stored
-from ..text.grid import CELLS, COLUMNS, Grid
+from ..text.grid import CELLS, COLUMNS, EPOCH_1900, SAMPLE_ROWS, WIDEST
 
 
-def read_frame(frame: pd.DataFrame | pd.Series, source: str) -> tuple[Row, Grid]:
+@dataclass(frozen=True, eq=False)
+class FrameGrid:
+    """A frame's columns, with the methods of a `Grid`. Only the cells that are asked for become text."""
+
+    source: str
+    columns: list[pd.Series]
+    _blocks: dict[tuple[int, int], list[str]] = field(default_factory=dict)
+    separator = None
+    epoch = EPOCH_1900
+
+    def row(self, index: int) -> Row:
+        """Return one row's cells."""
+        return tuple(self._cell(index, place) for place in range(len(self.columns)))
+
+    def cells(self, rows: Ints, place: int) -> list[str]:
+        """Return the cells of one column in these rows."""
+        if len(rows) > SAMPLE_ROWS:
+            return _texts(self.columns[place].iloc[rows])
+        return [self._cell(index, place) for index in rows.tolist()]
+
+    def column(self, rows: Ints, place: int) -> np.ndarray:
+        """Return the same as an array of bytes, in which a very long cell is cut short."""
+        return np.array([cell.encode(errors="replace")[:WIDEST] for cell in self.cells(rows, place)], "S")
+
+    def is_stored(self, rows: Ints, place: int) -> np.ndarray:
+        """Return whether each cell of a column is `Stored`."""
+        return np.array([isinstance(cell, Stored) for cell in self.cells(rows, place)], bool)
+
+    def _cell(self, index: int, place: int) -> str:
+        # A call into pandas costs as much as many cells do.
+        first = index - index % SAMPLE_ROWS
+        if (first, place) not in self._blocks:
+            self._blocks[first, place] = _texts(self.columns[place].iloc[first : first + SAMPLE_ROWS])
+        return self._blocks[first, place][index - first]
+
+
+def read_frame(frame: pd.DataFrame | pd.Series, source: str) -> tuple[Row, FrameGrid]:
     """The headers and the rows. The index comes first, unless it only numbers the rows."""
     if isinstance(frame, pd.Series):
         frame = frame.to_frame("value" if frame.name is None else frame.name)
@@ -22,12 +60,14 @@ def read_frame(frame: pd.DataFrame | pd.Series, source: str) -> tuple[Row, Grid]
     levels = [frame.index.get_level_values(level) for level in range(frame.index.nlevels)]
     named = [(_index_name(level), pd.Series(level)) for level in levels]
     columns = [(name, column) for name, column in named if name] + list(frame.items())
-    rows = list(zip(*(_texts(column) for _, column in columns), strict=True))
     headers = tuple(" ".join(map(str, name)) if isinstance(name, tuple) else str(name) for name, _ in columns)
-    return headers, Grid.of_rows(source, rows, None)
+    typed = [
+        some.dt.to_timestamp() if isinstance(some.dtype, pd.PeriodDtype) else some for _, some in columns
+    ]
+    return headers, FrameGrid(source, typed)
 
 
-def read_parquet(content: bytes, source: str) -> tuple[Row, Grid]:
+def read_parquet(content: bytes, source: str) -> tuple[Row, FrameGrid]:
     """As `read_frame`, for the table in a Parquet file."""
     try:
         from pyarrow import parquet
@@ -58,13 +98,11 @@ def _index_name(index: pd.Index) -> Any:
 
 
 def _texts(column: pd.Series) -> list[str]:
-    if isinstance(column.dtype, pd.PeriodDtype):
-        column = column.dt.to_timestamp()
     texts: list[str]
     if pd.api.types.is_timedelta64_dtype(column):
         texts = [Stored(f"{hours!r} h") for hours in (column / pd.Timedelta(hours=1)).tolist()]
     elif pd.api.types.is_datetime64_any_dtype(column):
-        texts = _stamps(pd.DatetimeIndex(column))
+        texts = _stamps(column)
     else:
         texts = [Stored(cell) if isinstance(cell, float) else str(cell) for cell in column.tolist()]
     for index in np.flatnonzero(column.isna()):
@@ -72,13 +110,23 @@ def _texts(column: pd.Series) -> list[str]:
     return texts
 
 
-def _stamps(times: pd.DatetimeIndex) -> list[str]:
-    """Many times faster than pandas' own text for times with a zone."""
+def split_timestamps(column: pd.Series) -> tuple[Ints, Ints | None]:
+    """Return what the clock showed in seconds since 1970, and its seconds ahead of UTC if it has a zone."""
+    times = pd.DatetimeIndex(column)
     shown = pd.DatetimeIndex(times.tz_localize(None))
-    texts = np.datetime_as_string(shown.round("s").to_numpy("datetime64[s]")).tolist()
+    seconds = shown.round("s").to_numpy("datetime64[s]").astype(np.int64)
     if times.tz is None:
-        return texts
+        return seconds, None
     ahead = (shown.to_numpy() - times.tz_convert(None).to_numpy()) / np.timedelta64(1, "m")
-    minutes = np.nan_to_num(ahead).astype(int).tolist()
-    spelt = {some: f"{'+-'[some < 0]}{abs(some) // 60:02}:{abs(some) % 60:02}" for some in set(minutes)}
-    return [text + spelt[some] for text, some in zip(texts, minutes, strict=True)]
+    return seconds, 60 * np.nan_to_num(ahead).astype(np.int64)
+
+
+def _stamps(column: pd.Series) -> list[str]:
+    """Many times faster than pandas' own text for times with a zone."""
+    seconds, offsets = split_timestamps(column)
+    texts = np.datetime_as_string(seconds.astype("datetime64[s]")).tolist()
+    if offsets is None:
+        return texts
+    minutes = (offsets // 60).tolist()
+    zones = {some: f"{'+-'[some < 0]}{abs(some) // 60:02}:{abs(some) % 60:02}" for some in set(minutes)}
+    return [text + zones[some] for text, some in zip(texts, minutes, strict=True)]

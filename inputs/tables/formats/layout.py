@@ -182,7 +182,11 @@ def _is_footer(grid: Grid, index: int) -> bool:
     cells = [cell for cell in grid.row(index) if cell.strip()]
     if is_total(tuple(cells[:1])) or "end of report" in map(plain, cells):
         return True
-    set_apart = not any(map(str.strip, grid.row(index - 1))) or len(cells[0].split()) >= _SENTENCE_WORDS
+    above = grid.row(index - 1)
+    set_apart = not any(map(str.strip, above)) or len(cells[0].split()) >= _SENTENCE_WORDS
+    set_apart = set_apart or (
+        len(above) > 2 and cell_type(above[0]) == "date" and cells[0] == grid.row(index)[0]
+    )
     words_only = all(cell_type(cell) == "text" for cell in cells)
     return words_only and ((set_apart and len(cells) == 1) or bool(_FOOTNOTE.match(cells[0].strip().lower())))
 

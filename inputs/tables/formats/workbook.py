@@ -6,7 +6,8 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import closing
-from datetime import date, time, timedelta
+from dataclasses import replace
+from datetime import date, datetime, time, timedelta
 from itertools import islice
 from typing import Any
 
@@ -14,7 +15,7 @@ from ....common import limits
 from ....common.errors import InputError, notice
 from ..options import TableOptions
 from ..text.cells import UNSAVED, Row, Stored, cell_type
-from ..text.grid import CELLS, SAMPLE_ROWS, Grid
+from ..text.grid import CELLS, COLUMNS, EPOCH_1900, EPOCH_1904, SAMPLE_ROWS, Grid
 
 _SHEET_ROWS = 2**20
 _LONGEST_CELL = 2**15
@@ -25,7 +26,13 @@ _SMALL_BYTES = 8 * 2**20
 _STREAMED = ("xl/worksheets/", "xl/sharedStrings", "xl/calcChain", "xl/pivotCache/", "xl/media/")
 _HELD_BYTES = 32 * 2**20
 # A formula whose saved result is empty text is in a cell of the type "str".
-_UNSAVED_FORMULA = re.compile(rb'(?<!t="str")><f>[^<]*</f>(?:<v ?/>|<v></v>|</c>)')
+_UNSAVED_FORMULA = re.compile(rb'(?<!t="str")><f\b[^<>]*(?:/>|>[^<]*</f>)(?:<v ?/>|<v></v>|</c>)')
+# XlsxWriter saves 0 as the result of every formula, and marks the workbook as yet to be calculated.
+_ZERO_FORMULA = re.compile(rb"(?:</f>|<f\b[^<>]*/>)<v>0</v>")
+_UNCALCULATED = re.compile(rb"""fullCalcOnLoad=["'](?:1|true)""")
+_ZEROS = ("0", "0%", "00:00:00")
+# What a number format holds besides its codes: literal text, a colour or a language.
+_NO_CODE = re.compile(r'"[^"]*"|\[[^\]]*\]|\\.')
 
 
 def only_member(content: bytes, source: str) -> bytes | None:
@@ -62,12 +69,13 @@ def read_workbook(content: bytes, source: str, options: TableOptions) -> Grid:
                 sheet = _choose_sheet(book.worksheets, source, options)
                 place = f"{source}, sheet {sheet.title!r}" if len(book.worksheets) > 1 else source
                 rows = list(_rows(sheet, place))
-            if _has_unsaved_formula(content):
+            if stand_ins := _find_stand_ins(content):
                 with closing(
                     openpyxl.load_workbook(io.BytesIO(content), read_only=True, keep_links=False)
                 ) as book:
-                    rows = list(map(_with_unsaved, rows, _rows(book[sheet.title], place)))
-            return Grid.of_rows(place, rows, None)
+                    rows = _mark_unsaved(rows, book[sheet.title], stand_ins)
+            epoch = EPOCH_1904 if book.epoch.year == 1904 else EPOCH_1900
+            return replace(Grid.of_rows(place, rows, None), epoch=epoch)
     except InputError:
         raise
     except Exception as error:  # a damaged workbook makes openpyxl raise nearly every built-in type
@@ -94,14 +102,41 @@ def _check_members(members: list[zipfile.ZipInfo], packed: int, source: str, adv
     limits.check_limit(f"{source}: unpacked size in bytes", size, limit, advice)
 
 
-def _has_unsaved_formula(content: bytes) -> bool:
+def _find_stand_ins(content: bytes) -> tuple[str, ...]:
+    """Return the cells that stand for the result of a formula that was never calculated, if there is one."""
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        sheets = [name for name in archive.namelist() if name.startswith("xl/worksheets/")]
-        return any(_UNSAVED_FORMULA.search(archive.read(name)) for name in sheets)
+        names = archive.namelist()
+        sheets = [archive.read(name) for name in names if name.startswith("xl/worksheets/")]
+        uncalculated = "xl/workbook.xml" in names and _UNCALCULATED.search(archive.read("xl/workbook.xml"))
+    if uncalculated and any(map(_ZERO_FORMULA.search, sheets)):
+        return ("", *_ZEROS)
+    return ("",) if any(map(_UNSAVED_FORMULA.search, sheets)) else ()
 
 
-def _with_unsaved(results: Row, formulas: Row) -> Row:
-    return tuple(result or (formula and UNSAVED) for result, formula in zip(results, formulas, strict=True))
+def _mark_unsaved(rows: list[Row], formulas: Any, stand_ins: tuple[str, ...]) -> list[Row]:
+    """Put `UNSAVED` in place of each stand-in. A 0 is a result if another formula in its column has one."""
+    from openpyxl.utils import range_boundaries
+
+    formulas.reset_dimensions()
+    columns: dict[int, list[range]] = {}
+    for cell in (cell for row in formulas.iter_rows() for cell in row if cell.data_type == "f"):
+        # An array formula is written only in the first cell of its range.
+        area: Any = range_boundaries(getattr(cell.value, "ref", cell.coordinate))
+        for place in range(area[0] - 1, min(area[2], COLUMNS)):
+            columns.setdefault(place, []).append(range(area[1] - 1, min(area[3], len(rows))))
+    limits.check_limit(
+        "cells with formulas", sum(len(run) for runs in columns.values() for run in runs), CELLS
+    )
+    cells = [list(row) for row in rows]
+    for place, runs in columns.items():
+        filled = [cells[index] for run in runs for index in run]
+        for row in filled:
+            row += [""] * (place + 1 - len(row))
+        has_results = any(row[place] not in stand_ins for row in filled)
+        for row in filled:
+            if not row[place] or not has_results:
+                row[place] = UNSAVED
+    return list(map(tuple, cells))
 
 
 def _choose_sheet(sheets: list[Any], source: str, options: TableOptions) -> Any:
@@ -140,6 +175,10 @@ def _rows(sheet: Any, source: str) -> Iterator[Row]:
         yield tuple("" if cell.value is None else _text(cell) for cell in row)
 
 
+def _shows_date(number_format: str) -> bool:
+    return bool(re.search("[dy]", _NO_CODE.sub("", number_format), re.IGNORECASE))
+
+
 def _text(cell: Any) -> str:
     value = cell.value
     if isinstance(value, int | float) and not isinstance(value, bool):
@@ -147,6 +186,9 @@ def _text(cell: Any) -> str:
         shown = cell.number_format
         scaled = "%" in shown and '%"' not in shown and "\\%" not in shown
         return Stored(f"{100 * value:.15g}%" if scaled else repr(value))
+    if isinstance(value, datetime) and value.year <= 1904 and not _shows_date(cell.number_format):
+        # A time of 24:00 is the number 1, which openpyxl takes for a date.
+        return "24:00:00" if value.time() == time() else value.time().isoformat()
     if isinstance(value, date | time):
         return value.isoformat()
     if isinstance(value, timedelta):

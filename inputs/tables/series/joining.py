@@ -81,12 +81,7 @@ def added_up(spans: list[Span]) -> Span:
     if len(some) < len(spans) or first >= last:
         headers = dict.fromkeys(span.parts[0].header for span in spans)
         raise table.error(f"the series in {listing(headers)} have no time in common to be added up over")
-    if any(span.starts[0] < first or span.ends[-1] > last for span in spans):
-        table.notice(
-            f"the series that are added up cover different times, so only those from {late.label(0)} to "
-            f"{early.label(-1)} are used. To keep the rest, leave the shorter series out by "
-            f"{table.options.setting('column')} or where, or fill their empty cells"
-        )
+    _check_cut(spans, last - first, f"from {late.label(0)} to {early.label(-1)}")
     starts = np.unique(np.concatenate([span.starts for span in spans]).clip(first, last))
     starts = starts[starts < last]
     parts = [span.take(np.searchsorted(span.starts, starts, side="right") - 1) for span in spans]
@@ -97,6 +92,23 @@ def added_up(spans: list[Span]) -> Span:
         clock=parts[0].clock + starts - parts[0].starts,
         values=np.sum([part.values for part in parts], axis=0),
     )
+
+
+def _check_cut(spans: list[Span], shared: int, when: str) -> None:
+    """Report that only the seconds which all spans share are added up, and refuse to lose most of one."""
+    timing, durations = spans[0].timing(), [span.ends[-1] - span.starts[0] for span in spans]
+    table, shortest = timing.table, spans[np.argmin(durations)].parts[0].header
+    cause = "the series that are added up cover different times"
+    setting = table.options.setting
+    advice = f"To keep the rest, leave the shorter series out by {setting('column')} or where, or fill them"
+    if 2 * shared < max(durations):
+        days = f". To use only that time, set {setting('from_date')} and to_date" if timing.dated else ""
+        raise table.error(
+            f"{cause}, and share less than half of the longest: {when}. The shortest is in column "
+            f"{shortest}. {advice}{days}"
+        )
+    if shared < max(durations):
+        table.notice(f"{cause}, so only those {when} are used. {advice}")
 
 
 def joined(spans: list[Span], options: SeriesOptions) -> Span:

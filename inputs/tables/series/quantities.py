@@ -116,7 +116,8 @@ class Quantities:
                 raise self.table.error(f"column {header}: its unit is not one of power or energy, such as MW")
             values = convert(values, unit, electrical(unit.kind, self.power_unit))
             terms.append(Term(header, weight, values, unit.kind == "energy"))
-        if self.options.unit and not bare and not isinstance(self.options.unit, FormerUnit):
+        is_used = bare or any(header.unread for header in weights)
+        if self.options.unit and not is_used and not isinstance(self.options.unit, FormerUnit):
             self.table.notice(f"{self.options.setting('unit')} is not used, as the table states its units")
         if bare and assumed is None:
             what = (

@@ -21,7 +21,7 @@ from ..table.selection import selected_by, split_series
 from ..table.weather_years import read_years
 from ..text.headers import listing
 from ..times.calendar import DAY, is_leap_day, leap_days_before, moment
-from ..times.detection import read_timing, without_year_column
+from ..times.detection import drop_extra_rows, read_timing, without_year_column
 from ..times.row_times import Timing, calendar_columns
 from ..times.time_zones import Clocks, choose_clocks
 from ..times.wide import in_years, one_row_a_time, with_some_year, year_columns
@@ -183,8 +183,11 @@ def _parts(
             _summed(own, [[term]], rows) for term, (own, rows) in zip(quantities[0], timings, strict=True)
         ]
         return parts, quantities[0]
-    times = None if timing.counted else timing.shown()
-    series = split_series(table, times, timing.columns)
+    times = None if timing.counted else timing.shown() - (0 if timing.offsets is None else timing.offsets)
+    series = [drop_extra_rows(timing, rows) for rows in split_series(table, times, timing.columns)]
+    if sum(map(len, series)) < len(table):
+        extra = np.setdiff1d(np.arange(len(table)), np.concatenate(series))
+        table.notice(f"left out {table.some_rows(extra)}: extra readings between the regular ones")
     quantities = select(found)
     parts = [part for rows in series for part in _summed(timing, quantities, rows)]
     valued = [part for part in parts if part.column().valued.any()]

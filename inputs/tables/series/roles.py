@@ -82,9 +82,16 @@ def is_unrelated(table: Table, header: Header) -> bool:
     if not header.text and len(table.headers) > 1 and len(table) > 1:
         # The row numbers that a data frame writes in front of its columns.
         return header.position == 0 and table.cells(header, 2) in (["0", "1"], ["1", "2"])
-    if is_weather_year(header):
+    if is_weather_year(header) or _holds_parameters(table, header):
         return True
     return header.has(_UNRELATED_WORDS) and not is_demand(header) and not header.unit
+
+
+def _holds_parameters(table: Table, header: Header) -> bool:
+    """Whether a column with no unit has values only near its top, beside series that have a unit."""
+    if header.unit or table.cell(len(table) - 1, header) or not any(map(is_electrical, table.headers)):
+        return False
+    return not (np.char.strip(table.column(header)[len(table) // 4 + 1 :]) != b"").any()
 
 
 def is_version(header: Header) -> bool:

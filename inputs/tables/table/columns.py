@@ -1,4 +1,4 @@
-"""A table of text cells with named columns, which can say where a fault is."""
+"""A table with named columns, which can say where a fault is."""
 
 import json
 import re
@@ -14,9 +14,10 @@ from numpy.typing import NDArray
 
 from ....common.arrays import Ints
 from ....common.errors import InputError, notice
+from ..formats.frames import FrameGrid
 from ..options import TableOptions
 from ..text.cells import UNSAVED, CellType, cell_type
-from ..text.grid import SAMPLE_ROWS, Grid
+from ..text.grid import SAMPLE_ROWS, WIDEST, Grid
 from ..text.headers import Header, listing, parse_header
 
 
@@ -38,7 +39,7 @@ class Table:
         whole: The table before `where` and `without` took rows from it, if they did.
     """
 
-    grid: Grid
+    grid: Grid | FrameGrid
     headers: tuple[Header, ...]
     rows: Ints
     row_numbers: Ints
@@ -65,6 +66,12 @@ class Table:
         """A column's cells as an array of bytes, which is far quicker to make and to search."""
         return self.grid.column(self.rows, header.position)
 
+    def typed(self, header: Header, kinds: str) -> pd.Series | None:
+        """A frame's own column, if its type is of one of NumPy's `kinds`, such as "f" for floats."""
+        if isinstance(self.grid, FrameGrid) and self.grid.columns[header.position].dtype.kind in kinds:
+            return self.grid.columns[header.position].iloc[self.rows]
+        return None
+
     def cell(self, index: int, header: Header) -> str:
         """One cell, without the spaces around it."""
         return self.grid.cells(self.rows[[index]], header.position)[0].strip()
@@ -73,7 +80,7 @@ class Table:
         """Each row's place among the distinct cells of a column, and those cells."""
         column = self.column(header)
         # Labels often come in long runs, and only the first of each run needs to become a string.
-        firsts = np.r_[True, (column[1:] != column[:-1]) | (column.itemsize > 100)][: len(column)]
+        firsts = np.r_[True, (column[1:] != column[:-1]) | (column.itemsize >= WIDEST)][: len(column)]
         cells = np.array([cell.strip() for cell in self.take(firsts).cells(header)], object)
         codes, distinct = pd.factorize(cells)
         return codes[np.cumsum(firsts) - 1], list(distinct)
@@ -145,7 +152,7 @@ class Table:
         cell = self.cell(index, header)
         fault = f"{cell[:60]!r} {cause}" if cell else "the cell is empty"
         if cell == UNSAVED:
-            fault = "the cell has a formula with no saved result. Open the workbook and save it again"
+            fault = "the cell has a formula with no saved result. Open the workbook, recalculate and save it"
         return self.error(f"row {self.row_numbers[index]}, column {header}: {fault}{advice}")
 
     def require(
@@ -170,9 +177,10 @@ def _up_to_unit(header: Header, wanted: Header) -> bool:
 
 def commonest_type(cells: Iterable[str]) -> CellType:
     """What most of some distinct cells hold, not counting empty and missing ones."""
-    counts = Counter(map(cell_type, set(cells)))
+    counts = Counter(map(cell_type, distinct := set(cells)))
     kind: CellType = max(("date", "time", "number", "text"), key=counts.__getitem__)
-    return kind if counts[kind] else "empty"
+    # A column of formulas with no results must be refused, and not passed over as empty.
+    return kind if counts[kind] else "number" if UNSAVED in distinct else "empty"
 
 
 def _toml(value: object) -> str:

@@ -40,7 +40,8 @@ class Measured(NamedTuple):
 def read_numbers(table: Table, header: Header, blanks: bool = False) -> Measured:
     """Every cell of a column as a finite number. With `blanks`, one that is empty or n/a is NaN."""
     header = override_unit(table, header) if header.unread else header
-    values = _plain_values(table, header)
+    values = _typed_values(table, header, blanks)
+    values = _plain_values(table, header) if values is None else values
     measured = _other_values(table, header, blanks) if values is None else Measured(values, header.unit)
     table.require(~(np.abs(measured.values) > limits.LARGEST), header, f"is beyond ±{limits.LARGEST:g}")
     return measured
@@ -52,6 +53,16 @@ def read_whole(table: Table, header: Header, least: int, most: int) -> Ints:
     sound = (values == np.round(values)) & (values >= least) & (values <= most)
     table.require(sound, header, f"is not a whole number from {least} to {most}")
     return values.astype(np.int64)
+
+
+def _typed_values(table: Table, header: Header, blanks: bool) -> Floats | None:
+    """The fastest way, for a frame's column of numbers."""
+    column = table.typed(header, "fiu")
+    if column is None:
+        return None
+    values = column.to_numpy(np.float64, na_value=np.nan)
+    table.require(np.isfinite(values) | blanks, header, "is not a number")
+    return np.where(np.isfinite(values), values, np.nan)
 
 
 def _plain_values(table: Table, header: Header) -> Floats | None:

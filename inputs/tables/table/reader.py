@@ -10,7 +10,7 @@ from ....common.errors import InputError, notice
 from ....common.files import read_bytes
 from ....common.text import decode
 from ..formats.delimited import read_delimited
-from ..formats.frames import read_frame, read_parquet
+from ..formats.frames import FrameGrid, read_frame, read_parquet
 from ..formats.layout import find_layout
 from ..formats.workbook import only_member, read_workbook
 from ..options import TableOptions
@@ -22,6 +22,8 @@ from .selection import select_rows
 
 _ZIP = b"PK\x03\x04"
 _PARQUET = b"PAR1\x15"
+# The code pages of Japanese and Chinese tables, which are known by their unit.
+_EAST_ASIAN = ("cp932", "gbk")
 _UNREADABLE = {
     b"\xd0\xcf\x11\xe0": "an xls workbook, or one with a password",
     b"\x1f\x8b": "compressed with gzip",
@@ -36,7 +38,9 @@ def read_table(source: Source, options: TableOptions, most_rows: int) -> Table:
     return select_rows(Table(grid, headers, rows, rows + 1, options))
 
 
-def _parse(source: Any, options: TableOptions, most_rows: int) -> tuple[Grid, tuple[Header, ...], Ints]:
+def _parse(
+    source: Any, options: TableOptions, most_rows: int
+) -> tuple[Grid | FrameGrid, tuple[Header, ...], Ints]:
     name = source_name(source)
     content = b"" if is_frame(source) else read_bytes(source)
     if content.startswith(_ZIP) and (member := only_member(content, name)) is not None:
@@ -45,7 +49,7 @@ def _parse(source: Any, options: TableOptions, most_rows: int) -> tuple[Grid, tu
         notice(f"{name}: {options.setting('sheet')} is not used, as this is no workbook")
     if is_frame(source) or content.startswith(_PARQUET):
         names, grid = read_parquet(content, name) if content else read_frame(source, name)
-        rows = np.arange(len(grid.widths))
+        rows = np.arange(len(grid.columns[0]))
     else:
         grid = _read_grid(content, name, options, most_rows)
         names, rows = find_layout(grid)
@@ -64,5 +68,8 @@ def _read_grid(content: bytes, source: str, options: TableOptions, most_rows: in
     for start, what in _UNREADABLE.items():
         if content.startswith(start):
             raise InputError(f"{source}: is {what}. Save it as xlsx or CSV")
-    text = decode(content, source, options.encoding, options.setting("encoding"))
+    encoding = options.encoding or next(
+        (name for name in _EAST_ASIAN if "万kW".encode(name) in content), None
+    )
+    text = decode(content, source, encoding, options.setting("encoding"))
     return read_delimited(text, source, options.decimal, most_rows)

@@ -160,6 +160,6 @@ def _choice_needed(table: Table, keys: list[Header]) -> OpenChoice:
     where = table.options.where | {table.key(key): table.cell(row, key) for key in keys}
     return OpenChoice(
         f"{table.source}: has a row for each time and {listing(keys)}: {listing(map(repr, labels))}. "
-        f"Set {table.advice('where', where)}, or give a list of values to add up",
+        f'Set {table.advice("where", where)}, or give a list of values to add up, or "*" for all',
         where=table.options.where | {table.key(key): [table.cell(row, key)] for key in keys},
     )

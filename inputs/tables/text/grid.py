@@ -17,8 +17,10 @@ CELLS = 30_000_000
 COLUMNS = 2_000
 # How much of a file is looked at to find its separator, its header and the types of its columns.
 SAMPLE_ROWS = 200
+# Spreadsheets count days from 1900, or from 1904 if a workbook says so.
+EPOCH_1900, EPOCH_1904 = 25_569, 24_107
 # No number and no time is longer than this many bytes.
-_WIDEST = 160
+WIDEST = 160
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +36,7 @@ class Grid:
         widths: How many cells each row has.
         separator: None for a workbook or a frame, and empty for a file of one column.
         stored: Whether each cell is `Stored`. None if none is.
+        epoch: The day number that its spreadsheet gives to 1 January 1970.
     """
 
     source: str
@@ -43,6 +46,7 @@ class Grid:
     widths: Ints
     separator: str | None
     stored: np.ndarray | None = None
+    epoch: int = EPOCH_1900
 
     @classmethod
     def of_rows(cls, source: str, rows: Sequence[Sequence[str]], separator: str | None) -> Self:
@@ -60,7 +64,7 @@ class Grid:
 
     @cached_property
     def _bytes(self) -> np.ndarray:
-        return np.frombuffer(self.text + bytes(_WIDEST), np.uint8)
+        return np.frombuffer(self.text + bytes(WIDEST), np.uint8)
 
     def _locate(self, rows: Ints, places: Ints | int) -> tuple[Ints, Ints, Ints]:
         """Each cell's index, start and length. One that a short row lacks is empty."""
@@ -88,7 +92,7 @@ class Grid:
     def column(self, rows: Ints, place: int) -> np.ndarray:
         """The same as an array of bytes of one width, in which a very long cell is cut short."""
         _, starts, lengths = self._locate(rows, place)
-        width = int(np.clip(lengths.max(initial=0), 1, _WIDEST))
+        width = int(np.clip(lengths.max(initial=0), 1, WIDEST))
         letters = sliding_window_view(self._bytes, width)[starts]
         if lengths.min(initial=width) < width:
             letters *= np.arange(width, dtype=np.uint8) < lengths.clip(0, width).astype(np.uint8)[:, None]

@@ -1,6 +1,7 @@
 """Times that a table gives in parts or by counting: years, months, days, hours and periods."""
 
 from dataclasses import replace
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -22,6 +23,7 @@ from .row_times import (
     with_ends,
     with_header_offset,
 )
+from .time_zones import offsets_at
 
 _PERIODS_A_DAY = np.array([1, 2, 3, 4, 6, 8, 12, 24, 48, 96, 144, 288, 1440])
 
@@ -70,6 +72,8 @@ def within_days(days: Timing, parts: dict[str, Header], chosen: Header | None, m
         columns = (*days.columns, header)
         timing = replace(days, columns=columns, clock=days.clock + seconds, offsets=offsets, marks=marks)
         return with_ends(with_header_offset(timing, header), header, ends, "time")
+    if timing := _with_time_deltas(days, counter, marks):
+        return timing
     if counter is None or (len(np.unique(days.clock)) == len(table) > 1 and counter == parts.get("count")):
         lengths = np.array([DAY]) if len(table) == 1 and days.lengths is None else days.lengths
         return replace(days, lengths=lengths, marks=marks or "start")
@@ -83,6 +87,27 @@ def within_days(days: Timing, parts: dict[str, Header], chosen: Header | None, m
         if most in (2, 4, 6, 12) and len(table) > most * len(np.unique(days.clock)):
             return _within_hours(days, parts["hour"], periods)
     return _with_periods(days, counter)
+
+
+def _with_time_deltas(days: Timing, counter: Header | None, marks: Marks) -> Timing | None:
+    """Add a frame's column of times since midnight to its dates."""
+    table = days.table
+    for header in table.headers if counter is None else [counter]:
+        deltas = table.typed(header, "m")
+        if deltas is None or deltas.nunique() == 1 or len(np.unique(days.clock)) == len(table):
+            continue
+        seconds = deltas.dt.total_seconds().round().to_numpy()
+        table.require((seconds >= 0) & (seconds <= DAY + HOUR), header, "is not a time since midnight")
+        if part_of(header) == "hour" and not (seconds % HOUR).any():
+            return None  # whole hours may count from 1
+        marks = marks or ("end" if seconds.max() >= DAY and seconds.min() > 0 else header_marks(header))
+        days, seconds = replace(days, columns=(*days.columns, header), marks=marks), seconds.astype(np.int64)
+        last = _last_of_each_day(days.clock, seconds)
+        # If days of 23 or 25 hours show, these are times that have passed, and not what a clock showed.
+        if (np.abs(last[:-1] - np.median(last)) == HOUR).any() or seconds.max() > DAY:
+            return replace(days, elapsed=seconds)
+        return replace(days, clock=days.clock + seconds)
+    return None
 
 
 def _within_hours(days: Timing, hours: Header, periods: Ints) -> Timing:
@@ -122,6 +147,8 @@ def _with_hours(days: Timing, header: Header, minutes: Header | None) -> Timing:
         return replace(days, columns=(*days.columns, minutes), clock=clock)
     ending = hours.max() >= 24 or header_marks(header) == "end"
     from_one = hours.min() > 0 and (days.marks == "end" if days.marks else ending)
+    if from_one and days.dated:
+        hours = _renumber_changes(days.clock, hours)
     seconds = HOUR * (hours - int(from_one))
     days = replace(days, marks="start") if from_one else days
     short_day = (_last_of_each_day(days.clock, seconds)[:-1] == DAY - 2 * HOUR).any()
@@ -130,6 +157,24 @@ def _with_hours(days: Timing, header: Header, minutes: Header | None) -> Timing:
     if days.marks != "end" and (short_day or seconds.max() >= DAY):
         return replace(days, elapsed=seconds, lengths=np.full(len(hours), HOUR), marks="start")
     return replace(days, clock=days.clock + seconds)
+
+
+def _renumber_changes(days: Ints, hours: Ints) -> Ints:
+    """Number the hours around a North American clock change 1, 2, 4 in spring and 1, 2, 2 in autumn.
+
+    CAISO names an hour by what the clock shows once it has ended, which gives 1, 3, 4 and 1, 1, 2.
+    """
+    hours, dates = hours.copy(), np.unique(days)
+    before, after = (offsets_at(dates + shift, ZoneInfo("America/Chicago")) for shift in (0, DAY))
+    for date, forward in zip(dates[before != after], (after > before)[before != after], strict=True):
+        first, second, third = (np.flatnonzero((days == date) & (hours == hour)) for hour in (1, 2, 3))
+        if forward and len(first) and not len(second):
+            hours[third] = 2
+        elif not forward and len(first) == 2 * len(second) > 0:
+            first = first if first[0] < second[0] else first[::-1]
+            is_by_time = np.ptp(first) < len(first)  # and not by zone
+            hours[first[len(second) :] if is_by_time else first[1::2]] = 2
+    return hours
 
 
 def _closed_up(days: Ints, seconds: Ints) -> Ints:

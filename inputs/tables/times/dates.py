@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ....common.arrays import Floats, Ints
+from ..formats.frames import split_timestamps
 from ..table.columns import Table
 from ..table.numbers import read_numbers
 from ..text.cells import DateParts, TimeOfDay, parse_date, parse_time, split_range, split_stamp
@@ -18,9 +19,9 @@ from ..text.headers import Header
 from .calendar import DAY, HOUR
 
 FIRST_YEAR, LAST_YEAR = 1800, 2250
+AMERICAN_ZONE = re.compile(r"\b[ecmp][sd]t\b")
 
 _EPOCH = date(1970, 1, 1)
-_SPREADSHEET_EPOCH_DAYS = 25_569
 _NOT_A_DAY = np.iinfo(np.int64).min
 _NOT_A_DATE = f"is not a date from {FIRST_YEAR} to {LAST_YEAR}, such as 2024-01-31 or 2024-01-31 18:30"
 
@@ -50,6 +51,9 @@ def read_stamps(table: Table, header: Header, date_order: str | None) -> Reading
     """A column of dates, with or without times of day."""
     if table.types[header] == "number":
         return _numeric_stamps(table, header)
+    stamps = table.typed(header, "M")
+    if stamps is not None and stamps.dt.year.between(FIRST_YEAR, LAST_YEAR).all():
+        return Readings(*split_timestamps(stamps))
     starts, ends = _split_ranges(table.column(header))
     dates, times = _stamp_part(starts, 0), _stamp_part(starts, 1)
     days = _days(
@@ -175,7 +179,8 @@ def _days(table: Table, header: Header, codes: np.ndarray, dates: list[DateParts
         return readings[unbroken[0]][codes]
     if split_stamp(table.cell(index, header))[0].count(".") < 2:
         # Hours ending, a.m. and p.m. are American habits, so that order is offered first.
-        american = header.has({"ending"}) or re.search(r"\d ?[ap]\.?m", table.cell(index, header).lower())
+        row = " ".join(table.grid.row(table.rows[index])).lower()
+        american = header.has({"ending"}) or re.search(r"\d ?[ap]\.?m", row) or AMERICAN_ZONE.search(row)
         orders = '"mdy" or "dmy"' if american else '"dmy" or "mdy"'
         raise table.cell_error(index, header, f"could be day or month first. Set {setting} = {orders}")
     table.notice(f"column {header}: dates with points are read day first (see {setting})")
@@ -200,7 +205,7 @@ def _numeric_stamps(table: Table, header: Header) -> Readings:
     if digits in (8, 10, 12, 14) and 1900 <= values[0] // 10 ** (digits - 4) <= LAST_YEAR:
         return Readings(_packed_stamps(table, header, values, digits), None)
     if values[0] < 1e7:
-        what, seconds, offsets = "a spreadsheet's day numbers", DAY * (values - _SPREADSHEET_EPOCH_DAYS), None
+        what, seconds, offsets = "a spreadsheet's day numbers", DAY * (values - table.grid.epoch), None
         # Day numbers saved to five decimals are up to half a second out.
         minutes = 60 * np.round(seconds / 60)
         seconds = minutes if np.abs(minutes - seconds).max() < 5 else seconds

@@ -13,7 +13,7 @@ from ..text.headers import Header
 from .calendar import DAY, HOUR, WEEK
 from .date_parts import counter_column, from_parts, undated, within_days, without_year
 from .dates import FIRST_YEAR, is_numeric_stamp, read_stamps
-from .resolution import spelt, steadied, usual_distance
+from .resolution import snap_to_grid, spelt, usual_distance
 from .row_times import (
     ONE_ROW_A_STEP,
     Timing,
@@ -23,6 +23,7 @@ from .row_times import (
     start_columns,
     with_ends,
     with_header_offset,
+    with_zone_column,
 )
 
 _STAMP_WORDS = {"date", "time", "timestamp", "datetime", "utc", "epoch", "unix", "datum", "zeit"}
@@ -79,7 +80,11 @@ def _timed(
     marks = options.time_marks
     if found := _stamp_columns(table, chosen):
         timing = _from_stamps(table, options, found)
-        return timing if (timing.clock % DAY).any() else within_days(timing, parts, chosen, marks)
+        return (
+            with_zone_column(timing)
+            if (timing.clock % DAY).any()
+            else within_days(timing, parts, chosen, marks)
+        )
     if {"year", "month", "day"} <= parts.keys():
         return within_days(from_parts(table, parts), parts, chosen, marks)
     if "day" in parts and parts.keys() & {"hour", "period"} and not chosen and "year" not in parts:
@@ -146,6 +151,14 @@ def _are_ends(table: Table, header: Header, clock: Ints) -> bool:
     return any(split_stamp(cell)[1].startswith("24:") for cell in table.cells(header, 300))
 
 
+def drop_extra_rows(timing: Timing, rows: Ints) -> Ints:
+    """Of the neighbouring rows of one series that were moved to the same time, keep the most punctual."""
+    if timing.jitter is None or usual_distance(np.unique(timing.clock[rows])) >= HOUR:
+        return rows  # hourly rows share a time when the clocks go back
+    firsts, jitter = np.r_[True, np.diff(timing.clock[rows]) != 0], timing.jitter[rows]
+    return rows[jitter == np.minimum.reduceat(jitter, np.flatnonzero(firsts))[np.cumsum(firsts) - 1]]
+
+
 def _with_late_midnights(timing: Timing) -> Timing:
     """Ends that run from 01:00 to 00:00 under one date mean the midnight that closes that day."""
     clock = timing.clock
@@ -166,14 +179,14 @@ def _with_late_midnights(timing: Timing) -> Timing:
 
 
 def _mended(timing: Timing, options: SeriesOptions) -> Timing:
-    """Move a logger's times onto their beat, and the ends of whole days or months to their starts."""
+    """Move a logger's times onto a grid, and the ends of whole days or months to their starts."""
     if timing.lengths is not None:
         return timing
-    clock = steadied(timing.clock)
+    clock, jitter = snap_to_grid(timing.clock)
     if moved := np.abs(clock - timing.clock).max():
         timing.table.notice(f"its times are moved by up to {spelt(moved)}, to space the rows evenly")
     if options.time_marks != "end" or (usual := usual_distance(np.unique(clock))) < DAY:
-        return replace(timing, clock=clock)
+        return replace(timing, clock=clock, jitter=jitter)
     months = (clock - DAY).astype("datetime64[s]").astype("datetime64[M]").astype("datetime64[s]")
     return replace(
         timing, clock=clock - usual if usual < 28 * DAY else months.astype(np.int64), marks="start"

@@ -1,5 +1,7 @@
 """What the distances between rows show of their lengths."""
 
+from typing import Any
+
 import numpy as np
 
 from ....common.arrays import Ints
@@ -13,6 +15,8 @@ _ROUND_LENGTHS = np.array([1, 2, 5, 10, 15, 20, 30])
 _ROUND_LENGTHS = np.r_[_ROUND_LENGTHS, 60 * _ROUND_LENGTHS, HOUR * np.array([1, 2, 3, 4, 6, 12, 24])]
 # A logger's times may be off by this share of a row.
 _JITTER = 0.1
+# If this share of the rows keeps to a grid, the others are late or extra.
+_REGULAR_SHARE = 0.75
 
 
 def usual_distance(times: Ints) -> int:
@@ -24,20 +28,39 @@ def usual_distance(times: Ints) -> int:
     return int(lengths[np.argmax(counts)])
 
 
-def steadied(clock: Ints) -> Ints:
-    """Times that are a little off a regular beat, as a logger writes them, moved onto it."""
+def snap_to_grid(clock: Ints) -> tuple[Ints, Ints | None]:
+    """Move times that are a little off a regular grid, as a logger writes them, onto it.
+
+    Returns:
+        The times, and how far each was from its usual place in the grid. None if they are left alone.
+    """
     distances = np.abs(np.diff(clock))
     if not distances.any() or (distances == distances[0]).all():
-        return clock
-    middle = np.median(distances[distances > 0])
-    nearest = _ROUND_LENGTHS[np.argmin(np.abs(np.log(_ROUND_LENGTHS / middle)))]
-    if not (distances % min(nearest, 300)).any() or abs(middle - nearest) > 2 * _JITTER * nearest:
-        return clock
-    for beat, phase in ((nearest, 0), (nearest, clock[0]), (min(nearest, 300), 0)):
-        off = (clock - phase + beat // 2) % beat - beat // 2
-        if np.abs(off).max() <= _JITTER * beat:
-            return clock - off
-    return clock
+        return clock, None
+    distances = distances[distances > 0]
+    middle = np.median(distances)
+    step = _ROUND_LENGTHS[np.argmin(np.abs(np.log(_ROUND_LENGTHS / middle)))]
+    fine = min(step, 300)
+    if not (distances % fine).any() or abs(middle - step) > 2 * _JITTER * step:
+        return clock, None
+    for size, phase in ((step, 0), (step, clock[0]), (fine, 0)):
+        errors = _errors(clock, size, phase)
+        if np.abs(errors).max() <= _JITTER * size:
+            return clock - errors, np.abs(errors)
+    # Some rows are far off. The rest must agree on a delay, and the odd ones be no run of shorter rows.
+    delay = np.bincount(clock % step).argmax()
+    errors = _errors(clock, step, delay)
+    odd = (distances % step > 0) & (np.abs(distances - step) >= 2 * _JITTER * step)
+    in_runs = (np.diff(distances) == 0)[odd[1:]]
+    if np.mean(np.abs(errors) <= 2 * _JITTER * step) < _REGULAR_SHARE or 2 * in_runs.sum() > len(in_runs):
+        return clock, None
+    return clock - errors - _errors(delay, fine, 0), np.abs(errors)
+
+
+def _errors(clock: Any, step: int, phase: int) -> Ints:
+    """Return how late each time is on a grid. A row is far more often late than early."""
+    early = step // 5
+    return (clock - phase + early) % step - early
 
 
 def by_runs(distances: Ints, usual: int) -> Ints:

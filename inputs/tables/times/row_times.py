@@ -8,10 +8,11 @@ import numpy as np
 
 from ....common.arrays import Ints
 from ..table.columns import Table
-from ..text.cells import ZONES, parse_hour, parse_month, split_stamp
+from ..text.cells import ZONES, parse_hour, parse_month, plain, split_stamp
 from ..text.headers import Header
 from .calendar import DAY, HOUR
-from .dates import times_of_day
+from .dates import AMERICAN_ZONE, times_of_day
+from .resolution import usual_distance
 
 Marks = Literal["start", "end"] | None
 
@@ -33,6 +34,8 @@ _PARTS["hour"] |= {"hour_number", "hour_end", "hr_end", "hourending", "stunde", 
 # Words that leave an hour an hour, as in "Delivery Hour (CPT)".
 _QUALIFIERS = {"delivery", "operating", "opr", "market", "local", "ept", "cpt", "mpt", "ppt", *ZONES}
 _UTC = re.compile(r"(?:utc|gmt) ?(?:([+-])([01]?\d)(?::?([0-5]\d))?)?", re.IGNORECASE)
+_SEASONS = [{f"{zone}st", f"{zone}dt"} for zone in ("e", "c", "m", "p", "a", "ak", "ae", "ac", "nz")]
+_SEASONS += [{"gmt", "bst"}, {"wet", "west"}, {"cet", "cest"}, {"eet", "eest"}, {"mez", "mesz"}]
 ONE_ROW_A_STEP = "time_column", "none"
 
 
@@ -48,6 +51,7 @@ class Timing:
         offsets: How far the clock was ahead of UTC, where the table says.
         lengths: How long each row lasts, where the table says other than by the distance between rows.
         marks: Whether a row's time is its start or its end, where the table or a setting says.
+        jitter: How far each time was from its usual place, if the times were moved onto a grid.
         usual_zone: The zone that tables of this form follow as a rule.
     """
 
@@ -61,6 +65,7 @@ class Timing:
     lengths: Ints | None = None
     marks: Marks = None
     usual_zone: str | None = None
+    jitter: Ints | None = None
 
     def shown(self) -> Ints:
         """Each row's time if clocks never changed."""
@@ -121,6 +126,29 @@ def with_header_offset(timing: Timing, header: Header) -> Timing:
     if timing.offsets is not None or offset is None:
         return timing
     return replace(timing, offsets=np.full(len(timing.clock), offset))
+
+
+def with_zone_column(timing: Timing) -> Timing:
+    """Take the offsets from UTC from a column that says whether each time is in summer or winter time."""
+    table = timing.table
+    for header in table.headers if timing.offsets is None else ():
+        if plain(table.cell(0, header)) in ZONES:
+            codes, labels = table.labels(header)
+            names = list(map(plain, labels))
+            if _states_offsets(set(names), timing.clock):
+                offsets = np.array([round(HOUR * ZONES[name]) for name in names])[codes]
+                return replace(timing, columns=(*timing.columns, header), offsets=offsets)
+    return timing
+
+
+def _states_offsets(names: set[str], clock: Ints) -> bool:
+    if len(names) > 1:
+        return names in _SEASONS
+    # One name may also stand for a whole zone, in a table that skips or repeats an hour.
+    times, counts = np.unique(clock, return_counts=True)
+    repeats = counts.max() == 2 * np.median(counts)
+    changes = repeats or (np.diff(times) == usual_distance(times) + HOUR).any()
+    return bool(AMERICAN_ZONE.fullmatch(min(names))) and not changes
 
 
 def with_ends(timing: Timing, start: Header, ends: Ints | None, kind: str) -> Timing:

@@ -67,7 +67,7 @@ def one_row_a_time(table: Table, column: object) -> Table:
         numbers += [number] * len(day)
     if not rows:
         raise table.error(f"the columns from {first} to {last} are empty")
-    grid = Grid.of_rows(table.source, rows, table.grid.separator)
+    grid = replace(Grid.of_rows(table.source, rows, table.grid.separator), epoch=table.grid.epoch)
     unit, unread = (None, "") if first.kind == "duration" else (first.unit, first.unread)
     headers = [*kept, parse_header(name), Header(0, f"{first.text} to {last.text}", ("value",), unit, unread)]
     placed = tuple(replace(header, position=place) for place, header in enumerate(headers))

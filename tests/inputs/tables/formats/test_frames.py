@@ -8,6 +8,7 @@ import pytest
 
 from storegym.common.errors import InputError
 from storegym.inputs.tables.assets.stores import read_stores
+from storegym.inputs.tables.formats import frames
 from storegym.inputs.tables.options import DemandOptions, FleetOptions
 from storegym.inputs.tables.series.reader import read_series
 from storegym.inputs.tables.sources import reading_once
@@ -45,6 +46,28 @@ def test_a_pandas_object_keeps_every_bit_and_its_times(source):
 )
 def test_periods_and_time_differences_give_the_rows_length(index):
     assert np.diff(read(pd.Series([1, 2], index)).edges).tolist() == [1800, 1800]
+
+
+@pytest.mark.parametrize("name", ["time", "hour", "offset"])
+@pytest.mark.parametrize("zone", [None, "Europe/Berlin"])
+@pytest.mark.parametrize("elapsed", [False, True])
+def test_a_date_and_a_time_since_midnight_give_each_rows_time(name, zone, elapsed):
+    times = pd.date_range("2024-10-26", "2024-10-29", freq="30min", tz=zone, inclusive="left")
+    shown = times.tz_localize(None)
+    since = times - times.normalize() if elapsed else shown - shown.normalize()
+    frame = pd.DataFrame({"date": shown.normalize(), name: since, "Load (MW)": np.arange(len(times))})
+    rows = read(frame)
+    assert rows.values.tolist() == list(range(len(times)))
+    assert set(np.diff(rows.edges)) == {1800}
+    assert rows.clock[[0, -1]].astype("datetime64[s]").tolist() == [shown[0], shown[-1]]
+
+
+def test_typed_columns_are_not_turned_into_text(monkeypatch):
+    counts, texts = [], frames._texts
+    monkeypatch.setattr(frames, "_texts", lambda column: counts.append(len(column)) or texts(column))
+    load = pd.Series(np.arange(20_000.0), pd.date_range("2024", periods=20_000, freq="h", tz="Europe/Paris"))
+    assert read(load).values.tolist() == load.tolist()
+    assert 0 < sum(counts) < 2000
 
 
 def test_an_index_that_only_numbers_the_rows_is_no_column():

@@ -1,6 +1,6 @@
 import io
 import zipfile
-from datetime import date, datetime, time
+from datetime import date, datetime, time, timedelta
 
 import openpyxl
 import pytest
@@ -18,9 +18,9 @@ def workbook(**sheets):
     return book
 
 
-def repacked(change, member="xl/worksheets/sheet1.xml"):
+def repacked(change, member="xl/worksheets/sheet1.xml", rows=STORES):
     plain, packed = io.BytesIO(), io.BytesIO()
-    workbook(stores=STORES).save(plain)
+    workbook(stores=rows).save(plain)
     with zipfile.ZipFile(plain) as old, zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED) as new:
         for name in old.namelist():
             new.writestr(name, change(old.read(name)) if name == member else old.read(name))
@@ -69,6 +69,48 @@ def test_a_formula_gives_its_saved_result_and_is_refused_without_one(fleet, refu
     message = refusal(fleet, workbook(stores=[*STORES, ["B", 1, "=B3*2"]]))
     assert "row 3, column 'Energy (MWh)'" in message
     assert "formula with no saved result" in message
+
+
+@pytest.mark.parametrize(
+    "cells",
+    [
+        [b"<f>A2</f><v>0</v>", b"<f>A3</f><v>0</v>"],
+        [b'<f t="array" ref="B2:B3">A2:A3</f><v>0</v>', b"<v>0</v>"],
+        [b'<f t="array" ref="B2:B3">A2:A3</f><v/>', b""],
+    ],
+)
+def test_the_zeros_of_a_workbook_that_was_never_calculated_are_refused(demand, refusal, cells):
+    """openpyxl marks its workbooks with `fullCalcOnLoad`, as XlsxWriter does."""
+    rows = [["North (MW)", "South (MW)"], [1, 77], [2, 88]]
+    content = repacked(
+        lambda xml: xml.replace(b"<v>77</v>", cells[0]).replace(b"<v>88</v>", cells[1]), rows=rows
+    )
+    for column in ("South", "*"):
+        assert "row 2, column 'South (MW)': the cell has a formula" in refusal(demand, content, column=column)
+    assert demand(content, column="North") == [1, 2]
+
+
+def test_a_calculated_zero_is_a_result(demand):
+    def with_formulas(xml):
+        return xml.replace(b"<v>77", b"<f>1-1</f><v>0").replace(b"<v>88", b"<f>1+1</f><v>2")
+
+    assert demand(repacked(with_formulas, rows=[["MW"], [77], [88]])) == [0, 2]
+
+
+def test_day_numbers_count_from_1904_where_the_workbook_says_so(history):
+    book = workbook(demand=[["Date", "MW"], [43_861, 1], [43_861.5, 2]])
+    book.epoch = datetime(1904, 1, 1)
+    assert history(book).start == datetime(1904, 1, 1) + timedelta(43_861) == datetime(2024, 2, 1)
+
+
+@pytest.mark.parametrize("epoch", [datetime(1899, 12, 30), datetime(1904, 1, 1)])
+def test_a_time_of_24_00_ends_its_day(history, epoch):
+    book = workbook(demand=[["Date", "Time", "MW"], *([date(2024, 2, 1), n / 24, n] for n in range(1, 25))])
+    book.epoch = epoch
+    for cell in book["demand"]["B"][1:]:
+        cell.number_format = "hh:mm"
+    read = history(book)
+    assert (read.values.tolist(), read.start) == (list(range(1, 25)), datetime(2024, 2, 1))
 
 
 def test_a_zip_bomb_is_refused_before_it_is_unpacked(fleet, refusal):

@@ -199,6 +199,52 @@ def row_a_day(rows):
     yield from (",".join([day, *loads]) for day, loads in days.items())
 
 
+def caiso(rows):
+    yield "Date,HR,HILL,VALE,BAY,Total"
+    for row, (start, end, load) in enumerate(rows):
+        zones = [5000 + row % 700, 2000 + row * 7 % 900]
+        yield f"{start:%Y-%m-%d},{end.hour or 24},{zones[0]},{zones[1]},{load - sum(zones)},{load}"
+    yield "Public,,,,,"
+
+
+def caiso_by_time(rows):
+    yield "Date,HR,Area,MW"
+    for start, end, load in rows:
+        yield f"{start:%Y-%m-%d},{end.hour or 24},Hill,{load - 700}"
+        yield f"{start:%Y-%m-%d},{end.hour or 24},Vale,700"
+
+
+def caiso_by_area_newest_first(rows):
+    header, *lines = caiso_by_time(rows)
+    return [header, *lines[::-2], *lines[-2::-2]]
+
+
+def nyiso(rows):
+    yield '"Time Stamp","Time Zone","Name","PTID","Load"'
+    for row, (start, end, load) in enumerate(rows):
+        times = {start: load}
+        if utc(end) - utc(start) < HOUR and row % 41 == 2:
+            times[(utc(start) + timedelta(seconds=7 + row % 290)).astimezone(start.tzinfo)] = load + 1
+        for time, value in times.items():
+            yield f'"{time:%m/%d/%Y %H:%M:%S}","{time:%Z}","HILL",1,{value - 700}.0'
+            yield f'"{time:%m/%d/%Y %H:%M:%S}","{time:%Z}","N.Y.",2,700.0'
+
+
+def gridwatch(rows):
+    yield "id, timestamp, demand, frequency, wind"
+    for row, (start, _, load) in enumerate(rows):
+        late = 85 + row % 150 if row % 37 == 5 else 2 if row > len(rows) * 0.7 else 34 + row % 5
+        yield f"{row}, {start + timedelta(seconds=late):%Y-%m-%d %H:%M:%S}, {load}, 50.0{row % 9}, 6000"
+
+
+def genx(rows):
+    yield "Voll,Demand_Segment,Max_Demand_Curtailment,$/MWh,Sub_Weights,Time_Index,Demand_MW_z1,Demand_MW_z2"
+    for row, (_, _, load) in enumerate(rows):
+        parameters = ["50000,1,1,2000,8760", ",2,0.04,1800,", ",3,0.02,1100,"][row] if row < 3 else ",,,,"
+        yield f"{parameters},{row + 1},{load - 700},700"
+
+
+PACIFIC = "America/Los_Angeles"
 BERLIN, CHICAGO, NEW_YORK = "Europe/Berlin", "America/Chicago", "America/New_York"
 SOURCES = [
     (entsoe_old, BERLIN, 60, {}, 1),
@@ -219,6 +265,10 @@ SOURCES = [
     (aemo, "Australia/Brisbane", 30, {}, 10),
     (hours_to_25, CHICAGO, 60, {}, None),
     (row_a_day, CHICAGO, 60, {}, None),
+    (caiso, PACIFIC, 60, {}, None),
+    (caiso_by_time, PACIFIC, 60, {"where": {"Area": "*"}}, None),
+    (caiso_by_area_newest_first, PACIFIC, 60, {"where": {"Area": "*"}}, None),
+    (nyiso, NEW_YORK, 60, {"where": {"Name": "*"}}, -5),
 ]
 
 
@@ -287,6 +337,68 @@ def test_monthly_files_join_across_both_clock_changes(series):
     rows = year(CHICAGO)
     months = [[row for row in rows if row.start.month == month] for month in range(12, 0, -1)]
     check(series(*("\n".join(ercot_daily(month)) for month in months)), rows)
+
+
+def five_minutes(zone, day, days=1):
+    first, length = utc(datetime(*day, tzinfo=ZoneInfo(zone))), timedelta(minutes=5)
+    edges = [(first + row * length).astimezone(ZoneInfo(zone)) for row in range(288 * days + 1)]
+    return [Row(edges[row], edges[row + 1], 20_000 + row * 37 % 1009) for row in range(288 * days)]
+
+
+@pytest.mark.parametrize("day", [(2023, 3, 12), (2023, 11, 5), (2023, 7, 20)])
+def test_nyisos_extra_rows_are_left_out_and_its_zone_column_is_no_series(series, advised, caplog, day):
+    rows = five_minutes(NEW_YORK, day)
+    read = advised("\n".join(nyiso(rows)), date_order="mdy")
+    assert read.values.tolist() == [row.load - 700 for row in rows]
+    assert read.edges[0] == rows[0].start.timestamp()
+    assert "extra readings between the regular ones" in caplog.text
+
+
+def test_nyisos_daily_files_join_across_a_change_and_are_offered_the_american_order(advised):
+    rows = five_minutes(NEW_YORK, (2023, 11, 4), 3)
+    days = ["\n".join(nyiso([row for row in rows if row.start.day == day])) for day in (4, 5, 6)]
+    check(advised(*days, where={"Name": "*"}), rows)
+
+
+def test_one_name_for_a_zone_whose_clocks_change_gives_no_offset(series):
+    rows = [row for row in year(NEW_YORK) if row.start.month == 11]
+    check(series("\n".join(nyiso(rows)).replace("EDT", "EST"), where={"Name": "*"}), rows)
+
+
+def test_an_hour_2_that_is_missing_on_another_day_stays_a_gap(series, refusal):
+    lines = list(caiso(year(PACIFIC)[:72]))
+    assert "a gap of 1 h" in refusal(series, "\n".join(lines[:26] + lines[27:]))
+
+
+def test_a_logger_that_is_now_and_then_minutes_late_keeps_each_row_in_its_place(series, refusal):
+    rows = five_minutes("UTC", (2023, 6, 17), 2)
+    lines = list(gridwatch(rows))
+    read = series("\n".join(lines), column="demand")
+    check(read, rows)
+    assert read.clock[0] == rows[0].start.timestamp()
+    assert "a gap of 5 min" in refusal(series, "\n".join(lines[:50] + lines[51:]), column="demand")
+
+
+def test_a_run_of_shorter_rows_is_not_taken_for_extra_readings(series):
+    minutes = [*range(0, 500, 5), *range(500, 510)]
+    times = [datetime(2023, 1, 1) + timedelta(minutes=minute) for minute in minutes]
+    read = series("\n".join(["Time,MW", *(f"{time},1" for time in times)]))
+    assert np.diff(read.edges).tolist() == [300] * 100 + [60] * 10
+
+
+def test_parameters_beside_a_series_are_not_added_to_it(demand, refusal):
+    rows = year(CHICAGO)[:48]
+    content = "\n".join(genx(rows))
+    assert demand(content, column="*") == [row.load for row in rows]
+    assert "Voll" not in refusal(demand, content)
+    # With no units to tell them apart, the sum would be cut to the rows that have parameters.
+    assert "share less than half" in refusal(demand, content.replace("_MW", ""), column="*")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp932"])
+def test_tepcos_table_is_in_tens_of_thousands_of_kilowatts(demand, encoding):
+    content = "2031/2/3 9:40 UPDATE\n\nDATE,TIME,実績(万kW)\n2030/1/14,0:00,1414\n2030/1/14,1:00,1448\n"
+    assert demand(content.encode(encoding)) == [14140, 14480]
 
 
 def test_aemo_rows_go_from_half_an_hour_to_five_minutes(series):
