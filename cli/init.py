@@ -35,10 +35,18 @@ def command(
     units: Annotated[
         list[Path] | None, Option(metavar="FILE", help="A table of generating units, which fail at random.")
     ] = None,
+    backup: Annotated[
+        list[Path] | None,
+        Option(
+            metavar="FILE",
+            help="A table of backup generation, with a power and a price a row. It needs --set "
+            "value_of_lost_load=PRICE. Keys under backup_format say how to read it, as under stores_format.",
+        ),
+    ] = None,
     changes: Changes = None,
     force: Annotated[bool, Option("--force", help="Replace the scenario file if it exists.")] = False,
 ) -> None:
-    """Write a scenario file for your own stores, load, supply and generating units.
+    """Write a scenario file for your own stores, load, supply, generating units and backup.
 
     The step is that of the load's rows, from a minute to an hour. The whole history is one episode or,
     from two years on, each year is. Change these, or say how to read a table, with --set:
@@ -51,10 +59,13 @@ def command(
     from ..common.files import write_file
     from ..inputs.starter import Tables, draft_scenario
 
-    if len(units or ()) > 1:
-        raise InputError("--units takes one table. Put all the generating units in it")
-    tables = Tables(stores or (), data, supply or (), units[0] if units else None)
-    with new_scenario_file(out, force, [*tables.stores, *data, *tables.supply, tables.units]):
+    for flag, given, rows in (("--units", units, "generating units"), ("--backup", backup, "backup")):
+        if len(given or ()) > 1:
+            raise InputError(f"{flag} takes one table. Put all the {rows} in it")
+    tables = Tables(
+        stores or (), data, supply or (), units[0] if units else None, backup[0] if backup else None
+    )
+    with new_scenario_file(out, force, [*tables.stores, *data, *tables.supply, tables.units, tables.backup]):
         starter = draft_scenario(tables, out, parse_assignments(changes or ()))
     write_file(out, starter.text)
     say(f"Wrote {out}")
@@ -90,15 +101,34 @@ def _account(starter: "Starter") -> list[tuple[str, str]]:
     return [
         *lines,
         ("stores", f"{len(fleet):,}, with {power} {unit} and {energy} {scenario.energy_unit}"),
+        *_features(scenario),
         ("step", f"{step:g} h: {starter.step_reason} (see step_hours)"),
         (
             "episodes",
             f"{count:,} of {scenario.horizon_hours:,g} h: {starter.horizon_reason}"
-            + (", played many times with new outages" if isinstance(history, Outages) else "")
+            + (", played many times with new outages" if isinstance(history, Outages) or fleet.fails else "")
             + (f", leaving {where}{spare.sum() * step:,g} h unscored" if spare.any() else "")
             + " (see horizon_hours)",
         ),
     ]
+
+
+def _features(scenario: "Scenario") -> list[tuple[str, str]]:
+    """Describe the inflow, the stores' outages and the backup, where there are any."""
+    fleet, unit, lines = scenario.fleet, scenario.power_unit, []
+    if fleet.inflow.any():
+        mean, count = plain(fleet.inflow.mean(axis=1).sum()), fleet.inflow.any(axis=1).sum()
+        lines.append(("inflow", f"{mean} {unit} on average, into {count:,} of the stores"))
+    if fleet.fails:
+        down = (fleet.mttr_hours / (fleet.mttf_hours + fleet.mttr_hours))[fleet.mttr_hours > 0]
+        lines.append(
+            ("outages", f"{len(down):,} of the stores, down {down.mean():.2%} of the time on average")
+        )
+    if tiers := scenario.backup:
+        prices = f"{plain(tiers[0].price)} to {plain(tiers[-1].price)} {scenario.currency}".strip()
+        power = plain(sum(tier.power for tier in tiers))
+        lines.append(("backup", f"{len(tiers):,}, with {power} {unit}, at {prices} a MWh"))
+    return lines
 
 
 def _figures(rows: "Rows", scenario: "Scenario") -> str:

@@ -7,13 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..common.documents import Document, assign, commented_table, key_parts
-from ..common.errors import InputError, each_notice_once, notice
+from ..common.errors import InputError, held_notices, notice
 from ..model.scenario import Scenario
 from .builder import build_scenario, checked
 from .demand.matching import matched
 from .demand.series import YEAR_HOURS, SeriesSettings
 from .layers import Merged
 from .schema import FORMAT_VERSION
+from .starter_backup import backup_keys
 from .tables import HOUR, Rows, reading_once
 from .writer import as_unicode, seen_from
 
@@ -44,8 +45,13 @@ _KEYS: dict[str, dict[str, tuple[str, Any]]] = {
             "Without it, the whole history is one episode. Several give a standard error.",
             168,
         ),
+        "carry_over": ("Start each episode from the levels at which the one before ended.", True),
         "stores_file": ("One row a store.", None),
         "stores": ("An example. Put your own stores here, or name a table of them in stores_file.", None),
+        "value_of_lost_load": ("The cost of a MWh unserved.", None),
+        "currency": ("A label for costs.", None),
+        "refill_price": ("The cost of each MWh by which a store ends an episode below its start.", None),
+        "backup": ("Copied from its table, which is not read again. Prices are for a MWh.", None),
     },
     "demand": {
         "kind": (
@@ -73,6 +79,7 @@ class Tables(NamedTuple):
     data: Sequence[Path]
     supply: Sequence[Path] = ()
     units: Path | None = None
+    backup: Path | None = None
 
 
 class Starter(NamedTuple):
@@ -86,12 +93,15 @@ class Starter(NamedTuple):
 
 
 def draft_scenario(tables: Tables, out: Path, changes: Mapping[str, Any]) -> Starter:
-    """A scenario to be saved as `out`, which has been checked by loading it. `changes` are by dotted key."""
+    """Draft a scenario to be saved as `out`, and check it by loading it. `changes` are by dotted key."""
     document = _document(tables, changes)
+    backup_format = document.pop("backup_format", {})
     merged = Merged(document, changed=tuple(changes))
-    _, demand, context = checked(merged, f"{out} with {', '.join(changes)} changed")
+    settings, demand, context = checked(merged, f"{out} with {', '.join(changes)} changed")
     assert isinstance(demand, SeriesSettings)
-    with reading_once(), each_notice_once():
+    with reading_once(), held_notices(only_repeats=True):
+        if tables.backup:
+            document |= backup_keys(tables.backup, backup_format, settings)
         series = demand.parts(context)
         step_reason = "as set" if "step_hours" in changes else _choose_step(document, series[0])
         horizon_reason = "as set" if "horizon_hours" in changes else _choose_horizon(document, series)
@@ -124,6 +134,10 @@ def _document(tables: Tables, changes: Mapping[str, Any]) -> Document:
             reason = "supply comes from --supply, and a key of the first is set as in demand.supply[0].column"
         elif parts[:2] == ["demand", "units_format"] and not tables.units:
             reason = "there is no --units"
+        elif parts[0] == "backup" and tables.backup:
+            reason = "the backup comes from --backup"
+        elif parts[0] == "backup_format" and not tables.backup:
+            reason = "there is no --backup"
         if reason:
             raise InputError(f"cannot set {key}: {reason}")
         assign(document, key, value)

@@ -38,35 +38,43 @@ class DataSheet(Settings):
     """The keys of a store that may be left out."""
 
     charge_power: Annotated[NonNegative, POWER, Replaces(("stored_charge_power",))] | None = Field(
-        None, description="The most that it draws from the grid. Default: its discharge power."
+        default=None, description="The most that it draws from the grid. Default: its discharge power."
     )
     stored_charge_power: Annotated[NonNegative, POWER, Replaces(("charge_power",))] | None = Field(
-        None, description="P′, the fastest that its level can rise, in place of `charge_power`."
+        default=None, description="P′, the fastest that its level can rise, in place of `charge_power`."
     )
-    efficiency: _Share | None = Field(None, description="η, the round-trip efficiency. Default: 1.")
-    charge_efficiency: _Share | None = Field(None, description="The efficiency of the way in.")
+    efficiency: _Share | None = Field(default=None, description="η, the round-trip efficiency. Default: 1.")
+    charge_efficiency: _Share | None = Field(default=None, description="The efficiency of the way in.")
     discharge_efficiency: _Share | None = Field(
-        None, description="That of the way out. `energy_capacity` is then the energy inside the store."
+        default=None,
+        description="That of the way out. `energy_capacity` is then the energy inside the store.",
     )
     initial_fraction: Fraction | None = Field(
-        None, description="Its level when an episode starts, as a share of the whole. Default: the highest."
+        default=None,
+        description="Its level when an episode starts, as a share of the whole. Default: the highest.",
     )
-    min_fraction: Fraction | None = Field(None, description="Its lowest level, as a share of the whole.")
-    max_fraction: _Share | None = Field(None, description="Its highest level, as a share of the whole.")
+    min_fraction: Fraction | None = Field(
+        default=None, description="Its lowest level, as a share of the whole."
+    )
+    max_fraction: _Share | None = Field(
+        default=None, description="Its highest level, as a share of the whole."
+    )
     depth_of_discharge: _Share | None = Field(
-        None, description="The distance from its lowest level to its highest."
+        default=None, description="The distance from its lowest level to its highest."
     )
     self_discharge: Annotated[float, Field(ge=0, lt=1)] | None = Field(
-        None, description="The share of its level that it loses in an hour."
+        default=None, description="The share of its level that it loses in an hour."
     )
     inflow: Annotated[_Inflow, POWER, Replaces(("inflow_file", "inflow_format"))] | None = Field(
-        None,
+        default=None,
         description="The usable energy that flows in by itself in an hour: one number, or a list for equal "
         "parts of the year from 1 January.",
     )
-    mttf_hours: Positive | None = Field(None, description="The mean time for which it runs until it fails.")
+    mttf_hours: Positive | None = Field(
+        default=None, description="The mean time for which it runs until it fails."
+    )
     mttr_hours: NonNegative | None = Field(
-        None, description="The mean time for which it is then down. With 0, it never fails."
+        default=None, description="The mean time for which it is then down. With 0, it never fails."
     )
 
     @model_validator(mode="after")

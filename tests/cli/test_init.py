@@ -199,3 +199,45 @@ def test_rts_gmlc_as_published_gives_the_risk_that_convolution_does(cli, tmp_pat
     for metric, exact in (("eens", eens), ("lole", lole)):
         found = run.json()["results"]["none"][metric]
         assert abs(found["mean"] - exact) < 3 * found["se"] < 0.2 * exact
+
+
+BACKUP = (
+    "Plant,Units,Capacity (kW),Price (£/kWh),Fuel price (£/MMBtu)\noil,2,1500,0.25,9\ngas,1,4000,0.09,4\n"
+)
+PRICED = ("--backup", "backup.csv", "--set", "backup_format.columns.price=Price (£/kWh)")
+
+
+def test_backup_is_written_with_its_powers_prices_and_currency(init):
+    Path("backup.csv").write_text(BACKUP, encoding="utf-8")
+    run = init(*PRICED, "--set", "value_of_lost_load=6000")
+    assert "2, with 7 MW, at 90 to 250 GBP a MWh" in run.out
+    scenario = load_scenario("mine.toml")
+    assert (scenario.backup, scenario.currency) == ((("gas", 4, 90), ("oil", 3, 250)), "GBP")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (PRICED, "--set value_of_lost_load=6000"),
+        ((*PRICED, "--set", "value_of_lost_load=100"), "250 for 'oil'"),
+        ((*PRICED, "--set", "backup[0].price=1"), "the backup comes from --backup"),
+        ((*PRICED, "--backup", "backup.csv"), "--backup takes one table"),
+        ((*PRICED[:3], "backup_format.columns.price=5"), "must say that it is for a kWh"),
+        (PRICED[:2], 'Set backup_format.columns.price = "Price (£/kWh)"'),
+        (PRICED[2:], "there is no --backup"),
+    ],
+)
+def test_unclear_backup_is_refused(init, arguments, cause):
+    Path("backup.csv").write_text(BACKUP, encoding="utf-8")
+    run = init(*arguments)
+    assert (run.code, cause in run.err, Path("mine.toml").exists()) == (2, True, False)
+
+
+def test_a_stores_outages_and_inflow_count_in_the_file_that_is_written(init):
+    Path("stores.csv").write_text("MW,MWh,Inflow (MW),FOR,MTTR (h)\n4,30,2,0.1,10\n")
+    run = init()
+    assert "2 MW on average" in run.out and "down 10.00% of the time" in run.out
+    fleet = load_scenario("mine.toml").fleet
+    assert (fleet.inflow[0, 0], fleet.mttf_hours[0]) == pytest.approx((2, 90))
+    assert tomllib.loads(Path("mine.toml").read_text(encoding="utf-8"))["format_version"] == 3
+    assert not load_scenario("theorem5", stores="stores.csv").fleet.fails
