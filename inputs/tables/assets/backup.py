@@ -10,6 +10,7 @@ from ....model.units import PowerUnit
 from ..options import Label, TableOptions
 from ..sources import Source
 from ..table.reader import read_table
+from ..text.headers import listing
 from ..text.units import electrical
 from .columns import ColumnChoice
 from .fields import BACKUP_ALIASES
@@ -41,6 +42,12 @@ def read_backup(source: Source, power_unit: PowerUnit, options: BackupOptions) -
     table = keep_active(read_table(source, options, limits.STORES))
     choice = ColumnChoice(table, BACKUP_ALIASES)
     choice.drop_text(("power", "count"))
+    if "price" not in choice.named and len(parts := choice.possible.get("price", [])) > 1:
+        raise table.error(
+            f"the columns {listing(parts)} could each be the price. If they are parts of it, add them up in "
+            f"one column, for a MWh of output. Set {table.advice('columns.price', table.key(parts[0]))}, or "
+            "another, if one is the whole"
+        )
     choice.choose(("power", "price", "count", "currency"))
     choice.require("power")
     choice.require("price")

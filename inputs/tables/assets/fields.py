@@ -189,7 +189,7 @@ _POWER_WORDS = f"<power>|power|{'|'.join('=' + word for word in f'{_CHARGE}|{_DI
 _NOT_CAPACITY = "min|minimum|pmin|inj|pump|load|ramp|factor|cost|reactive"
 _CAPACITY_NAMES = "=capacity|=pmax|=p_max|=p_nom|=existing_cap|=unit_size|=size|=unit_capacity"
 # These lead among several columns for a field.
-PLAIN_NAMES = dict.fromkeys(("capacity", "power"), _CAPACITY_NAMES)
+PLAIN_NAMES: dict[str, str] = dict.fromkeys(("capacity", "power"), _CAPACITY_NAMES)
 _COUNT_OF_UNITS = Alias("count", "<none> =number_of_units|=no_of_units|=units|=num_units|=n_units")
 _PER = {kind: "|".join(name for name in UNITS if UNITS[name].kind == kind) for kind in ("power", "energy")}
 
@@ -226,7 +226,8 @@ UNIT_ALIASES = (
 )
 BACKUP_ALIASES = (
     Alias(None, "start|startup|shutdown|shut|capital|capex|fixed|fom|inv|quadratic|co2|carbon|stand"),
-    Alias("price", f"{_COST}|srmc|marginal|bid|offer|vom"),
+    Alias("price", f"{_COST}|srmc|marginal|bid|offer|vom|preis|prix|precio"),
+    Alias("price", "<other> mwh|kwh", only="eur|gbp|usd|per"),
     Alias("currency", "=currency"),
     *(alias._replace(field="power") if alias.field == "capacity" else alias for alias in UNIT_ALIASES),
 )

@@ -12,11 +12,13 @@ from ..text.headers import Header, listing
 from .totals import find_totals
 
 # For each header of a switch, the value with which a row counts.
-_SWITCHES = dict.fromkeys(("active", "is_active", "enabled", "in_service", "include", "included"), True)
+_SWITCHES: dict[str, bool] = dict.fromkeys(
+    ("active", "is_active", "enabled", "in_service", "include", "included"), True
+)
 _SWITCHES |= dict.fromkeys(
     ("inactive", "disabled", "out_of_service", "retired", "exclude", "excluded"), False
 )
-_TRUTH = dict.fromkeys(("true", "yes", "y", "t", "1", "1.0", "on", "wahr", "ja"), True)
+_TRUTH: dict[str, bool] = dict.fromkeys(("true", "yes", "y", "t", "1", "1.0", "on", "wahr", "ja"), True)
 _TRUTH |= dict.fromkeys(("false", "no", "n", "f", "0", "0.0", "off", "falsch", "nein"), False)
 _NO_SIZE = re.compile(r"#.+|[+-]?inf(inity)?")
 

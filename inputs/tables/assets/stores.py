@@ -1,6 +1,6 @@
 """A fleet from a table with one row a store."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -203,7 +203,7 @@ def _multiply(table: Table, header: Header, fleet: Fleet, groups: tuple[str, ...
     copies = np.where(fleet.mttr_hours > 0, counts, 1)
     limits.check_limit(f"{table.source}: stores", copies.sum(), limits.STORES)
     rows = np.repeat(np.arange(len(fleet)), copies)
-    columns = {
+    columns: dict[str, Any] = {
         key: np.asarray(values)[rows] for key, values in fleet.scaled(counts / copies).columns().items()
     }
     columns["names"] = name_copies((fleet.names[row] for row in rows), "store")

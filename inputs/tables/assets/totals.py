@@ -15,6 +15,8 @@ _GROUP_WORD = re.compile(r"\b(?:portfolio|fleet|region|zone|area)\b")
 _SURELY_TOTAL = re.compile(r"\bsub-? ?totals?\b|\bgrand total|zwischensumme")
 _ENDS_AS_TOTAL = re.compile(r"\btotals?:?$")
 _ROUNDING = 0.003
+# A row with more cells of text describes a site. In a long register, some such row is a sum by chance.
+_MOST_LABELS = 5
 # Each row that may be a total costs a pass over the table.
 _MOST_TOTALS = 2000
 
@@ -24,11 +26,16 @@ def find_totals(table: Table, amounts: Floats, name: Header | None, noun: str) -
     texts = [header for header in table.headers if table.types[header] == "text" or header == name]
     labels = [" ".join(cells).casefold().strip() for cells in zip(*map(table.cells, texts), strict=True)]
     names = table.cells(name) if name else []
-    fewest = {row: 2 for row, cell in enumerate(names) if not cell.strip()}
+
+    def is_described(row: int) -> bool:
+        return sum(bool(table.cell(row, header)) for header in texts) > _MOST_LABELS
+
+    fewest = {row: 2 for row, cell in enumerate(names) if not cell.strip() and not is_described(row)}
     for row in (row for row, label in enumerate(labels) if _TOTAL_WORD.search(label)):
         cells = [plain(table.cell(row, header)) for header in texts]
         sure = _SURELY_TOTAL.search(labels[row]) or any(map(_ENDS_AS_TOTAL.search, cells))
-        fewest[row] = 1 if sure else 2
+        if sure or not is_described(row):
+            fewest[row] = 1 if sure else 2
     totals = _labelled_sums(amounts, fewest)
     if totals.any():
         # Among other totals, one may also cover the single row since the last.

@@ -69,7 +69,8 @@ def parse_price(header: str, known: Collection[str]) -> PriceTerms:
         text = pattern.sub("", text)
     unread = [unit[0] for unit in extra if unit] + periods[1:]
     unread += re.findall(r"(?:/|\bper\b) ?([^\s/@(\[]+) ?@", text)  # as in "per 100 kWh"
-    brackets = re.findall(r"[(\[][^)\]]*@[^)\]]*", text) or re.findall(r"\S*\s?@.*", text)
+    brackets = [part for part in re.findall(r"[(\[][^)\]]*", text) if "@" in part or not found]
+    brackets = brackets or re.findall(r"\S*\s?@.*", text)
     close = _TOKEN.findall(" ".join([*brackets, *re.findall(r"\w*[$£€¥]\w*", text)]))
     codes = {code.casefold() for code in re.findall(r"\b[A-Z]{3}(?= ?/| per\b)", header)}
     codes |= set(re.findall(r"\b([a-z]{1,2})\$", text)) - {"k", "m", "mm", "mn", "bn"}  # as in AU$
@@ -81,8 +82,7 @@ def parse_price(header: str, known: Collection[str]) -> PriceTerms:
         if (
             is_sign
             or _CODES.fullmatch(token)
-            or (token in close
-            and (token in codes or _YEAR.fullmatch(token)))
+            or (token in close and (token in codes or _YEAR.fullmatch(token)))
         ):
             money.append(normalise_currency(token))
         elif token not in _FACTORS and token not in known and token not in _PLAIN:

@@ -45,3 +45,12 @@ def test_a_store_is_kept_whatever_its_name_or_its_numbers_alone_suggest(fleet, r
 
 def test_a_total_of_power_needs_no_sum_of_durations(fleet):
     assert fleet("Name,MW,Duration (h)\nA,5,2\nB,3,4\nSubtotal North,8,2.75\nC,1,1").names == ("A", "B", "C")
+
+
+def test_a_fully_described_site_is_no_total_though_it_is_a_sum(fleet):
+    rows = [
+        f"{site},{power},Battery,Operational,Kent,England" for site, power in (("Ash,A", 50), ("Elm,B", 49.9))
+    ]
+    header = "Operator,Site Name,Power (MW),Technology,Stage,County,Country"
+    content = "\n".join([header, *rows, "TotalEnergies,C,100,Battery,Operational,Kent,England"])
+    assert fleet(content, duration=2).names == ("A", "B", "C")
