@@ -9,12 +9,10 @@ from ...common import limits
 from ...common.arrays import Floats, first_true, frozen
 from ...common.errors import InputError
 from ...common.settings import POWER, NamesTables, NonNegative, Positive, Replaces, Settings
-from ..tables import OneSource, UnitsOptions, source_name
+from ..tables import SHORTEST_CYCLE_HOURS, OneSource, UnitsOptions, source_name
 from .base import Context, DemandSettings
 
 MOST_UNITS = 100_000
-# Sampling costs time for each failure, so a unit may not fail without end within one step.
-SHORTEST_CYCLE_HOURS = 1.0
 _TOO_SHORT = f"mttf_hours and mttr_hours must add up to at least {SHORTEST_CYCLE_HOURS:g}"
 
 

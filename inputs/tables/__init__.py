@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from .assets.candidates import Candidates, read_candidates
     from .assets.generators import read_units
     from .assets.stores import read_stores
-    from .datasheet import DataSheet, fleet_from_sheets
+    from .datasheet import SHORTEST_CYCLE_HOURS, DataSheet, fleet_from_sheets
     from .options import (
         DemandOptions,
         FleetOptions,
@@ -44,6 +44,7 @@ if TYPE_CHECKING:
 __all__ = [
     "DAY",
     "HOUR",
+    "SHORTEST_CYCLE_HOURS",
     "WEEK",
     "BackupOptions",
     "Candidates",
@@ -97,6 +98,7 @@ __getattr__ = on_first_use(
     Label=".options",
     OneSource=".sources",
     Rows=".series.rows",
+    SHORTEST_CYCLE_HOURS=".datasheet",
     SeriesOptions=".options",
     SomeSources=".sources",
     Source=".sources",

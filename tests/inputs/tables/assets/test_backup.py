@@ -30,7 +30,7 @@ def test_a_row_gives_a_power_and_the_price_of_a_mwh(backup, content, currency):
     [
         ("Price ($/MW)", "90", "must say that it is for a kWh"),
         ("Fuel price ($/MMBtu)", "9", "must say that it is for a kWh"),
-        ("Price ($ therm)", "9", "'therm' is not understood"),
+        ("Price ($ therm)", "9", "must say that it is for a kWh"),
         ("Annual cost ($/MWh)", "90", "not a cost a year"),
         ("Fuel cost ($/MWh),VOM ($/MWh)", "85,5", "add them up"),
         ("Price ($/MWh)", "-1", "must be 0 or more"),
