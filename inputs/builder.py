@@ -9,7 +9,6 @@ from ..model.demand.base import Demand
 from ..model.demand.forecast import Forecast
 from ..model.demand.history import Historical
 from ..model.demand.inflow import InflowNoise
-from ..model.demand.trace import Trace
 from ..model.fleet import Fleet
 from ..model.objective import Backup
 from ..model.scenario import Scenario
@@ -132,7 +131,7 @@ def _horizon(settings: ScenarioSettings, demand: Demand, data: Sequence[Source])
             )
         return settings.horizon_hours
     hours = len(demand.series) * settings.step_hours
-    if isinstance(demand, Trace) and (settings.horizon_hours or 0) > hours + settings.step_hours / 2:
+    if demand.fixed_series is not None and (settings.horizon_hours or 0) > hours + settings.step_hours / 2:
         files = as_sources(data or settings.demand.get("file", "demand.values"))
         raise InputError(
             f"{', '.join(map(source_name, files))}: {hours:g} hours of history is shorter than one "

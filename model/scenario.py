@@ -22,7 +22,6 @@ from .demand.forecast import Forecast
 from .demand.history import Historical
 from .demand.inflow import InflowNoise
 from .demand.outages import draw_availability
-from .demand.reuse import at_step, in_unit
 from .demand.seasons import mean_by_season
 from .features import Feature, Support
 from .fleet import Fleet
@@ -154,9 +153,9 @@ class Scenario:
         demand = self.demand
         if isinstance(demand, Demand):
             if demand.step_hours and not math.isclose(demand.step_hours, self.step_hours, rel_tol=1e-6):
-                demand = at_step(demand, self.step_hours)
+                demand = demand.at_step(self.step_hours)
             if demand.power_unit not in (None, self.power_unit):
-                demand = in_unit(demand, self.power_unit, loaded=self.recipe is not None)
+                demand = demand.in_unit(self.power_unit, loaded=self.recipe is not None)
             object.__setattr__(self, "demand", demand)
 
     def _whole_steps(self, key: str, hours: float) -> int:
@@ -181,7 +180,9 @@ class Scenario:
     @cached_property
     def sampler(self) -> Demand:
         """`demand` in the form that draws whole batches."""
-        return self.demand if isinstance(self.demand, Demand) else Custom(self.demand)
+        if isinstance(self.demand, Demand):
+            return self.demand
+        return Custom(self.demand, self.steps, step_hours=self.step_hours)
 
     @cached_property
     def grouping(self) -> Grouping | None:
@@ -278,11 +279,8 @@ class Scenario:
     @property
     def fingerprint(self) -> str:
         """A hash of all that decides a score. Names and descriptions are left out."""
-        if not isinstance(self.sampler, Custom):
-            return self._fixed_hash
         # A user's object may have been changed since it was last looked at.
-        first = Request("test", np.zeros(1, np.int64), np.zeros(1, np.uint64), self.steps, self.step_hours)
-        return self._hash([self.sampler.likeness(first)])
+        return self._hash(self.sampler.identity()) if self.sampler.is_user_code else self._fixed_hash
 
     @cached_property
     def _fixed_hash(self) -> str:

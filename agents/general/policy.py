@@ -10,7 +10,6 @@ from ...baselines.rule_policy import RulePolicy
 from ...common.arrays import Floats, Floats32, Ints
 from ...common.compiled import compiled
 from ...common.errors import InputError, notice
-from ...model.demand.trace import Trace
 from ...model.kernel import (
     CAPACITY,
     CROSS,
@@ -43,7 +42,7 @@ def model_tally(scenario: Scenario) -> Floats | None:
     A load that every episode plays whole, under outages, is part of the model and no secret.
     """
     history = scenario.history
-    if isinstance(history, Trace) or (history and len(history.series) > scenario.steps):
+    if history and (history.fixed_series is not None or len(history.series) > scenario.steps):
         return None
     count = min(-(-_SAMPLE_STEPS // scenario.steps), _SAMPLE_EPISODES)
     return tally_of(scenario, scenario.episodes("train", 0, range(count)).demand)

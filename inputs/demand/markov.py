@@ -9,7 +9,6 @@ from ...common.arrays import frozen
 from ...common.settings import PER_STEP, POWER, Fraction, Number
 from ...model.demand.base import Demand
 from ...model.demand.markov import Markov
-from ...model.demand.reuse import at_step
 from .base import Context, DemandSettings
 
 _ROW_SUM_TOLERANCE = 1e-6
@@ -52,6 +51,4 @@ class MarkovSettings(DemandSettings):
         chain = Markov(
             frozen(self.levels), frozen(transition / transition.sum(axis=1, keepdims=True)), self.start
         )
-        return (
-            at_step(chain, context.step_hours) if context.written_step or context.step_hours != 1 else chain
-        )
+        return chain.at_step(context.step_hours) if context.written_step or context.step_hours != 1 else chain

@@ -12,14 +12,12 @@ from ...common.arrays import Floats, Ints, frozen
 from ...common.digits import plain
 from ...common.errors import InputError, notice
 from ...common.settings import PER_STEP, POWER, NamesTables, Number, Replaces
-from ...model.demand.clock import DAYS_A_YEAR, Times, duration
+from ...model.demand.clock import DAYS_A_YEAR, YEAR_HOURS, Times, duration
 from ...model.units import WATTS
 from ..tables import DAY, HOUR, History, Rows, SeriesOptions, SomeSources, Source, SupplyOptions, is_leap_day
 from .base import Context, DemandSettings
 from .inflow import read_inflow
 from .matching import matched
-
-YEAR_HOURS = 24 * DAYS_A_YEAR
 
 
 class SupplySettings(SupplyOptions):

@@ -12,7 +12,6 @@ from ...model.demand import autoregression
 from ...model.demand.base import Demand
 from ...model.demand.clock import DAYS_A_YEAR
 from ...model.demand.outages import Outages
-from ...model.demand.reuse import at_step
 from ...model.demand.seasons import HOURS_A_DAY, YEAR_END, by_day, by_day_and_hour
 from ...model.demand.weather import Weather, tilt_shape
 from .base import Context
@@ -150,7 +149,7 @@ class WeatherSettings(GenerationSettings):
             start_day=None if self.start_date is None else _DATES.index(self.start_date),
             outages=outages,
         )
-        return at_step(weather, context.step_hours)
+        return weather.at_step(context.step_hours)
 
     def _hourly(self) -> Floats:
         load = by_day_and_hour(self.load.mean)

@@ -1,13 +1,14 @@
 """What every kind of demand provides: a sampler of whole batches of episodes."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from dataclasses import dataclass, replace
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
 from ...common.arrays import Floats, Ints, Streams
 from ...common.compiled import compiled
+from ...common.errors import InputError, notice
 from ...common.streams import FORK, substream
 
 
@@ -56,6 +57,13 @@ def _derive_streams(edges: Ints, purpose: int, streams: Streams) -> None:
             streams[row, segment] = substream(stream, purpose)
 
 
+class Pairing(NamedTuple):
+    """Whether the episodes of two demands are alike number by number. `reason` is a clause that says how."""
+
+    shared: bool
+    reason: str
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Demand(ABC):
     """A sampler of net demand. Subclasses are frozen dataclasses.
@@ -73,6 +81,8 @@ class Demand(ABC):
     hashed: ClassVar[tuple[str, ...]] = ()
     # Whether `draw` honours a request's forks.
     can_fork: ClassVar[bool] = False
+    # Whether it runs a user's code, which may change between calls and may not be safe on threads.
+    is_user_code: ClassVar[bool] = False
 
     def identity(self) -> list[object]:
         """The arrays and plain values that decide what is drawn."""
@@ -82,6 +92,35 @@ class Demand(ABC):
     def has_clock(self) -> bool:
         """Whether episodes have a time of day and a season."""
         return False
+
+    @property
+    def fixed_series(self) -> Floats | None:
+        """The net demand that every episode is cut from, if nothing in it is random."""
+        return None
+
+    @property
+    def unit_capacities(self) -> Floats | None:
+        """The capacity of each generating unit that fails, if it has any."""
+        return None
+
+    def at_step(self, step_hours: float) -> Self:
+        """Adapt it to steps of this length, with a notice of what that does to the risk."""
+        return replace(self, step_hours=step_hours)
+
+    def in_unit(self, power_unit: str, loaded: bool) -> Self:
+        """Relabel its numbers, which is refused in a scenario that was `loaded` in its unit."""
+        cause = f"the demand is in {self.power_unit}, and its numbers"
+        advice = f'To convert them, give load_scenario settings={{"power_unit": "{power_unit}"}}'
+        if loaded:
+            raise InputError(f"power_unit: {cause} would be read as {power_unit}. {advice}")
+        notice(
+            f"power_unit: {cause} are now read as {power_unit}. {advice}, or else pass its own power_unit."
+        )
+        return replace(self, power_unit=power_unit)
+
+    @abstractmethod
+    def pair_with(self, other: Self, steps: tuple[int, int]) -> Pairing:
+        """Find what its episodes share with another's, which last as long and have `steps[1]` steps."""
 
     def episode_count(self, steps: int) -> int | None:
         """How many distinct episodes there are to score, or None if there is no end to them."""

@@ -1,7 +1,7 @@
 """Demand from a user's own Python object."""
 
 from dataclasses import dataclass
-from typing import Protocol, runtime_checkable
+from typing import Protocol, Self, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from ...common import limits
 from ...common.arrays import Floats, first_true, frozen
 from ...common.errors import InputError
-from .base import Demand, Request
-from .fingerprint import Likeness, lasting, likeness
+from .base import Demand, Pairing, Request
+from .fingerprint import keep_constant_parts, take_fingerprint
 
 
 @runtime_checkable
@@ -39,15 +39,24 @@ class Custom(Demand):
     """Draws a batch from a `DemandProcess`, and checks what comes back."""
 
     process: DemandProcess
+    steps: int  # in an episode
+    is_user_code = True
 
-    def likeness(self, request: Request) -> Likeness:
+    def identity(self) -> list[object]:
         """What tells the process from any other. Its first episodes need not: it may differ in rare ones."""
+        first = Request(
+            "test", np.zeros(1, np.int64), np.zeros(1, np.uint64), self.steps, self.step_hours or 1.0
+        )
         # A first draw fills any cache, and a second shows what else changes with use.
-        likenesses = []
+        fingerprints = []
         for _ in range(2):
-            self.draw(request)
-            likenesses.append(likeness(self.process))
-        return lasting(*likenesses)
+            self.draw(first)
+            fingerprints.append(take_fingerprint(self.process))
+        return [keep_constant_parts(*fingerprints)]
+
+    def pair_with(self, other: Self, steps: tuple[int, int]) -> Pairing:
+        same = self.process is other.process
+        return Pairing(same, "both draw from the same process" if same else "their demand processes differ")
 
     def draw(self, request: Request) -> tuple[Floats, Floats]:
         source = f"{type(self.process).__name__}.sample"

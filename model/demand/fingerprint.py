@@ -13,24 +13,24 @@ from typing import Any
 
 import numpy as np
 
-# A text, or for an object with named parts, the likeness of each.
-Likeness = str | dict[str, "Likeness"]
+# A text, or for an object with named parts, the fingerprint of each.
+Fingerprint = str | dict[str, "Fingerprint"]
 
 _LIBRARIES = tuple({sysconfig.get_path(kind) for kind in ("stdlib", "purelib", "platlib")})
 # Their state differs from run to run, and says nothing of the object that holds them.
-_FLEETING = (np.random.Generator, np.random.RandomState, random.Random, logging.Logger)
-_DEEPEST = 40
+_VOLATILE = (np.random.Generator, np.random.RandomState, random.Random, logging.Logger)
+_MAX_DEPTH = 40
 
 
-def likeness(thing: object) -> Likeness:
-    """The data that an object holds, and the code and global values that it uses outside libraries."""
-    return _Reader(type(thing).__module__.partition(".")[0]).read(thing)
+def take_fingerprint(thing: object) -> Fingerprint:
+    """Record the data that an object holds, and the code and globals that it uses outside libraries."""
+    return _Inspector(type(thing).__module__.partition(".")[0]).read(thing)
 
 
-def lasting(before: Likeness, after: Likeness) -> Likeness:
-    """What two likenesses of an object share. The rest changes with use, as a count of calls does."""
+def keep_constant_parts(before: Fingerprint, after: Fingerprint) -> Fingerprint:
+    """Keep what two fingerprints of an object share. The rest changes with use, as a counter does."""
     if isinstance(before, dict) and isinstance(after, dict) and before.keys() == after.keys():
-        return {key: lasting(before[key], after[key]) for key in before}
+        return {key: keep_constant_parts(before[key], after[key]) for key in before}
     return before if before == after else "changing"
 
 
@@ -38,18 +38,18 @@ def _digest(content: object) -> str:
     return hashlib.sha256(content if isinstance(content, bytes) else ascii(content).encode()).hexdigest()
 
 
-class _Reader:
+class _Inspector:
     def __init__(self, package: str) -> None:
         self._package = package
         self._open: set[int] = set()
-        self._read: dict[int, tuple[object, Likeness]] = {}
+        self._read: dict[int, tuple[object, Fingerprint]] = {}
 
-    def read(self, thing: Any) -> Likeness:
+    def read(self, thing: Any) -> Fingerprint:
         if thing is None or isinstance(thing, int | float | complex | str | bytes | np.generic):
             return ascii(thing.item() if isinstance(thing, np.generic) else thing)
         if id(thing) in self._read:
             return self._read[id(thing)][1]
-        if id(thing) in self._open or len(self._open) > _DEEPEST or isinstance(thing, _FLEETING):
+        if id(thing) in self._open or len(self._open) > _MAX_DEPTH or isinstance(thing, _VOLATILE):
             return type(thing).__qualname__
         self._open.add(id(thing))
         found = self._parts(thing)
@@ -57,7 +57,7 @@ class _Reader:
         self._read[id(thing)] = thing, found  # the object must live as long as its id is a key
         return found
 
-    def _parts(self, thing: Any) -> Likeness:
+    def _parts(self, thing: Any) -> Fingerprint:
         if isinstance(thing, ModuleType):
             return thing.__name__
         if isinstance(thing, type):
@@ -80,14 +80,14 @@ class _Reader:
             return self._array(thing)
         return self._object(thing)
 
-    def _array(self, thing: Any) -> Likeness:
+    def _array(self, thing: Any) -> Fingerprint:
         """An array of NumPy, pandas or torch, with its labels."""
         values = np.asarray(thing.detach().cpu() if hasattr(type(thing), "detach") else thing)
         content = self.read(values.tolist()) if values.dtype.hasobject else _digest(values.tobytes())
         labels = [self.read(axis) for axis in getattr(thing, "axes", ())]
         return _digest([values.shape, values.dtype.str, content, labels])
 
-    def _object(self, thing: Any) -> Likeness:
+    def _object(self, thing: Any) -> Fingerprint:
         if wrapped := getattr(
             thing, "__wrapped__", None
         ):  # a static method, or a cached or compiled function
@@ -109,22 +109,22 @@ class _Reader:
             listed[2] = {name: value for name, value in state.items() if name not in caches}
         return self.read({"class": type(thing)} | dict(enumerate(listed)))
 
-    def _class(self, kind: type) -> Likeness:
+    def _class(self, kind: type) -> Fingerprint:
         members = {
             f"{base.__name__}.{name}": member
             for base in kind.__mro__
-            if self._is_the_users(base.__module__)
+            if self._is_user_code(base.__module__)
             for name, member in vars(base).items()
             if name == "__call__" or not name.startswith(("__", "_abc_"))
         }
         return self.read({"name": kind.__qualname__} | members)
 
-    def _function(self, function: FunctionType) -> Likeness:
+    def _function(self, function: FunctionType) -> Fingerprint:
         cells = function.__closure__ or ()
         parts = {"name": function.__qualname__} | {
             name: _content(cell) for name, cell in zip(function.__code__.co_freevars, cells, strict=True)
         }
-        if self._is_the_users(function.__module__):
+        if self._is_user_code(function.__module__):
             used = self._globals(function)
             defaults = {"of places": function.__defaults__, "of keywords": function.__kwdefaults__}
             parts |= {"its code": function.__code__, "its defaults": defaults, "its globals": used}
@@ -135,12 +135,12 @@ class _Reader:
         names = {use.argval for use in uses if use.opname == "LOAD_GLOBAL"}
         used = {name: function.__globals__[name] for name in names & function.__globals__.keys()}
         for module in [value for value in used.values() if isinstance(value, ModuleType)]:
-            if self._is_the_users(module.__name__):
+            if self._is_user_code(module.__name__):
                 attributes = {use.argval for use in uses} & vars(module).keys()
                 used |= {f"{module.__name__}.{name}": vars(module)[name] for name in attributes}
         return used
 
-    def _is_the_users(self, module: str | None) -> bool:
+    def _is_user_code(self, module: str | None) -> bool:
         package = (module or "").partition(".")[0]
         if package in (self._package, "__main__"):
             return True

@@ -4,12 +4,14 @@ from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from ...common.arrays import Floats, Ints
+from ...common.errors import InputError
 from .base import Demand, Request
 from .clock import Times, duration
 
@@ -42,6 +44,13 @@ class Historical(Demand):
         anchors = [] if self.anchors is None else [self.anchors.tolist()]
         inflows = [part for name in sorted(self.inflows) for part in (name, self.inflows[name])]
         return [*super().identity(), *anchors, *inflows]
+
+    def at_step(self, step_hours: float) -> Self:
+        raise InputError(
+            f"step_hours: the demand has one value for each {self.step_hours:g} h, so steps of "
+            f"{step_hours:g} h would stretch or squeeze it. To resample it, give load_scenario "
+            f'settings={{"step_hours": {step_hours:g}}}'
+        )
 
     @cached_property
     def clock_jumps(self) -> bool:

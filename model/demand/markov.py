@@ -1,13 +1,15 @@
 """Demand that moves among a few levels as a Markov chain."""
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
 from ...common.arrays import Floats
 from ...common.compiled import compiled
+from ...common.errors import notice
 from ...common.streams import DEMAND, uniform
-from .base import Demand, Request, Segments
+from .base import Demand, Pairing, Request, Segments
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +21,18 @@ class Markov(Demand):
     start: int = 0
     hashed = ("levels", "transition", "start")
     can_fork = True
+
+    def at_step(self, step_hours: float) -> Self:
+        notice(
+            f"A Markov demand moves once a step, so step_hours = {step_hours:g} also sets how long its "
+            "shortfalls last. The same demand.transition at another step gives another risk."
+        )
+        return super().at_step(step_hours)
+
+    def pair_with(self, other: Self, steps: tuple[int, int]) -> Pairing:
+        alike = (steps[0], self.start, len(self.levels)) == (steps[1], other.start, len(other.levels))
+        same = alike and np.allclose(self.transition, other.transition)
+        return Pairing(same, "both follow the same path of levels" if same else "their Markov chains differ")
 
     def draw(self, request: Request) -> tuple[Floats, Floats]:
         values = np.empty((len(request.streams), request.steps))

@@ -5,16 +5,17 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ...common.arrays import Floats, Ints, Streams
 from ...common.compiled import compiled, inlined
+from ...common.digits import counted
 from ...common.streams import AVAILABILITY, DEMAND, substream, uniform
 from . import clock
-from .base import Request, Segments
+from .base import Pairing, Request, Segments
 from .history import Historical
 
 
@@ -50,6 +51,27 @@ class Outages(Historical):
     def keys(self) -> Streams:
         """The number by which each unit finds its stream within an episode's."""
         return np.arange(len(self.units), dtype=np.uint64) if self.names is None else _hash_names(self.names)
+
+    @property
+    def unit_capacities(self) -> Floats:
+        return self.units[:, 0]
+
+    def pair_with(self, other: Self, steps: tuple[int, int]) -> Pairing:
+        if len(self.pieces(steps[0])) != len(other.pieces(steps[1])):
+            return Pairing(False, "their loads are cut into different numbers of pieces")
+        # A unit's outages follow from its stream and its mean times, whatever its capacity.
+        ours, theirs = (
+            set(zip(d.keys.tolist(), *d.units.T[1:].tolist(), strict=True)) for d in (self, other)
+        )
+        if not (common := len(ours & theirs)):
+            return Pairing(False, "they have no generating unit in common")
+        if ours == theirs:
+            return Pairing(True, f"both meet the same outages of {counted(common, 'unit')}")
+        reason = f"{common:,} of their {len(ours):,} and {len(theirs):,} units have the same outages in both"
+        unnamed = self.names is None or other.names is None
+        return Pairing(
+            True, reason + " (units with no names are matched by their place in the list)" * unnamed
+        )
 
     def pieces(self, steps: int) -> Ints:
         return super().pieces(min(steps, len(self.load)))

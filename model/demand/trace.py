@@ -9,7 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ...common.arrays import Floats, frozen
 from . import clock
-from .base import Request
+from .base import Pairing, Request
 from .history import Historical
 
 
@@ -37,6 +37,29 @@ class Trace(Historical):
     def has_clock(self) -> bool:
         return self.readings is not None
 
+    @property
+    def fixed_series(self) -> Floats:
+        return self.values
+
+    def pair_with(self, other: Self, steps: tuple[int, int]) -> Pairing:
+        if self.times is not None and other.times is not None:
+            same = np.array_equal(self.times[self.pieces(steps[0])], other.times[other.pieces(steps[1])])
+            if same and np.diff(self.times).min(initial=np.timedelta64(0)) < -clock.duration(24):
+                # Weather years all have the same dates, so only their values tell them apart.
+                same = _is_rescaled(self.values, other.values) or _is_rescaled(self.gross, other.gross)
+                return Pairing(
+                    same, "both replay the same years" if same else "their weather years may differ"
+                )
+            return Pairing(
+                same, "both replay the same dates" if same else "their histories cover different dates"
+            )
+        same = steps[0] == steps[1] and (
+            _is_rescaled(self.values, other.values) or _is_rescaled(self.gross, other.gross)
+        )
+        return Pairing(
+            same, "both replay the same history" if same else "their histories differ and lack dates"
+        )
+
     def episode_count(self, steps: int) -> int:
         return len(self.pieces(steps))
 
@@ -53,3 +76,10 @@ class Trace(Historical):
         starts = self.first_rows(request)
         readings = np.zeros(len(starts)) if self.readings is None else self.readings[starts]
         return sliding_window_view(self.values, request.steps)[starts], readings
+
+
+def _is_rescaled(first: Floats | None, second: Floats | None) -> bool:
+    """Whether one series is the other, but for a scale and a constant."""
+    if first is None or second is None or first.shape != second.shape:
+        return False
+    return np.allclose(*((series - series.min()) / (np.ptp(series) or 1) for series in (first, second)))

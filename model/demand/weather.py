@@ -4,16 +4,17 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from ...common.arrays import Floats, Floats32, Ints, Streams
 from ...common.compiled import compiled, inlined
+from ...common.errors import notice
 from ...common.streams import DEMAND, fill_normals, substream, uniform
 from . import autoregression
 from .autoregression import BLOCK, SIZE
-from .base import Demand, Request
+from .base import Demand, Pairing, Request
 from .clock import CYCLE_DAYS, DAYS_A_YEAR
 from .outages import Outages
 from .seasons import HOURS_A_DAY
@@ -91,6 +92,31 @@ class Weather(Demand):
     @property
     def has_clock(self) -> bool:
         return True
+
+    @property
+    def unit_capacities(self) -> Floats | None:
+        return self.outages.unit_capacities if self.outages else None
+
+    def at_step(self, step_hours: float) -> Self:
+        if step_hours > 1:
+            notice(
+                f"step_hours = {step_hours:g} averages the weather model's hours. That hides the peaks and "
+                "the short shortfalls within a step, and so understates the risk. Set step_hours = 1 to see "
+                "them."
+            )
+        return super().at_step(step_hours)
+
+    def pair_with(self, other: Self, steps: tuple[int, int]) -> Pairing:
+        if self.start_day != other.start_day:
+            return Pairing(False, "their episodes start on different days")
+        if not np.allclose(self.memories, other.memories):
+            return Pairing(False, "their models of the weather differ")
+        units = (
+            f", and {self.outages.pair_with(other.outages, steps).reason}"
+            if self.outages and other.outages
+            else ""
+        )
+        return Pairing(True, f"both meet the same weather{units}")
 
     def gross_load(self, request: Request) -> Floats:
         calm = np.zeros_like(self.wind_power)
