@@ -193,3 +193,36 @@ def test_each_shock_is_independent_of_all_that_is_known_before_it():
         # By chance alone this is χ², with a degree of freedom for each column.
         assert explained.max() < known.shape[1] + 6 * np.sqrt(2 * known.shape[1])
     assert variance[:, :13].min() < 0.9
+
+
+def test_scale_multiplies_the_load_and_leaves_the_wind_and_the_sun():
+    plain, scaled = episodes(3), episodes(3, {"demand.scale": 1.5})
+    assert scaled.demand - plain.demand == pytest.approx(0.5 * plain.load())
+    assert scaled.load_energy() == pytest.approx(1.5 * plain.load_energy())
+
+
+def test_units_are_taken_off_the_same_weather_and_fail_apart_from_it():
+    unit = {"count": 6, "capacity": 2, "mttf_hours": 30, "mttr_hours": 10}
+    plain, served = episodes(4000), episodes(4000, {"demand.units": [unit]})
+    up = (plain.demand - served.demand) / 2
+    assert np.abs(up - up.round()).max() < 1e-9
+    assert (up.mean(), up.var()) == pytest.approx((6 * 0.75, 6 * 0.75 * 0.25), rel=0.02)
+    for cause in (plain.demand[:, 0], plain.clock):
+        assert correlation(up[:, 0], cause) == pytest.approx(0, abs=0.05)
+    assert np.array_equal(served.load(), plain.load())
+    in_mw = episodes(2, {"demand.units": [unit | {"capacity": 2000}], "power_unit": "MW"})
+    assert in_mw.demand == pytest.approx(1000 * served.demand[:2])
+
+
+def test_a_start_date_fixes_the_day_of_the_year_and_not_the_weekday():
+    seasons = {"demand.load.mean": [[day] for day in range(365)], "horizon_hours": 60}
+    drawn = episodes(100, BARE | seasons | {"demand.start_date": "07-01"})
+    assert set(drawn.clock / 24 % 365) == {181} and len(set(drawn.clock / 24 % 7)) == 7
+    assert drawn.demand[:, [0, 24]] == pytest.approx(np.tile([181, 182], (100, 1)))
+    assert drawn.load_energy() == pytest.approx([24 * 181 + 24 * 182 + 12 * 183] * 100)
+
+
+@pytest.mark.parametrize("date", ["02-29", "13-01", "7-1", "2021-07-01", 701])
+def test_a_start_date_that_is_no_day_of_the_models_year_is_refused(date):
+    with pytest.raises(InputError, match=r"demand\.start_date"):
+        episodes(1, {"demand.start_date": date})
