@@ -106,7 +106,9 @@ def fleet_from_sheets(
     size = len(sheets["discharge_power"])
     keys = ("energy_capacity", "discharge_power", *DataSheet.model_fields)
     given = {key: np.broadcast_to(np.array(sheets.get(key), float), size) for key in keys if key != "inflow"}
-    inflow = [one or 0.0 for one in sheets.get("inflow", [None] * size)]
+    inflow = sheets.get("inflow", 0.0)
+    if isinstance(inflow, list):
+        inflow = [one or 0.0 for one in inflow]
 
     def refuse(wrong: Any, cause: Callable[[int], str]) -> None:
         if (index := first_true(wrong)) is not None:

@@ -41,7 +41,7 @@ def read_backup(source: Source, power_unit: PowerUnit, options: BackupOptions) -
     """
     table = keep_active(read_table(source, options, limits.STORES))
     choice = ColumnChoice(table, BACKUP_ALIASES)
-    choice.drop_text(("power", "count"))
+    choice.possible.setdefault(None, []).extend(choice.drop_text(("power", "count")))  # as in "Power plant"
     if "price" not in choice.named and len(parts := choice.possible.get("price", [])) > 1:
         raise table.error(
             f"the columns {listing(parts)} could each be the price. If they are parts of it, add them up in "

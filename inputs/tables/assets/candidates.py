@@ -13,7 +13,7 @@ from ..sources import Source, is_frame
 from ..table.reader import read_table
 from ..text.units import electrical
 from .columns import ColumnChoice
-from .fields import CANDIDATE_ALIASES
+from .fields import CANDIDATE_ALIASES, FIELDS
 from .measures import check_range, read_field
 from .names import read_names
 from .prices import read_prices, require_prices
@@ -67,10 +67,12 @@ def read_candidates(source: Source, unit: str) -> Candidates:
     power, energy = electrical("power", unit), electrical("energy", unit)
     bought = {"energy_cost": energy, "power_cost": power, "charge_cost": power}
     choice = ColumnChoice(table, CANDIDATE_ALIASES)
-    choice.choose(("name", "currency", *_LEAST, *bought))
+    fields = ("name", *bought, *_LEAST, "currency")
+    choice.choose(fields)
     for field in ("efficiency", "energy_cost", "power_cost"):
         choice.require(field)
-    choice.report()
+    examples = ", ".join(FIELDS[field][1] for field in fields)
+    choice.report(hint=f". The columns that count are: {examples}")
     columns = choice.chosen
     costs, currency, period = read_prices(table, choice, bought)
     for field in ("energy_cost", "power_cost"):

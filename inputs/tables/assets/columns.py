@@ -47,8 +47,10 @@ class ColumnChoice:
         }
         self.chosen = dict(self.named)
         self.possible: dict[str | None, list[Header]] = {}
-        for header in table.headers:
-            if header not in self.named.values() and any(map(str.strip, table.cells(header))):
+        others = [header for header in table.headers if header not in self.named.values()]
+        self.empty = [header for header in others if not any(map(str.strip, table.cells(header)))]
+        for header in others:
+            if header not in self.empty:
                 self.possible.setdefault(self._suggest_field(header), []).append(header)
 
     def _suggest_field(self, header: Header) -> str | None:
@@ -58,10 +60,13 @@ class ColumnChoice:
         alias = match_alias(header, self.aliases)
         return alias.field if alias else None
 
-    def drop_text(self, fields: Iterable[str]) -> None:
-        """Pass over the possible columns of these fields that hold no numbers."""
-        for field in fields:
-            self.possible[field] = list(filter(self.table.holds_numbers, self.possible.get(field, [])))
+    def drop_text(self, fields: Iterable[str]) -> list[Header]:
+        """Pass over the possible columns of these fields that hold no numbers, and return them."""
+        dropped = []
+        for field in self.possible.keys() & set(fields):
+            dropped += [header for header in self.possible[field] if not self.table.holds_numbers(header)]
+            self.possible[field] = [header for header in self.possible[field] if header not in dropped]
+        return dropped
 
     def choose(self, fields: Iterable[str], among: str | None = None) -> None:
         """Settle each of `fields` that has a possible column, or one that is possible for `among`."""
@@ -87,6 +92,8 @@ class ColumnChoice:
     def choose_name(self, distinct: bool = False) -> None:
         """Settle the column of names, if there is one. With `distinct`, one with no repeats leads."""
         others = [header for header in self.possible.get(None, []) if not is_switch(self.table, header)]
+        if distinct:  # even an empty column of names decides what a unit's outages are keyed on
+            others += [header for header in self.empty if self._suggest_field(header) is None]
         if "name" not in self.chosen and (header := find_name_column(self.table, others, distinct)):
             self.chosen["name"] = header
 
@@ -96,7 +103,7 @@ class ColumnChoice:
         if field in self.chosen:
             return
         if not hasattr(table.options, "columns"):
-            for header in (header for header in table.headers if self._suggest_field(header) == field):
+            for header in (header for header in self.empty if self._suggest_field(header) == field):
                 raise table.cell_error(0, header, "is not a number")
             raise table.error(f"needs a column such as {example!r}. It has {listing(table.headers)}")
         raise table.error(
@@ -104,7 +111,7 @@ class ColumnChoice:
             f"set {table.options.setting(f'columns.{field}')} to its header{otherwise}"
         )
 
-    def report(self, explained: Iterable[Header] = ()) -> None:
+    def report(self, explained: Iterable[Header] = (), hint: str = "") -> None:
         """Give notice of unknown words in the headers that we chose, and of the columns that are not used."""
         table = self.table
         for field, header in self.chosen.items():
@@ -118,5 +125,5 @@ class ColumnChoice:
         if ignored := [
             header for header in table.headers if header not in used and not is_switch(table, header)
         ]:
-            see = f" (see {table.options.setting('columns')})" if hasattr(table.options, "columns") else ""
+            see = f" (see {table.options.setting('columns')})" if hasattr(table.options, "columns") else hint
             table.notice(f"ignored {listing(ignored)}{see}")

@@ -1,11 +1,11 @@
 """A fleet from a table with one row a store."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ....common import limits
-from ....common.arrays import Floats
+from ....common.arrays import Floats, Ints
 from ....model.fleet import Fleet
 from ....model.units import PowerUnit
 from ..datasheet import DataSheet, fleet_from_sheets
@@ -24,6 +24,7 @@ from .outages import read_mean_times
 from .rows import find_assets, keep_active
 from .store_columns import choose_store_columns
 
+_SIZES = ("energy_capacity", "discharge_power", "charge_power", "stored_charge_power")
 # The keys of a data sheet that hold one number, and that no other column helps to give.
 _PLAIN = [key for key in DataSheet.model_fields if key not in ("inflow", "mttf_hours", "mttr_hours")]
 # For a field, the others that also settle it.
@@ -86,12 +87,16 @@ def read_stores(
     sheets["mttf_hours"], sheets["mttr_hours"] = read_mean_times(table, columns, "store")
     inflow = _read_inflow(table, columns, options, sheets, power_unit)
     _report_fields(table, columns)
+    rows, factors = _read_counts(table, columns.get("count"), sheets["mttr_hours"] > 0)
+    sheets |= {field: factors * sheets[field] for field in _SIZES}
     names = read_names(table, columns.get("name"), "store")
     fleet = fleet_from_sheets(
-        sheets | {"inflow": inflow}, names, lambda index: f"{table.source}: row {table.row_numbers[index]}"
+        {field: values[rows] for field, values in sheets.items()}
+        | {"inflow": (factors[:, None] * inflow)[rows]},
+        name_copies((names[row] for row in rows), "store"),
+        lambda index: f"{table.source}: row {table.row_numbers[rows[index]]}",
     )
-    groups = _read_groups(table, columns["group"]) if "group" in columns else None
-    return _multiply(table, columns["count"], fleet, groups) if "count" in columns else Stores(fleet, groups)
+    return Stores(fleet, _read_groups(table.take(rows), columns["group"]) if "group" in columns else None)
 
 
 def _quirk(table: Table, header: Header | None) -> Quirk:
@@ -181,33 +186,30 @@ def _fill_in(table: Table, columns: Columns, options: FleetOptions, sheets: Shee
 
 def _read_inflow(
     table: Table, columns: Columns, options: FleetOptions, sheets: Sheets, power_unit: PowerUnit
-) -> list[float | list[float] | None]:
-    """Read each store's inflow as usable energy an hour. An empty cell takes the setting, if any."""
+) -> Floats:
+    """Read the usable inflow as (rows, equal parts of the year). An empty cell takes the setting, or 0."""
     header, inflow = columns.get("inflow"), read_field(table, columns, "inflow", power_unit)
     check_range(table, header, inflow, 0)
-    if _quirk(table, header).inside and "discharge_efficiency" in columns:
+    if _quirk(table, header).inside and "discharge_efficiency" in columns and (inflow > 0).any():
         inflow = inflow * np.nan_to_num(sheets["discharge_efficiency"], nan=1)
         table.notice(f"column {header} is PyPSA's, so the losses of the way out are taken off it")
     if options.inflow and not np.isnan(inflow).any():
         table.notice(f"{options.setting('inflow')} is not used, as the table settles it for every row")
-    return [options.inflow if np.isnan(power) else power for power in inflow.tolist()]
+    return np.where(np.isnan(inflow)[:, None], options.inflow or [0.0], inflow[:, None])
 
 
-def _multiply(table: Table, header: Header, fleet: Fleet, groups: tuple[str, ...] | None) -> Stores:
-    """Let each row stand for so many alike stores.
+def _read_counts(table: Table, header: Header | None, fails: np.ndarray) -> tuple[Ints, Ints]:
+    """Read how many alike stores each row stands for. Returns each store's row, and each row's factor.
 
     They can do just what one store of their joint size can, unless they fail, which each does by itself.
     """
+    if header is None:
+        return np.arange(len(table)), np.ones(len(table), np.int64)
     counts = read_whole(table, header, 1, 10**9)
     table.notice(f"each row's sizes are multiplied by column {header}. Remove it if they are totals")
-    copies = np.where(fleet.mttr_hours > 0, counts, 1)
+    copies = np.where(fails, counts, 1)
     limits.check_limit(f"{table.source}: stores", copies.sum(), limits.STORES)
-    rows = np.repeat(np.arange(len(fleet)), copies)
-    columns: dict[str, Any] = {
-        key: np.asarray(values)[rows] for key, values in fleet.scaled(counts / copies).columns().items()
-    }
-    columns["names"] = name_copies((fleet.names[row] for row in rows), "store")
-    return Stores(Fleet(**columns), groups and tuple(groups[row] for row in rows))
+    return np.repeat(np.arange(len(table)), copies), counts // copies
 
 
 def _report_fields(table: Table, columns: Columns) -> None:

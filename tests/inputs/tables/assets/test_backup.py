@@ -14,7 +14,7 @@ def backup(save):
     ("content", "currency"),
     [
         ("name,power,price\ngas,2,90", ""),
-        ("Plant,Capacity (GW),Marginal cost (k€/GWh)\ngas,0.002,90\nshut,0,80", "€"),
+        ("Power plant,Capacity (GW),Marginal cost (k€/GWh)\ngas,0.002,90\nshut,0,80", "€"),
         ("Name,Quantity,MW,USD/MWh\ngas,2,1,90", "$"),
         ("Name,MW,Price (p/kWh)\ngas,2,9", "£"),
         ("Name,MW,Price\ngas,2,£90", "£"),
