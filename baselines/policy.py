@@ -8,11 +8,17 @@ from numpy.typing import ArrayLike
 
 from ..common.arrays import Floats, Floats32
 from ..common.errors import InputError
+from ..model.actions import action_for
+from ..model.dispatcher import Dispatcher
 from ..model.fleet import Fleet
 from ..model.observation import as_observations, observation_names
 from ..model.outcome import Outcome
 from ..model.scenario import Episodes, Scenario
 from ..model.simulator import Simulator
+from ..model.tables import demand_scale
+
+# A few times the relative rounding of an observation.
+_ROUNDING = 3e-7
 
 
 class Policy:
@@ -38,6 +44,9 @@ class Policy:
         self.fleet = scenario.shown_fleet
         self.step_hours = scenario.step_hours
         self.observation_names = observation_names(scenario)
+        self.backup, self.demand_scale = scenario.backup, demand_scale(scenario)
+        # Rates are planned for the stores that are shown, as if each group were one store.
+        self._planned = replace(scenario, fleet=self.fleet, groups=None) if scenario.grouping else scenario
 
     def __repr__(self) -> str:
         return f"<policy {self.name!r} in {self.control!r} control>"
@@ -60,8 +69,61 @@ class Policy:
         for step in range(episodes.scenario.steps):
             actions, state = self.decide(observations, state, step)
             observations, reports = simulator.step(actions)
-            outcome.add(simulator.stores, episodes.scenario, step, reports)
+            outcome.add(episodes.scenario, step, reports)
         return outcome
+
+    def play_all(self, episodes: Episodes, record: bool = False) -> Outcome:
+        """`play`, which also honours `carry_over`. The episodes must then be whole runs, or begin one."""
+        length, indices = episodes.scenario.run_length, episodes.indices
+        if length == 1:
+            return self.play(episodes, record)
+        if indices is None or (indices % length != np.arange(len(indices)) % length).any():
+            raise InputError(
+                f"carry_over: the {length} episodes of a run must be played in order, from its first"
+            )
+        return self.play_runs(episodes, record)
+
+    def play_runs(self, episodes: Episodes, record: bool) -> Outcome:
+        """Play runs side by side, each episode from the levels at which the one before it ended."""
+        length, outcome, start = episodes.scenario.run_length, Outcome.blank(episodes, record), None
+        for place in range(min(length, len(episodes.streams))):
+            rows = slice(place, None, length)
+            part = episodes.take(rows)
+            outcome.put(
+                rows,
+                self.play(
+                    part._replace(start=start if start is None else start[: len(part.streams)]), record
+                ),
+            )
+            start = outcome.levels[rows]
+        return outcome
+
+    def read_state(self, observations: Floats) -> tuple[Floats, Floats]:
+        """Read the levels (B, n) and the demand (B,) that a batch of observations shows."""
+        n = len(self.fleet)
+        return np.clip(observations[:, :n], 0, 1) * self.fleet.energy_capacity, observations[
+            :, n
+        ] * self.demand_scale
+
+    def read_by_store(self, observations: Floats, label: str) -> Floats | None:
+        """Read the entries (B, n) with a label such as "available", or None if the observations have none."""
+        if f"{label}_0" not in self.observation_names[len(self.fleet) :]:
+            return None
+        first = self.observation_names.index(f"{label}_0")
+        return observations[:, first : first + len(self.fleet)]
+
+    def action_from_ranking(
+        self, ranking: Floats, observations: Floats, mode: str, reserve: float = 0.0
+    ) -> Floats:
+        """Find the actions that ask for the rates which a ranking comes to under this mode of the kernel."""
+        energy, demand = self.read_state(observations)
+        if (
+            self.backup
+        ):  # an observed demand is rounded, and under `free` nothing would make up for too little
+            demand += _ROUNDING * np.abs(demand)
+        dispatcher = Dispatcher(self._planned, mode, len(energy), reserve)
+        rates = dispatcher.rates(ranking, energy, demand, self.read_by_store(observations, "available"))
+        return action_for(self.fleet, rates)
 
     def decide(self, observations: Floats32, state: Any, step: int) -> tuple[Any, Any]:
         """One step of `play`: the actions, and the state to carry to the next."""
@@ -72,6 +134,8 @@ class Policy:
         check_same_setting(
             self.name, self.fleet, self.step_hours, self.observation_names, self._as_seen(scenario)
         )
+        if [tier[1:] for tier in self.backup] != [tier[1:] for tier in scenario.backup]:
+            raise InputError(f"{self.name}: was made for other backup than that of {scenario.name}")
 
     def is_changed(self) -> bool:
         """Whether a subclass, or this object, has a `predict` or an `act` that `play` would pass over."""

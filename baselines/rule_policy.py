@@ -1,35 +1,21 @@
 """Policies made of rules. They play whole episodes in compiled code, in float64 throughout."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from ..common.arrays import Floats, Streams
 from ..common.compiled import compiled, inlined
 from ..common.errors import InputError
+from ..common.simd import LaneArray, any_lane, lanes
 from ..common.streams import POLICY, substream, uniform
 from ..inputs.loader import ScenarioLike, as_scenario
-from ..model.actions import action_for, ask_for_rates, weigh_by_power
+from ..model.actions import ask_for_rate
+from ..model.exogenous import Exogenous, stage
 from ..model.fleet import Fleet
-from ..model.kernel import (
-    CONTROLS,
-    CROSS,
-    KEY,
-    RATES,
-    WEIGHT,
-    Groups,
-    dispatch,
-    dispatch_shown,
-    is_full,
-    leaks,
-    report_width,
-    shown_state,
-    store_table,
-    work_table,
-)
-from ..model.observation import read_state
-from ..model.outcome import TOTALS_WIDTH, Outcome, count, loss_energy, skip_surplus
+from ..model.kernel import CONTROLS, RATES, Mode, dispatch, report_width
+from ..model.outcome import Outcome, count, loss_energy, skip_surplus
 from ..model.scenario import Episodes, Scenario
+from ..model.simulator import Simulator
+from ..model.tables import CAPACITY, KEPT, KEY, LEVELS, WEIGHT, Groups, Tables, block_of, show_groups
 from .policy import Policy
 from .rules import Rule, at_random, ggcdf, ggddf, proportional
 
@@ -61,41 +47,40 @@ class RulePolicy(Policy):
         inward[_WEIGHT] /= fleet.efficiency  # the kernel fills in energy at the grid
         self._rule = np.hstack([outward, inward])
         self._rules = discharge, recharge
-        self._noisy = bool(self._rule[_NOISE].any())
-        self._stores = store_table(fleet, hours)
         self._rng = np.random.default_rng(0)
 
     def act(self, observations: Floats) -> Floats:
-        n = len(self.fleet)
+        n, size, (offset, slope, weight, noise) = len(self.fleet), len(observations), self._rule[..., None]
         if self._only_rule() is proportional:
-            return np.zeros((len(observations), n))
+            return np.zeros((size, n))
         if self._only_rule() is at_random:
-            return self._rng.uniform(-1, 1, (len(observations), n))
-        energy, demand = read_state(self.fleet, observations)
-        streams = self._rng.integers(2**63, size=len(energy), dtype=np.uint64)
-        reports = np.empty((len(energy), 1, report_width(n)))
-        outcome = Outcome(np.zeros((len(energy), TOTALS_WIDTH)), reports, energy)
-        _play(self._player(self._stores, 0.0), None, demand[:, None].copy(), streams, outcome)
-        return action_for(self.fleet, reports[:, 0, RATES : RATES + n])
+            return self._rng.uniform(-1, 1, (size, n))
+        ranking = np.stack([offset, weight]).repeat(size, axis=2)
+        ranking[KEY, : 2 * n] += slope[: 2 * n] * np.tile(self.read_state(observations)[0].T, (2, 1))
+        if noise.any():
+            ranking[KEY, : 2 * n] += noise[: 2 * n] * np.tile(self._rng.uniform(-1, 1, (n, size)), (2, 1))
+        return self.action_from_ranking(ranking, observations, *self._mode())
 
     def play(self, episodes: Episodes, record: bool = False) -> Outcome:
-        outcome, scenario = Outcome.blank(episodes, record), episodes.scenario
-        groups = Groups.of(scenario.fleet, scenario.grouping, self.step_hours)
-        player = self._player(store_table(scenario.fleet, self.step_hours), loss_energy(scenario))
-        _play(player, groups, episodes.demand, episodes.streams, outcome)
+        outcome, simulator = Outcome.blank(episodes, record), Simulator.playing(episodes, *self._mode())
+        tables, groups = simulator.tables, simulator.groups
+        report = np.empty((report_width(tables.stores.shape[1]), tables.work.shape[2]))
+        # The keys of these two rules are their actions, which then mean the same for groups.
+        asks_in = -1 if self._only_rule() in (proportional, at_random) else CONTROLS.index(self.control)
+        rule = self._rule, bool(self._rule[_NOISE].any()), episodes.streams, asks_in
+        counting = loss_energy(episodes.scenario), outcome.totals, outcome.reports, report
+        _play(rule, tables, groups, simulator.exogenous, simulator.mode, simulator.wide, counting)
+        outcome.levels[:] = simulator.energy
         return outcome
+
+    def _mode(self) -> tuple[str, float]:
+        """The kernel's mode that the rule plans in, and the backup that runs before the stores."""
+        return self.control, 0.0
 
     def _only_rule(self) -> Rule | None:
         """The rule that decides all that this control leaves open, if one does."""
         discharge, recharge = self._rules
         return recharge if self.control == "recharge" or discharge is recharge else None
-
-    def _player(self, stores: Floats, threshold: float) -> "_Player":
-        work, scratch = np.stack([work_table(len(self.fleet))] * 2), np.empty(report_width(stores.shape[1]))
-        work[0, WEIGHT] = self._rule[_WEIGHT]
-        # The keys of these two rules are their actions, which then mean the same under any control.
-        flags = self._noisy, self._only_rule() in (proportional, at_random), CONTROLS.index(self.control)
-        return _Player(stores, self._rule, *flags, self.step_hours, threshold, work, scratch)
 
 
 class NoStorage(RulePolicy):
@@ -123,61 +108,78 @@ def _rows(rule: Rule, fleet: Fleet, step_hours: float, power: Floats) -> Floats:
     return rows
 
 
-class _Player(NamedTuple):
-    stores: Floats
-    rule: Floats
-    noisy: bool
-    keys_are_actions: bool
-    control: int
-    hours: float
-    threshold: float
-    work: Floats  # two work tables: for the rule, and for the action that it comes to
-    scratch: Floats
-
-
 @compiled
 def _play(
-    player: _Player, groups: Groups | None, demands: Floats, streams: Streams, outcome: Outcome
+    ruling: tuple[Floats, bool, Streams, int],
+    tables: Tables,
+    groups: Groups | None,
+    exogenous: Exogenous,
+    mode: Mode,
+    wide: bool | None,
+    counting: tuple[float, Floats, Floats, Floats],
 ) -> None:
-    stores, rule, noisy, keys_are_actions, control, hours, threshold, tables, scratch = player
-    work, asked = tables[0], tables[1]
-    totals, reports, energies = outcome
-    n, steps, recording = rule.shape[1] // 2, demands.shape[1], reports.shape[1] > 0
-    may_skip = not (recording or leaks(stores))
-    for row in range(len(demands)):
-        energy, demand, stream = energies[row], demands[row], substream(streams[row], POLICY)
-        step = 0
+    (threshold, totals, records, reports), demand = counting, exogenous.demand
+    n, width, steps, report = (
+        tables.stores.shape[1],
+        tables.work.shape[2],
+        demand.shape[1],
+        lanes(reports, 0, wide),
+    )
+    may_skip = records.shape[1] == 0 and len(tables.stores) == KEPT and len(tables.state) == LEVELS + n
+    for first in range(0, len(demand), width):
+        block, last, step = block_of(tables, first, wide), min(first + width, len(demand)), 0
+        for row in range(last, first + width):  # idle lanes are full, so that they stop no skipping
+            for i in range(n):
+                tables.state[LEVELS + i, row] = tables.stores[CAPACITY, i, 0]
         while step < steps:
-            if demand[step] <= 0.0 and may_skip and is_full(stores, energy):
-                step = skip_surplus(demand, step, hours, totals[row])
-                continue
-            shown, levels = shown_state(groups, stores, energy)
-            if control >= CROSS or demand[step] > 0.0:
-                _rank(rule, levels, 0, noisy, stream, step, work)
-            if control >= CROSS or demand[step] <= 0.0:
-                _rank(rule, levels, n, noisy, stream, step, work)
-            report = reports[row, step] if recording else scratch
-            if groups is None:
-                dispatch(stores, work, energy, demand[step], hours, control, report)
-            elif keys_are_actions:
-                dispatch_shown(groups, stores, work, energy, demand[step], hours, control, report)
-            else:
-                # As in `act`, the rule plans for each group as one store, blind to its members' limits.
-                dispatch(shown, work, levels, demand[step], hours, control, scratch)
-                weigh_by_power(shown, asked)
-                ask_for_rates(shown, asked, scratch[RATES : RATES + n], hours)
-                dispatch_shown(groups, stores, asked, energy, demand[step], hours, control, report)
-            count(stores, report, step, hours, threshold, totals[row])
+            if may_skip and _is_full(block):
+                step = skip_surplus(demand[first:last], step, mode.hours, totals[first:last])
+                if step == steps:
+                    break
+            for row in range(first, last):
+                stage(exogenous, row, step, tables.state)
+            _play_step(ruling, tables, groups, first, step, mode, wide, report)
+            for row in range(first, last):
+                count(reports[:, row - first], step, mode.hours, threshold, totals[row])
+                for entry in range(len(reports) if records.shape[1] else 0):
+                    records[row, step, entry] = reports[entry, row - first]
             step += 1
 
 
 @inlined
-def _rank(
-    rule: Floats, energy: Floats, first: int, noisy: bool, stream: np.uint64, step: int, work: Floats
+def _is_full(block: Tables) -> bool:
+    for i in range(block.stores.shape[1]):
+        if any_lane(block.state[LEVELS + i] != block.stores[CAPACITY, i]):
+            return False
+    return True
+
+
+@inlined
+def _play_step(
+    ruling: tuple[Floats, bool, Streams, int],
+    tables: Tables,
+    groups: Groups | None,
+    first: int,
+    step: int,
+    mode: Mode,
+    wide: bool | None,
+    report: LaneArray,
 ) -> None:
-    n = len(energy)
-    for i in range(n):
-        work[KEY, first + i] = rule[_OFFSET, first + i] + rule[_SLOPE, first + i] * energy[i]
-    if noisy:
+    rule, noisy, streams, asks_in = ruling
+    seen, place = show_groups(groups, tables, first, wide)
+    block, shown, n = block_of(tables, first, wide), block_of(seen, place, wide), seen.stores.shape[1]
+    for column in range(rule.shape[1]):  # a tier's slope is zero, so any level will do for it
+        level = shown.state[LEVELS + (column if column < n else min(column - n, n - 1))]
+        shown.work[KEY, column] = rule[_OFFSET, column] + rule[_SLOPE, column] * level
+        shown.work[WEIGHT, column] = rule[_WEIGHT, column]
+    for row in range(first, min(first + seen.work.shape[2], len(streams)) if noisy else first):
+        for column in range(2 * n):
+            draw = uniform(substream(streams[row], POLICY), step * n + column % n)
+            seen.work[KEY, column, row - first] += rule[_NOISE, column] * (2.0 * draw - 1.0)
+    if groups is not None and asks_in >= 0:
+        # As in `act`, the rule plans for each group as one store, blind to its members' limits.
+        dispatch(None, shown, shown, report, mode, wide)
         for i in range(n):
-            work[KEY, first + i] += rule[_NOISE, first + i] * (2.0 * uniform(stream, step * n + i) - 1.0)
+            ask_for_rate(shown, i, report[RATES + i], mode.hours)
+        mode = Mode(asks_in, mode.hours, 0.0)
+    dispatch(groups, block, shown, report, mode, wide)

@@ -24,6 +24,8 @@ from .errors import notice
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+# Its plain functions stand for instructions, so they count as callees.
+_SIMD = f"{__package__}.simd"
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
 
 
@@ -33,7 +35,7 @@ def compiled(function: Function) -> Function:
     Doing without allocation frees numba from counting references, which would take most of the time
     of a step with few stores.
     """
-    dispatcher = _jit(function, nogil=True)
+    dispatcher = _jit(function, nogil=True, no_cfunc_wrapper=True)
     if dispatcher is not function:  # it is the function itself under NUMBA_DISABLE_JIT
         # numba calls `compile` once for each new signature, so ordinary calls pay nothing for this.
         dispatcher.compile = functools.partial(_load_or_compile, dispatcher, dispatcher.compile)
@@ -42,7 +44,12 @@ def compiled(function: Function) -> Function:
 
 def inlined(function: Function) -> Function:
     """Compile a function that only compiled code calls, into the body of its caller."""
-    return _jit(function, forceinline=True)
+    return _jit(function, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+
+
+def bind(function: Any, *arguments: object) -> Callable[..., Any]:
+    """Give a `compiled` function's code for the types of these arguments. It does not check them again."""
+    return function.compile(tuple(map(numba.typeof, arguments))) if is_jitted(function) else function
 
 
 def _jit(function: Any, **options: bool) -> Any:
@@ -102,7 +109,11 @@ def _home(value: Any) -> str:
     """The module behind `value`, if compiled code can use it: a module, callee, named tuple or enum."""
     if isinstance(value, ModuleType):
         return value.__name__
-    if is_jitted(value) or (isinstance(value, type) and issubclass(value, tuple | Enum)):
+    if (
+        is_jitted(value)
+        or getattr(value, "__module__", None) == _SIMD
+        or (isinstance(value, type) and issubclass(value, tuple | Enum))
+    ):
         return value.__module__
     return ""
 

@@ -8,8 +8,9 @@ import numpy as np
 from ..common import limits
 from ..common.arrays import Floats
 from ..common.compiled import compiled, inlined
+from ..common.simd import maximum
 from .demand.clock import Times
-from .kernel import DEMAND, INVERSE_EFFICIENCY, LEAKED, RATES, SPILLED, UNSERVED, report_width
+from .kernel import BACKUP, COST, DEMAND, FUEL, LOST, OVERFLOWED, SPILLED, UNSERVED, report_width
 from .scenario import Episodes, Scenario
 
 # A step counts as a loss of load when its unserved power is above this share of ΣP.
@@ -26,16 +27,19 @@ _UNSERVED, _LOSS_HOURS, _EVENTS, _FIRST_FAILURE, _SPILLED, _LOST = range(6)
 # longest loss of load, and the hours whose unserved power is too small to count as one.
 DETAILS = ("loss_days", "peak_unserved", "longest_event", "uncounted_hours")
 _LOSS_DAYS, _PEAK, _LONGEST, _UNCOUNTED = range(6, 10)
+# Then the objective, the part of it that is fuel, the backup's energy, and the inflow that did not fit.
+COSTS = ("cost", "fuel", "backup_energy", "overflowed")
+_COST, _FUEL, _BACKUP, _OVERFLOWED = range(10, 14)
 # What the count carries from step to step: the last loss-of-load step and the first of its run, the first
 # day that is yet to be counted, and the hour of the day at which the episode starts. Beyond these come
 # two columns for each change of the clock: the first step after it, and the hours by which it is put forward.
-_LAST_LOSS, _RUN_START, _NEXT_DAY, _FIRST_HOUR, TOTALS_WIDTH = range(10, 15)
+_LAST_LOSS, _RUN_START, _NEXT_DAY, _FIRST_HOUR, TOTALS_WIDTH = range(14, 19)
 
 
 class Outcome(NamedTuple):
     """The result of playing B episodes."""
 
-    totals: Floats  # (B, TOTALS_WIDTH or more): the columns of TOTALS and of DETAILS, then working space
+    totals: Floats  # (B, TOTALS_WIDTH or more): the columns of TOTALS, DETAILS and COSTS, then working space
     reports: Floats  # (B, steps, width) laid out as in `kernel`; no steps unless they were asked for
     levels: Floats  # (B, n) each store's, after the last step
 
@@ -54,7 +58,7 @@ class Outcome(NamedTuple):
             totals = np.hstack([totals, _clock_changes(times, scenario.step_hours)])
         elif scenario.has_clock:
             totals[:, _FIRST_HOUR] = episodes.clock % 24
-        return cls(totals, np.zeros(shape), np.tile(scenario.fleet.initial_energy, (size, 1)))
+        return cls(totals, np.zeros(shape), np.zeros((size, len(scenario.fleet))))
 
     @property
     def unserved(self) -> Floats:
@@ -64,11 +68,11 @@ class Outcome(NamedTuple):
     @property
     def objective(self) -> Floats:
         """(B,) the cost, or the unserved energy where there is no backup."""
-        return self.unserved
+        return self.totals[:, _COST]
 
-    def add(self, stores: Floats, scenario: Scenario, step: int, reports: Floats) -> None:
+    def add(self, scenario: Scenario, step: int, reports: Floats) -> None:
         """Count one step of every episode."""
-        _count_batch(stores, reports, step, scenario.step_hours, loss_energy(scenario), self.totals)
+        _count_batch(reports.T, step, scenario.step_hours, loss_energy(scenario), self.totals)
         if self.reports.shape[1]:
             self.reports[:, step] = reports
         if step == scenario.steps - 1:
@@ -96,15 +100,16 @@ def loss_energy(scenario: Scenario) -> float:
 
 
 @inlined
-def count(stores: Floats, report: Floats, step: int, hours: float, threshold: float, totals: Floats) -> None:
+def count(report: Floats, step: int, hours: float, threshold: float, totals: Floats) -> None:
     """Add a step's report to its episode's totals."""
-    totals[_UNSERVED] += report[UNSERVED]
-    totals[_SPILLED] += report[SPILLED]
-    lost = 0.0
-    for i in range(stores.shape[1]):
-        lost += max(-report[RATES + i], 0.0) * (stores[INVERSE_EFFICIENCY, i] - 1.0)
-    totals[_LOST] += lost * hours + report[LEAKED]
     unserved = report[UNSERVED]
+    totals[_UNSERVED] += unserved
+    totals[_SPILLED] += report[SPILLED]
+    totals[_LOST] += report[LOST]
+    totals[_COST] += report[COST]
+    totals[_FUEL] += report[FUEL]
+    totals[_BACKUP] += report[BACKUP]
+    totals[_OVERFLOWED] += report[OVERFLOWED]
     if unserved > threshold:
         totals[_PEAK] = max(totals[_PEAK], unserved / hours)
         _count_loss(step, hours, totals)
@@ -137,21 +142,20 @@ def _count_loss(step: int, hours: float, totals: Floats) -> None:
 
 @inlined
 def skip_surplus(demand: Floats, step: int, hours: float, totals: Floats) -> int:
-    """Count the steps from `step` on in which a full fleet with no leak can only spill.
-
-    Returns the next shortfall.
-    """
-    spilled = totals[_SPILLED]
-    while step < len(demand) and demand[step] <= 0.0:
-        spilled -= demand[step] * hours
+    """Count the steps from `step` on in which some full fleets can only spill, up to their next shortfall."""
+    while step < demand.shape[1]:
+        greatest = 0.0
+        for row in range(len(demand)):
+            greatest = maximum(greatest, demand[row, step])
+        if greatest > 0.0:
+            break
+        for row in range(len(demand)):
+            totals[row, _SPILLED] -= demand[row, step] * hours
         step += 1
-    totals[_SPILLED] = spilled
     return step
 
 
 @compiled
-def _count_batch(
-    stores: Floats, reports: Floats, step: int, hours: float, threshold: float, totals: Floats
-) -> None:
-    for row in range(len(reports)):
-        count(stores, reports[row], step, hours, threshold, totals[row])
+def _count_batch(reports: Floats, step: int, hours: float, threshold: float, totals: Floats) -> None:
+    for row in range(len(totals)):
+        count(reports[:, row], step, hours, threshold, totals[row])

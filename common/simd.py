@@ -1,0 +1,189 @@
+"""A numba type that holds one float for each of `WIDTH` episodes, and so compiles to vector instructions.
+
+Code that uses `where` and `any_lane` in place of `if` runs on plain floats and on lanes alike. Each lane is
+rounded exactly as a float is, so a result does not depend on which of the two computed it. LLVM splits a
+vector into whatever registers the processor has.
+
+The functions here are written for plain floats, as they run without numba. Below each is its compiled form.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.core.typeconv import Conversion
+from numba.extending import lower_builtin, lower_cast, models, register_model, type_callable
+from numba.np.arrayobj import populate_array
+
+WIDTH = 8
+
+# A float, or one for each lane, and an array of them. The type checker cannot follow numba here.
+Lanes = Any
+LaneArray = Any
+
+
+class _Vector(types.Type):
+    """The numba type of `WIDTH` floats or truth values. A single one converts to it."""
+
+    def __init__(self, single: Any) -> None:
+        self.single = single
+        super().__init__(f"lanes({single})")
+
+    def can_convert_from(self, typingctx: Any, other: Any) -> Any:
+        return Conversion.safe if types.unliteral(other) == self.single else None
+
+    def unify(self, typingctx: Any, other: Any) -> Any:
+        return self if self.can_convert_from(typingctx, other) else None
+
+
+_FLOATS, _MASK = _Vector(types.float64), _Vector(types.boolean)
+
+
+@register_model(_Vector)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: _Vector) -> None:
+        super().__init__(manager, kind, ir.VectorType(manager.lookup(kind.single).get_value_type(), WIDTH))
+
+
+@lower_cast(types.Float, _Vector)
+@lower_cast(types.Boolean, _Vector)
+@lower_cast(types.BooleanLiteral, _Vector)
+def _broadcast(context: Any, builder: Any, source: Any, target: Any, value: Any) -> Any:
+    empty = ir.Constant(context.get_value_type(target), ir.Undefined)
+    first = builder.insert_element(empty, value, ir.Constant(ir.IntType(32), 0))
+    return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(ir.IntType(32), WIDTH), None))
+
+
+def _define(function: Any, arguments: tuple[_Vector, ...], result: Any, emit: Callable[..., Any]) -> None:
+    """Compile `function` to `emit(builder, *values)` where any of its arguments has lanes."""
+
+    def result_type(*given: Any) -> Any:
+        pairs = list(zip(given, arguments, strict=False))
+        fits = len(given) == len(arguments) and all(types.unliteral(a) in (b, b.single) for a, b in pairs)
+        return result if fits and any(a == b for a, b in pairs) else None
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        triples = zip(values, signature.args, arguments, strict=True)
+        return emit(builder, *(context.cast(builder, *triple) for triple in triples))
+
+    # numba reads the number of arguments from the signature.
+    typers = (lambda a: result_type(a), lambda a, b: result_type(a, b), lambda a, b, c: result_type(a, b, c))
+    type_callable(function)(lambda context: typers[len(arguments) - 1])
+    for choice in range(1, 2 ** len(arguments)):
+        kinds = [_Vector if choice >> k & 1 else type(kind.single) for k, kind in enumerate(arguments)]
+        lower_builtin(function, *kinds)(lower)
+
+
+def _compare(sign: str) -> Callable[..., Any]:
+    return lambda builder, a, b: (builder.fcmp_unordered if sign == "!=" else builder.fcmp_ordered)(
+        sign, a, b
+    )
+
+
+for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
+    for _prefix in ("", "i"):
+        _define(
+            getattr(operator, _prefix + _name), (_FLOATS,) * 2, _FLOATS, getattr(ir.IRBuilder, _instruction)
+        )
+for _name, _sign in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "==", "ne": "!="}.items():
+    _define(getattr(operator, _name), (_FLOATS,) * 2, _MASK, _compare(_sign))
+_define(operator.neg, (_FLOATS,), _FLOATS, ir.IRBuilder.fneg)
+_define(operator.and_, (_MASK,) * 2, _MASK, ir.IRBuilder.and_)
+_define(operator.or_, (_MASK,) * 2, _MASK, ir.IRBuilder.or_)
+
+
+def _define_for_floats(function: Any, arguments: tuple[_Vector, ...], emit: Callable[..., Any]) -> None:
+    """Compile one of our functions to the same instructions for floats and for lanes."""
+    singles = tuple(kind.single for kind in arguments)
+
+    def result_type(*given: Any) -> Any:
+        return types.float64 if tuple(map(types.unliteral, given)) == singles else None
+
+    typers = (lambda a, b: result_type(a, b), lambda a, b, c: result_type(a, b, c))
+    type_callable(function)(lambda context: typers[len(arguments) - 2])
+    lower_builtin(function, *map(type, singles))(lambda context, builder, _, values: emit(builder, *values))
+    _define(function, arguments, _FLOATS, emit)
+
+
+def where(condition: Any, yes: Lanes, no: Lanes) -> Lanes:
+    """Choose between two values in each lane."""
+    return yes if condition else no
+
+
+def minimum(a: Lanes, b: Lanes) -> Lanes:
+    """`min` in each lane."""
+    return min(a, b)
+
+
+def maximum(a: Lanes, b: Lanes) -> Lanes:
+    """`max` in each lane."""
+    return max(a, b)
+
+
+def clip(value: Lanes, low: Lanes, high: Lanes) -> Lanes:
+    """Hold a value between two others in each lane. NaN gives `low`."""
+    return min(max(low, value), high)
+
+
+def _minimum(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered("<", b, a), b, a)
+
+
+def _maximum(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", b, a), b, a)
+
+
+_define_for_floats(where, (_MASK, _FLOATS, _FLOATS), ir.IRBuilder.select)
+_define_for_floats(minimum, (_FLOATS,) * 2, _minimum)
+_define_for_floats(maximum, (_FLOATS,) * 2, _maximum)
+_define_for_floats(
+    clip, (_FLOATS,) * 3, lambda b, value, low, high: _minimum(b, _maximum(b, low, value), high)
+)
+
+
+def any_lane(condition: Any) -> bool:
+    """Tell whether a condition holds in any lane."""
+    return bool(condition)
+
+
+type_callable(any_lane)(lambda context: lambda condition: types.boolean)
+
+
+@lower_builtin(any_lane, types.Any)
+def _any_lane(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    if signature.args[0] != _MASK:
+        return values[0]
+    bits = ir.IntType(WIDTH)
+    return builder.icmp_unsigned("!=", builder.bitcast(values[0], bits), ir.Constant(bits, 0))
+
+
+def lanes(array: np.ndarray, first: int, wide: bool | None) -> LaneArray:
+    """View `array[..., first]`. If `wide` is not None, each entry has the `WIDTH` floats from there on.
+
+    The last axis must be contiguous, and must hold that many.
+    """
+    return array[..., first]
+
+
+@type_callable(lanes)
+def _type_lanes(context: Any) -> Any:
+    def typer(array: Any, first: Any, wide: Any) -> Any:
+        return types.Array(
+            types.float64 if wide == types.none else _FLOATS, array.ndim - 1, "A", aligned=False
+        )
+
+    return typer
+
+
+@lower_builtin(lanes, types.Array, types.Integer, types.Any)
+def _lanes(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    whole = context.make_array(signature.args[0])(context, builder, values[0])
+    view = context.make_array(signature.return_type)(context, builder)
+    shape, strides = (cgutils.unpack_tuple(builder, part)[:-1] for part in (whole.shape, whole.strides))
+    data = builder.bitcast(builder.gep(whole.data, [values[1]]), view.data.type)
+    populate_array(view, data, shape, strides, whole.itemsize, meminfo=None)
+    return view._getvalue()

@@ -1,0 +1,173 @@
+"""The kernel and its derivative, as Python calls them on a batch of episodes."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..common.arrays import Floats
+from ..common.compiled import compiled, inlined
+from ..common.errors import check_choice
+from ..common.simd import LaneArray, Lanes, lanes
+from .actions import write_ranking, write_ranking_vjp
+from .adjoint import dispatch_vjp
+from .kernel import MODES, RATES, Mode, dispatch, report_width
+from .scenario import Scenario
+from .tables import (
+    COMING_DEMAND,
+    DEPTH,
+    KEY,
+    LEVELS,
+    Groups,
+    Tables,
+    block_of,
+    block_width,
+    new_groups,
+    new_tables,
+    show_groups,
+    system_tables,
+)
+
+
+class Gradient(NamedTuple):
+    """The gradient of a loss by what went into a step."""
+
+    energy: Floats  # (B, n) by the levels before it
+    inputs: Floats  # by the actions or the ranking, in their shape
+
+
+class Dispatcher:
+    """The kernel's tables for `size` episodes of one scenario.
+
+    A ranking is an array (2, columns, size) of keys and weights, laid out as the work table is. It has a
+    column for each tier of backup, which only the control "priced" reads. `reserve` is as in `Mode`.
+    """
+
+    def __init__(self, scenario: Scenario, control: str, size: int, reserve: float = 0.0) -> None:
+        check_choice("control", control, MODES)
+        stores, terms, varying = system_tables(scenario)
+        width = block_width(size, stores.shape[1])
+        self.size, self.wide = size, True if width > 1 else None
+        self.mode = Mode(MODES.index(control), scenario.step_hours, float(reserve))
+        self.tables, self.groups = (
+            new_tables(stores, terms, varying, size, width),
+            new_groups(scenario, width),
+        )
+        shown = self.groups.shown if self.groups else self.tables
+        self.action_shape = (size, shown.stores.shape[1])
+        self.inputs = np.zeros((2, shown.work.shape[1], self.tables.state.shape[1]))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # A loader may hand back arrays that are read-only, shared or mapped from a file.
+        vars(self).update({name: _own_copy(value) for name, value in state.items()})
+
+    @property
+    def energy(self) -> Floats:
+        """A view (size, n) of every store's level."""
+        return self.tables.state[LEVELS : LEVELS + self.tables.stores.shape[1], : self.size].T
+
+    def rates(
+        self, ranking: Floats, energy: Floats, demand: Floats, available: Floats | None = None
+    ) -> Floats:
+        """Find the rates (size, n) that a ranking comes to from these levels, with these stores in service."""
+        n, state = energy.shape[1], self.tables.state[:, : self.size]
+        state[COMING_DEMAND], state[LEVELS : LEVELS + n] = demand, energy.T
+        state[LEVELS + 2 * n :] = 1.0 if available is None else available.T
+        self._put(ranking)
+        reports = np.empty((report_width(n), self.inputs.shape[2]))
+        _dispatch_all(self.tables, self.groups, self.inputs, self.mode, self.wide, reports)
+        return reports[RATES : RATES + n, : self.size].T
+
+    def snapshot(self) -> Tables:
+        """Keep what `backward` needs of the state before a step."""
+        return self.tables._replace(state=self.tables.state.copy())
+
+    def backward(
+        self, snapshot: Tables, inputs: Floats, grad_objective: Floats, grad_energy: Floats
+    ) -> Gradient:
+        """Differentiate the step that played `inputs`, which are actions or a ranking, from `snapshot`.
+
+        `grad_objective` (size,) and `grad_energy` (size, n) are the gradient of a loss by that step's
+        objective and by the levels after it.
+        """
+        ranked, size, (_, n, _), width = (
+            self._put(inputs),
+            self.size,
+            snapshot.stores.shape,
+            snapshot.work.shape[2],
+        )
+        grads, grad_inputs = np.zeros((1 + n, self.inputs.shape[2])), np.empty_like(self.inputs)
+        grads[0, :size], grads[1:, :size] = grad_objective, grad_energy.T
+        scratch = np.zeros((2, *snapshot.work.shape)), np.empty((report_width(n), width))
+        played = *snapshot, self.inputs, *scratch
+        _backward_all(played, self.groups, ranked, tuple(self.mode), self.wide, grads, grad_inputs)
+        by_inputs = grad_inputs[..., :size] if ranked else grad_inputs[KEY, : self.action_shape[1], :size].T
+        return Gradient(grads[1:, :size].T, by_inputs)
+
+    def _put(self, inputs: Floats) -> bool:
+        """Copy in actions or a ranking, and tell whether it is a ranking."""
+        if inputs.ndim == 3:
+            self.inputs[:, : inputs.shape[1], : self.size] = inputs
+        else:
+            self.inputs[KEY, : self.action_shape[1], : self.size] = inputs.T
+        return inputs.ndim == 3
+
+
+def _own_copy(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        return np.array(value, value.dtype.newbyteorder("="), order="C")
+    return type(value)(*map(_own_copy, value)) if getattr(value, "_fields", None) else value
+
+
+@inlined
+def step_block(
+    tables: Tables,
+    groups: Groups | None,
+    inputs: Floats,
+    ranked: bool,
+    first: int,
+    mode: Mode,
+    wide: bool | None,
+    report: LaneArray,
+) -> tuple[Tables, Tables, Lanes]:
+    """Play the block of episodes from `first` on. Return it, what its policy sees, and what `dispatch` does."""
+    seen, place = show_groups(groups, tables, first, wide)
+    block, shown = block_of(tables, first, wide), block_of(seen, place, wide)
+    write_ranking(shown, lanes(inputs, first, wide), ranked, mode)
+    return block, shown, dispatch(groups, block, shown, report, mode, wide)
+
+
+@compiled
+def _dispatch_all(
+    tables: Tables, groups: Groups | None, inputs: Floats, mode: Mode, wide: bool | None, reports: Floats
+) -> None:
+    for first in range(0, inputs.shape[2], tables.work.shape[2]):
+        step_block(tables, groups, inputs, True, first, mode, wide, lanes(reports, first, wide))
+
+
+@compiled
+def _backward_all(
+    played: Any,
+    groups: Groups | None,
+    ranked: bool,
+    setting: Any,
+    wide: bool | None,
+    grads: Floats,
+    grad_inputs: Floats,
+) -> None:
+    """Play each block again, which costs less than to have kept its work table, and then go back through it."""
+    tables, (inputs, scratch, reports), mode = Tables(*played[:4]), played[4:], Mode(*setting)
+    works, report = lanes(scratch, 0, wide), lanes(reports, 0, wide)
+    grad, n = works[0], len(grads) - 1
+    for first in range(0, inputs.shape[2], tables.work.shape[2]):
+        state, own = lanes(tables.state, first, wide), lanes(grads, first, wide)
+        for i in range(n):
+            grad[DEPTH, i] = state[LEVELS + i]
+        block, shown, pinned = step_block(tables, groups, inputs, ranked, first, mode, wide, report)
+        for i in range(n):
+            state[LEVELS + i] = grad[DEPTH, i]
+        dispatch_vjp(groups, block, shown, report, mode, wide, pinned, own[0], own[1:], (grad, works[1]))
+        write_ranking_vjp(
+            shown, lanes(inputs, first, wide), ranked, mode, grad, lanes(grad_inputs, first, wide)
+        )
+        for i in range(n):
+            own[1 + i] += grad[KEY, i if groups is None else groups.labels[i]]

@@ -1,0 +1,94 @@
+"""The level fill, which shares a total among the columns of a work table, and its derivative."""
+
+import math
+
+from ..common.compiled import inlined
+from ..common.simd import LaneArray, Lanes, any_lane, clip, maximum, minimum, where
+from .tables import CAP, DEPTH, FILL, KEY, WEIGHT
+
+_NEWTON_STEPS = 8
+
+
+@inlined
+def level_fill(work: LaneArray, first: int, last: int, total: Lanes, available: Lanes) -> None:
+    """Set fill = clip(weight·(key − z), 0, cap) in columns first to last, with the z that meets `total`.
+
+    `available` is the sum of those caps. The sum of the fills is piecewise linear in z. Each pass costs O(n)
+    and finds the linear piece around the trial level: either the answer lies on it, or the whole piece leaves
+    the bracket. Newton steps nearly always finish in a few passes. After those, bisection bounds the passes
+    by the precision of a float, whatever n is. A lane that has its answer repeats it until all have theirs.
+    """
+    searching = (total > 0.0) & (total < available)
+    level = correction = total
+    if any_lane(searching):
+        low, high, weights, moment = math.inf, -math.inf, 0.0, 0.0
+        for i in range(first, last):
+            key, cap = work[KEY, i], work[CAP, i]
+            depth = cap / work[WEIGHT, i]
+            work[DEPTH, i] = depth = where(depth > 0.0, depth, 0.0)
+            low, high = minimum(low, key - depth), maximum(high, key)
+            weight = where(cap > 0.0, work[WEIGHT, i], 0.0)
+            weights, moment = weights + weight, moment + weight * key
+        level = (moment - total) / weights  # exact when no column is idle or saturated
+        passes = 0
+        while True:
+            excess, slope, room_below, room_above = -total, 0.0, math.inf, math.inf
+            for i in range(first, last):
+                height, weight = work[KEY, i] - level, work[WEIGHT, i]
+                overflow = height - work[DEPTH, i]
+                excess = excess + clip(weight * height, 0.0, work[CAP, i])
+                slope = slope + where((height >= 0.0) & (overflow < 0.0), weight, 0.0)
+                below, above = (
+                    -where(height < 0.0, height, overflow),
+                    where(overflow >= 0.0, overflow, height),
+                )
+                room_below = minimum(room_below, where(below > 0.0, below, math.inf))
+                room_above = minimum(room_above, where(above >= 0.0, above, math.inf))
+            step = where(excess == 0.0, 0.0, excess / slope)
+            correction = clip(step, -room_below, room_above)
+            low, high = (
+                where(excess > 0.0, level + room_above, low),
+                where(excess > 0.0, high, level - room_below),
+            )
+            passes, trial = passes + 1, level + step
+            trial = where(
+                (low < trial) & (trial < high) & (passes <= _NEWTON_STEPS), trial, 0.5 * (low + high)
+            )
+            # With nothing inside the bracket, the answer is a corner, to rounding.
+            moving = searching & (correction != step) & (low < trial) & (trial < high)
+            if not any_lane(moving):
+                break
+            level = where(moving, trial, level)
+    for i in range(first, last):
+        # The correction stays apart from the level so that a large key does not round it away.
+        share = clip(work[WEIGHT, i] * ((work[KEY, i] - level) - correction), 0.0, work[CAP, i])
+        work[FILL, i] = where(searching, share, where(total >= available, work[CAP, i], 0.0))
+
+
+@inlined
+def level_fill_vjp(
+    work: LaneArray, first: int, last: int, charging: tuple[int, int], pinned: Lanes, grad: LaneArray
+) -> Lanes:
+    """Turn `grad[FILL]` into the gradient by each column's key, weight and cap. Return that by the total.
+
+    The columns in the range `charging` count against the total. Where `pinned` is 1, the columns between
+    idle and saturated make up for any change through z, which is a weighted mean over them.
+    """
+    weights, moment = 0.0, 0.0
+    for i in range(first, last):
+        sign = -1.0 if charging[0] <= i < charging[1] else 1.0
+        weight = where((work[FILL, i] > 0.0) & (work[FILL, i] < work[CAP, i]), work[WEIGHT, i], 0.0)
+        weights, moment = weights + weight, moment + sign * weight * grad[FILL, i]
+    grad_total = where(weights > 0.0, pinned * moment / weights, 0.0)
+    for i in range(first, last):
+        fill, weight = work[FILL, i], work[WEIGHT, i]
+        net = where(
+            fill > 0.0, grad[FILL, i] - (-1.0 if charging[0] <= i < charging[1] else 1.0) * grad_total, 0.0
+        )
+        between = (fill > 0.0) & (fill < work[CAP, i])
+        grad[KEY, i], grad[WEIGHT, i] = (
+            where(between, net * weight, 0.0),
+            where(between, net * fill / weight, 0.0),
+        )
+        grad[CAP, i] = where(between, 0.0, net)
+    return grad_total

@@ -1,0 +1,129 @@
+"""The arrays that the kernel works on. The last axis of each runs over episodes, which are its lanes."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import config
+
+from ..common.arrays import Floats, Ints
+from ..common.compiled import inlined
+from ..common.simd import WIDTH, LaneArray, lanes
+from .features import Feature
+from .fleet import Fleet
+from .scenario import Scenario
+
+# Rows of the store table.
+CAPACITY, POWER, STORED_POWER, EFFICIENCY, GRID_POWER, INVERSE_EFFICIENCY, INVERSE_CAPACITY = range(7)
+# Further rows where there is a leak or a refill: the share of its level that a store keeps over a step, and
+# the level below which it pays the refill.
+KEPT, REFILL_TARGET = range(7, 9)
+# Rows of the terms. From TIERS on, each tier of backup has two: its power and its price.
+LOST_LOAD_PRICE, REFILL_PRICE, BACKUP_POWER, PER_POWER, TIERS = range(5)
+# Rows of the state: the coming step's demand, 1 if it is the last, and n levels. Where stores have inflow or
+# fail, n inflows and n ones or zeros for being in service follow.
+COMING_DEMAND, IS_LAST, LEVELS = range(3)
+# Rows of the work table, of which the caller writes the first two. Column i is store i discharging, column
+# n + i is store i charging, and the tiers follow. Fills are energies at the grid.
+KEY, WEIGHT, CAP, DEPTH, FILL, ASKED = range(6)
+
+
+class Tables(NamedTuple):
+    """B episodes, or a block of them in which the last axis has become the lanes.
+
+    Tables that all episodes share, and scratch space, are only one block wide.
+    """
+
+    stores: LaneArray  # (7 or 9, n, B)
+    terms: LaneArray  # (TIERS + 2·tiers, B)
+    state: LaneArray  # (LEVELS + n or 3n, B)
+    work: LaneArray  # (6, 2n + tiers, B)
+
+
+class Groups(NamedTuple):
+    """G groups of n stores. Within one, GGDDF discharges, and the least E/(P·η³) recharges first."""
+
+    shown: Tables  # one block, in which each group is a store
+    labels: Ints  # (n,) each store's group
+    places: Ints  # (n,) its column in `ordered`
+    edges: Ints  # (G + 1,) where each group's columns begin there
+    slopes: Floats  # (2n,) a member's key in its group is this times its level
+    ordered: LaneArray  # a work table with each group's members side by side
+
+
+def store_table(fleet: Fleet, step_hours: float, extended: bool = False) -> Floats:
+    """List a fleet's figures (7, n), or (9, n) if it leaks or is to be `extended`."""
+    rows = [fleet.energy_capacity, fleet.discharge_power, fleet.stored_charge_power, fleet.efficiency]
+    rows += [fleet.charge_power, 1 / fleet.efficiency, 1 / fleet.energy_capacity]
+    if extended or fleet.leaks:
+        rows += [fleet.kept(step_hours), fleet.initial_energy]
+    return np.stack(rows)
+
+
+def demand_scale(scenario: Scenario) -> float:
+    """The power that reads 1 in an observation: the most that can be delivered, or that stores can draw."""
+    fleet = scenario.shown_fleet
+    return max(fleet.total_power + float(scenario.objective.powers.sum()), float(fleet.charge_power.sum()))
+
+
+def term_table(scenario: Scenario) -> Floats:
+    """List a scenario's prices, its backup and the scale of its observations."""
+    _, _, lost_load, refill, powers, prices, _ = scenario.objective
+    return np.r_[lost_load, refill, powers.sum(), 1 / demand_scale(scenario), np.c_[powers, prices].ravel()]
+
+
+def system_tables(scenario: Scenario) -> tuple[Floats, Floats, bool]:
+    """Give a scenario's store table and terms, and whether its state has inflow and availability."""
+    stores = store_table(scenario.fleet, scenario.step_hours, extended=scenario.refill_price > 0)
+    return stores, term_table(scenario), bool(scenario.features & {Feature.INFLOW, Feature.OUTAGES})
+
+
+def new_tables(stores: Floats, terms: Floats, varying: bool, size: int, width: int) -> Tables:
+    """Make the tables for `size` episodes of one system, in blocks of `width`. All stores are empty."""
+    n, tiers = stores.shape[1], (len(terms) - TIERS) // 2
+    state = np.zeros((LEVELS + n * (3 if varying else 1), -(-size // width) * width))
+    state[LEVELS + 2 * n :] = 1.0
+    work = np.zeros((ASKED + 1, 2 * n + tiers, width))
+    return Tables(stores[..., None].repeat(width, -1), terms[:, None].repeat(width, -1), state, work)
+
+
+def new_groups(scenario: Scenario, width: int) -> Groups | None:
+    """Make the tables of a scenario's groups, if it has any."""
+    if (grouping := scenario.grouping) is None:
+        return None
+    fleet, labels, order = scenario.fleet, grouping.labels, np.argsort(grouping.labels, kind="stable")
+    power, ordered = fleet.discharge_power, np.zeros((FILL + 1, 2 * len(fleet), width))
+    inward = power * fleet.efficiency**3
+    ordered[WEIGHT] = np.r_[power[order], (inward / fleet.efficiency)[order]][:, None]
+    merged = store_table(grouping.merged, scenario.step_hours)
+    shown, edges = new_tables(merged, term_table(scenario), False, 1, width), np.bincount(labels).cumsum()
+    return Groups(shown, labels, np.argsort(order), np.r_[0, edges], np.r_[1 / power, -1 / inward], ordered)
+
+
+@inlined
+def block_of(tables: Tables, first: int, wide: bool | None) -> Tables:
+    """View the block of episodes from `first` on as lanes."""
+    own = first if tables.stores.shape[2] > tables.work.shape[2] else 0
+    return Tables(
+        lanes(tables.stores, own, wide),
+        lanes(tables.terms, own, wide),
+        lanes(tables.state, first, wide),
+        lanes(tables.work, 0, wide),
+    )
+
+
+@inlined
+def show_groups(groups: Groups | None, tables: Tables, first: int, wide: bool | None) -> tuple[Tables, int]:
+    """Give the tables that a policy sees, of the stores or else of their groups, and the block's place."""
+    if groups is None:
+        return tables, first
+    state, pooled = lanes(tables.state, first, wide), lanes(groups.shown.state, 0, wide)
+    for row in range(len(pooled)):
+        pooled[row] = state[row] if row < LEVELS else 0.0
+    for i in range(len(groups.labels)):
+        pooled[LEVELS + groups.labels[i]] += state[LEVELS + i]
+    return groups.shown, 0
+
+
+def block_width(size: int, stores: int) -> int:
+    """Choose how many episodes to step at once. Idle lanes cost nothing until a fleet outgrows the cache."""
+    return WIDTH if (stores <= 64 or 2 * size > WIDTH) and not config.DISABLE_JIT else 1
