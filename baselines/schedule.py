@@ -41,4 +41,4 @@ class SchedulePolicy(Policy):
             actions[:, row] = action_for(fleet, np.asarray(self.plan(demand, fleet.initial_energy), float))
         simulator = Simulator.playing(episodes, self.control)
         for step in range(scenario.steps):
-            outcome.add(simulator.stores, scenario, step, simulator.play(actions[step])[1])
+            outcome.add(scenario, step, simulator.play(actions[step])[1])

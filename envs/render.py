@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..common.errors import printable
-from ..model.observation import demand_scale
 from ..model.simulator import Simulator
+from ..model.tables import demand_scale
 
 _BAR = 20
 _LISTED = 40
@@ -47,7 +47,7 @@ def as_picture(simulator: Simulator, row: int) -> NDArray[np.uint8]:
 
     step = (across * scenario.steps).astype(int)
     seen = np.where(step <= simulator.steps_done[row], simulator.demand[row, step], 0.0)
-    demand = 0.5 + seen / (4 * demand_scale(fleet))
+    demand = 0.5 + seen / (4 * demand_scale(scenario))
     top[(height > 0.5) & (height < demand)] = _SHORTFALL
     top[(height < 0.5) & (height > demand)] = _SURPLUS
     top[_PANEL // 2] = _TRACK

@@ -11,7 +11,7 @@ from ..common.arrays import Floats32
 from ..common.streams import seed_word
 from ..inputs.loader import ScenarioLike
 from ..model.actions import as_action
-from ..model.kernel import DEMAND, SPILLED, UNSERVED
+from ..model.kernel import COST, DEMAND, SPILLED, UNSERVED
 from .spec import METADATA, ResetOptions, StorageSetup
 
 _INFO_KEYS = ("demand", "rates", "energy", "unserved", "spilled")
@@ -85,7 +85,7 @@ class StorageEnv(StorageSetup, gymnasium.Env):
         self._seeded_by = self.np_random
         self._episode = self._episode + 1 if asked.episode is None else asked.episode
         seeds, indices = np.array([self._seed], np.uint64), np.array([self._episode], np.int64)
-        self._simulator.load(self.scenario.draw(self.split, seeds, indices), energy=asked.energy)
+        self._simulator.load(self.scenario.draw(self.split, seeds, indices)._replace(start=asked.energy))
         self._steps_left = self._steps
         parts = self._split_report(self._simulator.idle_reports()[0])
         return self._simulator.observe()[0], dict(zip(_INFO_KEYS, parts, strict=True))
@@ -94,11 +94,12 @@ class StorageEnv(StorageSetup, gymnasium.Env):
         if not self._steps_left:
             cause = "step() before reset()" if self._episode < 0 else "step() past the end of the episode"
             raise ResetNeeded(f"{cause}: call reset() first")
-        observation, report = self._simulator.play_one(as_action(action, self._shape))
+        observation, report = self._simulator.step(as_action(action, self._shape)[None])
+        observation, report = observation[0], report[0]
         self._steps_left -= 1
         demand, rates, energy, unserved, spilled = self._split_report(report)
         info = {"demand": demand, "rates": rates, "energy": energy, "unserved": unserved, "spilled": spilled}
-        return observation, 0.0 - float(unserved) * self._reward_scale, not self._steps_left, False, info
+        return observation, 0.0 - float(report[COST]) * self._reward_scale, not self._steps_left, False, info
 
     def render(self) -> Any:
         if self._episode < 0:

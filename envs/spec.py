@@ -11,7 +11,7 @@ from ..common.arrays import Floats, first_true, frozen
 from ..common.errors import InputError, check_choice, check_whole, suggestion
 from ..common.streams import SPLITS
 from ..inputs.loader import ScenarioLike, as_scenario
-from ..model.kernel import RATES
+from ..model.kernel import CONTROLS, RATES
 from ..model.observation import observation_names, observation_space
 from ..model.scenario import Scenario
 from ..model.simulator import Simulator
@@ -31,6 +31,7 @@ class StorageSetup:
             raise InputError(
                 'storegym/Storage-v0 needs scenario=: a name, a path or a Scenario, e.g. "theorem5"'
             )
+        check_choice("control", control, CONTROLS)
         check_choice("split", split, SPLITS)
         if render_mode is not None:
             check_choice("render_mode", render_mode, RENDERERS)
@@ -43,7 +44,7 @@ class StorageSetup:
         n = len(self.scenario.fleet)
         self._rates, self._energy = slice(RATES, RATES + n), slice(RATES + n, None)
         self._steps = self.scenario.steps
-        self._reward_scale = 1 / self.scenario.fleet.total_power
+        self._reward_scale = self.scenario.objective.reward_scale
         return observation_space(self.scenario), Box(-1.0, 1.0, self._simulator.action_shape[1:], np.float32)
 
     def frame(self, row: int) -> Any:

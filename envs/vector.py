@@ -16,8 +16,7 @@ from ..common.errors import InputError, check_choice, check_whole
 from ..common.streams import SPLITS, seed_word
 from ..inputs.loader import ScenarioLike
 from ..model.actions import as_action, not_finite
-from ..model.kernel import DEMAND, SPILLED, UNSERVED
-from ..model.simulator import WAITING
+from ..model.kernel import COST, DEMAND, SPILLED, UNSERVED
 from .render import RENDERERS
 from .spec import METADATA, ResetOptions, StorageSetup
 from .sub_environment import SubEnvironment
@@ -104,10 +103,11 @@ class StorageVectorEnv(StorageSetup, VectorEnv):
                 )
             if not np.isfinite(actions).all():
                 raise not_finite(actions)
+        observations, reports = simulator.play(actions)
+        if restarting is not None:
             self._draw_seeds(restarting)
             self._start_next(restarting)
-            simulator.steps_done[restarting] = WAITING
-        observations, reports = simulator.play(actions)
+            observations, reports[restarting] = simulator.observe(), simulator.idle_reports()[restarting]
         rewards, terminated, truncated = self._judge(reports)
         if self._ended is not None and self.autoreset_mode is AutoresetMode.SAME_STEP:
             observations, infos = self._restart_at_once(observations, reports, self._ended)
@@ -152,7 +152,7 @@ class StorageVectorEnv(StorageSetup, VectorEnv):
         """A copy of every store's level, (num_envs, n)."""
         return self._simulator.energy.copy()
 
-    def resume(self, steps_done: int, energy: Floats) -> Floats32:
+    def resume(self, steps_done: int | Ints, energy: Floats) -> Floats32:
         """Put freshly reset episodes at this step and these levels, as when a training run goes on."""
         self._simulator.steps_done[:], self._simulator.energy[:] = steps_done, energy
         return self._simulator.observe()
@@ -181,7 +181,7 @@ class StorageVectorEnv(StorageSetup, VectorEnv):
         rows = slice(None) if mask.all() else mask
         self._episodes[rows] += 1
         episodes = self.scenario.draw(self.split, self._seeds[rows], self._episodes[rows])
-        self._simulator.load(episodes, rows, None if energy is None else energy[rows])
+        self._simulator.load(episodes._replace(start=None if energy is None else energy[rows]), rows)
 
     def _judge(self, reports: Floats) -> tuple[Floats, Mask, Mask]:
         """The rewards, and which sub-environments are terminated and truncated. Notes those that ended."""
@@ -252,7 +252,7 @@ def _write_verdicts(
     """One pass in place of five of NumPy's. Returns whether any episode has ended."""
     ended = False
     for row in range(len(rewards)):
-        rewards[row] = 0.0 - reports[row, UNSERVED] * scale
+        rewards[row] = 0.0 - reports[row, COST] * scale
     for row in range(len(rewards)):
         flags[0, row], flags[1, row] = steps_done[row] == steps, steps_done[row] >= limit
         ended |= steps_done[row] >= min(steps, limit)

@@ -48,11 +48,6 @@ class Grouping:
         return cls(labels, fleet.merge(labels, names))
 
 
-def merge(fleet: Fleet, labels: Ints, names: Sequence[str] | None = None, best: bool = False) -> Fleet:
-    """The former name of `Fleet.merge`."""
-    return fleet.merge(labels, names, best)
-
-
 def like_stores(fleet: Fleet, most: int) -> Ints:
     """A label for each store, from 0 for the group of the shortest duration to below `most`.
 

@@ -10,7 +10,6 @@ from ...common.errors import InputError, notice
 from ...inputs.loader import ScenarioLike, as_scenario
 from ...model.actions import action_for
 from ...model.demand.markov import Markov
-from ...model.observation import read_state
 from ...model.outcome import Outcome, loss_energy
 from ...model.scenario import Episodes, Scenario
 from ...model.simulator import Simulator
@@ -72,7 +71,7 @@ class DynamicProgram(Policy):
             )
 
     def act(self, observations: Floats) -> Floats:
-        energy, demand = read_state(self.fleet, observations)
+        energy, demand = self.read_state(observations)
         steps = self._scenario.steps
         done = np.rint((1 - observations[:, self.observation_names.index("time_left")]) * steps)
         return self._actions(energy, demand, np.clip(done, 0, steps - 1).astype(np.int64))
@@ -83,7 +82,7 @@ class DynamicProgram(Policy):
         simulator, outcome = Simulator.playing(episodes, self.control), Outcome.blank(episodes, record)
         for step in range(episodes.scenario.steps):
             actions = self._actions(simulator.shown_energy(), episodes.demand[:, step], simulator.steps_done)
-            outcome.add(simulator.stores, episodes.scenario, step, simulator.step(actions)[1])
+            outcome.add(episodes.scenario, step, simulator.step(actions)[1])
         return outcome
 
     def check_fits(self, scenario: Scenario) -> None:

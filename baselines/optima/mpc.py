@@ -16,7 +16,6 @@ from ...common.arrays import Floats, Floats32
 from ...common.errors import InputError
 from ...inputs.loader import ScenarioLike, as_scenario
 from ...model.actions import action_for
-from ...model.observation import demand_scale, read_state
 from ...model.outcome import Outcome
 from ...model.scenario import Episodes
 from ..policy import Policy
@@ -65,7 +64,7 @@ class ModelPredictive(Policy):
         self._lengths = np.diff(starts, append=self._leads + 1)
         self.decay = ValuePolicy(scenario, decay).decay
         # Powers are counted as in an observation, and energies as that power for a step.
-        self._power = demand_scale(self.fleet)
+        self._power = self.demand_scale
         self._energy = self._power * self.step_hours
         self._program, self._linear = self._build()
         # The first period's rows take the levels, and the last row of each period takes its demand.
@@ -88,7 +87,7 @@ class ModelPredictive(Policy):
 
     def _actions(self, observations: Floats, solver_for: Callable[[int], Any]) -> Floats:
         fleet, n, hours = self.fleet, len(self.fleet), self.step_hours
-        energy, demand = read_state(fleet, observations)
+        energy, demand = self.read_state(observations)
         most_out = np.minimum(fleet.discharge_power, energy / hours)
         most_in = np.minimum(fleet.stored_charge_power, (fleet.energy_capacity - energy) / hours)
         # Where every store must do all that it can, there is nothing to solve.

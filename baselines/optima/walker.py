@@ -6,23 +6,25 @@ import numpy as np
 
 from ...common.arrays import Floats
 from ...common.compiled import compiled, inlined
-from ...model.actions import ask_for_rates, impose_ggddf, weigh_by_power
+from ...common.simd import lanes
+from ...model.actions import ask_for_rate
 from ...model.fleet import Fleet
-from ...model.kernel import (
+from ...model.kernel import CROSS, GREEDY, RATES, UNSERVED, Mode, dispatch, report_width
+from ...model.tables import (
     CAPACITY,
-    CROSS,
-    GREEDY,
+    COMING_DEMAND,
+    GRID_POWER,
+    KEPT,
     KEY,
+    LEVELS,
     POWER,
-    RATES,
     STORED_POWER,
-    UNSERVED,
-    dispatch,
-    is_full,
-    leaks,
-    report_width,
+    TIERS,
+    WEIGHT,
+    Tables,
+    block_of,
+    new_tables,
     store_table,
-    work_table,
 )
 
 # Unserved energy below this share of a step's demand is rounding.
@@ -32,17 +34,18 @@ _ROUNDING = 1e-12
 class Walker(NamedTuple):
     """A fleet and its scratch space, in the form that `advance` reads."""
 
-    stores: Floats
+    tables: Tables
     control: int
     hours: float
-    work: Floats
     report: Floats
 
     @classmethod
     def of(cls, fleet: Fleet, hours: float, cross_charging: bool) -> "Walker":
         """Make one for this fleet. Each thread needs its own."""
-        control, n = CROSS if cross_charging else GREEDY, len(fleet)
-        return cls(store_table(fleet, hours), control, hours, work_table(n), np.empty(report_width(n)))
+        tables = new_tables(store_table(fleet, hours), np.zeros(TIERS), False, 1, 1)
+        return cls(
+            tables, CROSS if cross_charging else GREEDY, hours, np.empty((report_width(len(fleet)), 1))
+        )
 
 
 @compiled
@@ -59,26 +62,30 @@ def advance(
     unit of demand earlier than planned, but loses nothing: the stores then hold at most one unit less, and
     so at most one more unit goes unserved later.
     """
-    stores, control, hours, work, report = walker
+    block, report, hours = block_of(walker.tables, 0, None), lanes(walker.report, 0, None), walker.hours
     n, total_power = len(energy), 0.0
     for i in range(n):
-        total_power += stores[POWER, i]
-    weigh_by_power(stores, work)
+        total_power += block.stores[POWER, i]
+        block.state[LEVELS + i] = energy[i]
     full, end, failed = -1, -1, False
     for step in range(first, len(demand)):
-        if step >= solved and is_full(stores, energy):
+        if step >= solved and _is_full(block):
             if failed:
                 break
             full = step
-            if demand[step] <= 0.0 and not leaks(stores):
+            if demand[step] <= 0.0 and len(block.stores) == KEPT:
                 for i in range(n):
                     rates[step, i] = 0.0
                 continue
-        if step < solved:
-            ask_for_rates(stores, work, rates[step], hours)
-        else:
-            _rank_by_duration(stores, work, energy)
-        dispatch(stores, work, energy, demand[step], hours, control if step < solved else GREEDY, report)
+        block.state[COMING_DEMAND] = demand[step]
+        for i in range(n):
+            if step < solved:
+                ask_for_rate(block, i, rates[step, i], hours)
+            else:
+                _rank_by_duration(block, i)
+        dispatch(
+            None, block, block, report, Mode(walker.control if step < solved else GREEDY, hours, 0.0), None
+        )
         for i in range(n):
             rates[step, i] = report[RATES + i]
         if step >= solved and demand[step] > 0.0:
@@ -89,8 +96,20 @@ def advance(
 
 
 @inlined
-def _rank_by_duration(stores: Floats, work: Floats, energy: Floats) -> None:
-    impose_ggddf(stores, work, energy)
-    for i in range(len(energy)):
-        power = stores[STORED_POWER, i]
-        work[KEY, len(energy) + i] = (stores[CAPACITY, i] - energy[i]) / power if power > 0.0 else 0.0
+def _is_full(block: Tables) -> bool:
+    """Whether every store is as full as it can be after a step."""
+    stores, full = block.stores, True
+    for i in range(stores.shape[1]):
+        full &= block.state[LEVELS + i] == stores[CAPACITY, i] * (
+            stores[KEPT, i] if len(stores) > KEPT else 1.0
+        )
+    return full
+
+
+@inlined
+def _rank_by_duration(block: Tables, i: int) -> None:
+    stores, _, state, work = block
+    level, power, inward = state[LEVELS + i], stores[STORED_POWER, i], stores.shape[1] + i
+    work[KEY, i], work[WEIGHT, i] = level / stores[POWER, i], stores[POWER, i]
+    work[KEY, inward] = (stores[CAPACITY, i] - level) / power if power > 0.0 else 0.0
+    work[WEIGHT, inward] = stores[GRID_POWER, i]
