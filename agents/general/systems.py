@@ -17,7 +17,6 @@ from ...model.demand.forecast import Forecast
 from ...model.demand.markov import Markov
 from ...model.demand.outages import Outages
 from ...model.fleet import Fleet
-from ...model.groups import merge
 from ...model.scenario import Episodes, Scenario
 from .features import tally_of
 
@@ -63,7 +62,7 @@ def draw_system(rng: Generator, steps: int) -> System:
         count = max(_SAMPLE_STEPS // steps, _LEAST_EPISODES)
         sample = scenario.episodes("train", int(rng.integers(2**62)), range(count))
         # One store with the whole fleet's size and its best η and leak does at least as well as the fleet.
-        pooled = replace(scenario, fleet=merge(scenario.fleet, np.zeros(len(scenario.fleet), int), best=True))
+        pooled = replace(scenario, fleet=scenario.fleet.merge(np.zeros(len(scenario.fleet), int), best=True))
         unserved = RulePolicy(scenario).play(sample).unserved
         excess = unserved - RulePolicy(pooled).play(sample._replace(scenario=pooled)).unserved
         if (excess > 1e-3 * unserved.mean() + 1e-9).sum() >= max(4, count // 12):

@@ -14,7 +14,6 @@ import numpy as np
 from ...common import limits
 from ...common.arrays import Floats
 from ...common.errors import notice
-from ...model.groups import merge
 from ...model.kernel import RATES
 from ...model.outcome import Outcome
 from ...model.scenario import Episodes, Scenario
@@ -75,7 +74,7 @@ class Foresight(SchedulePolicy):
     def _played(self, scenario: Scenario) -> Scenario:
         if self._grouping is None:
             return self._as_seen(scenario)
-        return replace(scenario, fleet=merge(scenario.fleet, self._grouping.labels, best=True), groups=None)
+        return replace(scenario, fleet=scenario.fleet.merge(self._grouping.labels, best=True), groups=None)
 
     def plan(self, demand: Floats, initial_energy: Floats) -> Floats:
         n, demand = len(self._fleet), np.array(demand, dtype=float)
