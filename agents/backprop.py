@@ -92,7 +92,7 @@ class Tape:
         for index in range(len(self._layers) - 1, -1, -1):
             activation = self._layers[index].activation
             if activation == "tanh":
-                tanh_vjp(self._values[index + 1][run], grad)
+                _tanh_vjp(self._values[index + 1][run], grad)
             elif activation == "silu":
                 grad *= self._slopes[index][run]
             grad = np.dot(grad, self._transposed[index], out=self._grads[index][place])
@@ -123,7 +123,7 @@ def add_bias_and_tanh(values: Floats32, bias: Floats32) -> None:
 
 
 @compiled
-def tanh_vjp(outputs: Floats32, grad: Floats32) -> None:
+def _tanh_vjp(outputs: Floats32, grad: Floats32) -> None:
     for row in range(len(outputs)):
         for j in range(outputs.shape[1]):
             grad[row, j] *= np.float32(1.0) - outputs[row, j] * outputs[row, j]

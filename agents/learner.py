@@ -9,9 +9,11 @@ import numpy as np
 
 from ..baselines.policy import Policy
 from ..common.arrays import Floats
-from ..model.kernel import UNSERVED
+from ..model.kernel import COST
+from ..model.objective import Objective
 from ..model.scenario import Scenario
 from ..model.simulator import Simulator
+from .bids import log_prices
 from .tensors import Tensors
 
 if TYPE_CHECKING:
@@ -44,8 +46,8 @@ class Learner(ABC):
         """All that it takes to go on."""
 
 
-def as_shown(scenario: Scenario) -> Scenario:
-    """The scenario with each group as one store, which is what the pathwise derivative is taken of."""
+def merge_groups(scenario: Scenario) -> Scenario:
+    """Make each group one store, which is what the pathwise derivative is taken of."""
     return replace(scenario, fleet=scenario.shown_fleet, groups=None) if scenario.grouping else scenario
 
 
@@ -61,19 +63,29 @@ def tail_count(episodes: int, level: float) -> int:
     return max(round((1 - level) * episodes), 1)
 
 
-def typical_play(scenario: Scenario, seed: int) -> tuple[Floats, Floats]:
-    """A sample of a plain rule's observations (rows, width), and its unserved energy (B, steps)."""
-    size = min(256, max(scenario.batch_size // 8, 1))
+def sample_play(scenario: Scenario, seed: int) -> tuple[Floats, Floats]:
+    """Sample a plain rule's observations (rows, width), and the objective of each of its steps (B, steps)."""
+    size, n = min(256, max(scenario.batch_size // 8, 1)), len(scenario.shown_fleet)
     simulator = Simulator.playing(scenario.episodes("train", seed, range(size)), "recharge")
     every = max(size * scenario.steps * max(len(scenario.fleet) // 100, 1) // _SAMPLE_ROWS, 1) | 1
-    shown, unserved = [], np.empty((size, scenario.steps))
+    shown, costs = [], np.empty((size, scenario.steps))
     observations = simulator.observe()
     for step in range(scenario.steps):
         if step % every == 0:
             shown.append(observations)
         observations, reports = simulator.step(np.zeros(simulator.action_shape))
-        unserved[:, step] = reports[:, UNSERVED]
-    return np.concatenate(shown).astype(np.float64), unserved
+        costs[:, step] = reports[:, COST]
+    sample = np.concatenate(shown).astype(np.float64)
+    if scenario.backup:  # the rule runs the stores empty, which a good policy does not
+        sample[:, :n] = np.random.default_rng(seed).random((len(sample), n))
+    return sample, costs
+
+
+def typical_price(objective: Objective) -> float:
+    """Guess the value of stored energy as a share of lost load's price: the backup's geometric mean, or 1."""
+    if not objective.powers.any():
+        return 1.0
+    return float(np.exp(np.average(log_prices(objective), weights=objective.powers)))
 
 
 def input_scaling(inputs: Floats) -> Tensors:

@@ -15,22 +15,23 @@ from ..model.fleet import PHYSICAL, Fleet
 from ..model.kernel import Control
 from ..model.scenario import Scenario
 from ..model.units import PowerUnit
+from .bids import BidPolicy
 from .general.network import Weights
 from .general.policy import GeneralPolicy
 from .keys import KeyPolicy, input_count
 from .network import ACTIVATIONS, Layer, Network, NetworkPolicy
 from .tensors import Tensors, pack, unpack
 
-# Version 2 adds the fleet's leak and the kind "general". A file that needs neither is written as 1, which
-# every release reads.
-FORMAT_VERSION = 2
+# Version 2 adds the fleet's leak and the kind "general", and version 3 adds backup and the kind "bids".
+# A file is written in the lowest version that can hold it.
+FORMAT_VERSION = 3
 FILE_NAME = "policy.safetensors"
 _LARGEST_WEIGHT = 1e4
 
 
 class _Header(Settings):
     format_version: int
-    kind: Literal["actions", "keys", "value"]
+    kind: Literal["actions", "keys", "bids", "value"]
     control: Control
     scenario: str
     power_unit: PowerUnit
@@ -39,6 +40,7 @@ class _Header(Settings):
     activations: list[str] = Field(default_factory=list, max_length=1000)
     input_clip: Positive | None = None
     prior: Number = 0.0
+    costs: dict[str, Any] | None = None
 
 
 class _GeneralHeader(Settings):
@@ -61,13 +63,15 @@ def encode_policy(policy: Policy, scenario: Scenario) -> bytes:
     if isinstance(policy, GeneralPolicy):
         return pack({"format_version": 2, "kind": "general", "control": "cross"}, policy.weights._asdict())
     header: dict[str, Any] = {
-        "format_version": 2 if policy.fleet.leaks else 1,
+        "format_version": 3 if scenario.backup else 2 if policy.fleet.leaks else 1,
         "control": policy.control,
         "scenario": scenario.origin or Path(scenario.name).name,
         "power_unit": scenario.power_unit,
         "step_hours": policy.step_hours,
         "observation_names": policy.observation_names,
     }
+    if scenario.backup:
+        header["costs"] = _list_costs(scenario)
     tensors = {
         f"fleet.{field}": getattr(policy.fleet, field) for field in _fleet_fields(header["format_version"])
     }
@@ -75,9 +79,9 @@ def encode_policy(policy: Policy, scenario: Scenario) -> bytes:
         return pack(header | {"kind": "value"}, tensors | {"decay": policy.decay})
     assert isinstance(policy, NetworkPolicy)
     network = policy.network
-    header |= (
-        {"kind": "keys", "prior": policy.prior} if isinstance(policy, KeyPolicy) else {"kind": "actions"}
-    )
+    header["kind"] = "bids" if isinstance(policy, BidPolicy) else "actions"
+    if isinstance(policy, KeyPolicy):
+        header |= {"kind": "keys", "prior": policy.prior}
     header |= {"activations": [layer.activation for layer in network.layers], "input_clip": network.clip}
     tensors |= {"input.offset": network.offset, "input.scale": network.scale}
     for index, layer in enumerate(network.layers):
@@ -123,10 +127,33 @@ def decode_policy(content: bytes, scenario: Scenario, source: str) -> Policy:
     except InputError as error:
         raise InputError(f"{source}: is damaged: {error}") from None
     check_same_setting(source, fleet, header.step_hours, tuple(header.observation_names), scenario)
+    _check_same_costs(source, header.costs, scenario)
     try:
         return _build(header, tensors, scenario)
     except InputError as error:
         raise InputError(f"{source}: is damaged: {error}") from None
+
+
+def _list_costs(scenario: Scenario) -> dict[str, Any]:
+    backup = [[tier.power, tier.price] for tier in scenario.backup]
+    return {
+        "backup": backup,
+        "value_of_lost_load": float(scenario.value_of_lost_load or 0),
+        "refill_price": float(scenario.refill_price),
+    }
+
+
+def _check_same_costs(source: str, costs: dict[str, Any] | None, scenario: Scenario) -> None:
+    """Refuse a scenario with other backup or prices than the policy was made for."""
+    if bool(costs) != bool(scenario.backup):
+        ours, theirs = ("with", "none") if costs else ("without", "some")
+        raise InputError(f"{source}: was made for a system {ours} backup, but {scenario.name} has {theirs}")
+    for key, value in _list_costs(scenario).items():
+        if costs and costs.get(key) != value:
+            raise InputError(
+                f"{source}: was made for other costs than those of {scenario.name}: "
+                f"{key} = {costs.get(key)!r:.200}, not {value!r:.200}"
+            )
 
 
 def _general_weights(tensors: Tensors, source: str) -> Weights:
@@ -146,8 +173,13 @@ def _build(header: _Header, tensors: Tensors, scenario: Scenario) -> Policy:
         return ValuePolicy(scenario, _array(tensors, "decay", (n,)))
     if header.kind == "actions":
         return NetworkPolicy(scenario, header.control, _network(header, tensors, width, n))
-    network = _network(header, tensors, input_count(width, n), 2 * n)
-    return KeyPolicy(scenario, header.control, network, header.prior)
+    kind = BidPolicy if header.kind == "bids" else KeyPolicy
+    network = _network(header, tensors, input_count(width, n), kind.outputs_per_store * n)
+    if kind is KeyPolicy:
+        return KeyPolicy(scenario, header.control, network, header.prior)
+    if header.control != "free" or not scenario.backup:
+        raise InputError("a policy of bids needs backup, and plays in free control")
+    return BidPolicy(scenario, network)
 
 
 def _network(header: _Header, tensors: Tensors, inputs: int, outputs: int) -> Network:

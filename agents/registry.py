@@ -15,7 +15,7 @@ from ..inputs.loader import ScenarioLike, as_scenario
 from ..model.kernel import CONTROLS
 from ..model.scenario import Scenario
 from .external import ExternalPolicy, import_object, is_reference, made_for, name_of
-from .general.policy import GeneralPolicy
+from .general.policy import SUPPORT, GeneralPolicy
 from .general.shipped import general_policy
 from .policy_file import load_policy
 from .shipped import has_weights, shipped_policy
@@ -88,7 +88,9 @@ POLICIES = RULES | {
     "learned-recharge": _shipped("Shipped weights: pathwise, in recharge control.", "learned-recharge"),
     "learned-ppo": _shipped("Shipped weights: PPO, in greedy control.", "learned-ppo"),
     "learned-general": Named(
-        "Shipped weights for any scenario, with no training on it.", general_policy, lambda scenario: True
+        "Shipped weights for any scenario, with no training on it.",
+        general_policy,
+        lambda scenario: not SUPPORT.refusal(scenario),
     ),
     "foresight": _hindsight("The optimum with the future known: a bound.", "optima.foresight.Foresight"),
     "foresight-no-cross": _hindsight(

@@ -106,15 +106,19 @@ def training_settings(scenario: Scenario, changes: Document, source: str = "the 
     if tuning and algo != "general":
         raise InputError(f"{source}: start_from: tunes a general policy, so algo cannot be {algo}")
     defaults = read_toml(FOLDER / "training" / "common.toml") | {"algo": algo}
+    defaults["control"] = scenario.default_control
     if algo == "value":
-        defaults["control"] = "cross"
+        defaults["control"] = "free" if scenario.backup else "cross"
     else:
         own = read_toml(FOLDER / "training" / f"{algo}.toml")
-        by_scenario, for_tuning = own.pop("scenarios", {}), own.pop("tuning", {})
-        defaults |= own | by_scenario.get(scenario.origin, {}) | (for_tuning if tuning else {})
+        by_scenario, for_tuning, for_backup = (own.pop(key, {}) for key in ("scenarios", "tuning", "backup"))
+        defaults |= own | (for_backup if scenario.backup else {})
+        defaults |= by_scenario.get((scenario.model or scenario).origin, {}) | (for_tuning if tuning else {})
     settings = validate(ALGOS[algo], defaults | changes, source)
-    if algo in ("value", "general") and settings.control != "cross":
-        raise InputError(f"{source}: control: {algo} plays in cross control, not {settings.control}")
+    if algo in ("value", "general") and settings.control != defaults["control"]:
+        raise InputError(
+            f"{source}: control: {algo} plays in {defaults['control']} control, not {settings.control}"
+        )
     start, n = getattr(settings, "start", None), len(scenario.shown_fleet)
     if start is not None and len(start) != n:
         stores = "groups" if scenario.grouping else "stores"

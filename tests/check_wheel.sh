@@ -31,7 +31,7 @@ results = json.loads(pathlib.Path("scores.json").read_text())["results"]
 assert {"learned", "learned-recharge", "learned-ppo", "value"} <= results.keys(), list(results)
 assert results["learned"]["eens"]["mean"] < results["ggddf-ggcdf"]["eens"]["mean"]
 
-train = subprocess.run(["../clean/bin/storegym", "train", "theorem5"], capture_output=True, text=True)
+train = subprocess.run(["../clean/bin/storegym", "train", "theorem5", "--algo", "ppo"], capture_output=True, text=True)
 assert train.returncode == 2 and "pip install 'storegym[train]'" in train.stderr, train.stderr
 PYTHON
 

@@ -12,9 +12,9 @@ import numpy as np
 from ...common.arrays import Floats, Floats32
 from ...common.compiled import compiled, inlined
 from ...model.fleet import Fleet
-from ...model.kernel import CAPACITY, INVERSE_CAPACITY, POWER, STORED_POWER
-from ...model.observation import CLOCK_NAMES, demand_scale
+from ...model.observation import CLOCK_NAMES
 from ...model.scenario import Scenario
+from ...model.tables import CAPACITY, INVERSE_CAPACITY, POWER, STORED_POWER, demand_scale
 
 # A store's features. The first four follow its level, and its traits come after them.
 DURATION, _CHARGE, _EMPTINESS, _ROOM, LEVEL_FEATURES = range(5)
@@ -55,7 +55,7 @@ class Frame(NamedTuple):
             stores=len(fleet),
             hours=scenario.step_hours,
             horizon=scenario.horizon_hours,
-            power_scale=demand_scale(fleet) / power,
+            power_scale=demand_scale(scenario) / power,
             charge_power=max(charge, 1e-3 * power) / power,
             has_clock=scenario.has_clock,
             leads=scenario.forecast_steps,
@@ -85,13 +85,13 @@ def write_level(stores: Floats, i: int, energy: float, out: Floats32) -> None:
 
 
 @inlined
-def through_level(stores: Floats, i: int, energy: float, by_feature: Floats32) -> float:
+def write_level_vjp(stores: Floats, i: int, energy: float, grad: Floats32) -> float:
     """Turn the derivatives by what `write_level` wrote into that by the energy."""
     per_energy = 1.0 / (stores[POWER, i] + energy)
     return (
-        per_energy * (by_feature[DURATION] - 3.0 * by_feature[_EMPTINESS] * stores[POWER, i] * per_energy)
-        + 3.0 * by_feature[_CHARGE] * stores[INVERSE_CAPACITY, i]
-        - 0.7 * by_feature[_ROOM] / (_charge_rate(stores, i) + (stores[CAPACITY, i] - energy))
+        per_energy * (grad[DURATION] - 3.0 * grad[_EMPTINESS] * stores[POWER, i] * per_energy)
+        + 3.0 * grad[_CHARGE] * stores[INVERSE_CAPACITY, i]
+        - 0.7 * grad[_ROOM] / (_charge_rate(stores, i) + (stores[CAPACITY, i] - energy))
     )
 
 

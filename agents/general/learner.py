@@ -4,15 +4,16 @@ import math
 
 import numpy as np
 
-from ...common.arrays import Floats
-from ...model.scenario import Episodes, Scenario
-from ..learner import Learner, as_shown, spawn_seed
+from ...common.arrays import Floats, Floats32
+from ...model.scenario import Scenario
+from ..learner import Learner, merge_groups, spawn_seed
 from ..optimiser import Optimiser
+from ..rollout import differentiate
 from ..settings import GeneralSettings
 from ..tensors import Tensors
-from .network import Weights
+from .actor import Batch, GeneralActor, simulate_side_by_side
+from .network import SetNetwork, Weights
 from .policy import GeneralPolicy, model_tally
-from .rollout import Rollout
 from .systems import EPISODE_STEPS, System, draw_steps, draw_system
 
 _WEIGHTS, _EPISODES, _SYSTEMS, _BATCH = range(4)
@@ -26,8 +27,6 @@ _SMALL_BATCH, _LEAST_UPDATES = 4000, 200
 # The learning rate falls to zero over this share of the run.
 _COOLING = 0.5
 
-_Batch = list[tuple[System, Episodes]]
-
 
 class GeneralLearner(Learner):
     """Trains on drawn systems or, with `start_from`, on the scenario. Its state may be weights alone."""
@@ -37,13 +36,13 @@ class GeneralLearner(Learner):
         weights = state or _first_weights(settings)
         self._weights = Weights(*(weights[name].copy() for name in Weights._fields))
         self._optimiser = Optimiser(self._weights, state)
-        self._rollout = Rollout(settings.adjoint_limit)
+        self._network = SetNetwork()
         self._stock: dict[tuple[int, int], System] = {}
         self._own = None
         wanted = min(settings.batch_steps, max(settings.steps // _LEAST_UPDATES, _SMALL_BATCH))
         self.update_steps = min(wanted, max(settings.steps // settings.checkpoints, 1))
         if settings.start_from is not None:
-            shown = as_shown(scenario)
+            shown = merge_groups(scenario)
             self._own = System(shown, model_tally(shown), shown.has_clock, shown.fleet.total_power)
             most = min(self.update_steps, _STORE_STEPS // len(shown.fleet))
             self.update_steps = max(most // shown.steps, 1) * shown.steps
@@ -52,11 +51,11 @@ class GeneralLearner(Learner):
     def learn(self, updates: range) -> None:
         for update in updates:
             batch = self._own_batch(self._own, update) if self._own else self._drawn_batch(update)
-            self._rollout.forward(self._weights, batch)
+            gradient = differentiate_batch(self._network, self._weights, batch, self._settings.adjoint_limit)[
+                1
+            ]
             left = min((1 - update / self.updates) / _COOLING, 1)
-            self._optimiser.descend(
-                self._rollout.backward(_worth(batch)), self._settings.learning_rate * left
-            )
+            self._optimiser.descend(gradient, self._settings.learning_rate * left)
 
     def policy(self) -> GeneralPolicy:
         return GeneralPolicy(self._scenario, Weights(*map(np.copy, self._weights)))
@@ -64,11 +63,11 @@ class GeneralLearner(Learner):
     def state(self) -> Tensors:
         return self._weights._asdict() | self._optimiser.state
 
-    def _own_batch(self, system: System, update: int) -> _Batch:
+    def _own_batch(self, system: System, update: int) -> Batch:
         size, seed = self.update_steps // system.scenario.steps, spawn_seed(self._settings.seed, _EPISODES)
         return [(system, system.scenario.episodes("train", seed, update * size + np.arange(size)))]
 
-    def _drawn_batch(self, update: int) -> _Batch:
+    def _drawn_batch(self, update: int) -> Batch:
         """Episodes of one length, from systems that depend on the seed and the update alone."""
         seed, (era, age) = self._settings.seed, divmod(update, _STOCK_UPDATES)
         if age == 0:
@@ -95,7 +94,11 @@ def _first_weights(settings: GeneralSettings) -> Tensors:
     return weights
 
 
-def _worth(batch: _Batch) -> Floats:
-    """The weight of each episode's unserved energy in the loss."""
+def differentiate_batch(
+    network: SetNetwork, weights: Weights, batch: Batch, adjoint_limit: float
+) -> tuple[Floats, list[Floats32]]:
+    """Play a batch. The loss is the mean of its episodes' objectives, each over its system's stake."""
     counts = [len(episodes.streams) for _, episodes in batch]
-    return np.repeat([1 / system.stake for system, _ in batch], counts) / sum(counts)
+    loss_weights = np.repeat([1 / system.stake for system, _ in batch], counts) / sum(counts)
+    actor = GeneralActor(network, weights, batch)
+    return differentiate(simulate_side_by_side(batch), actor, lambda _: loss_weights, adjoint_limit)

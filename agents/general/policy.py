@@ -10,24 +10,15 @@ from ...baselines.rule_policy import RulePolicy
 from ...common.arrays import Floats, Floats32, Ints
 from ...common.compiled import compiled
 from ...common.errors import InputError, notice
-from ...model.kernel import (
-    CAPACITY,
-    CROSS,
-    GRID_POWER,
-    KEPT,
-    POWER,
-    RATES,
-    STORED_POWER,
-    dispatch,
-    report_width,
-    work_table,
-)
-from ...model.observation import as_observations, demand_scale
+from ...model.features import Feature, Support
+from ...model.observation import as_observations
 from ...model.outcome import Outcome
 from ...model.scenario import Episodes, Scenario
-from .features import TALLY_WIDTH, Frame, add_observed, tally_of, write_common
-from .network import Fleets, Values, Weights, run_network, write_keys
+from ...model.tables import GRID_POWER, POWER
+from .features import COMMON_FEATURES, TALLY_WIDTH, Frame, add_observed, tally_of, write_common
+from .network import Members, SetNetwork, Weights
 
+SUPPORT = Support("this general policy", Feature.LEAK, Feature.GROUPS, Feature.CARRY_OVER)
 # The sample of a model's demand has this many steps, or this many episodes if that is less.
 _SAMPLE_STEPS, _SAMPLE_EPISODES = 100_000, 300
 # The network takes this many stores at a time, which keeps its layers in the processor's cache.
@@ -57,11 +48,12 @@ class GeneralPolicy(Policy):
     chunk = 1024
 
     def __init__(self, scenario: Scenario, weights: Weights) -> None:
+        SUPPORT.check(scenario)
         super().__init__(scenario, "general", "cross")
         fleet = scenario.shown_fleet
         self.weights, self._scenario = weights, scenario
-        self._frame, self._tally, self._scale = Frame.of(scenario), model_tally(scenario), demand_scale(fleet)
-        self._fleets = Fleets.of([fleet], [self.step_hours], [max(_BLOCK_STORES // len(fleet), 1)])
+        self._frame, self._tally = Frame.of(scenario), model_tally(scenario)
+        self._members = Members.of([fleet], [max(_BLOCK_STORES // len(fleet), 1)])
         # Theorem 1 leaves nothing to learn where no store can charge or leak.
         self._optimum = None if fleet.leaks or fleet.stored_charge_power.any() else RulePolicy(scenario)
         self._told_of_state = False
@@ -111,18 +103,19 @@ class GeneralPolicy(Policy):
         return (np.where(starts[:, None], 0.0, state[0]),)
 
     def _actions(self, observations: Floats32, tallies: Floats) -> Floats:
-        frame, whole, n = self._frame, self._fleets, self._frame.stores
+        whole, network, n = self._members, SetNetwork(), self._frame.stores
         actions, busy = np.zeros((len(observations), n)), np.empty(len(observations), np.int64)
-        busy = busy[: _find_busy(whole.stores, observations, self._scale, busy)]
-        for first in range(0, len(busy), len(whole.columns)):
-            rows = busy[first : first + len(whole.columns)]
-            fleets, energy = whole._replace(columns=whole.columns[: len(rows)]), np.empty(len(rows) * n)
-            shapes = Values.shapes(self.weights, len(energy), len(rows))
-            values = Values(*[np.empty(shape, np.float32) for shape in shapes])
-            _read(frame, whole.stores, observations, rows, tallies, self._tally is not None, energy, values)
-            run_network(self.weights, fleets, energy, values)
-            demand = observations[rows, n].astype(np.float64) * self._scale
-            _act(fleets, values, energy, demand, work_table(n), np.empty(report_width(n)), rows, actions)
+        busy = busy[: _find_busy(whole.stores[:, :n].copy(), observations, self.demand_scale, busy)]
+        for first in range(0, len(busy), size := len(whole.episodes) // n):
+            rows = busy[first : first + size]
+            seen, common = (
+                observations[rows].astype(np.float64),
+                np.empty((len(rows), COMMON_FEATURES), np.float32),
+            )
+            _write_common_rows(self._frame, observations, rows, tallies, self._tally is not None, common)
+            network.start(self.weights, whole._replace(episodes=whole.episodes[: len(rows) * n]))
+            ranking = network.rank(0, common, np.ascontiguousarray(self.read_state(seen)[0].T))
+            actions[rows] = self.action_from_ranking(ranking, seen, "cross")
         return actions
 
 
@@ -145,40 +138,8 @@ def _find_busy(stores: Floats, observations: Floats32, scale: float, rows: Ints)
 
 
 @compiled
-def _read(
-    frame: Frame,
-    stores: Floats,
-    observations: Floats32,
-    rows: Ints,
-    tallies: Floats,
-    of_model: bool,
-    energy: Floats,
-    values: Values,
+def _write_common_rows(
+    frame: Frame, observations: Floats32, rows: Ints, tallies: Floats, of_model: bool, common: Floats32
 ) -> None:
-    n = frame.stores
     for k, row in enumerate(rows):
-        write_common(frame, observations[row], tallies[0 if of_model else row], of_model, values.summary[k])
-        for i in range(n):
-            energy[k * n + i] = min(max(observations[row, i], 0.0), 1.0) * stores[CAPACITY, i]
-
-
-@compiled
-def _act(
-    fleets: Fleets,
-    values: Values,
-    energy: Floats,
-    demand: Floats,
-    work: Floats,
-    report: Floats,
-    rows: Ints,
-    actions: Floats,
-) -> None:
-    """Write the actions that ask for the rates of the level fill."""
-    stores, n = fleets.stores[:KEPT], actions.shape[1]
-    for k, row in enumerate(rows):
-        own = slice(k * n, (k + 1) * n)
-        write_keys(stores, values.features[own], values.outputs[own], energy[own], work)
-        dispatch(stores, work, energy[own], demand[k], fleets.hours[0], CROSS, report)
-        for i in range(n):
-            rate = report[RATES + i]
-            actions[row, i] = rate / stores[POWER if rate >= 0.0 else STORED_POWER, i]
+        write_common(frame, observations[row], tallies[0 if of_model else row], of_model, common[k])

@@ -8,16 +8,17 @@ import numpy as np
 import torch
 from scipy.signal import lfilter
 from stable_baselines3 import PPO, SAC
+from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger
 
 from ...model.scenario import Scenario
-from ..learner import Learner, input_scaling, load_torch, save_torch, spawn_seed, typical_play
+from ..learner import Learner, input_scaling, load_torch, sample_play, save_torch, spawn_seed, typical_price
 from ..network import Layer, Network, NetworkPolicy
 from ..settings import PpoSettings, SacSettings
 from ..tensors import Tensors
 from .export import layers_of
 from .lead_critic import LeadCriticPolicy
-from .training_env import TrainingEnv
+from .training_env import EXPLORED_SHARE, TrainingEnv
 
 _SAMPLE, _WEIGHTS, _EPISODES, _ROUND = range(4)
 _SCALES = ("input.offset", "input.scale", "reward")
@@ -46,6 +47,9 @@ class _BaselinesLearner(Learner):
     def _actor(self) -> list[Layer]:
         """The layers from a scaled observation to the action, with no exploration."""
 
+    def _callback(self) -> BaseCallback | None:
+        return None
+
     def learn(self, updates: range) -> None:
         model, whole = self._model, self.updates * self.update_steps
         model.set_random_seed(spawn_seed(self._settings.seed, _ROUND, updates.start) % 2**32)
@@ -54,7 +58,9 @@ class _BaselinesLearner(Learner):
         model.lr_schedule = lambda _: (
             self._settings.learning_rate * max(1 - (model.num_timesteps - self.update_steps) / whole, 0.0)
         )
-        model.learn(len(updates) * self.update_steps, log_interval=None, reset_num_timesteps=False)
+        model.learn(
+            len(updates) * self.update_steps, self._callback(), log_interval=None, reset_num_timesteps=False
+        )
 
     def policy(self) -> NetworkPolicy:
         network = Network(self._scales["input.offset"], self._scales["input.scale"], tuple(self._actor()))
@@ -91,13 +97,33 @@ class PpoLearner(_BaselinesLearner):
             device="cpu",
         )
         _start_at(model.policy.action_net, settings.start)
+        if self._env.shows_leads and self._scenario.backup:
+            # A reservoir's price would take whole years of steps to learn from zero.
+            _start_at(model.policy.mlp_extractor.value_net[-1], [1.0] * len(self._scenario.fleet))
         return model
+
+    def _callback(self) -> BaseCallback | None:
+        return _CancelLeads(self._env) if self._env.shows_leads and self._scenario.backup else None
 
     def _optimizers(self) -> dict[str, Any]:
         return {"adam": self._model.policy.optimizer}
 
     def _actor(self) -> list[Layer]:
         return layers_of(self._model.policy.mlp_extractor.policy_net, self._model.policy.action_net)
+
+
+class _CancelLeads(BaseCallback):
+    """Starts each rollout with no leads. Those of a large store would grow until they hid the actions."""
+
+    def __init__(self, env: TrainingEnv) -> None:
+        super().__init__()
+        self._env = env
+
+    def _on_rollout_start(self) -> None:
+        self.model._last_obs = self._env.cancel_leads()
+
+    def _on_step(self) -> bool:
+        return True
 
 
 class SacLearner(_BaselinesLearner):
@@ -163,12 +189,12 @@ def _start_at(layer: Any, action: list[float] | None) -> None:
 
 
 def _scales(scenario: Scenario, settings: PpoSettings | SacSettings) -> Tensors:
-    """Scaling that standardises a plain rule's observations, and gives returns a spread near 1."""
-    observations, unserved = typical_play(scenario, spawn_seed(settings.seed, _SAMPLE))
+    """Find the scaling that standardises a plain rule's observations, and gives returns a spread near 1."""
+    observations, costs = sample_play(scenario, spawn_seed(settings.seed, _SAMPLE))
+    objective = scenario.objective
     if settings.paired_reward:
-        # A paired return is the worth of what exploration moved: about a tenth of a step at full power.
-        spread = scenario.step_hours / 10
+        # A paired return is the value of the energy that exploration moved.
+        spread = EXPLORED_SHARE * scenario.step_hours * typical_price(objective)
     else:
-        rewards = unserved[:, ::-1] / scenario.fleet.total_power
-        spread = np.std(lfilter([1], [1, -settings.gamma], rewards)) or 1.0
+        spread = np.std(lfilter([1], [1, -settings.gamma], costs[:, ::-1] * objective.reward_scale)) or 1.0
     return input_scaling(observations) | {"reward": np.array(1 / spread)}

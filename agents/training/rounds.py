@@ -16,6 +16,7 @@ from ...baselines.policy import Policy
 from ...baselines.rule_policy import RulePolicy
 from ...common.arrays import Floats
 from ...common.errors import InputError, missing_extra
+from ...model.demand.trace import Trace
 from ...model.scenario import Episodes
 from ..general.systems import validation_batches
 from ..learner import Learner, tail_count
@@ -27,7 +28,7 @@ from .holdout import Parts
 
 # Each learner's class, and the optional packages that it needs.
 _LEARNERS = {
-    "pathwise": ("..pathwise.learner.PathwiseLearner", ("torch",)),
+    "pathwise": ("..pathwise.PathwiseLearner", ()),
     "general": ("..general.learner.GeneralLearner", ()),
     "ppo": ("..sb3.learners.PpoLearner", ("torch", "stable_baselines3")),
     "sac": ("..sb3.learners.SacLearner", ("torch", "stable_baselines3")),
@@ -116,34 +117,34 @@ def _one_thread(settings: RunSettings) -> Iterator[None]:
 
 
 def _validate(job: Job, policy: Policy) -> tuple[float, float, float]:
-    """The EENS and objective of `policy`, and the EENS of ggddf-ggcdf. Every run has the same episodes."""
+    """Score `policy` and ggddf-ggcdf as `Validation` lists them. Every run has the same episodes."""
     scenario, settings = job.parts.validation, job.settings
     count = min(settings.validation_episodes, max(settings.validation_steps // scenario.steps, 1))
     # A history's validation part is held out whole, and its "train" episodes may start at any of its rows.
-    split = "train" if scenario.episode_count else "validation"
+    split = "train" if isinstance(scenario.demand, Trace) else "validation"
     if scenario.episode_count:
         count = min(count, 30 * scenario.episode_count)  # further starts would only overlap
     size = min(scenario.batch_size, policy.chunk)
     batches = (scenario.episodes(split, 0, range(k, min(k + size, count))) for k in range(0, count, size))
-    ours, theirs = np.hstack([_beside_the_rule(policy, batch) for batch in batches])
-    return float(ours.mean()), _objective(settings, policy, ours), float(theirs.mean())
+    ours, theirs = np.hstack([_play_beside_the_rule(policy, batch) for batch in batches])
+    return float(ours.mean()), _criterion(settings, policy, ours), float(theirs.mean())
 
 
-def _beside_the_rule(policy: Policy, batch: Episodes) -> Floats:
-    """The unserved energy (2, B) under `policy` and under ggddf-ggcdf."""
-    return np.array([player.play(batch).unserved for player in (policy, RulePolicy(batch.scenario))])
+def _play_beside_the_rule(policy: Policy, batch: Episodes) -> Floats:
+    """The objective (2, B) under `policy` and under ggddf-ggcdf."""
+    return np.array([player.play(batch).objective for player in (policy, RulePolicy(batch.scenario))])
 
 
-def _on_drawn_systems(settings: GeneralSettings, policy: Policy) -> float:
+def _score_on_drawn_systems(settings: GeneralSettings, policy: Policy) -> float:
     """The EENS in percent of that of ggddf-ggcdf, as a mean over systems."""
     batches = validation_batches(min(settings.validation_steps, settings.steps // 10 + 1))
-    sums = [_beside_the_rule(policy, batch).sum(axis=1) for batch in batches]
+    sums = [_play_beside_the_rule(policy, batch).sum(axis=1) for batch in batches]
     return 100 * float(np.mean([ours / theirs for ours, theirs in sums if theirs > 0] or [1.0]))
 
 
-def _objective(settings: RunSettings, policy: Policy, unserved: Floats) -> float:
+def _criterion(settings: RunSettings, policy: Policy, scores: Floats) -> float:
     if isinstance(settings, GeneralSettings) and draws_systems(settings):
-        return _on_drawn_systems(settings, policy)
+        return _score_on_drawn_systems(settings, policy)
     if (level := tail_level(settings)) is not None:
-        unserved = np.sort(unserved)[-tail_count(len(unserved), level) :]
-    return float(unserved.mean())
+        scores = np.sort(scores)[-tail_count(len(scores), level) :]
+    return float(scores.mean())

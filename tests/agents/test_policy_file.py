@@ -80,7 +80,7 @@ def test_a_reader_of_the_first_format_asks_for_an_upgrade_on_a_general_policy():
 def test_a_newer_format_is_refused():
     header, tensors = unpack(FILE, "mine", "policy", 1)
     with pytest.raises(InputError, match=r"newer.*Upgrade"):
-        decode_policy(pack(header | {"format_version": 3}, tensors), SCENARIO, "mine")
+        decode_policy(pack(header | {"format_version": 4}, tensors), SCENARIO, "mine")
 
 
 def test_a_cut_or_changed_byte_anywhere_is_noticed():

@@ -4,8 +4,7 @@ import time
 from unittest import mock
 
 import storegym
-from storegym.agents.pathwise.learner import PathwiseLearner
-from storegym.agents.pathwise.rollout import Rollout
+from storegym.agents import pathwise as pathwise_module
 from storegym.agents.sb3.learners import PpoLearner
 from storegym.agents.sb3.training_env import TrainingEnv
 from storegym.agents.settings import training_settings
@@ -46,5 +45,5 @@ def ppo():
 def pathwise():
     scenario = storegym.load_scenario("gb-net-zero")
     settings = training_settings(scenario, {"control": "cross", "batch_episodes": 256})
-    learner = PathwiseLearner(scenario, settings, {})
-    return share_of_ours(learner, [(Rollout, "forward"), (Rollout, "backward"), (Scenario, "episodes")], 25)
+    learner = pathwise_module.PathwiseLearner(scenario, settings, {})
+    return share_of_ours(learner, [(pathwise_module, "differentiate"), (Scenario, "episodes")], 25)

@@ -8,12 +8,12 @@ import torch
 from twin import fill
 
 from storegym import Fleet, evaluate, load_scenario
+from storegym.agents import rollout
+from storegym.agents.general.actor import GeneralActor, simulate_side_by_side
 from storegym.agents.general.learner import GeneralLearner
-from storegym.agents.general.network import Weights
+from storegym.agents.general.network import SetNetwork, Weights
 from storegym.agents.general.policy import GeneralPolicy, model_tally
-from storegym.agents.general.rollout import Rollout
 from storegym.agents.general.systems import System, draw_system
-from storegym.agents.pathwise import rollout as segments_module
 from storegym.agents.settings import training_settings
 from storegym.agents.training.checkpoint import Checkpoint
 from storegym.model.demand.trace import Trace
@@ -38,7 +38,7 @@ BATCH = [
     (System(s, model_tally(s), s.has_clock, 1.0), s.episodes("train", 0, range(8)))
     for s in (FORECAST, HISTORY)
 ]
-WORTH = np.r_[np.linspace(0.5, 1.5, 8), np.full(8, 0.1)]
+LOSS_WEIGHTS = np.r_[np.linspace(0.5, 1.5, 8), np.full(8, 0.1)]
 RNG = np.random.default_rng(1)
 WEIGHTS = Weights(*(RNG.normal(0, 0.2, shape).astype(np.float32) for shape in Weights.shapes(8, 6).values()))
 
@@ -83,33 +83,27 @@ def twin(episodes, common, traits, w):
     return unserved
 
 
+def differentiate(adjoint_limit):
+    actor = GeneralActor(SetNetwork(), WEIGHTS, BATCH)
+    return actor, *rollout.differentiate(
+        simulate_side_by_side(BATCH), actor, lambda _: LOSS_WEIGHTS, adjoint_limit
+    )
+
+
 def test_rollout_policy_and_twin_agree_in_value_and_gradient_on_a_batch_of_unlike_systems():
-    rollout = Rollout(adjoint_limit=1e9)
-    unserved, gradient = rollout.forward(WEIGHTS, BATCH), rollout.backward(WORTH)
+    actor, unserved, gradient = differentiate(1e9)
     played = [GeneralPolicy(system.scenario, WEIGHTS).play(episodes).unserved for system, episodes in BATCH]
     assert unserved == pytest.approx(np.hstack(played), rel=1e-4, abs=1e-3)
 
     w = Weights(*(torch.tensor(array, dtype=torch.float64, requires_grad=True) for array in WEIGHTS))
-    common = torch.tensor(rollout._common, dtype=torch.float64).split(8, 1)
-    traits = torch.tensor(rollout._fleets.traits, dtype=torch.float64).split(3)
+    common = torch.tensor(actor._common, dtype=torch.float64).split(8, 1)
+    traits = torch.tensor(actor._members.traits[[0, 1, 2, -2, -1]], dtype=torch.float64).split(3)
     expected = torch.cat([twin(episodes, common[k], traits[k], w) for k, (_, episodes) in enumerate(BATCH)])
-    (expected * torch.tensor(WORTH)).sum().backward()
+    (expected * torch.tensor(LOSS_WEIGHTS)).sum().backward()
     assert unserved == pytest.approx(expected.detach().numpy(), rel=1e-4, abs=1e-3)
     for ours, theirs in zip(gradient, w, strict=True):
         largest = float(theirs.grad.abs().max())
         assert largest > 0.01 and ours == pytest.approx(theirs.grad.numpy(), abs=2e-3 * largest)
-
-
-def test_episodes_too_long_for_memory_give_the_same_gradient_in_segments(monkeypatch):
-    def gradient():
-        rollout = Rollout(adjoint_limit=3)
-        rollout.forward(WEIGHTS, BATCH)
-        return np.hstack([part.ravel() for part in rollout.backward(WORTH)]), len(rollout._segments)
-
-    whole, _ = gradient()
-    monkeypatch.setattr(segments_module, "TAPE_CELLS", 20_000)
-    cut, count = gradient()
-    assert count > 2 and cut == pytest.approx(whole, abs=1e-4 * float(np.abs(whole).max()))
 
 
 def test_training_on_drawn_systems_carries_over_to_one_that_it_has_not_seen():

@@ -9,7 +9,7 @@ import pytest
 import storegym
 from awkward import CONTROLS, trace_scenario
 from storegym import Fleet, evaluate, load_scenario
-from storegym.agents.pathwise.learner import PathwiseLearner
+from storegym.agents.pathwise import PathwiseLearner
 from storegym.agents.policy_file import decode_policy
 from storegym.agents.sb3.learners import PpoLearner, SacLearner
 from storegym.agents.settings import training_settings

@@ -1,5 +1,7 @@
 """The pathwise gradient, held against torch's own derivative of a twin that shares no code with it."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import torch
@@ -7,16 +9,20 @@ from twin import fill
 
 import storegym
 from awkward import CONTROLS
+from storegym.agents import rollout
+from storegym.agents.backprop import Tape
+from storegym.agents.bids import BidPolicy
 from storegym.agents.keys import KeyPolicy, input_count
 from storegym.agents.network import Layer, Network
-from storegym.agents.pathwise import rollout as rollout_module
-from storegym.agents.pathwise.learner import Unserved
-from storegym.agents.pathwise.rollout import Rollout
+from storegym.agents.pathwise import PathwiseActor
 from storegym.envs import StorageVectorEnv
+from storegym.model.observation import observation_names
+from storegym.model.simulator import Simulator
 
 SMALL_STORES = {f"stores[{i}].energy_capacity": size for i, size in enumerate([70, 45, 22, 7])}
 LEAKS = {f"stores[{i}].self_discharge": leak for i, leak in enumerate([0, 0.01, 0.05, 0.2])}
 SIZE = 24
+LOSS_WEIGHTS = np.linspace(0.5, 1.5, SIZE)
 
 
 def draw(step_hours=0.5, **changes):
@@ -27,11 +33,15 @@ def draw(step_hours=0.5, **changes):
 
 
 def random_policy(scenario, control):
-    rng, inputs = np.random.default_rng(1), input_count(14, 4)
-    shapes = [(inputs, 8), (8,), (8, 8), (8,), (8, 8), (8,)]
+    rng, inputs = np.random.default_rng(1), input_count(len(observation_names(scenario)), 4)
+    outputs = 12 if control == "bids" else 8
+    shapes = [(inputs, 8), (8,), (8, 8), (8,), (8, outputs), (outputs,)]
     arrays = [rng.normal(0, 0.25, shape).astype(np.float32) for shape in shapes]
     layers = tuple(map(Layer, arrays[::2], arrays[1::2], ["tanh", "tanh", "identity"]))
     network = Network(rng.normal(0, 0.3, inputs), rng.uniform(0.5, 2, inputs), layers)
+    if control == "bids":
+        arrays[-1][:4] -= 3.5  # near the price of the middle tier
+        return BidPolicy(scenario, network), arrays
     return KeyPolicy(scenario, control, network, 1.0), arrays
 
 
@@ -85,16 +95,13 @@ def twin(episodes, policy, parameters):
     return unserved
 
 
-def value_and_gradient(function, arrays, dtype):
-    parameters = [torch.tensor(array, dtype=dtype, requires_grad=True) for array in arrays]
-    unserved = function(parameters)
-    (unserved * torch.linspace(0.5, 1.5, SIZE)).sum().backward()
-    return unserved.detach().numpy(), np.concatenate([p.grad.numpy().ravel() for p in parameters])
-
-
-def ours(episodes, policy, arrays, noise=0.0):
-    rollout = Rollout(episodes.scenario, policy, SIZE, adjoint_limit=1e9)
-    return value_and_gradient(lambda p: Unserved.apply(rollout, episodes, noise, *p), arrays, torch.float32)
+def ours(episodes, policy, noise=0.0):
+    actor, simulator = (
+        PathwiseActor(policy, Tape(), episodes.streams, noise),
+        Simulator.playing(episodes, policy.mode),
+    )
+    objectives, gradients = rollout.differentiate(simulator, actor, lambda _: LOSS_WEIGHTS, 1e9)
+    return objectives, np.concatenate([gradient.ravel() for gradient in gradients])
 
 
 @pytest.mark.parametrize(
@@ -109,10 +116,12 @@ def ours(episodes, policy, arrays, noise=0.0):
 def test_rollout_simulator_and_twin_agree_in_value_and_gradient(control, step_hours, leaks):
     episodes = draw(step_hours, **leaks)
     policy, arrays = random_policy(episodes.scenario, control)
-    unserved, gradient = ours(episodes, policy, arrays)
-    expected, expected_gradient = value_and_gradient(
-        lambda p: twin(episodes, policy, p), arrays, torch.float64
-    )
+    unserved, gradient = ours(episodes, policy)
+    parameters = [torch.tensor(array, dtype=torch.float64, requires_grad=True) for array in arrays]
+    expected = twin(episodes, policy, parameters)
+    (expected * torch.tensor(LOSS_WEIGHTS)).sum().backward()
+    expected = expected.detach().numpy()
+    expected_gradient = np.concatenate([parameter.grad.numpy().ravel() for parameter in parameters])
     assert unserved == pytest.approx(expected, abs=1e-3)
     assert policy.play(episodes).unserved == pytest.approx(expected, abs=1e-3)
     assert np.abs(expected_gradient).max() > 0.1
@@ -121,8 +130,34 @@ def test_rollout_simulator_and_twin_agree_in_value_and_gradient(control, step_ho
 
 def test_an_episode_too_long_for_memory_gives_the_same_gradient_in_segments(monkeypatch):
     episodes = draw()
-    policy, arrays = random_policy(episodes.scenario, "cross")
-    whole = ours(episodes, policy, arrays, noise=0.3)
-    monkeypatch.setattr(rollout_module, "TAPE_CELLS", 10_000)  # seven steps at a time
-    for one, other in zip(ours(episodes, policy, arrays, noise=0.3), whole, strict=True):
+    policy, _ = random_policy(episodes.scenario, "cross")
+    whole = ours(episodes, policy, noise=0.3)
+    monkeypatch.setattr(rollout, "TAPE_CELLS", 15_000)  # some seven steps at a time
+    for one, other in zip(ours(episodes, policy, noise=0.3), whole, strict=True):
         assert one == pytest.approx(other, abs=1e-4 * float(np.abs(other).max()))
+
+
+@pytest.mark.parametrize("control", ["bids", "cross"])
+def test_with_every_feature_the_gradient_is_that_of_the_scored_cost_by_finite_differences(control):
+    features = {
+        "backup": [{"name": f"{p}", "power": 6, "price": p} for p in (0, 90, 180, 900)],
+        "value_of_lost_load": 6000,
+        "refill_price": 130,
+    }
+    scenario = draw(**LEAKS, **features).scenario
+    fleet = scenario.fleet.replace(
+        inflow=[3, 0, 0, 1], mttf_hours=[np.inf, 8, 8, np.inf], mttr_hours=[0, 2, 2, 0]
+    )
+    episodes = replace(scenario, fleet=fleet).episodes("train", 0, range(SIZE))
+    policy, arrays = random_policy(episodes.scenario, control)
+    costs, gradient = ours(episodes, policy)
+    assert costs == pytest.approx(policy.play(episodes).objective, rel=1e-3, abs=100)
+    first = 0
+    for array in arrays:
+        part, before, first = gradient[first : first + array.size], array.copy(), first + array.size
+        size, losses = np.linalg.norm(part), []
+        for sign in (1, -1):
+            array[:] = before + sign * 1e-3 * part.reshape(array.shape) / size
+            losses.append(policy.play(episodes).objective @ LOSS_WEIGHTS)
+        array[:] = before
+        assert size > 1e4 and (losses[0] - losses[1]) / 2e-3 == pytest.approx(size, rel=0.03)

@@ -1,1 +1,0 @@
-"""Learning by the exact derivative of an episode's unserved energy."""
