@@ -7,7 +7,7 @@ import numpy as np
 
 from ...common.arrays import Floats, Ints, frozen
 from ...common.errors import InputError, notice
-from ..tables import DAY, WEEK, InflowOptions, Rows, Source, moment
+from ..tables import DAY, WEEK, InflowOptions, Rows, Source, to_datetime
 from .base import Context
 from .matching import edges_on_load_clock, span
 
@@ -74,7 +74,7 @@ def _match_weeks(inflow: Rows, label: str, load: Rows, options: InflowOptions, s
     assert load.clock is not None and load.edges is not None
     end = load.clock[-1] + load.edges[-1] - load.edges[-2]
     values, starts = [], []
-    for year in range(moment(load.clock[0]).year, moment(end - 1).year + 1):
+    for year in range(to_datetime(load.clock[0]).year, to_datetime(end - 1).year + 1):
         weeks = _select_year(inflow, label or str(year), options)
         assert weeks.edges is not None
         known = dict(zip((weeks.edges[:-1] // WEEK + 1).tolist(), weeks.values, strict=True))

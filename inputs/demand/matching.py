@@ -7,7 +7,7 @@ import numpy as np
 
 from ...common.arrays import Ints
 from ...common.errors import InputError, notice
-from ..tables import DAY, HOUR, Rows, leap_days_before, moment
+from ..tables import DAY, HOUR, Rows, leap_days_before, to_datetime
 
 
 def span(rows: Rows) -> str:
@@ -19,7 +19,7 @@ def span(rows: Rows) -> str:
     if rows.clock is None:
         return f"{(rows.edges[-1] - rows.edges[0]) / HOUR:,g} h"
     end = rows.clock[-1] + rows.edges[-1] - rows.edges[-2]
-    return f"{moment(rows.clock[0]):%Y-%m-%d %H:%M} to {moment(end):%Y-%m-%d %H:%M}"
+    return f"{to_datetime(rows.clock[0]):%Y-%m-%d %H:%M} to {to_datetime(end):%Y-%m-%d %H:%M}"
 
 
 def energy(rows: Rows, step_hours: float) -> float:
@@ -62,7 +62,7 @@ def _shared_years(parts: Sequence[Rows]) -> list[str]:
 
 
 def _match_times(parts: Sequence[Rows], step_hours: float) -> Rows:
-    parts = _on_one_calendar(parts)
+    parts = _align_leap_days(parts)
     load = parts[0]
     axes = [
         edges_on_load_clock(part, load, f"{_section(place)}.", step_hours) for place, part in enumerate(parts)
@@ -113,7 +113,7 @@ def _section(place: int) -> str:
     return f"demand.supply[{place - 1}]" if place else "demand"
 
 
-def _on_one_calendar(parts: Sequence[Rows]) -> Sequence[Rows]:
+def _align_leap_days(parts: Sequence[Rows]) -> Sequence[Rows]:
     lacking = next((part for part in parts if not part.leap_days), None)
     if lacking is None:
         return parts
@@ -136,7 +136,7 @@ def edges_on_load_clock(part: Rows, load: Rows, prefix: str, step_hours: float) 
         return part.edges
     # The tables are taken to be in one zone. A short one need not show that its clock is on summer time, so
     # the clocks are matched as they are written, unless one of them changes within the other's span.
-    ours, theirs = _leads(part, load), _leads(load, part)
+    ours, theirs = _clock_offsets(part, load), _clock_offsets(load, part)
     is_utc = (part.offset == 0 and not ours.any()) or (load.offset == 0 and not theirs.any())
     as_written = len(ours) == len(theirs) == 1 and not is_utc
     if (part.offset is None) != (load.offset is None):
@@ -156,7 +156,7 @@ def edges_on_load_clock(part: Rows, load: Rows, prefix: str, step_hours: float) 
     return part.edges + (ours[0] - theirs[0] if as_written else (part.offset or 0) - (load.offset or 0))
 
 
-def _leads(rows: Rows, other: Rows) -> Ints:
+def _clock_offsets(rows: Rows, other: Rows) -> Ints:
     """The seconds by which the clock of `rows` is ahead of its edges, at the times that `other` covers."""
     assert rows.clock is not None and rows.edges is not None and other.clock is not None
     shared = (rows.clock >= other.clock[0]) & (rows.clock <= other.clock[-1])

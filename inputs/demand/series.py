@@ -112,7 +112,7 @@ def at_steps(rows: Rows, align: str | None, context: Context) -> Steps:
     if not (np.abs(rows.values) <= limits.LARGEST).all():
         raise InputError(f"{rows.source}: the demand goes beyond ±{limits.LARGEST:g} {context.power_unit}")
     if align:
-        rows = _in_whole_years(rows, context)
+        rows = _drop_leap_days(rows, context)
     history = rows.at_steps(context.step_hours)
     load, net = history.values[:2]
     if rows.edges is not None:
@@ -145,7 +145,7 @@ def report_averaging(source: str, values: Floats, edges: Ints, steps: Floats, co
     )
 
 
-def _in_whole_years(rows: Rows, context: Context) -> Rows:
+def _drop_leap_days(rows: Rows, context: Context) -> Rows:
     """The rows without 29 February, if the episodes are years of 365 days."""
     if rows.clock is None:
         raise InputError(f"demand.align: {rows.source} has no dates, and so no anniversaries. Take align out")

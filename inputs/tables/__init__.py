@@ -39,7 +39,7 @@ if TYPE_CHECKING:
     from .series.rows import History, Rows
     from .sources import OneSource, SomeSources, Source, as_sources, is_frame, reading_once, source_name
     from .table.reader import read_table
-    from .times.calendar import DAY, HOUR, WEEK, is_leap_day, leap_days_before, moment
+    from .times.calendar import DAY, HOUR, WEEK, is_leap_day, leap_days_before, to_datetime
 
 __all__ = [
     "DAY",
@@ -69,7 +69,6 @@ __all__ = [
     "is_leap_day",
     "is_neso",
     "leap_days_before",
-    "moment",
     "read_backup",
     "read_candidates",
     "read_series",
@@ -80,6 +79,7 @@ __all__ = [
     "reading_once",
     "resample",
     "source_name",
+    "to_datetime",
 ]
 
 __getattr__ = on_first_use(
@@ -111,7 +111,7 @@ __getattr__ = on_first_use(
     is_leap_day=".times.calendar",
     is_neso=".series.quantities",
     leap_days_before=".times.calendar",
-    moment=".times.calendar",
+    to_datetime=".times.calendar",
     read_backup=".assets.backup",
     read_candidates=".assets.candidates",
     read_series=".series.reader",

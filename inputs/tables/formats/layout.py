@@ -36,24 +36,24 @@ def find_layout(grid: Grid) -> Layout:
     filled = np.flatnonzero(grid.is_filled(np.arange(len(grid.widths))))
     if not len(filled):
         raise InputError(f"{grid.source}: is empty")
-    sample = [_trimmed(grid.row(index)) for index in filled[:SAMPLE_ROWS]]
+    sample = [_trim_row(grid.row(index)) for index in filled[:SAMPLE_ROWS]]
     limits.check_limit(f"{grid.source}: columns", max(map(len, sample)), COLUMNS)
     header, body = (), filled
     if (place := _end_of_stack(sample)) is not None:
         credits = np.isin([plain(row[0]) for row in sample[:place]], _CREDITS)
         _report(grid, filled[:place][credits], "a level of the header that credits its data")
         levels = [sample[index] for index in np.flatnonzero(~credits)]
-        header, body = _stacked(levels, sample[place]), filled[place + 1 :]
+        header, body = _join_levels(levels, sample[place]), filled[place + 1 :]
     elif (place := _find_header(sample)) is not None:
         header, body = grid.row(filled[place]), filled[place + 1 :]
         _report(grid, filled[:place], "above the header")
         if len(body) and _is_units_row(grid.row(body[0])):
-            header, body = _with_units(header, grid.row(body[0])), body[1:]
+            header, body = _append_units(header, grid.row(body[0])), body[1:]
         elif len(body) and _is_filler(grid.row(body[0])):
             _report(grid, body[:1], "dashes below the header")
             body = body[1:]
-        body = _without_repeats(grid, body, filled[place])
-    body = _without_footer(grid, body)
+        body = _drop_repeated_headers(grid, body, filled[place])
+    body = _drop_footer(grid, body)
     if not len(body):
         raise InputError(f"{grid.source}: has no rows of data below its header")
     if header and grid.separator:
@@ -66,7 +66,7 @@ def is_total(row: Row) -> bool:
     return any(_TOTAL.fullmatch(plain(cell)) for cell in row)
 
 
-def _trimmed(row: Row) -> Row:
+def _trim_row(row: Row) -> Row:
     end = len(row)
     while not row[end - 1].strip():
         end -= 1
@@ -83,12 +83,12 @@ def _end_of_stack(sample: list[Row]) -> int | None:
     return end - 1 if named and len(times) < width == len(sample[0]) == len(sample[1]) else None
 
 
-def _stacked(levels: list[Row], times: Row) -> Row:
+def _join_levels(levels: list[Row], times: Row) -> Row:
     """One header from its levels, each of which is named by its first cell."""
     words = [row for row in levels if plain(row[0]) != "unit"]
     names = tuple("_".join(filter(None, cells)) for cells in zip_longest(*words, fillvalue=""))
     units = next((row for row in levels if plain(row[0]) == "unit"), ())
-    return times + _with_units(names, units)[len(times) :]
+    return times + _append_units(names, units)[len(times) :]
 
 
 def _find_header(sample: list[Row]) -> int | None:
@@ -152,7 +152,7 @@ def _is_filler(row: Row) -> bool:
     return dashes and (len(cells) > 1 or len(cells[0]) not in (1, 2))
 
 
-def _with_units(header: Row, units: Row) -> Row:
+def _append_units(header: Row, units: Row) -> Row:
     padded = units + ("",) * len(header)
     return tuple(
         f"{name} ({unit.strip('()[] ')})" if is_unit(unit) or plain(unit) == "utc" else name
@@ -160,7 +160,7 @@ def _with_units(header: Row, units: Row) -> Row:
     )
 
 
-def _without_repeats(grid: Grid, body: Ints, index: int) -> Ints:
+def _drop_repeated_headers(grid: Grid, body: Ints, index: int) -> Ints:
     """Files that were joined end to end repeat their header, which is the row at `index`."""
     repeats = body
     for place in range(grid.widths[index]):
@@ -170,7 +170,7 @@ def _without_repeats(grid: Grid, body: Ints, index: int) -> Ints:
     return np.setdiff1d(body, repeats) if len(repeats) else body
 
 
-def _without_footer(grid: Grid, body: Ints) -> Ints:
+def _drop_footer(grid: Grid, body: Ints) -> Ints:
     end = len(body)
     while end > max(1, len(body) - SAMPLE_ROWS) and _is_footer(grid, body[end - 1]):
         end -= 1

@@ -35,7 +35,7 @@ _ZEROS = ("0", "0%", "00:00:00")
 _NO_CODE = re.compile(r'"[^"]*"|\[[^\]]*\]|\\.')
 
 
-def only_member(content: bytes, source: str) -> bytes | None:
+def unpack_single_file(content: bytes, source: str) -> bytes | None:
     """The file in a zip archive that holds just one, as no workbook does. `read_workbook` refuses others."""
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:

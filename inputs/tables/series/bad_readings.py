@@ -16,7 +16,7 @@ _FEWEST_ROWS = 8
 _SMALL_MARKERS = [-99, -99.9, -99.99]
 
 
-def without_markers(table: Table, header: Header, values: Floats) -> Floats:
+def mask_markers(table: Table, header: Header, values: Floats) -> Floats:
     """NaN in place of a number such as -9999, where it is far from all the others."""
     suspect = (values <= -99) | (values > 1e3)
     suspect[suspect] = np.isin(values[suspect], _MARKERS + _SMALL_MARKERS)

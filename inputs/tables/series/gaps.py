@@ -10,20 +10,20 @@ from ....common.arrays import Ints, first_true
 from ....common.errors import InputError
 from ..options import SeriesOptions
 from ..times.calendar import DAY, HOUR, is_leap_day
-from ..times.resolution import spelt
+from ..times.resolution import format_duration
 from .segments import Span
 
 _OPEN_DATE = re.compile(r"\(\d\d?[-/.]\d")
 
 
-def without_gaps(span: Span, options: SeriesOptions) -> Span:
+def fill_gaps(span: Span, options: SeriesOptions) -> Span:
     """Bridge each gap of up to `fill_hours` with a straight line, and refuse any longer one."""
     gaps = span.starts[1:] - span.ends[:-1]
     if not gaps.any():
         return span
     if (index := first_true(gaps < 0)) is not None:
-        distance, length = span.starts[index + 1] - span.starts[index], span.lengths[index]
-        cause = f"only {spelt(distance)} after {_row_before(span, index)}, where rows last {spelt(length)}"
+        distance, length = map(format_duration, (span.lengths[index] + gaps[index], span.lengths[index]))
+        cause = f"only {distance} after {_row_before(span, index)}, where rows last {length}"
         raise span.fault(index + 1, cause + span.zone_advice(index + 1))
     leap = (gaps == DAY) & is_leap_day(span.clock[1:] - DAY // 2)
     faulty = gaps * ~leap
@@ -60,7 +60,7 @@ def _row_before(span: Span, index: int) -> str:
 def _gap_fault(span: Span, index: int, gaps: Ints) -> InputError:
     part, table = span.parts[span.part[index]], span.timing(index).table
     count, longest = np.count_nonzero(gaps), np.ceil(gaps.max() / HOUR * 1e4) / 1e4
-    what = f"the {count:,} gaps, of up to {spelt(gaps.max())}," if count > 1 else "it"
+    what = f"the {count:,} gaps, of up to {format_duration(gaps.max())}," if count > 1 else "it"
     hours = int(longest) if longest.is_integer() else float(longest)
     advice = f". To bridge {what} with a straight line, set {table.advice('fill_hours', hours)}"
     if span.timing().dated and gaps.max() > DAY:
@@ -73,8 +73,10 @@ def _gap_fault(span: Span, index: int, gaps: Ints) -> InputError:
         if not part.column().valued[row]:
             cause = "stands for a missing value"
             return table.cell_error(
-                row, part.header, cause, f", which leaves a gap of {spelt(gaps[index])}{advice}"
+                row, part.header, cause, f", which leaves a gap of {format_duration(gaps[index])}{advice}"
             )
-    cause = f"a gap of {spelt(gaps[index])} after {_row_before(span, index)}"
+    cause = f"a gap of {format_duration(gaps[index])} after {_row_before(span, index)}"
     zone = span.zone_advice(index + 1) if gaps[index] <= 2 * HOUR else ""
-    return span.fault(index + 1, f"{cause}, where rows last {spelt(span.lengths[index])}{zone}{advice}")
+    return span.fault(
+        index + 1, f"{cause}, where rows last {format_duration(span.lengths[index])}{zone}{advice}"
+    )

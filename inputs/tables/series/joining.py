@@ -8,19 +8,19 @@ import numpy as np
 from ....common.arrays import first_true
 from ..options import SeriesOptions
 from ..text.headers import listing
-from ..times.calendar import DAY, moment
-from ..times.time_zones import Clocks, instants, offsets_at, standard_offset
-from .gaps import without_gaps
-from .segments import Part, Span, end_to_end
+from ..times.calendar import DAY, to_datetime
+from ..times.time_zones import Clocks, offsets_at, standard_offset, to_instants
+from .gaps import fill_gaps
+from .segments import Part, Span, concatenate_spans
 
 
-def in_order(part: Part, clocks: Clocks) -> Span:
+def sort_rows(part: Part, clocks: Clocks) -> Span:
     """The rows that have a value, by their time. Their lengths are still open, and `values` as in `Part`."""
     timing, valued = part.column()
     table = timing.table
     if not valued.any() or (timing.counted and not valued[np.argmin(timing.clock)]):
         raise table.cell_error(int(np.argmin(timing.clock)), part.header, "is not a number")
-    times, exists = instants(timing, clocks)
+    times, exists = to_instants(timing, clocks)
     rows = np.flatnonzero(valued)
     rows = rows[np.argsort(times[rows], kind="stable")]
     zeros = np.zeros(len(rows), np.int64)
@@ -35,7 +35,7 @@ def in_order(part: Part, clocks: Clocks) -> Span:
     return span
 
 
-def without_repeats(span: Span) -> Span:
+def drop_repeats(span: Span) -> Span:
     """Leave out each row that repeats the time and the values of another, and refuse any other duplicate."""
     repeats = np.flatnonzero(np.diff(span.starts) == 0) + 1
     if not len(repeats):
@@ -57,7 +57,7 @@ def without_repeats(span: Span) -> Span:
     return span.take(np.r_[True, np.diff(span.starts) > 0])
 
 
-def within_dates(span: Span, options: SeriesOptions) -> Span:
+def select_dates(span: Span, options: SeriesOptions) -> Span:
     """The rows that start from `from_date` to `to_date`, by the local clock."""
     if not options.from_date and not options.to_date:
         return span
@@ -70,7 +70,7 @@ def within_dates(span: Span, options: SeriesOptions) -> Span:
     return span.take((span.clock // DAY >= first) & (span.clock // DAY <= last))
 
 
-def added_up(spans: list[Span]) -> Span:
+def add_spans(spans: list[Span]) -> Span:
     """The sum of one table's spans, over the time that all of them cover."""
     lead, table = spans[0], spans[0].timing().table
     if len(spans) == 1 or not any(map(len, spans)):
@@ -111,17 +111,17 @@ def _check_cut(spans: list[Span], shared: int, when: str) -> None:
         table.notice(f"{cause}, so only those {when} are used. {advice}")
 
 
-def joined(spans: list[Span], options: SeriesOptions) -> Span:
+def join_spans(spans: list[Span], options: SeriesOptions) -> Span:
     """Several tables' spans as one: by their dates, or in the order given if they have none."""
     lead = spans[0].parts[0].timing
     spans = [span for span in spans if len(span)]
     if not spans:
-        days = (moment(time).date() for time in (lead.clock.min(), lead.clock.max()))
+        days = (to_datetime(time).date() for time in (lead.clock.min(), lead.clock.max()))
         keys = f"{options.setting('from_date')} and to_date"
         raise lead.table.error("has rows from {} to {}, and {} leave none".format(*days, keys))
     if len(spans) == 1:
         return spans[0]
-    span = end_to_end(spans)
+    span = concatenate_spans(spans)
     if not lead.dated:
         return replace(span, starts=np.cumsum(span.lengths) - span.lengths)
     for other in spans:
@@ -130,4 +130,4 @@ def joined(spans: list[Span], options: SeriesOptions) -> Span:
                 f"only one of this and {spans[0].timing().table.source} has a time zone. Set "
                 f'{options.setting("timezone")} to that of the other, such as "UTC" or "Europe/Paris"'
             )
-    return without_gaps(without_repeats(span.take(np.argsort(span.starts, kind="stable"))), options)
+    return fill_gaps(drop_repeats(span.take(np.argsort(span.starts, kind="stable"))), options)

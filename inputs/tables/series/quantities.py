@@ -11,14 +11,18 @@ from ....model.units import PowerUnit
 from ..options import FormerUnit, InflowOptions, SeriesOptions, SupplyOptions
 from ..table.columns import OpenChoice, Table
 from ..table.numbers import Measured, read_numbers
+from ..table.stated_units import report_words
 from ..text.headers import Header, listing, star_pattern
 from ..text.units import FRACTION, UNITS, convert, electrical
-from .bad_readings import without_markers
+from .bad_readings import mask_markers
 from .roles import (
+    DEMAND_WORDS,
     FACTOR_WORDS,
     NET_WORDS,
     NOT_FLOW_WORDS,
     TOTAL_WORDS,
+    find_subtotals,
+    find_total,
     is_demand,
     is_electrical,
     is_neso,
@@ -27,8 +31,6 @@ from .roles import (
     is_supply,
     is_unrelated,
     is_version,
-    subtotals_among,
-    total_among,
 )
 
 _SOURCE_WORDS = {"wind": {"wind"}, "solar": {"solar", "pv"}}
@@ -128,7 +130,7 @@ class Quantities:
 
     def _numbers(self, header: Header) -> Measured:
         values, unit = read_numbers(self.table, header, blanks=True)
-        return Measured(without_markers(self.table, header, values), unit)
+        return Measured(mask_markers(self.table, header, values), unit)
 
     def _is_factor(self, header: Header, values: Floats, weight: float) -> bool:
         """Whether a column with no unit holds capacity factors, to which no unit of power applies."""
@@ -183,17 +185,16 @@ class Quantities:
         if len(rivals) == 1 and rivals[0] in named:
             possible = rivals
         elif (
-            len(possible) > 2
-            and not any(map(is_supply, possible))
-            and (total := total_among(table, possible))
+            len(possible) > 2 and not any(map(is_supply, possible)) and (total := find_total(table, possible))
         ):
             possible = [total]
-        header = self._the_one(possible or self._only_other_column("demand"))
+        header = self._require_single(possible or self._only_other_column("demand"))
+        report_words(table, header, "the demand", DEMAND_WORDS)
         if ignored := [other for other in candidates if other != header and other in (*numeric, *named)]:
             table.notice(f"read column {header} and ignored {listing(ignored)} (see {self._setting})")
         return header
 
-    def _the_one(self, possible: list[Header]) -> Header:
+    def _require_single(self, possible: list[Header]) -> Header:
         table = self.table
         best = min(
             possible,
@@ -306,9 +307,9 @@ class Quantities:
         if pattern is None:
             flows = [header for header in flows if not is_demand(header)] or flows
             flows = [header for header in flows if not is_version(header)] or flows
-        totals = subtotals_among(table, flows)
+        totals = find_subtotals(table, flows)
         flows = [header for header in flows if header not in totals]
-        if total := total_among(table, flows):
+        if total := find_total(table, flows):
             flows.remove(total)
             totals.append(total)
         if not flows and len(matches) == 1 and (matches[0].kind == "share" or matches[0].has(FACTOR_WORDS)):

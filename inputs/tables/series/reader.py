@@ -1,7 +1,7 @@
 """A series in time from one or more tables.
 
-The steps are listed in three functions: `_parts` finds a table's times and columns, `_span` mends the rows of
-each part, and `_joined` adds up the parts and joins the tables.
+`_read_years` splits the tables by weather year. For each year, `_find_parts` finds a table's times and
+columns, `_build_span` repairs the rows of each part, and `_join_tables` adds up and joins them.
 """
 
 from collections.abc import Callable, Sequence
@@ -20,16 +20,16 @@ from ..table.columns import OpenChoice, Table
 from ..table.selection import selected_by, split_series
 from ..table.weather_years import read_years
 from ..text.headers import listing
-from ..times.calendar import DAY, is_leap_day, leap_days_before, moment
-from ..times.detection import drop_extra_rows, read_timing, without_year_column
-from ..times.row_times import Timing, calendar_columns
+from ..times.calendar import DAY, is_leap_day, leap_days_before, to_datetime
+from ..times.detection import drop_extra_rows, drop_year_column, read_timing
+from ..times.row_times import RowTimes, find_calendar_columns
 from ..times.time_zones import Clocks, choose_clocks
-from ..times.wide import in_years, one_row_a_time, with_some_year, year_columns
+from ..times.wide import add_placeholder_year, assign_year_dates, find_year_columns, unpivot_hours
 from . import joining
 from .bad_readings import report_padding, report_spikes
-from .gaps import without_gaps
+from .gaps import fill_gaps
 from .quantities import Quantities, Term
-from .row_lengths import with_lengths
+from .row_lengths import assign_lengths
 from .rows import Rows
 from .segments import Part, Span
 
@@ -94,7 +94,9 @@ def read_weather(
             "sun as its supply, and fit to that file"
         )
     load, wind, solar = rows.at_steps(step_hours).values
-    start = None if rows.edges is None or rows.clock is None else moment(rows.edges[0] + (rows.offset or 0))
+    start = (
+        None if rows.edges is None or rows.clock is None else to_datetime(rows.edges[0] + (rows.offset or 0))
+    )
     # Rounding can take a mean of ones just past 1.
     return WeatherHistory(load, wind.clip(0, 1), solar.clip(0, 1), start)
 
@@ -135,19 +137,21 @@ def _read_years(
     tables = [table for some in years.values() for table in some]
     source = ", ".join(dict.fromkeys(table.source for table in tables))
     limits.check_limit(f"{source}: rows", sum(map(len, tables)), limits.STEPS)
-    series = {label: _joined(some, options, power_unit, step_hours, select) for label, some in years.items()}
+    series = {
+        label: _join_tables(some, options, power_unit, step_hours, select) for label, some in years.items()
+    }
     if len({(rows.edges is None, rows.clock is None) for rows in series.values()}) > 1:
         raise InputError(f"{source}: only some of the weather years have dates or times")
     return Rows.of_years(series)
 
 
-def _joined(
+def _join_tables(
     tables: Sequence[Table], options: SeriesOptions, power_unit: PowerUnit, step_hours: float, select: _Select
 ) -> Rows:
     files: list[list[Part]] = []
     columns: dict[str, None] = {}
     for table in tables:
-        stretches, terms = _parts(table, options, power_unit, step_hours, select)
+        stretches, terms = _find_parts(table, options, power_unit, step_hours, select)
         files += stretches
         columns |= dict.fromkeys(str(term.header) for term in terms)
         total = sum(len(parts[0].timing.table) for parts in files)
@@ -155,32 +159,33 @@ def _joined(
     _check_alike([parts[0].timing for parts in files], len(tables))
     clocks = choose_clocks([parts[0].column() for parts in files], options)
     spans = [
-        joining.added_up([_span(part, clocks, options, step_hours) for part in parts]) for parts in files
+        joining.add_spans([_build_span(part, clocks, options, step_hours) for part in parts])
+        for parts in files
     ]
-    span = joining.joined(spans, options)
+    span = joining.join_spans(spans, options)
     source = ", ".join(dict.fromkeys(parts[0].timing.table.source for parts in files))
     if (np.abs(span.values) > limits.LARGEST).any():
         raise InputError(f"{source}: the series goes beyond ±{limits.LARGEST:g} {power_unit}")
-    return _rows(span, source, listing(columns, 4), options)
+    return _build_rows(span, source, listing(columns, 4), options)
 
 
-def _parts(
+def _find_parts(
     table: Table, options: SeriesOptions, power_unit: PowerUnit, step_hours: float, select: _Select
 ) -> tuple[list[list[Part]], list[Term]]:
     """The parts that add up to a table's series, in one list, or in one for each weather year."""
-    table = one_row_a_time(without_year_column(table, options), options.column)
-    years = year_columns(table) if options.column in (None, "*") else {}
-    timing = read_timing(with_some_year(table) if years else table, options, step_hours)
+    table = unpivot_hours(drop_year_column(table, options), options.column)
+    years = find_year_columns(table) if options.column in (None, "*") else {}
+    timing = read_timing(add_placeholder_year(table) if years else table, options, step_hours)
     table = timing.table
     taken = {*timing.columns, *selected_by(table)}
-    taken |= set(calendar_columns(table).values()) if len(table.headers) > 1 else set()
+    taken |= set(find_calendar_columns(table).values()) if len(table.headers) > 1 else set()
     found = Quantities(table, frozenset(taken), options, power_unit)
     if years and not (timing.dated and options.column):
         table.notice(f"the columns {listing(years)} are read as weather years, one after another")
         quantities = [found.terms(dict.fromkeys(years, options.scale))]
-        timings = in_years(timing, list(years.values()), [term.values for term in quantities[0]])
+        timings = assign_year_dates(timing, list(years.values()), [term.values for term in quantities[0]])
         parts = [
-            _summed(own, [[term]], rows) for term, (own, rows) in zip(quantities[0], timings, strict=True)
+            _sum_terms(own, [[term]], rows) for term, (own, rows) in zip(quantities[0], timings, strict=True)
         ]
         return parts, quantities[0]
     times = None if timing.counted else timing.shown() - (0 if timing.offsets is None else timing.offsets)
@@ -189,7 +194,7 @@ def _parts(
         extra = np.setdiff1d(np.arange(len(table)), np.concatenate(series))
         table.notice(f"left out {table.some_rows(extra)}: extra readings between the regular ones")
     quantities = select(found)
-    parts = [part for rows in series for part in _summed(timing, quantities, rows)]
+    parts = [part for rows in series for part in _sum_terms(timing, quantities, rows)]
     valued = [part for part in parts if part.column().valued.any()]
     if len(series) > 1 and 0 < len(valued) < len(parts):
         table.notice(f"left out {len(parts) - len(valued)} of these series, which have no value at all")
@@ -197,7 +202,7 @@ def _parts(
     return [parts], [term for terms in quantities for term in terms]
 
 
-def _summed(timing: Timing, quantities: Sequence[list[Term]], rows: np.ndarray) -> list[Part]:
+def _sum_terms(timing: RowTimes, quantities: Sequence[list[Term]], rows: np.ndarray) -> list[Part]:
     """Add up those columns that have their gaps in the same rows. Each other one is bridged on its own."""
     if len(timing.clock[rows]) < len(timing.clock):
         timing = timing.take(rows)
@@ -210,18 +215,18 @@ def _summed(timing: Timing, quantities: Sequence[list[Term]], rows: np.ndarray) 
     return sorted(parts.values(), key=lambda part: np.isnan(part.values).sum())
 
 
-def _span(part: Part, clocks: Clocks, options: SeriesOptions, step_hours: float) -> Span:
-    span = joining.in_order(part, clocks)
-    span = joining.without_repeats(span)
-    span = with_lengths(span, step_hours)
-    span = joining.within_dates(span, options)
+def _build_span(part: Part, clocks: Clocks, options: SeriesOptions, step_hours: float) -> Span:
+    span = joining.sort_rows(part, clocks)
+    span = joining.drop_repeats(span)
+    span = assign_lengths(span, step_hours)
+    span = joining.select_dates(span, options)
     if not isinstance(options, InflowOptions):  # rivers flood and run dry
         report_padding(span)
         report_spikes(span)
-    return without_gaps(span, options)
+    return fill_gaps(span, options)
 
 
-def _rows(span: Span, source: str, columns: str, options: SeriesOptions) -> Rows:
+def _build_rows(span: Span, source: str, columns: str, options: SeriesOptions) -> Rows:
     timing = span.timing()
     absent = np.isnan(span.values).any(axis=0)
     if timing.counted:
@@ -240,7 +245,7 @@ def _rows(span: Span, source: str, columns: str, options: SeriesOptions) -> Rows
 
 
 def _report_ends(span: Span, source: str, options: SeriesOptions) -> None:
-    first, last = map(moment, span.clock[[0, -1]])
+    first, last = map(to_datetime, span.clock[[0, -1]])
     if (options.from_date or first.date()) < first.date() or (options.to_date or last.date()) > last.date():
         setting = options.setting("from_date")
         notice(f"{source}: has only the days from {first.date()} to {last.date()} (see {setting})")
@@ -252,7 +257,7 @@ def _report_ends(span: Span, source: str, options: SeriesOptions) -> None:
         )
 
 
-def _check_alike(timings: Sequence[Timing], sources: int) -> None:
+def _check_alike(timings: Sequence[RowTimes], sources: int) -> None:
     """Tables join by their dates if all have them, and in the order given if none has."""
     forms = [
         "no times" if timing.counted else "dates" if timing.dated else "times only" for timing in timings

@@ -38,6 +38,9 @@ _NEED_WORDS = {"residual", "gap"}
 _VERSION_WORDS = {"forecast", "forecasted", "prévision", "prognose", "imputed", "adjusted"}
 _UNRELATED_WORDS = {"temperature", "temp", "price", "cost", "id", "index", "unnamed", "weekday", "week"}
 _LABEL_WORDS = {"area", "zone", "region", "name", "type", "id", "class", "category", "code", "flag"}
+DEMAND_WORDS = (
+    _LOAD_WORDS | NET_WORDS | TOTAL_WORDS | _NEED_WORDS | {"actual", "power", "energy", "electricity"}
+)
 _SAMPLE_ROWS = 50
 
 
@@ -99,14 +102,14 @@ def is_version(header: Header) -> bool:
     return header.has(_VERSION_WORDS)
 
 
-def total_among(table: Table, headers: list[Header]) -> Header | None:
+def find_total(table: Table, headers: list[Header]) -> Header | None:
     """The column that is the sum of the others, if its header or their variety rules out chance."""
     return next(
         (header for header, varied in _sums(table, headers) if varied or header.has(TOTAL_WORDS)), None
     )
 
 
-def subtotals_among(table: Table, headers: list[Header]) -> list[Header]:
+def find_subtotals(table: Table, headers: list[Header]) -> list[Header]:
     """The columns that are the sum of those whose headers say more, as "Wind" is of its two kinds."""
     named = [(header, set(header.words) - TOTAL_WORDS) for header in headers]
     found = []

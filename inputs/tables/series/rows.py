@@ -9,7 +9,7 @@ import numpy as np
 
 from ....common.arrays import Floats, Ints
 from ....common.errors import InputError
-from ..times.calendar import DAY, HOUR, is_leap_day, leap_days_before, moment
+from ..times.calendar import DAY, HOUR, is_leap_day, leap_days_before, to_datetime
 from .resampling import resample
 
 
@@ -27,7 +27,7 @@ class History:
     @property
     def start(self) -> datetime | None:
         """When the first step starts."""
-        return None if self.clock is None else moment(self.clock[0])
+        return None if self.clock is None else to_datetime(self.clock[0])
 
 
 class WeatherYear(NamedTuple):

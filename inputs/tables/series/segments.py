@@ -8,8 +8,8 @@ import numpy as np
 from ....common.arrays import Floats, Ints
 from ....common.errors import InputError
 from ..text.headers import Header
-from ..times.row_times import Timing
-from ..times.time_zones import Clocks, Column, better_zone
+from ..times.row_times import RowTimes
+from ..times.time_zones import Clocks, ValuedTimes, suggest_zone
 
 _ARRAYS = ("starts", "lengths", "clock", "values", "part", "row")
 
@@ -21,13 +21,13 @@ class Part(NamedTuple):
     It is NaN where `header` has no value.
     """
 
-    timing: Timing
+    timing: RowTimes
     header: Header
     values: Floats
 
-    def column(self) -> Column:
+    def column(self) -> ValuedTimes:
         """The timing, and which rows have a value."""
-        return Column(self.timing, ~np.isnan(self.values.sum(axis=(0, 1))))
+        return ValuedTimes(self.timing, ~np.isnan(self.values.sum(axis=(0, 1))))
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +65,7 @@ class Span:
         """Only these rows, given by index or by mask."""
         return replace(self, **{name: getattr(self, name)[..., rows] for name in _ARRAYS})
 
-    def timing(self, index: int | None = None) -> Timing:
+    def timing(self, index: int | None = None) -> RowTimes:
         """The timing of the table that a row is from, or else of the first table."""
         return self.parts[0 if index is None else self.part[index]].timing
 
@@ -79,12 +79,12 @@ class Span:
 
     def zone_advice(self, index: int) -> str:
         """A sentence that names a time zone, if there is one which mends a fault at this row."""
-        zone = better_zone(self.parts[self.part[index]].column(), self.clocks, self.row[index])
+        zone = suggest_zone(self.parts[self.part[index]].column(), self.clocks, self.row[index])
         advice = self.timing(index).table.advice("timezone", zone)
         return f". If that is a matter of clock changes, set {advice}" if zone else ""
 
 
-def end_to_end(spans: list[Span]) -> Span:
+def concatenate_spans(spans: list[Span]) -> Span:
     """The rows of several spans in one, in the order given."""
     firsts = np.cumsum([0] + [len(span.parts) for span in spans])
     spans = [replace(span, part=span.part + first) for span, first in zip(spans, firsts, strict=False)]

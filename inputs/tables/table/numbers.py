@@ -40,9 +40,9 @@ class Measured(NamedTuple):
 def read_numbers(table: Table, header: Header, blanks: bool = False) -> Measured:
     """Every cell of a column as a finite number. With `blanks`, one that is empty or n/a is NaN."""
     header = override_unit(table, header) if header.unread else header
-    values = _typed_values(table, header, blanks)
-    values = _plain_values(table, header) if values is None else values
-    measured = _other_values(table, header, blanks) if values is None else Measured(values, header.unit)
+    values = _read_typed(table, header, blanks)
+    values = _read_plain(table, header) if values is None else values
+    measured = _read_any(table, header, blanks) if values is None else Measured(values, header.unit)
     table.require(~(np.abs(measured.values) > limits.LARGEST), header, f"is beyond ±{limits.LARGEST:g}")
     return measured
 
@@ -55,7 +55,7 @@ def read_whole(table: Table, header: Header, least: int, most: int) -> Ints:
     return values.astype(np.int64)
 
 
-def _typed_values(table: Table, header: Header, blanks: bool) -> Floats | None:
+def _read_typed(table: Table, header: Header, blanks: bool) -> Floats | None:
     """The fastest way, for a frame's column of numbers."""
     column = table.typed(header, "fiu")
     if column is None:
@@ -65,7 +65,7 @@ def _typed_values(table: Table, header: Header, blanks: bool) -> Floats | None:
     return np.where(np.isfinite(values), values, np.nan)
 
 
-def _plain_values(table: Table, header: Header) -> Floats | None:
+def _read_plain(table: Table, header: Header) -> Floats | None:
     """The fast way, for digits with at most one kind of mark, where that can only be the decimal mark."""
     column = table.column(header)
     letters = letters_of(column)
@@ -98,7 +98,7 @@ def _is_decimal(table: Table, header: Header, letters: np.ndarray, mark: str) ->
     return is_plain and _is_decimal(table.whole, header, others, mark)
 
 
-def _other_values(table: Table, header: Header, blanks: bool) -> Measured:
+def _read_any(table: Table, header: Header, blanks: bool) -> Measured:
     cells = table.cells(header)
     absent = {cell for cell in set(cells) if not cell[-1:].isdecimal() and is_absent(cell)} if blanks else ()
     if absent:
@@ -108,11 +108,11 @@ def _other_values(table: Table, header: Header, blanks: bool) -> Measured:
         return Measured(values, unit)
     if header.kind == "other":
         cells = [cell if isinstance(cell, Stored) else cell.strip(_CURRENCIES) for cell in cells]
-    values = _marked_values(table, cells)
-    return _spelt_values(table, header, cells) if values is None else Measured(values, header.unit)
+    values = _read_grouped(table, cells)
+    return _parse_values(table, header, cells) if values is None else Measured(values, header.unit)
 
 
-def _marked_values(table: Table, cells: list[str]) -> Floats | None:
+def _read_grouped(table: Table, cells: list[str]) -> Floats | None:
     """The next fastest, for digits with commas and points that fit one decimal mark only."""
     joined = "\n".join(cells)
     if table.grid.separator is None or joined.count("\n") >= len(cells):
@@ -125,7 +125,7 @@ def _marked_values(table: Table, cells: list[str]) -> Floats | None:
     return np.fromiter(map(float, digits.split("\n")), np.float64, len(cells))
 
 
-def _spelt_values(table: Table, header: Header, cells: list[str]) -> Measured:
+def _parse_values(table: Table, header: Header, cells: list[str]) -> Measured:
     numbers: list[ParsedNumber] = []
     known: dict[tuple[str, type], ParsedNumber | None] = {}
     for index, cell in enumerate(cells):
@@ -140,7 +140,7 @@ def _spelt_values(table: Table, header: Header, cells: list[str]) -> Measured:
     values = np.array([number.point if mark == "." else number.comma for number in numbers], np.float64)
     cause = f"is not a number with a decimal {_MARKS[mark]} (see {table.options.setting('decimal')})"
     table.require(~np.isnan(values), header, cause)
-    return _in_one_unit(table, header, values, [number.unit or header.unit for number in numbers])
+    return _convert_to_one_unit(table, header, values, [number.unit or header.unit for number in numbers])
 
 
 def _decimal_mark(table: Table, header: Header, numbers: list[ParsedNumber]) -> str:
@@ -207,7 +207,7 @@ def _proven_marks(numbers: Iterable[ParsedNumber]) -> list[str]:
     return list(dict.fromkeys("," if number.point is None else "." for number in proofs))
 
 
-def _in_one_unit(table: Table, header: Header, values: Floats, units: list[Unit | None]) -> Measured:
+def _convert_to_one_unit(table: Table, header: Header, values: Floats, units: list[Unit | None]) -> Measured:
     target = header.unit or next(filter(None, units), None)
     if target is None:
         return Measured(values, None)

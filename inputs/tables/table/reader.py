@@ -12,7 +12,7 @@ from ....common.text import decode
 from ..formats.delimited import read_delimited
 from ..formats.frames import FrameGrid, read_frame, read_parquet
 from ..formats.layout import find_layout
-from ..formats.workbook import only_member, read_workbook
+from ..formats.workbook import read_workbook, unpack_single_file
 from ..options import TableOptions
 from ..sources import Source, is_frame, once, source_name
 from ..text.grid import CELLS, SAMPLE_ROWS, Grid
@@ -43,7 +43,7 @@ def _parse(
 ) -> tuple[Grid | FrameGrid, tuple[Header, ...], Ints]:
     name = source_name(source)
     content = b"" if is_frame(source) else read_bytes(source)
-    if content.startswith(_ZIP) and (member := only_member(content, name)) is not None:
+    if content.startswith(_ZIP) and (member := unpack_single_file(content, name)) is not None:
         content = member
     if options.sheet is not None and not content.startswith(_ZIP):
         notice(f"{name}: {options.setting('sheet')} is not used, as this is no workbook")

@@ -52,7 +52,7 @@ def _matching(table: Table, key: str, name: str, wanted: list[str]) -> np.ndarra
     setting = table.options.setting(key)
     header = table.find(name, setting)
     codes, labels = table.labels(header)
-    forms = [normalise(label) for label in labels]
+    forms = [normalise_label(label) for label in labels]
     hits = {value: _hits(value, labels, forms) for value in wanted}
     if absent := [value for value, places in hits.items() if not places]:
         cause = f"{setting}: column {header} has no {listing(map(repr, absent))}"
@@ -63,7 +63,7 @@ def _matching(table: Table, key: str, name: str, wanted: list[str]) -> np.ndarra
     return np.isin(codes, [place for places in hits.values() for place in places])
 
 
-def normalise(text: str) -> str | float:
+def normalise_label(text: str) -> str | float:
     """Return what two spellings of one value have in common."""
     number = parse_number(text)
     if number and number.point is not None and number.unit is None:
@@ -72,7 +72,7 @@ def normalise(text: str) -> str | float:
 
 
 def _hits(value: str, labels: list[str], forms: list[str | float]) -> list[int]:
-    form = normalise(value)
+    form = normalise_label(value)
     exact = [place for place, other in enumerate(forms) if other == form]
     if exact or "*" not in value:
         return exact
@@ -87,12 +87,12 @@ def split_series(table: Table, times: Ints | None, time_columns: Collection[Head
         keys = chosen[: len(table.options.where)]
     else:
         others = [header for header in table.headers if header not in time_columns]
-        keys = _key_columns(table, times, sorted(others, key=lambda header: header not in chosen))
+        keys = _find_key_columns(table, times, sorted(others, key=lambda header: header not in chosen))
         if open_keys := [key for key in keys if key not in chosen and not _is_within_choice(table, key)]:
-            raise _choice_needed(table, open_keys)
+            raise _ask_for_choice(table, open_keys)
     codes = np.zeros(len(table), np.int64)
     for key in keys:
-        codes = _joined(codes, table.labels(key)[0])
+        codes = _combine_codes(codes, table.labels(key)[0])
     if not codes.any():
         return [np.arange(len(table))]
     if years := [key for key in keys if is_weather_year(key)]:
@@ -105,11 +105,11 @@ def split_series(table: Table, times: Ints | None, time_columns: Collection[Head
     return sorted(series, key=len, reverse=True)
 
 
-def _joined(codes: Ints, others: Ints) -> Ints:
+def _combine_codes(codes: Ints, others: Ints) -> Ints:
     return pd.factorize(codes * (others.max() + 1) + others)[0]
 
 
-def _key_columns(table: Table, times: Ints, headers: list[Header]) -> list[Header]:
+def _find_key_columns(table: Table, times: Ints, headers: list[Header]) -> list[Header]:
     """The fewest columns that tell apart the rows with the same time."""
     if (np.diff(times) > 0).all():
         return []
@@ -124,8 +124,8 @@ def _key_columns(table: Table, times: Ints, headers: list[Header]) -> list[Heade
             labels[header] = table.labels(header)[0]
     keys = []
     while labels:
-        best = max(labels, key=lambda header: _joined(codes, labels[header]).max())
-        finer = _joined(codes, labels.pop(best))
+        best = max(labels, key=lambda header: _combine_codes(codes, labels[header]).max())
+        finer = _combine_codes(codes, labels.pop(best))
         # A flag on the hour that comes twice tells only a few rows apart.
         if finer.max() - codes.max() <= 0.01 * len(codes):
             break
@@ -141,7 +141,7 @@ def _is_within_choice(table: Table, key: Header) -> bool:
     return len(rest) > 0 and not set(rest.cells(key)) & set(table.cells(key))
 
 
-def _choice_needed(table: Table, keys: list[Header]) -> OpenChoice:
+def _ask_for_choice(table: Table, keys: list[Header]) -> OpenChoice:
     if year := next((key for key in keys if is_weather_year(key) or key.name == "year"), None):
         labels, key = table.labels(year)[1], table.key(year)
         return OpenChoice(
@@ -151,12 +151,12 @@ def _choice_needed(table: Table, keys: list[Header]) -> OpenChoice:
         )
     codes, labels = table.labels(keys[0])
 
-    def merit(row: int) -> tuple[bool, int]:
+    def preference(row: int) -> tuple[bool, int]:
         """The whole system is offered first, and a series that begins with no value last."""
         numbers = sum(parse_number(table.cell(row, header)) is not None for header in table.headers)
         return bool(_WHOLE.fullmatch(labels[codes[row]])), numbers
 
-    row = max(np.unique(codes, return_index=True)[1].tolist(), key=merit)
+    row = max(np.unique(codes, return_index=True)[1].tolist(), key=preference)
     where = table.options.where | {table.key(key): table.cell(row, key) for key in keys}
     return OpenChoice(
         f"{table.source}: has a row for each time and {listing(keys)}: {listing(map(repr, labels))}. "

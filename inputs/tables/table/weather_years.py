@@ -13,7 +13,7 @@ from ..text.grid import Grid
 from ..text.headers import Header
 from .columns import Table
 from .reader import read_table
-from .selection import normalise, select_rows
+from .selection import normalise_label, select_rows
 
 
 def read_years(sources: Sequence[Source], options: SeriesOptions) -> dict[str, list[Table]]:
@@ -58,7 +58,7 @@ def _label_rows(table: Table, header: Header) -> tuple[np.ndarray, list[str]]:
     """Return each row's place among the years, and their labels, in which 1985.0 is 1985."""
     codes, cells = table.labels(header)
     table.require(np.array(list(map(bool, cells)))[codes], header, "names no weather year")
-    forms = [form if isinstance(form, str) else f"{form:.15g}" for form in map(normalise, cells)]
+    forms = [form if isinstance(form, str) else f"{form:.15g}" for form in map(normalise_label, cells)]
     labels, places = np.unique(forms, return_inverse=True)
     return places[codes], labels.tolist()
 

@@ -11,7 +11,7 @@ DAY = 24 * HOUR
 WEEK = 7 * DAY
 
 
-def moment(seconds: int) -> datetime:
+def to_datetime(seconds: int) -> datetime:
     """The date and time that is so many seconds after 1970 began."""
     return datetime(1970, 1, 1) + timedelta(seconds=int(seconds))
 

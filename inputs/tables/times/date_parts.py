@@ -16,38 +16,38 @@ from .dates import FIRST_YEAR, LAST_YEAR, calendar_days, read_times
 from .row_times import (
     ONE_ROW_A_STEP,
     Marks,
-    Timing,
+    RowTimes,
+    apply_ends,
+    apply_header_offset,
+    find_time_of_day,
     header_marks,
     part_of,
-    time_of_day_column,
-    with_ends,
-    with_header_offset,
 )
 from .time_zones import offsets_at
 
 _PERIODS_A_DAY = np.array([1, 2, 3, 4, 6, 8, 12, 24, 48, 96, 144, 288, 1440])
 
 
-def from_parts(table: Table, parts: dict[str, Header]) -> Timing:
+def read_date_parts(table: Table, parts: dict[str, Header]) -> RowTimes:
     """The days that columns of years, months and days give."""
     year = read_whole(table, parts["year"], FIRST_YEAR, LAST_YEAR)
     month, day = _months(table, parts["month"]), read_whole(table, parts["day"], 1, 31)
     days, exists = calendar_days(year, month, day)
     table.require(exists, parts["day"], "is not a day of that month")
-    return Timing(table, (parts["year"], parts["month"], parts["day"]), DAY * days)
+    return RowTimes(table, (parts["year"], parts["month"], parts["day"]), DAY * days)
 
 
-def without_year(table: Table, parts: dict[str, Header]) -> Timing:
+def read_typical_year(table: Table, parts: dict[str, Header]) -> RowTimes:
     """The days of a typical year, which is a leap year if it has 29 February, or a count of days."""
     if "month" not in parts:
-        return Timing(table, (parts["day"],), DAY * read_whole(table, parts["day"], 0, 10**6), dated=False)
+        return RowTimes(table, (parts["day"],), DAY * read_whole(table, parts["day"], 0, 10**6), dated=False)
     month, day = _months(table, parts["month"]), read_whole(table, parts["day"], 1, 31)
     changes = np.diff(month, prepend=month[0])
     year = np.cumsum((changes == -11).astype(np.int64) - (changes == 11))
     leap = year[(month == 2) & (day == 29)]
     days, exists = calendar_days(year + (2000 - leap[0] if len(leap) else 2001 - year.min()), month, day)
     table.require(exists, parts["day"], "is not a day of that month")
-    return Timing(table, (parts["month"], parts["day"]), DAY * days, dated=False)
+    return RowTimes(table, (parts["month"], parts["day"]), DAY * days, dated=False)
 
 
 def _months(table: Table, header: Header) -> Ints:
@@ -58,38 +58,40 @@ def _months(table: Table, header: Header) -> Ints:
     return months
 
 
-def within_days(days: Timing, parts: dict[str, Header], chosen: Header | None, marks: Marks) -> Timing:
+def add_time_of_day(
+    days: RowTimes, parts: dict[str, Header], chosen: Header | None, marks: Marks
+) -> RowTimes:
     """Add a time of day, an hour or a period to a table's dates. `marks` is as the settings give it."""
     table = days.table
     counter = parts.get("period") or parts.get("hour") or parts.get("count")
     if chosen and chosen not in days.columns and table.types[chosen] == "number":
         counter = chosen
     # A period is not in doubt on the day that clocks go back, as a time of day is.
-    if (counter is None or counter != parts.get("period")) and (header := time_of_day_column(table, chosen)):
+    if (counter is None or counter != parts.get("period")) and (header := find_time_of_day(table, chosen)):
         seconds, offsets, ends = read_times(table, header)
         marks = marks or ("end" if seconds.max() == DAY and seconds.min() > 0 else header_marks(header))
         offsets = days.offsets if offsets is None else offsets
         columns = (*days.columns, header)
         timing = replace(days, columns=columns, clock=days.clock + seconds, offsets=offsets, marks=marks)
-        return with_ends(with_header_offset(timing, header), header, ends, "time")
-    if timing := _with_time_deltas(days, counter, marks):
+        return apply_ends(apply_header_offset(timing, header), header, ends, "time")
+    if timing := _add_time_deltas(days, counter, marks):
         return timing
     if counter is None or (len(np.unique(days.clock)) == len(table) > 1 and counter == parts.get("count")):
         lengths = np.array([DAY]) if len(table) == 1 and days.lengths is None else days.lengths
         return replace(days, lengths=lengths, marks=marks or "start")
     days = replace(days, columns=(*days.columns, counter), marks=marks)
     if counter == parts.get("hour"):
-        return _with_hours(days, counter, parts.get("minute"))
+        return _add_hours(days, counter, parts.get("minute"))
     if counter == parts.get("period") and "hour" in parts:
         periods = read_whole(table, counter, 0, 1500)
         periods -= min(int(periods.min()), 1)
         most = periods.max() + 1
         if most in (2, 4, 6, 12) and len(table) > most * len(np.unique(days.clock)):
-            return _within_hours(days, parts["hour"], periods)
-    return _with_periods(days, counter)
+            return _add_intervals(days, parts["hour"], periods)
+    return _add_periods(days, counter)
 
 
-def _with_time_deltas(days: Timing, counter: Header | None, marks: Marks) -> Timing | None:
+def _add_time_deltas(days: RowTimes, counter: Header | None, marks: Marks) -> RowTimes | None:
     """Add a frame's column of times since midnight to its dates."""
     table = days.table
     for header in table.headers if counter is None else [counter]:
@@ -110,9 +112,9 @@ def _with_time_deltas(days: Timing, counter: Header | None, marks: Marks) -> Tim
     return None
 
 
-def _within_hours(days: Timing, hours: Header, periods: Ints) -> Timing:
+def _add_intervals(days: RowTimes, hours: Header, periods: Ints) -> RowTimes:
     """Periods that are counted from 0 in each hour."""
-    timing = _with_hours(replace(days, columns=(*days.columns, hours)), hours, None)
+    timing = _add_hours(replace(days, columns=(*days.columns, hours)), hours, None)
     lengths = np.full(len(periods), HOUR // (periods.max() + 1))
     timing = replace(timing, lengths=lengths, marks="start")
     if timing.elapsed is None:
@@ -139,7 +141,7 @@ def _last_of_each_day(days: Ints, counts: Ints) -> Ints:
     return last
 
 
-def _with_hours(days: Timing, header: Header, minutes: Header | None) -> Timing:
+def _add_hours(days: RowTimes, header: Header, minutes: Header | None) -> RowTimes:
     """Hours from 0 are a clock's. Hours from 1 each name their end, and may run to 23 or 25."""
     hours = _hours(days.table, header)
     if minutes:
@@ -153,7 +155,7 @@ def _with_hours(days: Timing, header: Header, minutes: Header | None) -> Timing:
     days = replace(days, marks="start") if from_one else days
     short_day = (_last_of_each_day(days.clock, seconds)[:-1] == DAY - 2 * HOUR).any()
     if from_one and seconds.max() >= DAY:
-        seconds = _closed_up(days.clock, seconds)
+        seconds = _close_spring_gap(days.clock, seconds)
     if days.marks != "end" and (short_day or seconds.max() >= DAY):
         return replace(days, elapsed=seconds, lengths=np.full(len(hours), HOUR), marks="start")
     return replace(days, clock=days.clock + seconds)
@@ -177,14 +179,14 @@ def _renumber_changes(days: Ints, hours: Ints) -> Ints:
     return hours
 
 
-def _closed_up(days: Ints, seconds: Ints) -> Ints:
+def _close_spring_gap(days: Ints, seconds: Ints) -> Ints:
     """A table that counts to hour 25 in autumn may still skip hour 3 on the Sunday in spring."""
     skips = (days // DAY % 7 == 3) & ~np.isin(days, days[seconds == 2 * HOUR])
     skips &= np.isin(days, days[seconds == DAY - HOUR]) & np.isin(days, days[seconds == HOUR])
     return seconds - HOUR * (skips & (seconds > 2 * HOUR))
 
 
-def _with_periods(days: Timing, header: Header) -> Timing:
+def _add_periods(days: RowTimes, header: Header) -> RowTimes:
     periods = read_whole(days.table, header, 0, 1500)
     periods = periods - min(int(periods.min()), 1)
     counts = _last_of_each_day(days.clock, periods) + 1
@@ -203,16 +205,16 @@ def _with_periods(days: Timing, header: Header) -> Timing:
     return replace(days, elapsed=periods * lengths, lengths=lengths, marks="start", usual_zone=zone)
 
 
-def undated(table: Table, parts: dict[str, Header], chosen: Header | None) -> Timing | None:
+def read_undated(table: Table, parts: dict[str, Header], chosen: Header | None) -> RowTimes | None:
     """Times of day with no date, or a running count of hours or minutes."""
-    if header := time_of_day_column(table, chosen):
+    if header := find_time_of_day(table, chosen):
         seconds, _, ends = read_times(table, header)
         changes = np.diff(seconds, prepend=seconds[0])
         direction = 1 if (changes > 0).sum() >= (changes < 0).sum() else -1
         midnights = np.cumsum(direction * changes <= -DAY / 2)
-        timing = Timing(table, (header,), seconds + direction * DAY * midnights, dated=False)
-        return with_ends(timing, header, ends, "time")
-    header = counter_column(table, parts, chosen)
+        timing = RowTimes(table, (header,), seconds + direction * DAY * midnights, dated=False)
+        return apply_ends(timing, header, ends, "time")
+    header = find_counter(table, parts, chosen)
     if header is None:
         return None
     counts, stated = read_numbers(table, header)
@@ -222,17 +224,17 @@ def undated(table: Table, parts: dict[str, Header], chosen: Header | None) -> Ti
     unit = stated or {"hour": HOURS, "minute": MINUTES}.get(part_of(header))
     if unit is not None and unit.kind == "duration":
         table.require(np.abs(counts) < 1e9, header, "is too large for a time")
-        return Timing(table, (header,), np.round(60 * unit.size * counts).astype(np.int64), dated=False)
+        return RowTimes(table, (header,), np.round(60 * unit.size * counts).astype(np.int64), dated=False)
     if part_of(header) == "day":
         days = DAY * read_whole(table, header, 0, 10**6)
-        return Timing(table, (header,), days, dated=False, lengths=np.full(len(days), DAY))
+        return RowTimes(table, (header,), days, dated=False, lengths=np.full(len(days), DAY))
     if part_of(header) in ("count", "period") or chosen:
         steady = np.isclose(changes, np.median(changes), rtol=0.01) & (changes != 0)
         table.require(np.r_[True, steady], header, "does not follow on from the row above, as a step must")
     return None
 
 
-def counter_column(table: Table, parts: dict[str, Header], chosen: Header | None) -> Header | None:
+def find_counter(table: Table, parts: dict[str, Header], chosen: Header | None) -> Header | None:
     """The column that may number the rows of a table without dates."""
     header = chosen or (next(iter(parts.values())) if len(parts) == 1 else None)
     if header is None or len(table) == 1 or len(table.headers) == 1 or part_of(header) == "month":

@@ -69,7 +69,7 @@ def read_times(table: Table, header: Header) -> Readings:
     return _times(table, header, _distinct(starts), ends)
 
 
-def times_of_day(cells: np.ndarray) -> Ints | None:
+def parse_times_of_day(cells: np.ndarray) -> Ints | None:
     """The time of day in an array of bytes, with or without dates. None unless each cell has one."""
     codes, texts = _stamp_part(cells, 1)
     times = [time.seconds for time in map(parse_time, texts) if time]
@@ -146,7 +146,7 @@ def _times(table: Table, header: Header, cells: _Distinct, ends: np.ndarray | No
     cause = "has no time of day such as 18:30, 6:30 PM or 18:30:00+01:00"
     times: list[TimeOfDay] = _parse(table, header, cells, parse_time, cause)
     readings = Readings(np.array([time.seconds for time in times])[cells.codes], None)
-    readings = readings._replace(ends=None if ends is None else times_of_day(ends))
+    readings = readings._replace(ends=None if ends is None else parse_times_of_day(ends))
     zoned = np.array([time.offset is not None for time in times])
     # Some sources add the zone in brackets only around a clock change.
     if not zoned.all() and all(time.bracketed for time in times if time.offset is not None):

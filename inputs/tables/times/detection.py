@@ -11,19 +11,19 @@ from ..table.numbers import read_numbers, read_whole
 from ..text.cells import parse_number, split_stamp
 from ..text.headers import Header
 from .calendar import DAY, HOUR, WEEK
-from .date_parts import counter_column, from_parts, undated, within_days, without_year
+from .date_parts import add_time_of_day, find_counter, read_date_parts, read_typical_year, read_undated
 from .dates import FIRST_YEAR, is_numeric_stamp, read_stamps
-from .resolution import snap_to_grid, spelt, usual_distance
+from .resolution import format_duration, snap_to_grid, usual_distance
 from .row_times import (
     ONE_ROW_A_STEP,
-    Timing,
-    calendar_columns,
+    RowTimes,
+    apply_ends,
+    apply_header_offset,
+    apply_zone_column,
+    find_calendar_columns,
     header_marks,
     header_offset,
-    start_columns,
-    with_ends,
-    with_header_offset,
-    with_zone_column,
+    prefer_starts,
 )
 
 _STAMP_WORDS = {"date", "time", "timestamp", "datetime", "utc", "epoch", "unix", "datum", "zeit"}
@@ -33,66 +33,69 @@ _END_NAMES = {"settlementdate", "interval_datetime"}
 _REVISION_WORDS = {"update", "updated", "publish", "published", "created", "lastchanged"}
 
 
-def without_year_column(table: Table, options: SeriesOptions) -> Table:
+def drop_year_column(table: Table, options: SeriesOptions) -> Table:
     """Drop the column of weather years from the table of one of them, unless it is part of the dates."""
     if options.year_column is None:
         return table
-    year, parts = table.find(options.year_column, options.setting("year_column")), calendar_columns(table)
+    year, parts = (
+        table.find(options.year_column, options.setting("year_column")),
+        find_calendar_columns(table),
+    )
     in_dates = parts.get("year") == year and {"month", "day"} <= parts.keys()
     if in_dates and read_numbers(table, year).values[0] >= FIRST_YEAR:
         return table
     return replace(table, headers=tuple(header for header in table.headers if header != year))
 
 
-def read_timing(table: Table, options: SeriesOptions, step_hours: float) -> Timing:
+def read_timing(table: Table, options: SeriesOptions, step_hours: float) -> RowTimes:
     """The rows' times. `step_hours` is how long a row lasts if there are none."""
     if isinstance(options, InflowOptions) and options.week_column:
-        return _from_weeks(table, table.find(options.week_column, options.setting("week_column")))
-    parts, chosen = calendar_columns(table), None
+        return _read_weeks(table, table.find(options.week_column, options.setting("week_column")))
+    parts, chosen = find_calendar_columns(table), None
     if options.time_column not in (None, "", "none"):
         chosen = table.find(options.time_column, options.setting("time_column"))
-    timing = None if options.time_column == "none" else _timed(table, options, parts, chosen)
+    timing = None if options.time_column == "none" else _read_times(table, options, parts, chosen)
     if timing is None:
         lengths = np.full(len(table), min(max(round(HOUR * step_hours), 1), 10**9))
-        header = None if options.time_column == "none" else counter_column(table, parts, chosen)
+        header = None if options.time_column == "none" else find_counter(table, parts, chosen)
         newest_first = header is not None and (np.diff(read_numbers(table, header).values) < 0).all()
         clock = (-1 if newest_first else 1) * lengths * np.arange(len(table))
-        timing = Timing(table, (chosen,) if chosen else (), clock, False, counted=True, lengths=lengths)
+        timing = RowTimes(table, (chosen,) if chosen else (), clock, False, counted=True, lengths=lengths)
         if options.time_column != "none":
             table.notice(f"has no dates, so each row is one step of {step_hours:g} h")
     if options.timezone and not timing.dated:
         table.notice(f"{options.setting('timezone')} is not used, as the table has no dates")
     if options.time_marks and timing.lengths is not None:
         table.notice(f"{options.setting('time_marks')} is not used, as the table settles where rows start")
-    return _mended(_with_late_midnights(timing), options)
+    return _regularise(_move_late_midnights(timing), options)
 
 
-def _from_weeks(table: Table, header: Header) -> Timing:
+def _read_weeks(table: Table, header: Header) -> RowTimes:
     """Count weeks from 1 January 1970, which stands for any year."""
     weeks = read_whole(table, header, 1, 53)
     lengths, offsets = np.full(len(weeks), WEEK), np.zeros(len(weeks), np.int64)
-    return Timing(table, (header,), WEEK * (weeks - 1), offsets=offsets, lengths=lengths, marks="start")
+    return RowTimes(table, (header,), WEEK * (weeks - 1), offsets=offsets, lengths=lengths, marks="start")
 
 
-def _timed(
+def _read_times(
     table: Table, options: SeriesOptions, parts: dict[str, Header], chosen: Header | None
-) -> Timing | None:
+) -> RowTimes | None:
     marks = options.time_marks
-    if found := _stamp_columns(table, chosen):
-        timing = _from_stamps(table, options, found)
+    if found := _find_timestamp_columns(table, chosen):
+        timing = _read_timestamps(table, options, found)
         return (
-            with_zone_column(timing)
+            apply_zone_column(timing)
             if (timing.clock % DAY).any()
-            else within_days(timing, parts, chosen, marks)
+            else add_time_of_day(timing, parts, chosen, marks)
         )
     if {"year", "month", "day"} <= parts.keys():
-        return within_days(from_parts(table, parts), parts, chosen, marks)
+        return add_time_of_day(read_date_parts(table, parts), parts, chosen, marks)
     if "day" in parts and parts.keys() & {"hour", "period"} and not chosen and "year" not in parts:
-        return within_days(without_year(table, parts), parts, None, marks)
-    return undated(table, parts, chosen)
+        return add_time_of_day(read_typical_year(table, parts), parts, None, marks)
+    return read_undated(table, parts, chosen)
 
 
-def _stamp_columns(table: Table, chosen: Header | None) -> list[Header]:
+def _find_timestamp_columns(table: Table, chosen: Header | None) -> list[Header]:
     if chosen and (table.types[chosen] in ("text", "empty") or _holds_stamps(table, chosen, named=True)):
         return [chosen]
     named = [
@@ -120,9 +123,9 @@ def _holds_stamps(table: Table, header: Header, named: bool) -> bool:
     return table.types[header] == "date"
 
 
-def _from_stamps(table: Table, options: SeriesOptions, found: list[Header]) -> Timing:
+def _read_timestamps(table: Table, options: SeriesOptions, found: list[Header]) -> RowTimes:
     """The one column of timestamps, or the local times of a table that also has them in UTC."""
-    starts = start_columns(found)
+    starts = prefer_starts(found)
     universal = [header for header in starts if header_offset(header) == 0]
     paired = len(starts) == 2 and len(universal) == 1
     header = table.only(
@@ -137,29 +140,30 @@ def _from_stamps(table: Table, options: SeriesOptions, found: list[Header]) -> T
     if marks is None and (clock % DAY).any() and _are_ends(table, header, clock):
         table.notice(f"column {header} is read as the end of each row (see {options.setting('time_marks')})")
         marks = "end"
-    timing = Timing(table, (header,), clock, offsets=offsets, marks=marks)
-    return with_ends(with_header_offset(timing, header), header, ends, "date")
+    timing = RowTimes(table, (header,), clock, offsets=offsets, marks=marks)
+    return apply_ends(apply_header_offset(timing, header), header, ends, "date")
 
 
 def _are_ends(table: Table, header: Header, clock: Ints) -> bool:
     """Whether times are ends by a source's habit, or since midnight is called hour 24."""
     if header.name in _END_NAMES or (header.name == "settlement_date" and clock.min() % DAY):
         return True
-    hour, midnight = calendar_columns(table).get("hour"), first_true(clock % DAY == 0)
+    hour, midnight = find_calendar_columns(table).get("hour"), first_true(clock % DAY == 0)
     if hour and midnight is not None and table.cell(midnight, hour) == "24":
         return True
     return any(split_stamp(cell)[1].startswith("24:") for cell in table.cells(header, 300))
 
 
-def drop_extra_rows(timing: Timing, rows: Ints) -> Ints:
+def drop_extra_rows(timing: RowTimes, rows: Ints) -> Ints:
     """Of the neighbouring rows of one series that were moved to the same time, keep the most punctual."""
     if timing.jitter is None or usual_distance(np.unique(timing.clock[rows])) >= HOUR:
         return rows  # hourly rows share a time when the clocks go back
-    firsts, jitter = np.r_[True, np.diff(timing.clock[rows]) != 0], timing.jitter[rows]
+    firsts = np.r_[True, np.diff(timing.clock[rows]) != 0]
+    jitter = np.abs(timing.jitter[rows] - 0.25)  # of two that are equally far off, the late one wins
     return rows[jitter == np.minimum.reduceat(jitter, np.flatnonzero(firsts))[np.cumsum(firsts) - 1]]
 
 
-def _with_late_midnights(timing: Timing) -> Timing:
+def _move_late_midnights(timing: RowTimes) -> RowTimes:
     """Ends that run from 01:00 to 00:00 under one date mean the midnight that closes that day."""
     clock = timing.clock
     rows = np.flatnonzero(clock % DAY == 0)
@@ -178,15 +182,18 @@ def _with_late_midnights(timing: Timing) -> Timing:
     return replace(timing, clock=clock + DAY * (clock % DAY == 0))
 
 
-def _mended(timing: Timing, options: SeriesOptions) -> Timing:
+def _regularise(timing: RowTimes, options: SeriesOptions) -> RowTimes:
     """Move a logger's times onto a grid, and the ends of whole days or months to their starts."""
     if timing.lengths is not None:
         return timing
     clock, jitter = snap_to_grid(timing.clock)
-    if moved := np.abs(clock - timing.clock).max():
-        timing.table.notice(f"its times are moved by up to {spelt(moved)}, to space the rows evenly")
+    written, timing = timing.clock, replace(timing, clock=clock, jitter=jitter)
+    if moved := np.abs(clock - written)[drop_extra_rows(timing, np.arange(len(clock)))].max():
+        timing.table.notice(
+            f"its times are moved by up to {format_duration(moved)}, to space the rows evenly"
+        )
     if options.time_marks != "end" or (usual := usual_distance(np.unique(clock))) < DAY:
-        return replace(timing, clock=clock, jitter=jitter)
+        return timing
     months = (clock - DAY).astype("datetime64[s]").astype("datetime64[M]").astype("datetime64[s]")
     return replace(
         timing, clock=clock - usual if usual < 28 * DAY else months.astype(np.int64), marks="start"

@@ -32,7 +32,7 @@ def snap_to_grid(clock: Ints) -> tuple[Ints, Ints | None]:
     """Move times that are a little off a regular grid, as a logger writes them, onto it.
 
     Returns:
-        The times, and how far each was from its usual place in the grid. None if they are left alone.
+        The times, and how late each was for its usual place in the grid. None if they are left alone.
     """
     distances = np.abs(np.diff(clock))
     if not distances.any() or (distances == distances[0]).all():
@@ -44,26 +44,27 @@ def snap_to_grid(clock: Ints) -> tuple[Ints, Ints | None]:
     if not (distances % fine).any() or abs(middle - step) > 2 * _JITTER * step:
         return clock, None
     for size, phase in ((step, 0), (step, clock[0]), (fine, 0)):
-        errors = _errors(clock, size, phase)
+        errors = _errors(clock, size, phase, size // 2)
         if np.abs(errors).max() <= _JITTER * size:
-            return clock - errors, np.abs(errors)
+            return clock - errors, errors
     # Some rows are far off. The rest must agree on a delay, and the odd ones be no run of shorter rows.
-    delay = np.bincount(clock % step).argmax()
-    errors = _errors(clock, step, delay)
+    delay = int(np.bincount(clock % step).argmax())
+    # A logger is far more often late than early. Where most times are exact, the others are never early.
+    early = 0 if np.mean(clock % step == delay) >= _REGULAR_SHARE else step // 5
+    errors = _errors(clock, step, delay, early)
     odd = (distances % step > 0) & (np.abs(distances - step) >= 2 * _JITTER * step)
     in_runs = (np.diff(distances) == 0)[odd[1:]]
     if np.mean(np.abs(errors) <= 2 * _JITTER * step) < _REGULAR_SHARE or 2 * in_runs.sum() > len(in_runs):
         return clock, None
-    return clock - errors - _errors(delay, fine, 0), np.abs(errors)
+    return clock - errors - _errors(delay, fine, 0, fine // 5), errors
 
 
-def _errors(clock: Any, step: int, phase: int) -> Ints:
-    """Return how late each time is on a grid. A row is far more often late than early."""
-    early = step // 5
+def _errors(clock: Any, step: int, phase: int, early: int) -> Ints:
+    """Return how late each time is on a grid, given that none is more than `early` seconds early."""
     return (clock - phase + early) % step - early
 
 
-def by_runs(distances: Ints, usual: int) -> Ints:
+def infer_lengths(distances: Ints, usual: int) -> Ints:
     """The length of each row, where rows may get longer or shorter for good.
 
     There is one row more than `distances`. A row whose distance to the next is not its length has a fault.
@@ -83,7 +84,7 @@ def by_runs(distances: Ints, usual: int) -> Ints:
     return np.where((padded == after) | (padded < before), after, before)
 
 
-def by_calendar(shown: Ints, usual: int, dated: bool) -> Ints | None:
+def infer_calendar_lengths(shown: Ints, usual: int, dated: bool) -> Ints | None:
     """The lengths on the clock of rows that are whole months or days, whatever a clock change does."""
     if usual < DAY - HOUR:
         return None
@@ -95,7 +96,7 @@ def by_calendar(shown: Ints, usual: int, dated: bool) -> Ints | None:
     return None
 
 
-def spelt(seconds: float) -> str:
+def format_duration(seconds: float) -> str:
     """A length of time for a message."""
     units = ((DAY, "d"), (HOUR, "h"), (60, "min"), (1, "s"))
     size, name = next(unit for unit in units if int(seconds) % unit[0] == 0)

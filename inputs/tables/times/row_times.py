@@ -11,7 +11,7 @@ from ..table.columns import Table
 from ..text.cells import ZONES, parse_hour, parse_month, plain, split_stamp
 from ..text.headers import Header
 from .calendar import DAY, HOUR
-from .dates import AMERICAN_ZONE, times_of_day
+from .dates import AMERICAN_ZONE, parse_times_of_day
 from .resolution import usual_distance
 
 Marks = Literal["start", "end"] | None
@@ -40,7 +40,7 @@ ONE_ROW_A_STEP = "time_column", "none"
 
 
 @dataclass(frozen=True, eq=False)
-class Timing:
+class RowTimes:
     """The time of each row of a table, in seconds.
 
     Attributes:
@@ -51,7 +51,7 @@ class Timing:
         offsets: How far the clock was ahead of UTC, where the table says.
         lengths: How long each row lasts, where the table says other than by the distance between rows.
         marks: Whether a row's time is its start or its end, where the table or a setting says.
-        jitter: How far each time was from its usual place, if the times were moved onto a grid.
+        jitter: How late each time was for its usual place, if the times were moved onto a grid.
         usual_zone: The zone that tables of this form follow as a rule.
     """
 
@@ -84,7 +84,7 @@ class Timing:
         return f"row {self.table.row_numbers[index]}" + (f" ({cells})" if cells else "")
 
 
-def calendar_columns(table: Table) -> dict[str, Header]:
+def find_calendar_columns(table: Table) -> dict[str, Header]:
     """The columns that hold a part of a date or a time, or that count the rows."""
     found: dict[str, Header] = {}
     for header in table.headers:
@@ -108,7 +108,7 @@ def has_times_of_day(table: Table) -> bool:
     """Whether any column tells the times of a day apart."""
     stamps = [header for header in table.headers if table.types[header] == "date"]
     times = {split_stamp(cell.strip())[1] for header in stamps for cell in table.cells(header, 100)}
-    parts = calendar_columns(table)
+    parts = find_calendar_columns(table)
     return len(times) > 1 or "time" in table.types.values() or "hour" in parts or "period" in parts
 
 
@@ -120,7 +120,7 @@ def header_offset(header: Header) -> int | None:
     return int(f"{match[1] or '+'}1") * (HOUR * int(match[2] or 0) + 60 * int(match[3] or 0))
 
 
-def with_header_offset(timing: Timing, header: Header) -> Timing:
+def apply_header_offset(timing: RowTimes, header: Header) -> RowTimes:
     """Take the offset from UTC from the header, where the cells have none."""
     offset = header_offset(header)
     if timing.offsets is not None or offset is None:
@@ -128,7 +128,7 @@ def with_header_offset(timing: Timing, header: Header) -> Timing:
     return replace(timing, offsets=np.full(len(timing.clock), offset))
 
 
-def with_zone_column(timing: Timing) -> Timing:
+def apply_zone_column(timing: RowTimes) -> RowTimes:
     """Take the offsets from UTC from a column that says whether each time is in summer or winter time."""
     table = timing.table
     for header in table.headers if timing.offsets is None else ():
@@ -151,7 +151,7 @@ def _states_offsets(names: set[str], clock: Ints) -> bool:
     return bool(AMERICAN_ZONE.fullmatch(min(names))) and not changes
 
 
-def with_ends(timing: Timing, start: Header, ends: Ints | None, kind: str) -> Timing:
+def apply_ends(timing: RowTimes, start: Header, ends: Ints | None, kind: str) -> RowTimes:
     """Take the rows' lengths from the time of day at which they end, in a range or in another column."""
     table = timing.table
     others = [
@@ -159,7 +159,7 @@ def with_ends(timing: Timing, start: Header, ends: Ints | None, kind: str) -> Ti
     ]
     others = [header for header in others if header_offset(header) == header_offset(start)]
     if ends is None and len(others) == 1 and others != [start]:
-        ends = times_of_day(table.column(others[0]))
+        ends = parse_times_of_day(table.column(others[0]))
     if ends is None:
         return timing
     lengths = (ends - timing.clock - 1) % DAY + 1
@@ -178,15 +178,15 @@ def header_marks(header: Header) -> Marks:
     return "start" if header.has(_START_WORDS) else "end" if header.has(_END_WORDS) else None
 
 
-def start_columns(found: list[Header]) -> list[Header]:
+def prefer_starts(found: list[Header]) -> list[Header]:
     """The columns of times, or those of starts where there are also ends."""
     found = [header for header in found if header_marks(header) != "end"] or found
     return [header for header in found if header_marks(header) == "start"] or found
 
 
-def time_of_day_column(table: Table, chosen: Header | None) -> Header | None:
+def find_time_of_day(table: Table, chosen: Header | None) -> Header | None:
     """The column of times without a date, if there is one."""
     found = [header for header in table.headers if table.types[header] == "time"]
     if chosen in found or not found:
         return chosen if found else None
-    return table.only(start_columns(found), "the time", "time_column")
+    return table.only(prefer_starts(found), "the time", "time_column")

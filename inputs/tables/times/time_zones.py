@@ -14,9 +14,9 @@ from ....common.arrays import Ints
 from ....common.errors import InputError
 from ..options import SeriesOptions
 from ..text.cells import ZONES
-from .calendar import DAY, HOUR, moment
+from .calendar import DAY, HOUR, to_datetime
 from .resolution import usual_distance
-from .row_times import Timing
+from .row_times import RowTimes
 
 # One zone for each common rule of when clocks change. Only in Europe does it settle the offset from UTC.
 _RULES = {
@@ -57,14 +57,14 @@ class Clocks(NamedTuple):
     labels: bool = False
 
 
-class Column(NamedTuple):
+class ValuedTimes(NamedTuple):
     """A timing, and which of its rows have a value."""
 
-    timing: Timing
+    timing: RowTimes
     valued: np.ndarray
 
 
-def choose_clocks(columns: Sequence[Column], options: SeriesOptions) -> Clocks:
+def choose_clocks(columns: Sequence[ValuedTimes], options: SeriesOptions) -> Clocks:
     """The clocks under which the rows are most evenly spaced, of those that the settings allow."""
     timing = next((timing for timing, _ in columns if timing.offsets is None), columns[0].timing)
     if not timing.dated:
@@ -73,9 +73,9 @@ def choose_clocks(columns: Sequence[Column], options: SeriesOptions) -> Clocks:
     first = best = next(choices)
     if timing.offsets is not None:
         return first
-    least = _misfits(columns, first)
+    least = _count_irregularities(columns, first)
     for clocks in choices if least else ():
-        misfits = _misfits(columns, clocks)
+        misfits = _count_irregularities(columns, clocks)
         # A table that has lost the hour that comes twice still shows the hour that is skipped.
         if misfits < least or (misfits == least and best.zone is None and _changes(columns, clocks)):
             best, least = clocks, misfits
@@ -95,7 +95,7 @@ def choose_clocks(columns: Sequence[Column], options: SeriesOptions) -> Clocks:
     return best
 
 
-def _choices(timing: Timing, options: SeriesOptions) -> Iterator[Clocks]:
+def _choices(timing: RowTimes, options: SeriesOptions) -> Iterator[Clocks]:
     """From the likeliest on."""
     if options.timezone is not None:
         zones = [Clocks(_zone(options.timezone, options), known=True, standard=True)]
@@ -110,7 +110,7 @@ def _choices(timing: Timing, options: SeriesOptions) -> Iterator[Clocks]:
         yield from (clocks._replace(labels=True) for clocks in zones if clocks.zone)
 
 
-def _named_clocks(timing: Timing) -> list[Clocks]:
+def _named_clocks(timing: RowTimes) -> list[Clocks]:
     """A header such as "Time (CET)" may mean standard time all year, or the clocks of that zone."""
     words = {word for header in timing.columns for word in header.words}
     words |= set(re.findall(r"[a-z]+", timing.label(0).lower()))
@@ -131,11 +131,11 @@ def _zone(name: str, options: SeriesOptions) -> ZoneInfo:
         ) from None
 
 
-def _misfits(columns: Sequence[Column], clocks: Clocks) -> float:
+def _count_irregularities(columns: Sequence[ValuedTimes], clocks: Clocks) -> float:
     """How often the distance between rows changes. Infinite if a value is at a time that never was."""
     count = 0
     for timing, valued in columns:
-        times, exists = instants(timing, clocks)
+        times, exists = to_instants(timing, clocks)
         if not exists[valued].all():
             return np.inf
         distances = np.diff(np.sort(times[valued], kind="stable"))
@@ -145,11 +145,11 @@ def _misfits(columns: Sequence[Column], clocks: Clocks) -> float:
     return float(count)
 
 
-def _changes(columns: Sequence[Column], clocks: Clocks) -> bool:
-    return any(np.ptp(instants(timing, clocks)[0] - timing.shown()) for timing, _ in columns)
+def _changes(columns: Sequence[ValuedTimes], clocks: Clocks) -> bool:
+    return any(np.ptp(to_instants(timing, clocks)[0] - timing.shown()) for timing, _ in columns)
 
 
-def instants(timing: Timing, clocks: Clocks) -> tuple[Ints, np.ndarray]:
+def to_instants(timing: RowTimes, clocks: Clocks) -> tuple[Ints, np.ndarray]:
     """Each row's time in UTC, or as it is if there is no zone, and whether a clock ever showed it."""
     clock, exists = timing.clock, np.ones(len(timing.clock), bool)
     if clocks.labels:
@@ -157,11 +157,11 @@ def instants(timing: Timing, clocks: Clocks) -> tuple[Ints, np.ndarray]:
     if timing.offsets is not None:
         clock = clock - timing.offsets
     elif clocks.zone and timing.dated:
-        clock, exists = in_utc(clock, clocks.zone, repeats=timing.elapsed is None)
+        clock, exists = to_utc(clock, clocks.zone, repeats=timing.elapsed is None)
     return clock if timing.elapsed is None else clock + timing.elapsed, exists
 
 
-def in_utc(clock: Ints, zone: ZoneInfo, repeats: bool = False) -> tuple[Ints, np.ndarray]:
+def to_utc(clock: Ints, zone: ZoneInfo, repeats: bool = False) -> tuple[Ints, np.ndarray]:
     """The moments at which `zone` shows some times, and whether it ever does.
 
     With `repeats`, a time that comes twice as clocks go back is the later moment the second time.
@@ -194,11 +194,11 @@ def offsets_at(times: Ints, zone: ZoneInfo) -> Ints:
 
 def standard_offset(zone: ZoneInfo, time: int) -> int:
     """How far the standard time of `zone` is ahead of UTC in the year of `time`."""
-    offsets = [zone.utcoffset(datetime(moment(time).year, month, 1)) or timedelta() for month in (1, 7)]
+    offsets = [zone.utcoffset(datetime(to_datetime(time).year, month, 1)) or timedelta() for month in (1, 7)]
     return int(min(offsets).total_seconds())
 
 
-def better_zone(column: Column, clocks: Clocks, row: int) -> str | None:
+def suggest_zone(column: ValuedTimes, clocks: Clocks, row: int) -> str | None:
     """A zone that spaces the rows more evenly, if the fault at `row` may come from a wrong one."""
     timing = column.timing
     if not timing.dated or timing.offsets is not None:
@@ -206,8 +206,8 @@ def better_zone(column: Column, clocks: Clocks, row: int) -> str | None:
     shown = timing.shown()
     # A few days decide, and only the zones that change in them are worth trying.
     near = np.abs(shown - shown[row]) < 3 * DAY
-    sample = [Column(replace(timing).take(near), column.valued[near])]
-    days = [moment(shown[row] + side * 2 * DAY) for side in (-1, 1)]
+    sample = [ValuedTimes(replace(timing).take(near), column.valued[near])]
+    days = [to_datetime(shown[row] + side * 2 * DAY) for side in (-1, 1)]
     names = [name for name in (*_RULES, *sorted(available_timezones())) if "/" in name]
     names = [name for name in names if len({ZoneInfo(name).utcoffset(day) for day in days}) > 1]
     if clocks.zone and clocks.standard:
@@ -216,6 +216,9 @@ def better_zone(column: Column, clocks: Clocks, row: int) -> str | None:
     for labels in (False, True) if timing.marks != "start" else (False,):
         for name in names:
             other = Clocks(ZoneInfo(name), labels=labels)
-            if all(_misfits(some, other) < _misfits(some, clocks) for some in (sample, [column])):
+            if all(
+                _count_irregularities(some, other) < _count_irregularities(some, clocks)
+                for some in (sample, [column])
+            ):
                 return name
     return None

@@ -13,9 +13,9 @@ from ..table.selection import selected_by
 from ..text.cells import parse_time, plain, split_range
 from ..text.grid import Grid
 from ..text.headers import PLACES, Header, listing, parse_header
-from .calendar import DAY, moment
+from .calendar import DAY, to_datetime
 from .dates import FIRST_YEAR
-from .row_times import Timing, calendar_columns, has_times_of_day
+from .row_times import RowTimes, find_calendar_columns, has_times_of_day
 
 _SLOT = re.compile(r"(\D*)(\d{1,3})(?: ?h)?(?: ?- ?\d\d? ?h?| ?[abx*]| dst| uhr)?")
 _YEAR = re.compile(
@@ -32,11 +32,11 @@ def _bare(header: Header) -> str:
     return _UNIT.sub("", plain(header.text).replace("_", " "))
 
 
-def one_row_a_time(table: Table, column: object) -> Table:
+def unpivot_hours(table: Table, column: object) -> Table:
     """A table with a row a day and a column for each hour or period, as one with a row for each of these."""
     name, slots = _slots(table)
     rest = [header for header in table.headers if header not in slots]
-    parts = calendar_columns(replace(table, headers=tuple(rest))) if slots else {}
+    parts = find_calendar_columns(replace(table, headers=tuple(rest))) if slots else {}
     dates = [header for header in rest if table.types[header] == "date" or header.has({"date", "datum"})]
     chosen = isinstance(column, str | dict) and column != "*"
     if (
@@ -98,7 +98,7 @@ def _slots(table: Table) -> tuple[str, dict[Header, str]]:
     return "", {}
 
 
-def year_columns(table: Table) -> dict[Header, int]:
+def find_year_columns(table: Table) -> dict[Header, int]:
     """The columns that each hold a weather year, if there are several. WS01 and so on only number theirs."""
     matches = {header: match for header in table.headers if (match := _YEAR.fullmatch(_bare(header)))}
     years = {header: int(match["year"] or match["number"]) for header, match in matches.items()}
@@ -109,7 +109,7 @@ def year_columns(table: Table) -> dict[Header, int]:
     return years if len(set(years.values())) == len(years) > 1 else {}
 
 
-def with_some_year(table: Table) -> Table:
+def add_placeholder_year(table: Table) -> Table:
     """Weather years may share a column of days such as 31.01., which as dates need a year."""
     for header in table.headers:
         if match := _DAY_AND_MONTH.fullmatch(table.cell(0, header)):
@@ -122,7 +122,9 @@ def with_some_year(table: Table) -> Table:
     return table
 
 
-def in_years(timing: Timing, years: list[int], values: list[Any]) -> list[tuple[Timing, np.ndarray]]:
+def assign_year_dates(
+    timing: RowTimes, years: list[int], values: list[Any]
+) -> list[tuple[RowTimes, np.ndarray]]:
     """For each weather year its own timing, and the rows that it has. `values` are its column.
 
     Whole years that follow each other get their dates. Otherwise the columns are joined without dates.
@@ -135,13 +137,13 @@ def in_years(timing: Timing, years: list[int], values: list[Any]) -> list[tuple[
         calendar.isleap(year) or np.isnan(column[leap_day]).all()
         for year, column in zip(years, values, strict=True)
     ]
-    whole = not timing.counted and days in (365, 366) and moment(shown.min()).timetuple().tm_yday == 1
+    whole = not timing.counted and days in (365, 366) and to_datetime(shown.min()).timetuple().tm_yday == 1
     if not (whole and all(blank) and years[0] >= FIRST_YEAR and (np.diff(years) == 1).all()):
         return [(replace(timing, dated=False, offsets=None), np.ones(len(since), bool))] * len(years)
     timings = []
     for year in years:
         extra = DAY * (calendar.isleap(year) - (days == 366)) * (since >= 59 * DAY)
         clock = calendar.timegm((year, 1, 1, 0, 0, 0)) + since + extra
-        dated = Timing(timing.table, timing.columns, clock, marks="start")
+        dated = RowTimes(timing.table, timing.columns, clock, marks="start")
         timings.append((dated, ~leap_day | calendar.isleap(year)))
     return timings

@@ -360,6 +360,12 @@ def test_nyisos_daily_files_join_across_a_change_and_are_offered_the_american_or
     check(advised(*days, where={"Name": "*"}), rows)
 
 
+def test_an_extra_reading_just_before_midnight_stays_in_its_own_day(series):
+    rows = five_minutes(NEW_YORK, (2023, 7, 20))
+    lines = [*nyiso(rows), '"07/20/2023 23:59:40","EDT","HILL",1,5.0']
+    assert len(series("\n".join(lines), where={"Name": "HILL"}).values) == 288
+
+
 def test_one_name_for_a_zone_whose_clocks_change_gives_no_offset(series):
     rows = [row for row in year(NEW_YORK) if row.start.month == 11]
     check(series("\n".join(nyiso(rows)).replace("EDT", "EST"), where={"Name": "*"}), rows)
