@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from .benchmark.evaluation import evaluate
     from .benchmark.result import Result
     from .benchmark.runs.run import train
+    from .benchmark.trajectories import Trajectories, simulate
     from .common.errors import InputError
     from .inputs.loader import load_scenario
     from .model.demand.custom import DemandProcess
@@ -39,6 +40,7 @@ __all__ = [
     "InputError",
     "Result",
     "Scenario",
+    "Trajectories",
     "capacity_credit",
     "certify",
     "evaluate",
@@ -46,6 +48,7 @@ __all__ = [
     "load_scenario",
     "make_policy",
     "save_policy",
+    "simulate",
     "size",
     "theory",
     "train",
@@ -59,6 +62,7 @@ __getattr__ = on_first_use(
     InputError=".common.errors",
     Result=".benchmark.result",
     Scenario=".model.scenario",
+    Trajectories=".benchmark.trajectories",
     capacity_credit=".planning.capacity",
     certify=".benchmark.certificate.certification",
     evaluate=".benchmark.evaluation",
@@ -66,6 +70,7 @@ __getattr__ = on_first_use(
     load_scenario=".inputs.loader",
     make_policy=".agents.registry",
     save_policy=".agents.sb3.export",
+    simulate=".benchmark.trajectories",
     size=".planning.sizing.cheapest",
     theory=".theory",
     train=".benchmark.runs.run",

@@ -6,9 +6,9 @@ from typing import Any
 
 from ..agents.registry import RULES, resolve
 from ..baselines.policy import Policy
-from ..common.workers import Pool
+from ..common.workers import Pool, Progress
 from ..model.scenario import Scenario
-from .evaluation import Progress, score
+from .evaluation import score
 from .metrics import Estimate
 from .reference import Reference
 from .result import Result, as_document
@@ -31,10 +31,18 @@ class Comparison:
 
     @property
     def best_rule(self) -> str:
-        """The rule with the least EENS here. The paper's wins a tie."""
-        means = {name: self.results[name].eens.mean or 0.0 for name in RULES if name in self.results}
+        """The rule with the lowest objective here. The paper's wins a tie."""
+        means = {name: float(self.results[name].objective) for name in RULES if name in self.results}
         best = min(means, key=means.__getitem__)
         return best if self.results[best].difference(self.results[BASELINE]).mean else BASELINE
+
+    @property
+    def leading_rule(self) -> str:
+        """The rule that a summary quotes: the paper's or, since that wastes backup, then the best."""
+        if self.results[BASELINE].costs is None:
+            return BASELINE
+        others = (name for name in RULES if name in self.results and name != NO_STORAGE)
+        return min(others, key=lambda name: float(self.results[name].objective))
 
     def distance(self, name: str) -> Estimate | None:
         """A policy's `measure`, if there is a reference."""
@@ -59,8 +67,6 @@ class Comparison:
             if distance := self.distance(name):
                 entry[self.measure] = distance
         return document
-
-    document = as_json
 
 
 def compare(

@@ -35,6 +35,8 @@ class Design(NamedTuple):
         pieces: Episode k plays piece k mod `pieces` of one load. The pieces are then strata: each counts
             equally, and the differences between them are no part of the error.
         held: The episodes overlap, and come from a history that holds only this many side by side.
+        carry_over: Each episode starts from the levels of the one before, until the history ends. With
+            `pieces`, the whole runs are independent, and the error comes from them.
 
     Example:
         >>> values = np.array([10.0, 0.0, 12.0, 2.0, 14.0])
@@ -44,6 +46,7 @@ class Design(NamedTuple):
 
     pieces: int = 1
     held: int | None = None
+    carry_over: bool = False
 
     def size(self, episodes: int) -> int:
         """How many independent episodes these are worth."""
@@ -70,6 +73,8 @@ class Design(NamedTuple):
         n, size = len(values), self.size(len(values))
         if size == 1:
             return Spread(0.0, 0.0, 0.0, 0.0)
+        if self.carry_over and n >= 2 * self.pieces > 2:
+            return Design().spread(values[: n - n % self.pieces].reshape(-1, self.pieces).mean(axis=1))
         # It takes two episodes of a piece to see its own spread. With fewer, the whole spread counts.
         strata = self.pieces if n >= 2 * self.pieces else 1
         stratum = np.arange(n) % strata

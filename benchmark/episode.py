@@ -1,4 +1,4 @@
-"""One episode, step by step."""
+"""Episodes step by step: recording them, and one of them as a table."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..baselines.policy import Policy
-from ..common.arrays import Floats
-from ..common.errors import check_whole
+from ..common.arrays import Floats, Ints
+from ..common.digits import with_unit
+from ..common.errors import check_whole, option
 from ..common.files import PathLike, write_csv
 from ..model.demand.clock import DAYS_A_YEAR, Times, duration
-from ..model.kernel import DEMAND, RATES, SPILLED, UNSERVED
+from ..model.kernel import BACKUP, COST, DEMAND, RATES, SPILLED, UNSERVED
 from ..model.scenario import Episodes, Scenario
 
 # The model's years all have 365 days, as do the seven from this one on.
@@ -22,19 +23,54 @@ class Episode(NamedTuple):
 
     scenario: Scenario
     policy: str
+    split: str
     number: int
     demand: Floats
     unserved: Floats
     spilled: Floats
+    backup: Floats  # an energy
+    cost: Floats
     rates: Floats  # (steps, n)
     energy: Floats  # (steps, n), after each step
+    initial_energy: Floats  # (n,)
     load: Floats | None  # before any supply, if it is known
     times: Times | None  # as `calendar` gives them
+
+    @classmethod
+    def of(cls, alone: Episodes, policy: str, reports: Floats) -> "Episode":
+        """From a batch of one episode, and the report of each of its steps."""
+        assert alone.indices is not None
+        load, times = (None if rows is None else rows[0] for rows in (alone.load(), calendar(alone)))
+        flows = reports.T[[DEMAND, UNSERVED, SPILLED, BACKUP, COST]]
+        stores = *np.hsplit(reports[:, RATES:], 2), alone.initial_energy()[0]
+        return cls(alone.scenario, policy, alone.split, int(alone.indices[0]), *flows, *stores, load, times)
 
     @property
     def is_dated(self) -> bool:
         """Whether `times` are real dates, year and all."""
         return self.scenario.history is not None and self.scenario.history.times is not None
+
+    @property
+    def backup_power(self) -> Floats:
+        """(steps, tiers) the output of each tier of the backup."""
+        return self.scenario.objective.by_tier(self.backup / self.scenario.step_hours)
+
+    def columns(self) -> list[tuple[str, str, np.ndarray]]:
+        """The name, the unit and the values of each column of its table."""
+        scenario, steps = self.scenario, np.arange(self.scenario.steps)
+        power, energy, names = scenario.power_unit, scenario.energy_unit, scenario.fleet.names
+        columns = [("step", "", steps), ("hour", "", steps * scenario.step_hours)]
+        columns += [("demand", power, self.demand), ("unserved", energy, self.unserved)]
+        columns += [("spilled", energy, self.spilled)]
+        columns += [(f"rate {name}", power, rates) for name, rates in zip(names, self.rates.T, strict=True)]
+        columns += [(f"energy {name}", energy, row) for name, row in zip(names, self.energy.T, strict=True)]
+        if scenario.backup:
+            tiers = zip(scenario.backup, self.backup_power.T, strict=True)
+            columns += [(f"backup {tier.name}", power, output) for tier, output in tiers]
+            columns += [("cost", scenario.currency, self.cost)]
+        if self.times is not None and self.is_dated:  # last, so that the other columns keep their places
+            columns += [("time", "", self.times.astype("datetime64[s]"))]
+        return columns
 
 
 def calendar(episodes: Episodes) -> Times | None:
@@ -50,32 +86,40 @@ def calendar(episodes: Episodes) -> Times | None:
     return _MODEL_YEAR + duration(hours % (7 * 24 * DAYS_A_YEAR))
 
 
+def check_number(scenario: Scenario, number: object, split: str = "test") -> int:
+    """Refuse the number of an episode that the split does not have."""
+    count = None if split == "train" else scenario.episode_count
+    return check_whole(option("episode"), number, 0, (count or 2**62) - 1)
+
+
+def record_episodes(
+    scenario: Scenario, policy: Policy, split: str, seed: int, numbers: Ints
+) -> tuple[Episodes, Floats]:
+    """Play these episodes as `evaluate` does. Gives them with their first levels, and every step's report."""
+    length = scenario.run_length
+    played = (np.unique(numbers // length)[:, None] * length + np.arange(length)).ravel()
+    episodes = scenario.episodes(split, seed, played)
+    outcome = policy.play_all(episodes, record=True)
+    starts = np.roll(outcome.levels, 1, axis=0)
+    starts[::length] = scenario.fleet.initial_energy
+    rows = np.searchsorted(played, numbers)
+    return episodes._replace(start=starts).take(rows), outcome.reports[rows]
+
+
 def play_episode(scenario: Scenario, policy: Policy, number: int, seed: int) -> Episode:
     """The test episode that `evaluate` with this seed scores under this number, counting from 0."""
-    check_whole("episode", number, 0, (scenario.episode_count or 2**62) - 1)
-    drawn = scenario.episodes("test", seed, [number])
-    reports = policy.play(drawn, record=True).reports[0]
-    demand, unserved, spilled = reports.T[[DEMAND, UNSERVED, SPILLED]]
-    rates, energy = np.hsplit(reports[:, RATES:], 2)
-    load, times = drawn.load(), calendar(drawn)
-    load, times = (None if load is None else load[0]), (None if times is None else times[0])
-    return Episode(scenario, policy.name, number, demand, unserved, spilled, rates, energy, load, times)
+    alone, reports = record_episodes(
+        scenario, policy, "test", seed, np.array([check_number(scenario, number)])
+    )
+    return Episode.of(alone, policy.name, reports[0])
 
 
 def save_episodes(path: PathLike, episodes: Sequence[Episode]) -> None:
     """Write a CSV file with one row for each policy and step."""
-    first = episodes[0]
-    scenario = first.scenario
-    power, energy, names = scenario.power_unit, scenario.energy_unit, scenario.fleet.names
-    header = ["policy", "step", "hour", f"demand ({power})", f"unserved ({energy})", f"spilled ({energy})"]
-    header += [f"rate {name} ({power})" for name in names] + [f"energy {name} ({energy})" for name in names]
-    stamps: list[list[str]] = [[]] * scenario.steps
-    if first.times is not None and first.is_dated:  # last, so that the other columns keep their places
-        header.append("time")
-        stamps = [[stamp.replace("T", " ")] for stamp in np.datetime_as_string(first.times, "s").tolist()]
+    header = [with_unit(name, unit) for name, unit, _ in episodes[0].columns()]
     rows = (
-        [e.policy, step, step * scenario.step_hours, *row.tolist(), *stamps[step]]
-        for e in episodes
-        for step, row in enumerate(np.column_stack([e.demand, e.unserved, e.spilled, e.rates, e.energy]))
+        [episode.policy, *row]
+        for episode in episodes
+        for row in zip(*(values.tolist() for *_, values in episode.columns()), strict=True)
     )
-    write_csv(path, header, rows)
+    write_csv(path, ["policy", *header], rows)

@@ -4,6 +4,7 @@ import functools
 import math
 import time
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,16 +14,16 @@ from ..baselines.policy import Policy
 from ..baselines.rule_policy import RulePolicy
 from ..common.arrays import Floats
 from ..common.errors import check_whole, notice, option
-from ..common.version import __version__
 from ..common.workers import Answer, Pool, Progress, open_pool
 from ..inputs.loader import ScenarioLike, as_scenario
-from ..model.demand.custom import Custom
-from ..model.outcome import DETAILS, TOTALS, loss_energy
+from ..model.features import Feature
+from ..model.outcome import COSTS, DETAILS, TOTALS, Outcome, loss_energy
 from ..model.scenario import Scenario
+from .depletion import depletion_note
+from .metrics import without_rounding
 from .result import Result
+from .result_file import provenance
 from .sample import design_of, episode_count, first_dates, mean_load_energy
-
-_COLUMNS = len(TOTALS + DETAILS)
 
 
 def evaluate(
@@ -60,6 +61,8 @@ def evaluate(
         result = score(scenario, policy, count, seed, split=split, pool=pool)
     if result.threshold_note:
         notice(f"LOLE {result.threshold_note}.")
+    if result.depletion_note:
+        notice(result.depletion_note)
     return result
 
 
@@ -76,29 +79,31 @@ def score(
     """`evaluate`, for a policy that is known to fit and a count from `episode_count`."""
     pool, seed = pool or Pool(), check_whole(option("seed"), seed, 0)
     play = functools.partial(_play, scenario, policy, split, seed)
-    answers = map_episodes(play, scenario, policy, range(episodes), pool, progress)
-    parts, seconds = zip(*answers, strict=True)
-    totals = np.vstack(parts)
-    return Result(
-        scenario=scenario.name,
-        scenario_hash=scenario.fingerprint,
+    whole_runs = range(_round_up(episodes, scenario.run_length))
+    answers = map_episodes(play, scenario, policy, whole_runs, pool, progress)
+    parts, last_levels, seconds = zip(*answers, strict=True)
+    columns = {name: np.concatenate([part[name] for part in parts])[:episodes] for name in parts[0]}
+    result = Result(
+        **provenance(scenario),
         split=split,
         seed=seed,
         horizon_hours=scenario.horizon_hours,
         energy_unit=scenario.energy_unit,
-        version=__version__,
+        currency=scenario.currency if scenario.backup else None,
         policy=policy.name,
         control=policy.control,
         sees_future=policy.sees_future,
-        totals=totals[:, : len(TOTALS)],
+        in_sample=getattr(policy, "in_sample", False) and scenario.model is None,
+        totals=np.column_stack([columns.pop(name) for name in TOTALS]),
+        details=columns,
         seconds=sum(seconds),
-        details=dict(zip(DETAILS, totals.T[len(TOTALS) :], strict=True)),
         design=design_of(scenario, split),
         load_energy=mean_load_energy(scenario, split, seed, episodes),
         loss_threshold=loss_energy(scenario) / scenario.step_hours,
-        made_with=scenario.made_with,
         first_dates=first_dates(scenario, split, seed, episodes),
     )
+    mean_levels = np.sum(last_levels, axis=0) / len(whole_runs)
+    return replace(result, depletion_note=depletion_note(scenario, result, mean_levels))
 
 
 def map_episodes(
@@ -110,14 +115,18 @@ def map_episodes(
     progress: Progress | None = None,
     label: str | None = None,
 ) -> Iterator[Answer]:
-    """`Pool.map_episodes` for `work` that plays this policy, in slices that give each worker some."""
+    """`Pool.map_episodes` for `work` that plays this policy, in slices that give each worker some.
+
+    Under `carry_over`, a slice holds whole runs if `numbers` does.
+    """
     size = min(policy.chunk, scenario.batch_size, math.ceil(len(numbers) / pool.workers))
+    size = _round_up(size, scenario.run_length)
     return pool_for(pool, scenario, policy).map_episodes(work, numbers, size, progress, label or policy.name)
 
 
 def pool_for(pool: Pool, scenario: Scenario, policy: Policy) -> Pool:
     """The part of `pool` that suits this work. A user's code may not be safe on threads."""
-    compiled = type(policy).play is RulePolicy.play and not isinstance(scenario.sampler, Custom)
+    compiled = type(policy).play is RulePolicy.play and not scenario.sampler.is_user_code
     return pool.for_compiled_code() if compiled else pool
 
 
@@ -127,8 +136,30 @@ def chunks(scenario: Scenario, policy: Policy, episodes: int, workers: int = 1) 
     return [range(first, min(first + size, episodes)) for first in range(0, episodes, size)]
 
 
-def _play(scenario: Scenario, policy: Policy, split: str, seed: int, part: range) -> tuple[Floats, float]:
+def _round_up(count: int, multiple: int) -> int:
+    return math.ceil(count / multiple) * multiple
+
+
+def _play(
+    scenario: Scenario, policy: Policy, split: str, seed: int, part: range
+) -> tuple[dict[str, Floats], Floats, float]:
+    """A result's columns for these episodes, the sum of each store's last levels, and the time taken."""
     episodes = scenario.episodes(split, seed, np.arange(part.start, part.stop))
     start = time.perf_counter()
-    outcome = policy.play(episodes)
-    return outcome.totals[:, :_COLUMNS].copy(), time.perf_counter() - start
+    outcome = policy.play_all(episodes)
+    return _columns(scenario, outcome), outcome.levels.sum(axis=0), time.perf_counter() - start
+
+
+def _columns(scenario: Scenario, outcome: Outcome) -> dict[str, Floats]:
+    totals = dict(zip(TOTALS + DETAILS + COSTS, outcome.totals.T, strict=False))
+    columns = {name: totals[name].copy() for name in TOTALS + DETAILS}
+    if scenario.backup:
+        cost, fuel = totals["cost"], totals["fuel"]
+        lost_load = scenario.objective.lost_load_price * totals["unserved"]
+        columns |= {"costs": cost, "fuel_costs": fuel, "lost_load_costs": lost_load}
+        if scenario.refill_price:
+            columns["refill_costs"] = without_rounding(cost - fuel - lost_load, cost).clip(min=0)
+        columns["backup"] = totals["backup_energy"]
+    if Feature.INFLOW in scenario.features:
+        columns["overflowed"] = totals["overflowed"]
+    return columns

@@ -103,8 +103,6 @@ class Result(Paired):
         loss_threshold: The unserved power above which a step counts as a loss of load.
         made_with: The `set`, `data` and `stores` that changed the scenario, to repeat the result with.
         currency: The unit of costs. None without backup.
-        carry_over: Whether the episodes were one run. Their errors are then only a guide, and
-            `foresight` bounds only their total.
         in_sample: Whether the policy was tuned on the rows of history that it is scored on.
         first_dates: When the episodes start, if they have dates. Further episodes repeat these in turn.
         depletion_note: A caution if the stores end much lower than they began. It is not saved.
@@ -136,7 +134,6 @@ class Result(Paired):
     loss_threshold: float | None = None
     made_with: dict[str, Any] | None = None
     currency: str | None = None
-    carry_over: bool = False
     in_sample: bool = False
     first_dates: list[str] | None = None
     depletion_note: str = ""
@@ -167,6 +164,11 @@ class Result(Paired):
     def unserved(self) -> Floats:
         """The unserved energy of each episode."""
         return self.totals[:, 0]
+
+    @property
+    def carry_over(self) -> bool:
+        """Whether each episode started where the one before ended. `foresight` bounds only their total."""
+        return self.design.carry_over
 
     @property
     def costs(self) -> Floats | None:

@@ -10,6 +10,7 @@ import numpy as np
 from pydantic import AfterValidator, ConfigDict, Field
 
 from ..common import limits
+from ..common.digits import with_unit
 from ..common.documents import Document, check_format, fields_of, json_text, read_json
 from ..common.errors import InputError, notice, suggestion
 from ..common.files import PathLike, write_csv, write_file
@@ -27,7 +28,7 @@ _Date = Annotated[str, AfterValidator(lambda text: datetime.fromisoformat(text).
 _Count = Annotated[int, Field(ge=1, le=limits.STEPS)]
 
 
-class _Columns(Settings):
+class _PolicyEntry(Settings):
     # The metrics beside these columns are for readers of the file. We work them out again.
     model_config = ConfigDict(extra="ignore")
 
@@ -55,7 +56,7 @@ class _Columns(Settings):
     overflowed: _Column | None = None
 
 
-class _Header(Settings):
+class _ResultHeader(Settings):
     model_config = ConfigDict(extra="ignore")
 
     version: str
@@ -69,20 +70,20 @@ class _Header(Settings):
     loss_threshold: _Size | None = None
     made_with: dict[str, Any] | None = None
     currency: str | None = None
-    carry_over: bool = False
     first_dates: Annotated[list[_Date], Field(min_length=1)] | None = None
 
 
-HEADER = tuple(_Header.model_fields)
+HEADER = tuple(_ResultHeader.model_fields)
 POLICY_FIELDS = ("control", "sees_future", "in_sample")
-_COLUMNS = [name for name in _Columns.model_fields if name not in POLICY_FIELDS]
+_COLUMNS = [name for name in _PolicyEntry.model_fields if name not in POLICY_FIELDS]
 
 
-class _File(_Header):
+class _ResultFile(_ResultHeader):
     episodes: int
     pieces: _Count = 1
     held: _Count | None = None
-    results: Annotated[dict[str, _Columns], Field(min_length=1)]
+    carry_over: bool = False
+    results: Annotated[dict[str, _PolicyEntry], Field(min_length=1)]
 
 
 def column_units(energy_unit: str, currency: str | None = None) -> dict[str, str]:
@@ -131,7 +132,7 @@ def _save_table(path: PathLike, document: Mapping[str, Any]) -> None:
     units, entries = column_units(document["energy_unit"], document["currency"]), document["results"]
     columns = [column for column in _COLUMNS if all(column in entry for entry in entries.values())]
     named = ("_hours", "_days")  # these say their own unit
-    header = [f"{key} ({units[key]})" if units[key] and not key.endswith(named) else key for key in columns]
+    header = [key if key.endswith(named) else with_unit(key, units[key]) for key in columns]
     # The texts of the last columns, which repeat if there are more episodes than texts.
     last: dict[str, list[str]] = {}
     if any((document["made_with"] or {}).values()):
@@ -151,7 +152,7 @@ def load_fields(path: PathLike, policy: str | None) -> dict[str, Any]:
     """The fields of one policy's `Result`, from a JSON file."""
     document = read_json(path)
     check_format(path, document.get("format_version"), FORMAT_VERSION)
-    file = validate(_File, document, path)
+    file = validate(_ResultFile, document, path)
     if policy is None and len(file.results) == 1:
         (policy,) = file.results
     if policy is None or policy not in file.results:
@@ -177,5 +178,5 @@ def load_fields(path: PathLike, policy: str | None) -> dict[str, Any]:
         **fields_of(entry, *POLICY_FIELDS),
         totals=np.array([columns[column] for column in TOTALS]).T,
         details={column: np.array(values) for column, values in columns.items() if column not in TOTALS},
-        design=Design(file.pieces, file.held),
+        design=Design(file.pieces, file.held, file.carry_over),
     )

@@ -18,10 +18,16 @@ DEFAULT_EPISODES = 1000
 
 def design_of(scenario: Scenario, split: str = "test") -> Design:
     """How the episodes of a split are drawn."""
-    if split == "train":
+    if _plays_windows(scenario, split):
         return Design(held=scenario.episode_count)
     history = scenario.history
-    return Design(len(history.pieces(scenario.steps)) if history and not scenario.episode_count else 1)
+    pieces = len(history.pieces(scenario.steps)) if history and not scenario.episode_count else 1
+    return Design(pieces, carry_over=scenario.carry_over)
+
+
+def _plays_windows(scenario: Scenario, split: str) -> bool:
+    """Whether a history's episodes start at any row. A run plays its pieces in order, in every split."""
+    return split == "train" and not scenario.carry_over
 
 
 def episode_count(scenario: Scenario, asked: int | None, split: str = "test") -> int:
@@ -32,7 +38,7 @@ def episode_count(scenario: Scenario, asked: int | None, split: str = "test") ->
     history, held = scenario.history, scenario.episode_count
     if history is None:
         return asked or DEFAULT_EPISODES
-    if split == "train":
+    if _plays_windows(scenario, split):
         if held:
             whole = history.span(0, len(history.series))
             notice(
@@ -47,9 +53,9 @@ def episode_count(scenario: Scenario, asked: int | None, split: str = "test") ->
         min(asked or held, held) if held else asked or pieces * max(math.ceil(DEFAULT_EPISODES / pieces), 2)
     )
     played = history.span(firsts[0], min(firsts[:count][-1] + scenario.steps, len(history.series)))
-    if held and split == "validation":
+    if held and split != "test":
         notice(
-            f"The validation episodes of a history are its test episodes, here {played}. What is chosen on "
+            f"The {split} episodes of a history are its test episodes, here {played}. What is chosen on "
             "them is tested in-sample. To keep rows back, set demand.from_date and demand.to_date."
         )
     if asked and asked > count:
@@ -64,6 +70,11 @@ def episode_count(scenario: Scenario, asked: int | None, split: str = "test") ->
             f"{count:,} episodes do not divide among the {pieces:,} pieces of the load. Each piece still "
             "counts equally, so a figure is not the plain mean of the episodes."
         )
+    if count % scenario.run_length:
+        notice(
+            "carry_over: the last run is played whole but scored only in part, so the figures leave out its "
+            "refill, and foresight is no bound on them."
+        )
     _report_dropped_rows(scenario, history)
     return count
 
@@ -71,7 +82,7 @@ def episode_count(scenario: Scenario, asked: int | None, split: str = "test") ->
 def mean_load_energy(scenario: Scenario, split: str, seed: int, episodes: int) -> float | None:
     """The energy of the load in a mean episode of these, if the scenario knows its load."""
     history = scenario.history
-    if not history or split != "train":  # the rest would repeat these
+    if not history or not _plays_windows(scenario, split):  # the rest would repeat these
         episodes = min(episodes, len(history.pieces(scenario.steps)) if history else 1)
     total = 0.0
     for first in range(0, episodes, scenario.batch_size):
@@ -88,7 +99,7 @@ def first_dates(scenario: Scenario, split: str, seed: int, episodes: int) -> lis
     if history is None or history.times is None:
         return None
     rows = history.pieces(scenario.steps)[:episodes]
-    if split == "train":
+    if _plays_windows(scenario, split):
         numbers = np.arange(episodes)
         streams = episode_streams(split, np.full(episodes, seed_word(seed), np.uint64), numbers)
         rows = history.first_rows(Request(split, numbers, streams, scenario.steps, scenario.step_hours))

@@ -1,18 +1,20 @@
 """What a comparison of the default policies comes to: the least possible risk, and the ties."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ..agents.registry import RULES, resolve
 from ..common import limits
-from ..common.errors import notice
-from ..common.workers import Pool
+from ..common.errors import InputError, notice
+from ..common.workers import Pool, Progress
+from ..model.features import Feature
 from ..model.scenario import Scenario
 from .comparison import BASELINE, NO_STORAGE, Comparison
 from .episode import play_episode
-from .evaluation import Progress, score
-from .metrics import Estimate
+from .evaluation import score
+from .metrics import Estimate, too_few
 from .reference import reference_for
 from .result import Result
 
@@ -24,60 +26,54 @@ _BOUND_STORES, _BOUND_EPISODES = 40, 10
 _SHARE_OF_FIGURE, _SHARE_OF_ERROR = 0.002, 0.1
 
 
-class Least(NamedTuple):
-    """The least EENS that any policy could have.
+class LeastPossible(NamedTuple):
+    """The lowest objective that any policy could have.
 
     Attributes:
-        eens: It is scaled from the first episodes, and has no error, unless all were played.
-        cut: How far it is below the EENS of the paper's policy, in percent. None if that is proved optimal.
+        objective: None unless all the episodes were played. A few say too little of it.
+        saving: How far it is below the leading rule's, in percent. None if that is proved optimal.
         episodes: How many episodes were played to find it.
         sees_future: Whether it takes knowing the future.
         is_merged: Whether it is that of a merged fleet, which the real one may not reach.
     """
 
-    eens: Estimate
-    cut: Estimate | None
+    objective: Estimate | None
+    saving: Estimate | None
     episodes: int
     sees_future: bool
     is_merged: bool = False
 
 
-def least_risk(
+def least_possible(
     scenario: Scenario, comparison: Comparison, pool: Pool, progress: Progress | None = None
-) -> Least | None:
+) -> LeastPossible | None:
     """From a proof, from the comparison's reference, or else from `foresight` on the first episodes.
 
     It plays as many as are quick, and gives None if even a few would be slow.
     """
-    whole = baseline = comparison.results[BASELINE]
-    if not whole.unserved.any() or reference_for(scenario).kind == "theorem":
-        return Least(whole.eens, None, whole.episodes, False)
+    whole = rule = comparison.results[comparison.leading_rule]
+    if not whole.objective_values.any() or reference_for(scenario).kind == "theorem":
+        return LeastPossible(whole.objective, None, whole.episodes, False)
     if comparison.reference:
         best = comparison.results[comparison.reference.policy]
-    elif count := _affordable(scenario, whole):
+    elif count := _affordable_episodes(scenario, whole):
         try:
-            baseline, best = (
-                score(
-                    scenario, resolve(name, scenario, None), count, whole.seed, pool=pool, progress=progress
-                )
-                for name in (BASELINE, "foresight")
-            )
-        except RuntimeError as error:  # a bound that nobody asked for must not cost the scores
+            foresight = resolve("foresight", scenario, None)
+            best = score(scenario, foresight, count, whole.seed, pool=pool, progress=progress)
+        except (RuntimeError, InputError) as error:  # a bound that nobody asked for must not cost the scores
             notice(f"foresight failed: {error}")
             return None
+        details = {name: values[:count] for name, values in whole.details.items()}
+        rule = replace(whole, totals=whole.totals[:count], details=details)
     else:
         return None
-    cut = best.regret(baseline).mapped(-1)
-    if best.episodes == whole.episodes:
-        from ..baselines.optima.foresight import is_merged  # loads the solver
+    saving = best.regret(rule).mapped(-1)
+    if best.episodes < whole.episodes:
+        return LeastPossible(None, saving, best.episodes, True) if saving.interval else None
+    from ..baselines.optima.foresight import is_merged  # loads the solver
 
-        return Least(
-            best.eens, cut, best.episodes, best.sees_future, best.sees_future and is_merged(scenario)
-        )
-    if cut.mean is None or whole.eens.mean is None:
-        return None
-    eens = Estimate(whole.eens.mean * (1 - cut.mean / 100), None, whole.energy_unit)
-    return Least(eens, cut, best.episodes, True)
+    merged = best.sees_future and is_merged(scenario)
+    return LeastPossible(best.objective, saving, best.episodes, best.sees_future, merged)
 
 
 def ties(comparison: Comparison) -> dict[str, list[str]]:
@@ -95,26 +91,33 @@ def ties(comparison: Comparison) -> dict[str, list[str]]:
 
 
 def _tied(ours: Result, theirs: Result) -> bool:
-    """Whether EENS differs negligibly or not surely, and neither it nor LOLE by more than its error."""
+    """Whether the objective differs negligibly or not surely, and neither it nor LOLE by over its error.
+
+    A small sample can tell nothing surely, which is no evidence of a tie. So there the error does not count.
+    """
+    is_small = bool(too_few(theirs.objective_values, theirs.design))
 
     def close(one: Estimate, other: Estimate, errors: float) -> bool:
-        margin = max(_SHARE_OF_FIGURE * (other.mean or 0), errors * (other.se or 0))
-        return abs((one.mean or 0) - (other.mean or 0)) <= margin
+        margin = max(_SHARE_OF_FIGURE * float(other), 0 if is_small else errors * (other.se or 0))
+        return abs(float(one) - float(other)) <= margin
 
     low, high = ours.difference(theirs).interval or (1, 1)
-    return close(ours.eens, theirs.eens, 1 if low <= 0 <= high else _SHARE_OF_ERROR) and close(
-        ours.lole, theirs.lole, 1
-    )
+    errors = 1 if low <= 0 <= high else _SHARE_OF_ERROR
+    return close(ours.objective, theirs.objective, errors) and close(ours.lole, theirs.lole, 1)
 
 
-def _affordable(scenario: Scenario, baseline: Result) -> int:
-    """How many episodes `foresight` can solve in a few seconds, judged by one that falls short. May be 0."""
-    fleet, failed = scenario.fleet, np.flatnonzero(baseline.unserved)
-    if len(fleet) > _BOUND_STORES or len(fleet) * scenario.steps > limits.PROGRAM:
+def _affordable_episodes(scenario: Scenario, rule: Result) -> int:
+    """How many episodes `foresight` can solve in a few seconds. May be 0."""
+    fleet, failed = scenario.fleet, np.flatnonzero(rule.objective_values)
+    if len(fleet) > _BOUND_STORES or len(fleet) * scenario.steps * scenario.run_length > limits.PROGRAM:
         return 0
-    episode = play_episode(scenario, resolve(BASELINE, scenario, None), int(failed[0]), baseline.seed)
-    full = (episode.energy >= 0.999 * fleet.energy_capacity * fleet.kept(scenario.step_hours)).all(axis=1)
-    solved = int(_BOUND_CELLS / (len(fleet) * ((~full).sum() + _FULL_STEP_COST * scenario.steps)))
-    if 1.25 * solved >= len(failed):  # the few that are left are worth the wait
-        return baseline.episodes
-    return int(failed[solved]) if solved >= _BOUND_EPISODES else 0
+    steps = scenario.steps
+    if scenario.features <= {Feature.LEAK, Feature.GROUPS}:  # judge by an episode that falls short
+        episode = play_episode(scenario, resolve(BASELINE, scenario, None), int(failed[0]), rule.seed)
+        full = (episode.energy >= 0.999 * fleet.energy_capacity * fleet.kept(scenario.step_hours)).all(axis=1)
+        steps = (~full).sum() + _FULL_STEP_COST * steps
+    solved = int(_BOUND_CELLS / ((len(fleet) + len(scenario.backup)) * steps))
+    # If only a few would be left, they are worth the wait.
+    if 1.25 * solved >= (rule.episodes if scenario.carry_over else len(failed)):
+        return rule.episodes
+    return int(failed[solved]) if solved >= _BOUND_EPISODES and not scenario.carry_over else 0

@@ -1,13 +1,17 @@
 """`storegym evaluate`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
+from ..common.errors import check_choice, notice
 from . import options
 from .output import print_json, progress_bar
 from .report import print_comparison, print_metrics, print_summary
+
+if TYPE_CHECKING:
+    from ..benchmark.comparison import Comparison
 
 
 def command(
@@ -29,7 +33,9 @@ def command(
     data: options.Data = None,
     stores: options.Stores = None,
     changes: options.Changes = None,
-    metrics: Annotated[bool, Option("--metrics", help="Print every metric, not only EENS and LOLE.")] = False,
+    metrics: Annotated[
+        bool, Option("--metrics", help="Print every metric, not only the leading ones.")
+    ] = False,
     as_json: options.Json = False,
     out: Annotated[Path | None, Option(metavar="FILE", help="Save the results as .json or .csv.")] = None,
     when: Annotated[
@@ -52,8 +58,7 @@ def command(
     from ..benchmark.reference import reference_for
     from ..benchmark.result_file import check_suffix, save_results
     from ..benchmark.sample import episode_count
-    from ..benchmark.summary import least_risk, ties
-    from ..common.errors import check_choice, notice
+    from ..benchmark.summary import least_possible, ties
     from ..common.files import guard_outputs
     from ..common.workers import open_pool
     from ..model.kernel import CONTROLS
@@ -74,7 +79,8 @@ def command(
     best = reference_for(loaded) if reference else None
     with open_pool(workers, scheduler) as pool, progress_bar() as progress:
         comparison = compare(loaded, policies, count, seed, best, pool, progress)
-        least = None if policy or as_json else least_risk(loaded, comparison, pool, progress)
+        least = None if policy or as_json else least_possible(loaded, comparison, pool, progress)
+    _report_depletion(comparison, named=bool(policy))
     try:
         if as_json:
             print_json(comparison)
@@ -95,3 +101,10 @@ def command(
                 timings = [timing_of(loaded, policies[name], one, progress) for name, one in results.items()]
             save_timings(when, timings, next(iter(results.values())))
             notice(f"Wrote the risk by month and hour to {when}.")
+
+
+def _report_depletion(comparison: "Comparison", named: bool) -> None:
+    """Give the caution of one policy, since the others' would say much the same."""
+    results = comparison.results.values() if named else [comparison.results[comparison.leading_rule]]
+    if note := next((result.depletion_note for result in results if result.depletion_note), None):
+        notice(note)

@@ -3,39 +3,52 @@
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING
 
-from ..common.digits import counted, plain
+from ..common.digits import counted, with_unit
 from .output import print_table, say
 
 if TYPE_CHECKING:
     from ..benchmark.comparison import Comparison
     from ..benchmark.metrics import Estimate
     from ..benchmark.result import Result
-    from ..benchmark.summary import Least
+    from ..benchmark.summary import LeastPossible
 
 _YEAR_HOURS = (8736, 8760, 8784)
+_COSTS = {"cost": "cost", "fuel_cost": "fuel", "lost_load_cost": "lost load", "refill_cost": "refill"}
+# From this cost on, a table counts in millions.
+_MANY = 1e7
 
 
-def print_summary(comparison: "Comparison", least: "Least | None") -> None:
-    """The risk with no storage, with the fleet and at best, in sentences that can be quoted."""
-    from ..benchmark.comparison import BASELINE, NO_STORAGE
+def print_summary(comparison: "Comparison", least: "LeastPossible | None") -> None:
+    """The objective with no storage, with the fleet and at best, in sentences that can be quoted."""
+    from ..benchmark.comparison import NO_STORAGE
 
-    bare, fleet = comparison.results[NO_STORAGE], comparison.results[BASELINE]
+    bare, fleet = comparison.results[NO_STORAGE], comparison.results[comparison.leading_rule]
     span = "a year" if bare.horizon_hours in _YEAR_HOURS else f"an episode of {bare.horizon_hours:,g} h"
-    if not bare.unserved.any():
+    if bare.costs is None and not bare.unserved.any():
         say(f"No demand goes unserved in {counted(bare.episodes, 'episode')}, even with no storage.")
         say()
         return
-    unit = bare.energy_unit
+    what = "energy not served" if fleet.costs is None else "cost"
     say(
-        f"In {span}, the expected energy not served is {bare.eens.text()} {unit} with no storage and "
-        f"{fleet.eens.text()} {unit} with the fleet under {BASELINE}{_at_best(fleet, least)}."
+        f"In {span}, the expected {what} is {_figure(bare.objective)} with no storage and "
+        f"{_figure(fleet.objective)} with the fleet under {fleet.policy}{_at_best(least)}."
     )
+    if parts := [f"{_figure(fleet.metrics[key])} for {_COSTS[key]}" for key in _cost_keys(fleet)[1:]]:
+        say(f"With the fleet, it is {', '.join(parts[:-1])} and {parts[-1]}.")
     say(f"Load is lost for {_how_long(bare)} with no storage, and for {_how_long(fleet)} with the fleet.")
     if fleet.episodes > 1 and not fleet.unserved.any():
         say(f"The fleet serves all the demand in these {fleet.episodes:,} episodes, but may not in others.")
-    elif fleet.eens.se and fleet.eens.note:
-        say(f"For the risk with the fleet, {fleet.eens.note}.")
+    elif fleet.objective.se and fleet.objective.note:
+        say(f"For the {'risk' if fleet.costs is None else 'cost'} with the fleet, {fleet.objective.note}.")
     say()
+
+
+def _figure(estimate: "Estimate") -> str:
+    return f"{estimate.text()} {estimate.unit}".rstrip()
+
+
+def _cost_keys(result: "Result") -> list[str]:
+    return [key for key in _COSTS if result.has_metric(key)]
 
 
 def _how_long(result: "Result") -> str:
@@ -43,78 +56,96 @@ def _how_long(result: "Result") -> str:
     return f"{result.lole.text()} h on {days} {'day' if days == '1' else 'days'}"
 
 
-def _at_best(fleet: "Result", least: "Least | None") -> str:
+def _at_best(least: "LeastPossible | None") -> str:
     if least is None:
         return ". The least possible could not be found quickly, but --reference looks for it"
-    if least.cut is None:
+    if least.saving is None:
         return ", which is the least possible"
+    if least.objective is None:
+        low, high = (round(min(max(end, 0), 100)) for end in least.saving.interval or (0, 100))
+        return (
+            f". In the first {least.episodes:,} episodes, knowing the future saves {least.saving:.0f}% "
+            f"(95% interval {low} to {high}%), and --reference finds the least possible in all of them"
+        )
     how = ", even with the future known," if least.sees_future else ""
-    if least.episodes == fleet.episodes:
-        floor = "at least " * least.is_merged
-        return f"; the least possible{how} is {floor}{least.eens.text()} {fleet.energy_unit}"
-    about = f"{plain(least.eens.mean or 0, 3)} {fleet.energy_unit}"
-    cut = f"{least.cut.text()}% less in the first {least.episodes:,} episodes"
-    return f"; the least possible{how} is about {about} ({cut})"
+    return f"; the least possible{how} is {'at least ' * least.is_merged}{_figure(least.objective)}"
 
 
 def print_comparison(comparison: "Comparison", ties: Mapping[str, list[str]] | None = None) -> None:
-    """EENS and LOLE, the paired difference from the paper's policy, and the distance from the reference.
+    """The leading metrics, the difference from the paper's policy, and the distance from the reference.
 
     With `ties`, only its keys get a row, which stands also for the policies that they map to.
     """
-    from ..benchmark.comparison import BASELINE
-
-    results, reference, baseline = comparison.results, comparison.reference, comparison.baseline
-    first = next(iter(results.values()))
-    span = f"{first.horizon_hours:,g} h" + (
-        ", which is one year" if first.horizon_hours in _YEAR_HOURS else ""
-    )
+    first = next(iter(comparison.results.values()))
+    year = ", which is one year" * (first.horizon_hours in _YEAR_HOURS)
+    error = ", ± one standard error" * (first.episodes > 1)
     say(f"{first.scenario}: {counted(first.episodes, 'test episode')}, seed {first.seed}.")
-    say(
-        f"Figures are means per episode of {span}"
-        + (", ± one standard error." if first.episodes > 1 else ".")
-    )
+    say(f"Figures are means per episode of {first.horizon_hours:,g} h{year}{error}.")
     say()
-    header, rows, notes = ["policy", f"EENS ({first.energy_unit})", "LOLE (h)"], [], Footnotes(first.episodes)
-    paired = BASELINE in results and len(results) > 1
-    header += [f"vs {BASELINE}"] * paired
-    header += [f"{comparison.measure.replace('_', ' ')} (%)", "95% interval"] * (reference is not None)
-    ties = ties or {name: [] for name in results}
-    for name, tied in ties.items():
-        result = results[name]
-        # A policy's own name may add a remark to the one that it was asked for by.
-        shown = result.policy if result.policy.startswith(name) else name
-        row = [
-            shown + " *" * result.sees_future + f" and {len(tied)} tied" * bool(tied),
-            *(notes.cell(e, risk=True) for e in (result.eens, result.lole)),
-        ]
-        if paired and baseline:
-            row.append("" if name == BASELINE else notes.cell(result.difference(baseline), signed=True))
-        if reference and name == reference.policy:
-            row += ["bound" if reference.kind == "bound" else "optimum", ""]
-        elif reference and reference.kind == "bound" and name == BASELINE:
-            row += ["0", ""]
-        elif distance := comparison.distance(name):
-            signed = comparison.measure == "regret"
-            row += [notes.cell(distance, signed), distance.interval_text(signed) if distance.interval else ""]
-        rows.append(row)
-    print_table(header, rows)
+    ties, notes = ties or {name: [] for name in comparison.results}, Footnotes(first.episodes)
+    rows = [_row(comparison, name, len(tied), notes) for name, tied in ties.items()]
+    print_table(list(rows[0]), (list(row.values()) for row in rows))
     say()
     for name, tied in ties.items():
         if tied:
             say(f"Tied with {name}: {', '.join(tied)}.")
     if any(ties.values()):
         say("To give a tied policy its own row, name it with --policy.")
-    if paired:
-        say(f"vs {BASELINE}: the difference in EENS, paired episode by episode. Below zero is better.")
+    _print_legend(comparison, notes)
+
+
+def _row(comparison: "Comparison", name: str, tied: int, notes: "Footnotes") -> dict[str, str]:
+    """A policy's cells by their headings."""
+    from ..benchmark.comparison import BASELINE
+
+    results, reference = comparison.results, comparison.reference
+    result, in_millions = results[name], max(one.cost.mean or 0 for one in results.values()) >= _MANY
+    scale, money = 1e-6 if in_millions else 1, f"{'million ' * in_millions}{result.currency}".strip()
+    # A policy's own name may add a remark to the one that it was asked for by.
+    shown = result.policy if result.policy.startswith(name) else name
+    row = {"policy": shown + " *" * result.sees_future + f" and {tied} tied" * bool(tied)}
+    for key in _cost_keys(result):
+        row[with_unit(_COSTS[key], money)] = notes.cell(result.metrics[key].mapped(scale))
+    row[f"EENS ({result.energy_unit})"] = notes.cell(result.eens, risk=True)
+    row["LOLE (h)"] = notes.cell(result.lole, risk=True)
+    if BASELINE in results and len(results) > 1:
+        change = result.difference(results[BASELINE]).mapped(scale)
+        row[f"vs {BASELINE}"] = "" if name == BASELINE else notes.cell(change, signed=True)
+    if reference is None:
+        return row
+    cells, signed = ["", ""], comparison.measure == "regret"
+    if name == reference.policy:
+        cells[0] = "bound" if reference.kind == "bound" else "optimum"
+    elif reference.kind == "bound" and name == BASELINE:
+        cells[0] = "0"
+    elif distance := comparison.distance(name):
+        cells = [notes.cell(distance, signed), distance.interval_text(signed) if distance.interval else ""]
+    return row | {f"{comparison.measure.replace('_', ' ')} (%)": cells[0], "95% interval": cells[1]}
+
+
+def _print_legend(comparison: "Comparison", notes: "Footnotes") -> None:
+    from ..benchmark.comparison import BASELINE
+    from ..benchmark.metrics import ENOUGH
+    from ..benchmark.result import METRICS
+
+    results, reference = comparison.results, comparison.reference
+    first = next(iter(results.values()))
+    objective = METRICS[first.objective_name]
+    if len(results) > 1 and 1 < first.episodes < ENOUGH:
+        say(f"{first.episodes} episodes are too few to rank policies whose scores are close.")
+    if BASELINE in results and len(results) > 1:
+        say(f"vs {BASELINE}: the difference in {objective}, paired episode by episode. Below zero is better.")
     if any(result.sees_future for result in results.values()):
-        say("* Sees the future, which no real policy can.")
+        total = " With carry_over it bounds only the total, and not each episode." * first.carry_over
+        say(f"* Sees the future, which no real policy can.{total}")
+    if tuned := [name for name, result in results.items() if result.in_sample]:
+        say(f"In-sample, as tuned on the history that is scored: {', '.join(tuned)}.")
     notes.print()
     print_threshold(results.values())
     if reference:
         say(f"Reference: {reference.statement}")
         if reference.kind == "bound":
-            say(f"Gap closed: the share of the way from the EENS of {BASELINE} down to that bound.")
+            say(f"Gap closed: the share of the way from the {objective} of {BASELINE} down to that bound.")
 
 
 def print_threshold(results: Iterable["Result"]) -> None:
@@ -159,7 +190,7 @@ class Footnotes:
                 f". The chance of any is below {100 * chance:.2g}% an episode at 95% confidence, and it "
                 f"would take {episodes_for(chance):,} episodes or more to measure so rare a risk"
             )
-        mark = self._marks.setdefault(note, f"[{chr(ord('a') + len(self._marks))}]")
+        mark = self._marks.setdefault(note, f"[{_letters(len(self._marks))}]")
         return f"{estimate.text(signed)} {mark}"
 
     def print(self) -> None:
@@ -168,3 +199,8 @@ class Footnotes:
             say("One episode gives no standard error.")
         for note, mark in self._marks.items():
             say(f"{mark} {note}.")
+
+
+def _letters(place: int) -> str:
+    """a to z, then aa, bb and so on."""
+    return chr(ord("a") + place % 26) * (1 + place // 26)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from ..common.digits import plain
+from ..common.digits import plain, with_unit
 from ..common.errors import InputError
 from . import options
 from .output import print_table, progress_bar, say
@@ -31,7 +31,7 @@ def command(
         Option(
             metavar="K",
             help="Which of the episodes of `evaluate`, from 0. Or `worst`: the one of --episodes in which "
-            "the first policy leaves the most unserved.",
+            "the first policy has the most unserved energy or, with backup, the highest cost.",
         ),
     ] = "0",
     episodes: options.Episodes = None,
@@ -47,21 +47,22 @@ def command(
     Example: storegym simulate gb-net-zero --policy learned --policy value --episode worst --plot a.png
     """
     from ..agents.registry import resolve_all
-    from ..benchmark.episode import play_episode, save_episodes
+    from ..benchmark.episode import save_episodes
+    from ..benchmark.trajectories import simulate
     from ..common.files import guard_outputs
 
     if plot is not None:
         from ..benchmark.plots.figures import picture_format
 
         picture_format(plot)
-    number = _number(episode, episodes)
+    number = _parse_number(episode, episodes)
     with guard_outputs({"--csv": csv, "--plot": plot}):
         loaded = options.open_scenario(scenario, data, stores, changes)
         policies = list(resolve_all(policy or ["ggddf-ggcdf"], loaded, control).values())
     choice = ""
     if number is None:
-        number, choice = _worst(loaded, policies[0], episodes, seed)
-    played = [play_episode(loaded, one, number, seed) for one in policies]
+        number, choice = _find_worst(loaded, policies[0], episodes, seed)
+    played = [simulate(loaded, one, [number], seed).records[0] for one in policies]
     if csv is not None:
         save_episodes(csv, played)
     if plot is not None:
@@ -75,14 +76,12 @@ def command(
         for one in played:
             _print_steps(one)
     say()
-    totals = ([one.policy, plain(one.unserved.sum()), plain(one.spilled.sum())] for one in played)
-    unit = loaded.energy_unit
-    print_table(["policy", f"unserved ({unit})", f"unused surplus ({unit})"], totals)
+    _print_totals(played)
     for file in filter(None, (csv, plot)):
         say(f"Wrote {file}.")
 
 
-def _number(episode: str, episodes: int | None) -> int | None:
+def _parse_number(episode: str, episodes: int | None) -> int | None:
     """The number that --episode gives, or None for the worst."""
     if episode.lower() == "worst":
         return None
@@ -94,23 +93,29 @@ def _number(episode: str, episodes: int | None) -> int | None:
         raise InputError(f"--episode must be a whole number or `worst`, not {episode!r:.60}") from None
 
 
-def _worst(scenario: "Scenario", policy: "Policy", episodes: int | None, seed: int) -> tuple[int, str]:
-    """The episode with the most unserved energy, and a sentence on how it was chosen."""
+def _find_worst(scenario: "Scenario", policy: "Policy", episodes: int | None, seed: int) -> tuple[int, str]:
+    """The episode with the highest objective, and a sentence on how it was chosen."""
     from ..benchmark.evaluation import score
     from ..benchmark.sample import episode_count
 
     with progress_bar() as progress:
-        unserved = score(
-            scenario, policy, episode_count(scenario, episodes), seed, progress=progress
-        ).unserved
-    among = f"of {len(unserved):,} under {policy.name}"
-    return int(
-        unserved.argmax()
-    ), f" It is the worst {among}." if unserved.any() else f" None {among} falls short."
+        result = score(scenario, policy, episode_count(scenario, episodes), seed, progress=progress)
+    values, among = result.objective_values, f"of {result.episodes:,} under {policy.name}"
+    choice = f" It is the worst {among}." if values.any() else f" None {among} falls short."
+    return int(values.argmax()), choice
+
+
+def _print_totals(played: list["Episode"]) -> None:
+    scenario, unit = played[0].scenario, played[0].scenario.energy_unit
+    fields = {with_unit("cost", scenario.currency): "cost", f"backup ({unit})": "backup"}
+    fields = (fields if scenario.backup else {}) | {f"unserved ({unit})": "unserved"}
+    fields[f"unused surplus ({unit})"] = "spilled"
+    rows = ([one.policy, *(plain(getattr(one, field).sum()) for field in fields.values())] for one in played)
+    print_table(["policy", *fields], rows)
 
 
 def _print_steps(episode: "Episode") -> None:
-    scenario = episode.scenario
+    scenario, backup = episode.scenario, episode.backup_power
     say()
     say(
         f"{episode.policy}: each store's rate ({scenario.power_unit}) "
@@ -124,11 +129,14 @@ def _print_steps(episode: "Episode") -> None:
                 f"{_short(rate)} → {_short(level)}"
                 for rate, level in zip(rates, episode.energy[step], strict=True)
             ),
+            *map(_short, backup[step]),
             _short(episode.unserved[step]),
         ]
         for step, rates in enumerate(episode.rates)
     )
-    print_table(["hour", "demand", *scenario.fleet.names, "unserved"], rows)
+    print_table(
+        ["hour", "demand", *scenario.fleet.names, *(tier.name for tier in scenario.backup), "unserved"], rows
+    )
 
 
 def _short(value: float) -> str:

@@ -15,3 +15,8 @@ def rounded(value: float, digits: int) -> str:
 def counted(count: int, noun: str) -> str:
     """Such as "1 store" and "1,000 stores"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def with_unit(name: str, unit: str) -> str:
+    """A column's heading, such as "cost (GBP)", or "cost" if the unit is empty."""
+    return f"{name} ({unit})" if unit else name

@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from ...common.arrays import Floats
-from ...common.digits import plain
+from ...common.digits import plain, rounded
 from ...common.files import PathLike
 from ...model.scenario import Scenario
 from ..episode import Episode
@@ -19,6 +19,7 @@ from .episode_view import (
     MOST_BANDS,
     Outline,
     View,
+    backup_bands,
     bands,
     column_steps,
     durations,
@@ -35,6 +36,7 @@ from .figures import (
     SKY,
     VERMILLION,
     YELLOW,
+    NotebookFigure,
     label,
     legend_below,
     plain_text,
@@ -43,6 +45,8 @@ from .figures import (
 from .time_axis import mark_time, moment
 
 _COLOURS = (BLUE, ORANGE, GREEN, PINK, SKY, YELLOW)
+# Browns, which no store has, from the cheapest tier to the dearest.
+_BACKUP_COLOURS = ("#dcc7a8", "#a9825a", "#6e4320", "#c9a39a", "#96605a", "#5e3038")
 _DASHES = ("-", (0, (4, 1)), "-", (0, (1.5, 1)), (0, (4, 1, 1, 1)), "-")
 # Unserved energy is the darkest thing in the picture, so it stands out whatever colours a reader sees.
 _UNSERVED, _SURPLUS, _DEMAND = "#1a1a1a", "#e6e6e6", "#777777"
@@ -70,7 +74,7 @@ def episode_figure(episodes: Sequence[Episode]) -> Figure:
     parts = [[1.9, 1.1]] * bool(close_up)
     parts += [[1.7] * has_load + [2.3, max(0.125 * len(scenario.fleet) * named, 1.4)]]
     heights = [sum(part) + 0.8 for part in parts]
-    figure = Figure(figsize=(max(10, 6.5 * len(episodes)), 0.9 + sum(heights)), layout="constrained")
+    figure = NotebookFigure(figsize=(max(10, 6.5 * len(episodes)), 0.9 + sum(heights)), layout="constrained")
     spaces = figure.add_gridspec(len(parts), height_ratios=heights)
     *upper, lower = (
         spaces[k]
@@ -87,7 +91,8 @@ def episode_figure(episodes: Sequence[Episode]) -> Figure:
             _draw_supply(column[0], episode, steps)
     if images := lower[-1, -1].images:
         figure.colorbar(images[0], cax=lower[-1, -1].inset_axes((1.015, 0, 0.02, 1)), label="level (% full)")
-    figure.suptitle(f"{label(scenario.name, 80)}, test episode {episodes[0].number}", fontweight="bold")
+    title = f"{label(scenario.name, 80)}, {episodes[0].split} episode {episodes[0].number}"
+    figure.suptitle(title, fontweight="bold")
     _add_legend(figure, scenario, 5, _OUTLINE_KEYS * bool(close_up) + _SUPPLY_KEYS * has_load)
     return figure
 
@@ -191,6 +196,8 @@ def _draw_power(axes: Axes, time: Floats, view: View) -> None:
     fill(below, -view.surplus, _SURPLUS)
     for delivered, drawn, colour in zip(view.delivered, view.drawn, _COLOURS, strict=False):
         above, below = fill(above, delivered, colour), fill(below, -drawn, colour)
+    for output, colour in zip(view.backup, _BACKUP_COLOURS, strict=False):
+        above = fill(above, output, colour)
     fill(above, view.unserved, _UNSERVED)
     width = 1.2 if len(time) < 100 else 0.5
     for side in (view.shortfall, -view.surplus):
@@ -223,7 +230,8 @@ def _draw_map(axes: Axes, time: Floats, view: View, scenario: Scenario) -> None:
 
 def _power_range(views: Sequence[View]) -> tuple[float, float]:
     """Room for all that the stores do. A surplus far beyond that runs off the bottom."""
-    top = max(max(view.shortfall.max(), (view.delivered.sum(axis=0) + view.unserved).max()) for view in views)
+    stacks = (view.delivered.sum(axis=0) + view.backup.sum(axis=0) + view.unserved for view in views)
+    top = max(views[0].shortfall.max(), *(stack.max() for stack in stacks))
     drawn = max(view.drawn.sum(axis=0).max() for view in views)
     surplus = views[0].surplus.max()
     bottom = max(drawn, min(surplus, max(1.3 * drawn, 0.4 * top) or surplus))
@@ -232,18 +240,23 @@ def _power_range(views: Sequence[View]) -> tuple[float, float]:
 
 
 def _title(episode: Episode, steps: range, longest: int = 40) -> str:
-    total = round(float(episode.unserved[steps.start : steps.stop].sum()), 9)
-    name = label(episode.policy, longest) + ", close up" * (len(steps) < episode.scenario.steps)
-    return f"{name}: {plain(total, 4)} {episode.scenario.energy_unit} unserved"
+    scenario, part = episode.scenario, slice(steps.start, steps.stop)
+    name = label(episode.policy, longest) + ", close up" * (len(steps) < scenario.steps)
+    unserved = f"{plain(round(float(episode.unserved[part].sum()), 9), 4)} {scenario.energy_unit} unserved"
+    if not scenario.backup:
+        return f"{name}: {unserved}"
+    cost = f"{rounded(episode.cost[part].sum(), 4)} {label(scenario.currency, 12)}".rstrip()
+    return f"{name}:\ncost {cost}, {unserved}"
 
 
 def _add_legend(
     figure: Figure, scenario: Scenario, most_columns: int, further: Sequence[tuple[Artist, str]]
 ) -> None:
-    keys: list[tuple[Artist, str]] = [
-        (Patch(color=colour), label(name, 28))
-        for name, colour in zip(bands(scenario.fleet), _COLOURS, strict=False)
+    named = [
+        *zip(bands(scenario.fleet), _COLOURS, strict=False),
+        *zip(backup_bands(scenario), _BACKUP_COLOURS, strict=False),
     ]
+    keys: list[tuple[Artist, str]] = [(Patch(color=colour), label(name, 28)) for name, colour in named]
     keys += [
         (Patch(color=_UNSERVED), "unserved"),
         (Patch(color=_SURPLUS), "unused surplus"),

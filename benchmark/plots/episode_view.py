@@ -9,6 +9,7 @@ import numpy as np
 from ...common.arrays import Floats, Ints
 from ...common.digits import counted, plain
 from ...model.fleet import Fleet
+from ...model.scenario import Scenario
 from ..episode import Episode
 
 MOST_BANDS = 6
@@ -29,6 +30,7 @@ class View(NamedTuple):
     surplus: Floats
     unserved: Floats
     delivered: Floats  # (bands, steps)
+    backup: Floats  # (tiers, steps)
     drawn: Floats  # (bands, steps), from the grid
     levels: Floats  # (rows, steps + 1) in percent
 
@@ -48,13 +50,15 @@ def view_of(episode: Episode, steps: range) -> View:
     fleet, hours, part = episode.scenario.fleet, episode.scenario.step_hours, slice(steps.start, steps.stop)
     demand, rates, groups = episode.demand[part], episode.rates[part].T, bands(fleet).values()
     delivered, drawn = rates.clip(min=0), -rates.clip(max=0) / fleet.efficiency[:, None]
-    first = episode.energy[steps.start - 1] if steps.start else fleet.initial_energy
+    first = episode.energy[steps.start - 1] if steps.start else episode.initial_energy
+    tiers = episode.backup_power[part].T
     return View(
         edges=np.arange(steps.start, steps.stop + 1, dtype=np.float64) * hours,
         shortfall=demand.clip(min=0),
         surplus=-demand.clip(max=0),
         unserved=episode.unserved[part] / hours,
         delivered=np.array([delivered[group].sum(axis=0) for group in groups]),
+        backup=np.array([tiers[group].sum(axis=0) for group in backup_bands(episode.scenario).values()]),
         drawn=np.array([drawn[group].sum(axis=0) for group in groups]),
         levels=_percent_full(fleet, np.vstack([first, episode.energy[part]]), level_rows(fleet)),
     )
@@ -95,6 +99,16 @@ def bands(fleet: Fleet) -> dict[str, Ints]:
     return {f"{counted(len(group), 'store')} of {span} h": group for span, group in pooled.items()}
 
 
+def backup_bands(scenario: Scenario) -> dict[str, slice]:
+    """The tiers of backup that share a colour, by label. Past the colours, the dearest are pooled."""
+    names = [tier.name for tier in scenario.backup]
+    alone = len(names) if len(names) <= MOST_BANDS else MOST_BANDS - 1
+    found = {name: slice(place, place + 1) for place, name in enumerate(names[:alone])}
+    if pooled := names[alone:]:
+        found[f"{pooled[0]} and {len(pooled) - 1} more"] = slice(alone, None)
+    return found
+
+
 def level_rows(fleet: Fleet) -> list[Ints]:
     """The stores of each row of `levels`. Those of a large fleet run from the longest to the shortest."""
     if len(fleet) <= MOST_BANDS:
@@ -111,13 +125,14 @@ def hardest_stretch(episodes: Sequence[Episode]) -> range | None:
     """The days around the worst shortfall, to show close up. None if the whole can show every step.
 
     The worst is the unbroken run with the most unserved energy under the first policy that leaves any, or
-    else with the most net demand.
+    else with the most backup, or else with the most net demand.
     """
     steps, demand = episodes[0].scenario.steps, episodes[0].demand
     if steps <= _MOST_STEPS:
         return None
     noise = 1e-9 * np.abs(demand).max() * episodes[0].scenario.step_hours
-    lacking = next((e.unserved for e in episodes if e.unserved.max() > noise), demand)
+    measures = [*(episode.unserved for episode in episodes), *(episode.backup for episode in episodes)]
+    lacking = next((measure for measure in measures if measure.max() > noise), demand)
     first = peak = int(lacking.argmax())
     last = first + 1
     if len(runs := np.flatnonzero(np.diff(np.r_[False, lacking > noise, False])).reshape(-1, 2)):

@@ -25,6 +25,13 @@ _FORMATS = ("png", "svg", "pdf")
 plain_text = rc_context({"text.usetex": False, "text.parse_math": True})
 
 
+class NotebookFigure(Figure):
+    """A figure that a notebook shows even though pyplot does not know of it."""
+
+    def _repr_png_(self) -> bytes:
+        return render(self, format="png", dpi=100)
+
+
 def literal(text: str) -> str:
     """`text` in a form that matplotlib draws as it is, not as mathematics."""
     return printable(text).replace("$", r"\$")

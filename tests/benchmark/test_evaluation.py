@@ -1,3 +1,4 @@
+import dataclasses
 import tracemalloc
 
 import numpy as np
@@ -143,3 +144,77 @@ def test_memory_does_not_grow_with_the_episodes():
 def test_wrong_arguments_are_refused(arguments):
     with pytest.raises(InputError, match=next(iter(arguments))):
         evaluate("two-store", "none", **arguments)
+
+
+def with_gas(demand, **changes):
+    """A full store of 10 MWh and 10 MW that cannot charge, beside 10 MW of gas."""
+    scenario = trace_scenario(Fleet([10], 10, charge_power=0), demand)
+    return dataclasses.replace(scenario, backup=[("gas", 10, 50)], value_of_lost_load=1000, **changes)
+
+
+def test_with_backup_policies_are_compared_by_cost(tmp_path):
+    # Greedy serves the first hour from the store, and lacks 10 MWh in the second. Both refill 10 MWh.
+    scenario = with_gas([10, 20], currency="GBP", refill_price=20)
+    greedy, idle = (evaluate(scenario, name) for name in ("ggddf-ggcdf", "none"))
+    best = evaluate(scenario, lambda seen: 1.0 * (seen[:, 1:2] > 0.75), control="free")  # waits for the peak
+    greedy.save(tmp_path / "greedy.json")
+    greedy = storegym.Result.load(tmp_path / "greedy.json")
+    expected = {
+        "cost": 10700,
+        "fuel_cost": 500,
+        "lost_load_cost": 10000,
+        "refill_cost": 200,
+        "backup_energy": 10,
+    }
+    assert {key: float(greedy.metrics[key]) for key in expected} == pytest.approx(expected)
+    assert (best.costs, idle.costs) == (pytest.approx([1200]), pytest.approx([11000]))
+    assert greedy.difference(best)[::2] == (pytest.approx(9500), "GBP", "one episode, so no standard error")
+    assert float(greedy.regret(best)) == pytest.approx(100 * 9500 / 1200)
+    assert float(greedy.gap_closed(idle, best)) == pytest.approx(100 * 300 / 9800)
+    assert float(greedy.difference(best, "eens")) == pytest.approx(10)
+
+
+def test_with_backup_a_users_policy_plays_in_free_control_by_default(caplog):
+    result = evaluate(with_gas([10, 20]), Constant([0]))
+    assert (result.control, result.costs.tolist()) == ("free", [11000]) and "'free' control" in caplog.text
+
+
+def test_inflow_that_does_not_fit_is_a_metric():
+    result = evaluate(trace_scenario(Fleet([10], 10, inflow=[3]), [0, 2, 10]), "ggddf-ggcdf")
+    assert float(result.metrics["energy_overflowed"]) == pytest.approx(3 + 1) and "cost" not in result.metrics
+
+
+def test_under_carry_over_the_episodes_are_one_run_and_the_result_says_so(tmp_path, caplog):
+    apart = dataclasses.replace(trace_scenario(Fleet([10], 10), [4, 4, 4, 4, 4, 4]), horizon_hours=2)
+    assert not evaluate(apart, "ggddf-ggcdf").unserved.any()
+    assert "8 MWh less than they began" in caplog.text and "carry_over = true" in caplog.text
+    caplog.clear()
+    run = dataclasses.replace(apart, carry_over=True)
+    evaluate(run, "ggddf-ggcdf", workers=2).save(tmp_path / "run.json")
+    result = storegym.Result.load(tmp_path / "run.json")
+    assert result.unserved.tolist() == [0, 6, 8] and "not independent" in result.eens.note
+    assert not caplog.text and evaluate(run, "foresight").unserved.sum() == pytest.approx(14)
+    assert evaluate(run, "ggddf-ggcdf", 2).unserved.tolist() == [0, 6] and "only in part" in caplog.text
+
+
+def test_stores_that_end_as_they_began_or_lose_little_beside_the_result_get_no_notice(caplog):
+    for demand in ([8, -8], [1000, 1000]):
+        evaluate(trace_scenario(Fleet([10], 10), demand), "ggddf-ggcdf")
+    evaluate("example-2.1", "ggddf-ggcdf")
+    assert not caplog.text
+
+
+def test_a_load_in_pieces_shows_their_range_and_each_episodes_first_date(tmp_path):
+    days = pandas.date_range("2021-03-01", periods=48, freq="h")
+    pandas.DataFrame({"time": days, "load (MW)": [101] * 24 + [150] * 24}).to_csv(
+        tmp_path / "load.csv", index=False
+    )
+    (tmp_path / "own.toml").write_text(
+        "horizon_hours = 24\nstores = [{ energy_capacity = 1, discharge_power = 1 }]\n"
+        '[demand]\nkind = "outages"\nfile = "load.csv"\n'
+        "units = [{ capacity = 100, mttf_hours = 1e12, mttr_hours = 1 }]"
+    )
+    evaluate(tmp_path / "own.toml", "none", 4).save(tmp_path / "result.json")
+    result = storegym.Result.load(tmp_path / "result.json")
+    assert "2 pieces of the load range from 24 to 1,200 MWh" in str(result.eens)
+    assert result.to_frame()["first_date"].tolist() == [days[0], days[24]] * 2

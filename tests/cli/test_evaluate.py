@@ -71,9 +71,38 @@ def test_the_bound_of_a_merged_fleet_is_not_called_the_least_possible(cli, tmp_p
 def test_a_slow_bound_is_judged_on_the_first_episodes_and_says_so(cli, monkeypatch):
     monkeypatch.setattr("storegym.benchmark.summary._BOUND_CELLS", 3000)
     first = cli("evaluate", "two-store", "--episodes", 60).out.splitlines()[0]
-    about, count = map(int, re.search(r"is about (\d+) MWh .* in the first (\d+) episodes", first).groups())
+    found = re.search(r"first (\d+) episodes, .* saves (\d+)% \(95% interval (\d+) to (\d+)%", first)
+    count, saving, low, high = map(int, found.groups())
     least, paper = (evaluate("two-store", name, count).eens.mean for name in ("foresight", "ggddf-ggcdf"))
-    assert about == pytest.approx(evaluate("two-store", "ggddf-ggcdf", 60).eens.mean * least / paper, abs=1)
+    assert low < saving == round(100 * (1 - least / paper)) < high
+    assert first.count("MWh") == 2  # so few episodes give no figure for the least possible
+
+
+def test_four_episodes_are_too_few_to_rank_and_make_no_ties(cli):
+    run = cli("evaluate", "two-store", "--episodes", 4)
+    means = {
+        name: one["eens"]["mean"]
+        for name, one in cli("evaluate", "two-store", "--episodes", 4, "--json").json()["results"].items()
+    }
+    for leader, tied in re.findall(r"Tied with (\S+): (.*)\.", run.out):
+        assert [means[name] for name in tied.split(", ")] == pytest.approx(
+            [means[leader]] * len(tied.split()), rel=0.002
+        )
+    assert "4 episodes are too few to rank" in run.out and row(run, "priority-ascending")
+
+
+def test_with_backup_the_report_leads_with_cost_and_shows_fuel_and_lost_load_apart(cli, tmp_path):
+    (path := tmp_path / "gas.toml").write_text(
+        'value_of_lost_load = 1000\ncurrency = "GBP"\nbackup = [{ name = "gas", power = 10, price = 50 }]\n'
+        "stores = [{ energy_capacity = 10, discharge_power = 10, charge_power = 0 }]\n"
+        'demand = { kind = "trace", values = [10, 20] }'
+    )
+    # Greedy spends the store in the first hour, and then lacks 10 MWh. Waiting needs only 20 MWh of gas.
+    run = cli("evaluate", path)
+    assert "expected cost is 11,000 GBP with no storage" in run.out
+    assert row(run, "policy")[1:5] == ["cost (GBP)", "fuel (GBP)", "lost load (GBP)", "EENS (MWh)"]
+    assert row(run, "ggddf-ggcdf")[1:5] == ["10,500", "500", "10,000", "10"]
+    assert "the difference in cost" in run.out and "priority-ascending" not in run.out
 
 
 def test_tied_rules_share_a_row_unless_they_are_named(cli):
