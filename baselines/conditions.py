@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from ..common.arrays import Floats
 from ..common.errors import InputError
+from ..model.features import Feature, Support
 from ..model.fleet import Fleet
 from ..model.scenario import Scenario
 from .demand_shape import DemandShape, as_trace
@@ -18,6 +19,9 @@ from .demand_shape import DemandShape, as_trace
 # Ratios this close, relative to their size, are equal: the gap is rounding, not a property of the stores.
 TOLERANCE = 1e-9
 _NAMED = 8
+
+# The paper's model has none of the other features, so each of them breaks every result.
+THEOREMS = Support("the paper's theory", Feature.GROUPS)
 
 DemandLike = ArrayLike | Scenario | DemandShape
 
@@ -59,7 +63,8 @@ def theorem_1(fleet: Fleet, demand: DemandLike) -> Verdict:
         >>> bool(theorem_1(Fleet([4, 1], [2, 1]), [3, 0, 2]))
         True
     """
-    return _verdict("Theorem 1", fleet, (_no_surplus(_shape(fleet, demand)),))
+    shape = _shape(fleet, demand)
+    return _verdict("Theorem 1", fleet, shape, (_no_surplus(shape),))
 
 
 def theorem_2(fleet: Fleet, demand: DemandLike) -> Verdict:
@@ -71,7 +76,7 @@ def theorem_2(fleet: Fleet, demand: DemandLike) -> Verdict:
     """
     shape = _shape(fleet, demand)
     falling = _of_demand("the demand never rises", shape, shape.rises, "it rises")
-    return _verdict("Theorem 2", fleet, (_no_surplus(shape), falling))
+    return _verdict("Theorem 2", fleet, shape, (_no_surplus(shape), falling))
 
 
 def theorem_3(fleet: Fleet, demand: DemandLike) -> Verdict:
@@ -82,7 +87,7 @@ def theorem_3(fleet: Fleet, demand: DemandLike) -> Verdict:
         True
     """
     shape = _shape(fleet, demand)
-    return _verdict("Theorem 3", fleet, (_no_surplus(shape), _rising(shape), _full(fleet)))
+    return _verdict("Theorem 3", fleet, shape, (_no_surplus(shape), _rising(shape), _full(fleet)))
 
 
 def unimodal_corollary(fleet: Fleet, demand: DemandLike) -> Verdict:
@@ -93,7 +98,9 @@ def unimodal_corollary(fleet: Fleet, demand: DemandLike) -> Verdict:
         True
     """
     shape = _shape(fleet, demand)
-    return _verdict("the unimodal corollary", fleet, (_no_surplus(shape), _unimodal(shape), _full(fleet)))
+    return _verdict(
+        "the unimodal corollary", fleet, shape, (_no_surplus(shape), _unimodal(shape), _full(fleet))
+    )
 
 
 def theorem_4(fleet: Fleet, demand: DemandLike) -> Verdict:
@@ -104,7 +111,9 @@ def theorem_4(fleet: Fleet, demand: DemandLike) -> Verdict:
         True
     """
     shape = _shape(fleet, demand)
-    return _verdict("Theorem 4", fleet, (_no_surplus(shape), _rising(shape), _starts_high(fleet, shape)))
+    return _verdict(
+        "Theorem 4", fleet, shape, (_no_surplus(shape), _rising(shape), _starts_high(fleet, shape))
+    )
 
 
 def theorem_4_corollary(fleet: Fleet, demand: DemandLike) -> Verdict:
@@ -116,7 +125,7 @@ def theorem_4_corollary(fleet: Fleet, demand: DemandLike) -> Verdict:
     """
     shape = _shape(fleet, demand)
     conditions = (_no_surplus(shape), _unimodal(shape), _starts_high(fleet, shape))
-    return _verdict("the corollary of Theorem 4", fleet, conditions)
+    return _verdict("the corollary of Theorem 4", fleet, shape, conditions)
 
 
 def theorem_4_level(fleet: Fleet) -> float:
@@ -140,6 +149,10 @@ def theorem_5(fleet: Fleet) -> Verdict:
         True
     """
     check_fleet(fleet)
+    return _theorem_5(fleet, DemandShape())
+
+
+def _theorem_5(fleet: Fleet, shape: DemandShape) -> Verdict:
     power = fleet.discharge_power
     ratio = _alike(fleet, "ratio of charge to discharge power P′/P", fleet.stored_charge_power / power)
     if not fleet.stored_charge_power.any():
@@ -148,7 +161,7 @@ def theorem_5(fleet: Fleet) -> Verdict:
         )
     duration = _alike(fleet, "duration when full Ē/P", fleet.energy_capacity / power, " h")
     efficiency = _alike(fleet, "round-trip efficiency η", fleet.efficiency)
-    return _verdict("Theorem 5", fleet, (duration, ratio, efficiency, _balanced(fleet)))
+    return _verdict("Theorem 5", fleet, shape, (duration, ratio, efficiency, _balanced(fleet)))
 
 
 def balance_remark(fleet: Fleet, demand: DemandLike) -> Verdict:
@@ -158,7 +171,8 @@ def balance_remark(fleet: Fleet, demand: DemandLike) -> Verdict:
         >>> bool(balance_remark(Fleet([4, 2], [2, 1]), [3, 0, 2]))
         True
     """
-    return _verdict("Remark 2.1", fleet, (_no_surplus(_shape(fleet, demand)), _balanced(fleet)))
+    shape = _shape(fleet, demand)
+    return _verdict("Remark 2.1", fleet, shape, (_no_surplus(shape), _balanced(fleet)))
 
 
 def verdicts(fleet: Fleet, demand: DemandLike) -> list[Verdict]:
@@ -173,7 +187,7 @@ def verdicts(fleet: Fleet, demand: DemandLike) -> list[Verdict]:
         theorem_4_corollary,
         balance_remark,
     )
-    return [*(test(fleet, shape) for test in tests), theorem_5(fleet)]
+    return [*(test(fleet, shape) for test in tests), _theorem_5(fleet, shape)]
 
 
 def proof_of_optimality(fleet: Fleet, demand: DemandLike) -> str | None:
@@ -184,7 +198,7 @@ def proof_of_optimality(fleet: Fleet, demand: DemandLike) -> str | None:
         'Theorem 2'
     """
     shape = _shape(fleet, demand)
-    if fleet.leaks:
+    if list_uncovered(fleet, shape):
         return None
     _, *with_cross_charging, copies = verdicts(fleet, shape)
     for verdict in (copies, *with_cross_charging):
@@ -201,15 +215,25 @@ def check_fleet(fleet: object) -> None:
         raise InputError(f"fleet must be a storegym.Fleet, such as a scenario's, not {type(fleet).__name__}")
 
 
-def _verdict(name: str, fleet: Fleet, conditions: tuple[Condition, ...]) -> Verdict:
-    """The paper's model has no self-discharge, so a fleet that leaks breaks every result."""
-    if fleet.leaks:
+def list_uncovered(fleet: Fleet, shape: DemandShape | None = None) -> list[Feature]:
+    """List the features of a fleet, and of the scenario behind `shape`, that the theorems do not cover."""
+    of_fleet = {Feature.LEAK: fleet.leaks, Feature.INFLOW: fleet.inflow.any(), Feature.OUTAGES: fleet.fails}
+    present = {feature for feature, has in of_fleet.items() if has} | (shape.features if shape else set())
+    return [feature for feature in Feature if feature in present - THEOREMS.features]
+
+
+def _verdict(name: str, fleet: Fleet, shape: DemandShape, conditions: tuple[Condition, ...]) -> Verdict:
+    return Verdict(
+        name, (*(_absent(feature, fleet) for feature in list_uncovered(fleet, shape)), *conditions)
+    )
+
+
+def _absent(feature: Feature, fleet: Fleet) -> Condition:
+    if feature is Feature.LEAK:
         leak = fleet.self_discharge
-        conditions = (
-            _of_stores("no store leaks", fleet, leak > 0, 100 * leak, "% self-discharge an hour", 0),
-            *conditions,
-        )
-    return Verdict(name, conditions)
+        return _of_stores("no store leaks", fleet, leak > 0, 100 * leak, "% self-discharge an hour", 0)
+    stores = {Feature.INFLOW: fleet.inflow.any(axis=1), Feature.OUTAGES: fleet.mttr_hours}.get(feature, [])
+    return Condition(f"the scenario has no {feature.value}", "it has", tuple(np.flatnonzero(stores).tolist()))
 
 
 def _shape(fleet: Fleet, demand: DemandLike) -> DemandShape:

@@ -9,6 +9,7 @@ from ..common.arrays import Floats, first_true, frozen
 from ..common.errors import InputError
 from ..model.demand.markov import Markov
 from ..model.demand.trace import Trace
+from ..model.features import Feature
 from ..model.scenario import Scenario
 
 
@@ -21,6 +22,7 @@ class DemandShape(NamedTuple):
     rises: bool = True
     falls: bool = True
     dips: bool = True  # some episode falls and later rises, and so is not unimodal
+    features: frozenset[Feature] = frozenset()  # of the scenario that the episodes are from
 
     @property
     def is_known(self) -> bool:
@@ -38,12 +40,12 @@ class DemandShape(NamedTuple):
     @classmethod
     def of_scenario(cls, scenario: Scenario) -> Self:
         """The shape of every episode that a scenario can draw, in any split."""
-        demand, steps = scenario.demand, scenario.steps
+        demand, steps, shape = scenario.demand, scenario.steps, cls()
         if isinstance(demand, Trace):
-            return cls._of_windows(demand.values - scenario.firm_supply, steps)
+            shape = cls._of_windows(demand.values - scenario.firm_supply, steps)
         if isinstance(demand, Markov):
-            return cls._of_chain(demand.levels - scenario.firm_supply, demand, steps)
-        return cls()
+            shape = cls._of_chain(demand.levels - scenario.firm_supply, demand, steps)
+        return shape._replace(features=scenario.features)
 
     @classmethod
     def _of_windows(cls, values: Floats, steps: int) -> Self:

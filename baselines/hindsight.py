@@ -8,6 +8,7 @@ from ..model.demand.trace import Trace
 from ..model.fleet import Fleet
 from ..model.kernel import RATES
 from ..model.scenario import Scenario
+from .conditions import THEOREMS
 from .demand_shape import DemandShape, as_trace
 from .rule_policy import RulePolicy
 from .schedule import SchedulePolicy
@@ -68,8 +69,8 @@ class Threshold(_Hindsight):
 
 def hindsight_refusal(scenario: Scenario) -> str | None:
     """Why `time-reversed` and `threshold` cannot play a scenario, or None if no surplus is in sight."""
-    if scenario.fleet.leaks:
-        return "its stores have self_discharge, and this policy is defined without it. Use foresight."
+    if refusal := THEOREMS.refusal(scenario):
+        return f"{refusal}. Use foresight."
     shape, count = DemandShape.of_scenario(scenario), scenario.episode_count
     if shape.is_known and count is None:
         least = shape.least

@@ -19,6 +19,7 @@ from .conditions import (
     Verdict,
     balance_remark,
     check_fleet,
+    list_uncovered,
     proof_of_optimality,
     theorem_1,
     theorem_2,
@@ -230,14 +231,7 @@ def equivalent_store(fleet: Fleet) -> Fleet:
             f"the fleet is equivalent to no single store. Theorem 5 needs that {broken[0].statement}: "
             f"{broken[0].failure}"
         )
-    capacity = fleet.energy_capacity.sum()
-    return Fleet(
-        capacity,
-        fleet.total_power,
-        stored_charge_power=fleet.stored_charge_power.sum(),
-        efficiency=fleet.efficiency[0],
-        initial_fraction=fleet.initial_energy.sum() / capacity,
-    )
+    return fleet.merge(np.zeros(len(fleet), dtype=np.int64))
 
 
 def _longest_first(fleet: Fleet, energy: ArrayLike | None) -> tuple[Floats, Floats, Floats]:
@@ -277,8 +271,8 @@ def _levels(fleet: Fleet, energy: ArrayLike | None) -> Floats:
 def _shortfall(fleet: Fleet, demand: ArrayLike) -> Floats:
     """The demand, if Theorem 1 covers it and this fleet."""
     check_fleet(fleet)
-    if fleet.leaks:
-        raise InputError("Theorem 1 needs stores with no self_discharge. For these, use the policy foresight")
+    if uncovered := list_uncovered(fleet):
+        raise InputError(f"Theorem 1 needs a fleet with no {uncovered[0].value}. Use the policy foresight")
     trace = as_trace(demand)
     if (step := first_true(trace < 0)) is not None:
         raise InputError(f"Theorem 1 needs a demand with no surplus, but step {step} is {trace[step]:g}")

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..baselines.conditions import Verdict, proof_of_optimality, verdicts
+from ..baselines.conditions import THEOREMS, Verdict, proof_of_optimality, verdicts
 from ..baselines.demand_shape import DemandShape
 from ..baselines.theory import breakpoints, demand_transform, fleet_transform
 from ..common.arrays import Floats
@@ -72,8 +72,8 @@ def examine(scenario: Scenario) -> Findings:
         shape = DemandShape.of_scenario(scenario)
     else:
         demand = scenario.episodes("test", 0, range(scenario.episode_count)).demand
-        shape = DemandShape.of_episodes(demand)
-        if shape.least >= 0 and not fleet.leaks:
+        shape = DemandShape.of_episodes(demand)._replace(features=scenario.features)
+        if shape.least >= 0 and not THEOREMS.refusal(scenario):
             # `least_unserved`, with the stores sorted once for all the episodes.
             corners = breakpoints(fleet)
             stored = fleet_transform(fleet, corners)

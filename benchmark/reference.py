@@ -2,7 +2,7 @@
 
 from typing import Literal, NamedTuple
 
-from ..baselines.conditions import proof_of_optimality, theorem_5
+from ..baselines.conditions import THEOREMS, proof_of_optimality, theorem_5
 from ..baselines.optima.dp import dp_refusal
 from ..baselines.theory import can_serve
 from ..model.demand.trace import Trace
@@ -36,6 +36,8 @@ def reference_for(scenario: Scenario) -> Reference:
             "dp is optimal on average, to grid accuracy, among policies that do not know the future.",
         )
     statement = "foresight knows the future, so it is a lower bound that no real policy need reach."
+    if scenario.carry_over:
+        statement += " With carry_over it bounds the total of the episodes, and not each one."
     if scenario.grouping:
         from ..baselines.optima.foresight import is_merged  # loads the solver
 
@@ -49,6 +51,8 @@ def _hides_stores(scenario: Scenario) -> bool:
 
 
 def _proof(scenario: Scenario) -> str | None:
+    if THEOREMS.refusal(scenario):
+        return None
     if _hides_stores(scenario):
         # The rule ranks the groups and not their members, which comes to the same only for scaled copies.
         verdict = theorem_5(scenario.fleet)
@@ -58,7 +62,7 @@ def _proof(scenario: Scenario) -> str | None:
 
 def _served_in_full(scenario: Scenario) -> str | None:
     """Stores that could serve a whole trace can serve any episode that is cut from it."""
-    if scenario.fleet.leaks or not isinstance(scenario.demand, Trace):
+    if not isinstance(scenario.demand, Trace):
         return None
     trace = scenario.demand.values - scenario.firm_supply
     return (

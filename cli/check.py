@@ -77,10 +77,12 @@ def _heading(findings: "Findings") -> list[str]:
 
 
 def _conclusion(findings: "Findings") -> list[str]:
+    from ..baselines.conditions import THEOREMS
+
     if findings.optimal_among is None:
         lines = ["No result of the paper proves GGDDF/GGCDF optimal here. Another policy may do better."]
-        if findings.scenario.fleet.leaks:
-            lines.append("The theorems all assume that no store leaks, and this fleet has self-discharge.")
+        if refusal := THEOREMS.refusal(findings.scenario):
+            lines.append(f"The theorems no longer apply: {refusal}.")
         elif findings.hides_stores:
             lines.append(
                 "With groups, the rule ranks the groups and not the stores, and only Theorem 5 carries over. "

@@ -10,6 +10,7 @@ from ...common.errors import InputError, notice
 from ...inputs.loader import ScenarioLike, as_scenario
 from ...model.actions import action_for
 from ...model.demand.markov import Markov
+from ...model.features import Feature, Support
 from ...model.outcome import Outcome, loss_energy
 from ...model.scenario import Episodes, Scenario
 from ...model.simulator import Simulator
@@ -26,6 +27,7 @@ _MOST_STEPS = 100_000
 _CELLS_A_STEP = 8
 _FEWEST_CELLS = 4
 _NOTABLE_ERROR = 0.02
+_SUPPORT = Support("dp", Feature.LEAK, Feature.GROUPS)
 
 
 class DynamicProgram(Policy):
@@ -86,6 +88,7 @@ class DynamicProgram(Policy):
         return outcome
 
     def check_fits(self, scenario: Scenario) -> None:
+        _SUPPORT.check(scenario)
         super().check_fits(scenario)
         self._check_horizon(scenario)
         chain = scenario.demand
@@ -132,6 +135,8 @@ class DynamicProgram(Policy):
 def dp_refusal(scenario: Scenario, spacing: float | None = None) -> str | None:
     """Why `DynamicProgram` cannot solve a scenario, or None if it can. Solves nothing."""
     chain, stores = scenario.demand, len(scenario.shown_fleet)
+    if refusal := _SUPPORT.refusal(scenario):
+        return refusal
     if stores > STORES:
         return f"it has {stores:,} stores, and a grid of levels is too large beyond {STORES}"
     if not isinstance(chain, Markov):

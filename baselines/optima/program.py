@@ -27,6 +27,8 @@ from scipy import sparse
 from ...common import limits
 from ...common.arrays import Floats, Ints
 from ...model.fleet import Fleet
+from ...model.objective import Objective
+from ...model.scenario import Episodes
 from .highs import LinearProgram
 
 # The rows of a period.
@@ -42,6 +44,19 @@ class KnownEpisode(NamedTuple):
     available: Floats | NDArray[np.bool_] | None = None  # (periods, n) the share of its power that works
     refill_target: Floats | None = None  # (n,)
 
+    @classmethod
+    def each_of(cls, episodes: Episodes, run_length: int = 1) -> list["KnownEpisode"]:
+        """Split a batch into its episodes, or into runs of this many episodes, each run joined into one."""
+        by_step = episodes.demand, episodes.inflow(), episodes.available()
+        starts = episodes.take(slice(None, None, run_length)).initial_energy()
+        targets = episodes.refill_target()[run_length - 1 :: run_length]
+        known = []
+        for run, (start, target) in enumerate(zip(starts, targets, strict=True)):
+            rows = slice(run * run_length, (run + 1) * run_length)
+            demand, *stores = (None if part is None else np.concatenate(part[rows]) for part in by_step)
+            known.append(cls._make([demand, start, *stores, target]))
+        return known
+
 
 class MeritOrder(NamedTuple):
     """The backup's tiers, cheapest first. Prices are shares of the value of lost load."""
@@ -49,6 +64,13 @@ class MeritOrder(NamedTuple):
     power: tuple[float, ...] = ()
     price: tuple[float, ...] = ()
     refill_price: float = 0.0
+
+    @classmethod
+    def of(cls, objective: Objective) -> "MeritOrder":
+        """Read a scenario's objective."""
+        lost_load = objective.lost_load_price
+        prices = (objective.prices / lost_load).tolist()
+        return cls(tuple(objective.powers.tolist()), tuple(prices), objective.refill_price / lost_load)
 
 
 class Program:
