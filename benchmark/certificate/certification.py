@@ -30,7 +30,7 @@ from ..reference import reference_for
 from ..sample import design_of, episode_count
 from .fitting import fit_penalty
 from .inner import InnerProblem, solving_seconds
-from .news import has_model
+from .innovations import has_model
 from .paths import batch_size, play
 from .penalty import FILE_NAME, Penalty, encode_penalty, load_penalty, shipped_file
 

@@ -11,7 +11,7 @@ from ...common.arrays import Floats, Floats32
 from ...model.demand.base import Request
 from ...model.kernel import RATES
 from ...model.scenario import Episodes, Scenario
-from .news import news_of
+from .innovations import news_of
 
 # About how many levels and inputs to hold at a time, and the most episodes.
 _CELLS, _MOST_EPISODES = 32_000_000, 1024
