@@ -11,7 +11,7 @@ from .output import print_json, print_table, progress_bar, say
 from .report import Footnotes
 
 if TYPE_CHECKING:
-    from ..benchmark.certificate.certification import Certificate
+    from ..benchmark.certificate.result import Certificate
 
 
 def command(
@@ -35,7 +35,8 @@ def command(
         ),
     ] = None,
     out: Annotated[
-        Path | None, Option(metavar="DIR", help="Keep the fitted penalty here, and use one that is here.")
+        Path | None,
+        Option(metavar="DIR", help="Keep the fitted penalty here, unless a better one is here already."),
     ] = None,
     data: options.Data = None,
     stores: options.Stores = None,
@@ -46,11 +47,11 @@ def command(
 ) -> None:
     """Bound how far a policy can be from the best.
 
-    The bound is on the EENS of every policy that does not see the future.
+    The bound is on every policy that does not see the future: on its cost with backup, and else its EENS.
 
     Example: storegym certify gb-net-zero --policy value
     """
-    from ..benchmark.certificate.certification import outputs_in, plan, policy_to_certify, run
+    from ..benchmark.certificate.certification import open_job, outputs_in, policy_to_certify, run
     from ..common.files import guard_outputs
     from ..common.workers import open_pool
 
@@ -60,8 +61,11 @@ def command(
     with guard_outputs(outputs_in(out)):
         loaded = options.open_scenario(scenario, data, stores, changes)
         player = policy_to_certify(name, loaded, control)
-    job = plan(loaded, player, episodes, seed, minutes, out)
-    with open_pool(workers, scheduler) as pool, progress_bar() as progress:
+    with (
+        open_job(loaded, player, episodes, seed, minutes, out) as job,
+        open_pool(workers, scheduler) as pool,
+        progress_bar() as progress,
+    ):
         certificate = run(job, pool, progress)
     if as_json:
         print_json(certificate.document())
@@ -70,17 +74,17 @@ def command(
 
 
 def _print(certificate: "Certificate") -> None:
-    from ..benchmark.certificate.certification import percent_above
+    from ..benchmark.certificate.result import percent_above
 
     scenario, policy, excess = certificate.scenario, certificate.policy, certificate.excess
-    above_foresight = percent_above(certificate.unserved, certificate.foresight_unserved, scenario)
+    above_foresight = percent_above(certificate.objective_values, certificate.foresight_values, scenario)
     say(
         f"{scenario.name}: {len(certificate.unserved):,} test episodes of {scenario.horizon_hours:,g} h, "
         f"seed {certificate.seed}. ± is one standard error."
     )
     say()
     notes = Footnotes(len(certificate.unserved))
-    rows = [[policy, notes.cell(certificate.eens, risk=True), "", ""]]
+    rows = [[policy, notes.cell(certificate.objective, risk=not scenario.backup), "", ""]]
     for name, bound, above in (
         ("bound", certificate.bound, excess),
         ("foresight", certificate.foresight, above_foresight),
@@ -88,8 +92,10 @@ def _print(certificate: "Certificate") -> None:
         rows.append(
             [name, notes.cell(bound), notes.cell(above), above.interval_text() if above.interval else ""]
         )
-    print_table(["", f"EENS ({scenario.energy_unit})", f"{policy} above it (%)", "95% interval"], rows)
+    title, unit = "cost" if scenario.backup else "EENS", scenario.objective.unit
+    print_table(["", f"{title} ({unit})" if unit else title, f"{policy} above it (%)", "95% interval"], rows)
     say()
     notes.print()
-    say("No policy that does not see the future has an EENS below the bound, up to sampling error.")
+    measure = "a mean cost" if scenario.backup else "an EENS"
+    say(f"No policy that does not see the future has {measure} below the bound, up to sampling error.")
     say(certificate.method)

@@ -196,7 +196,7 @@ def build_program(
     gained[0] = episode.initial_energy / energy
     if episode.inflow is not None:
         # A period's inflow arrives after its flows and its leak, so its level must leave room for it.
-        gained[1:] = np.minimum(episode.inflow * steps / unit, capacity)
+        gained[1:] = limit_inflow(fleet, steps * step_hours, episode) / energy
         upper[:, program.level] = np.minimum((capacity - gained[1:]) / carried[1:], capacity)
         upper[:, program.overflow] = capacity - upper[:, program.level]
     program.least[:, STORES] = gained[: periods + refills]
@@ -205,6 +205,11 @@ def build_program(
         _add_refill(program, episode.refill_target / energy, merit.refill_price)
     program.most[:, STORES], program.most[:, BALANCE] = program.least[:, STORES], np.inf
     return program
+
+
+def limit_inflow(fleet: Fleet, hours: float | Floats, episode: KnownEpisode) -> Floats | float:
+    """Find the energy (periods, n) that would flow into an empty store in each period of these hours."""
+    return 0.0 if episode.inflow is None else np.minimum(episode.inflow * hours, fleet.energy_capacity)
 
 
 def _add_supply(

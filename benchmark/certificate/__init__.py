@@ -1,1 +1,1 @@
-"""A lower bound on the unserved energy of every policy that does not see the future."""
+"""A lower bound on the mean objective of every policy that does not see the future."""

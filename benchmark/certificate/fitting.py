@@ -9,6 +9,7 @@ import functools
 import itertools
 import time
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -16,9 +17,8 @@ from ...agents.optimiser import Optimiser
 from ...baselines.policy import Policy
 from ...common.arrays import Floats, Ints
 from ...common.errors import notice
-from ...common.workers import Pool
+from ...common.workers import Pool, Progress
 from ...model.scenario import Scenario
-from ..evaluation import Progress
 from .inner import InnerProblem, solving_seconds
 from .paths import Paths, batch_size, play
 from .penalty import Penalty
@@ -57,7 +57,7 @@ def fit_penalty(
     """A penalty for this policy's paths, or None if the policy already does as well as foresight."""
     # Compiling comes before the clock starts, or a first run would have no time left.
     inner, trial = InnerProblem(scenario), play(scenario, policy, "train", seed, range(1))
-    inner.solve(trial.demand, np.zeros_like(trial.levels))
+    inner.solve(trial.episodes, np.zeros_like(trial.levels))
     budget, rng = _Budget(minutes), np.random.default_rng(seed)
     rounds = _rounds(scenario, policy, seed, rng, budget)
     sample, weights = first = next(rounds)
@@ -75,7 +75,7 @@ def fit_penalty(
         slopes, backward = penalty.differentiate(paths)
         tolerance = slack * _FIRST_TOLERANCE * (_LAST_TOLERANCE / _FIRST_TOLERANCE) ** share
         parts = np.array_split(np.arange(len(weights)), min(threads.workers, len(weights)))
-        solve = functools.partial(_levels, inner, paths.demand, slopes, tolerance)
+        solve = functools.partial(_solve_levels, inner, paths.episodes, slopes, tolerance)
         levels = np.concatenate(list(threads.map(solve, parts)))
         gradient = (paths.levels - levels) * (weights / (slack * size))[:, None, None]
         optimiser.descend(backward(gradient), _RATE * (1 - share))
@@ -87,8 +87,8 @@ def fit_penalty(
     return penalty
 
 
-def _levels(inner: InnerProblem, demand: Floats, slopes: Floats, tolerance: float, rows: Ints) -> Floats:
-    return inner.solve(demand[rows], slopes[rows], tolerance).levels
+def _solve_levels(inner: InnerProblem, episodes: Any, slopes: Floats, tolerance: float, rows: Ints) -> Floats:
+    return inner.solve(episodes[rows], slopes[rows], tolerance).levels
 
 
 def _rounds(
@@ -99,7 +99,7 @@ def _rounds(
     for first in itertools.count(0, size):
         paths = play(scenario, policy, "train", seed, range(first, first + size))
         budget.work += paths.levels.size * _PLAYING_SECONDS
-        chances = np.where(paths.unserved > 0, 1.0, _QUIET_SHARE)
+        chances = np.where(paths.objective > 0, 1.0, _QUIET_SHARE)
         chances[0] = 1  # so that no round is empty
         used = rng.random(size) < chances
         paths = paths.take(used)

@@ -1,12 +1,12 @@
-"""What a demand model has revealed by each step, and what is new in the step after.
+"""What a demand model has revealed by each step, and what is new in the step after: the innovation.
 
-The bound is true because of this file alone. Each entry of `News.surprise` has mean zero given all that is
+The bound is true because of this file alone. Each innovation has mean zero given all that is
 known at its step, by the model's own law and by no fit. What is known includes the model's hidden state, and
 so covers all that any policy can have seen.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -29,14 +29,14 @@ _SPANS = 8
 _PERIODS = (HOURS_A_DAY / 2, HOURS_A_DAY, 7 * HOURS_A_DAY, DAYS_A_YEAR * HOURS_A_DAY)
 
 
-class News(NamedTuple):
+class Information(NamedTuple):
     """For each step of B episodes: numbers that are known in it, and what the next step adds to them."""
 
     known: Floats32  # (B, steps, facts)
-    surprise: Floats32  # (B, steps, kinds), and zero where the episode has nothing left to reveal
+    innovations: Floats32  # (B, steps, kinds), and zero where the episode has nothing left to reveal
 
 
-# A model's state in each step, as columns (B, steps, any), and the next step's surprise (B, steps − 1, any).
+# A model's state in each step, as columns (B, steps, any), and the next step's innovation (B, steps − 1, any).
 Revealed = tuple[list[Any], Floats]
 
 
@@ -45,16 +45,20 @@ def has_model(scenario: Scenario) -> bool:
     return type(scenario.sampler) in _MODELS
 
 
-def news_of(episodes: Episodes, request: Request) -> News:
-    """The news in the episodes that `request` drew.
+def extract_information(episodes: Episodes, request: Request) -> Information:
+    """Find what is known and what is new at each step of the episodes that `request` drew.
 
     A forecast is the coming demand plus independent noise. So here the demand itself counts as known as far
-    ahead as the forecast reaches, and the surprise is that of the first step beyond.
+    ahead as the forecast reaches, and the innovation is that of the first step beyond.
     """
     scenario, steps = episodes.scenario, request.steps
-    state, surprise = _MODELS[type(scenario.sampler)](scenario, episodes.demand, request)
+    state, innovations = _MODELS[type(scenario.sampler)](scenario, episodes.demand, request)
+    for more_state, more in _of_stores(episodes, request):
+        state, innovations = [*state, *more_state], np.dstack([innovations, more])
     demand = episodes.demand / scenario.fleet.total_power
     state += [np.tanh(demand / 2)[..., None], np.clip(demand, 0, 1)[..., None]]
+    if scenario.backup:
+        state.append(_describe_merit_order(scenario, episodes.demand))
     if scenario.has_clock:
         hours = episodes.clock[:, None, None] + np.arange(steps)[:, None] * scenario.step_hours
         angles = (2 * np.pi * (hours / _PERIODS % 1)).astype(np.float32)
@@ -64,9 +68,34 @@ def news_of(episodes: Episodes, request: Request) -> News:
         seen = np.minimum(np.arange(steps) + leads, steps - 1)
         coming = [_ahead(np.clip(sign * demand, 0, 1), leads) for sign in (1, -1)]
         known = np.concatenate([known[:, seen], *coming], axis=2, dtype=np.float32)
-    padded = np.zeros((len(demand), steps, surprise.shape[2]), dtype=np.float32)
-    padded[:, : max(steps - 1 - leads, 0)] = surprise[:, leads:]
-    return News(known, padded)
+    padded = np.zeros((len(demand), steps, innovations.shape[2]), dtype=np.float32)
+    padded[:, : max(steps - 1 - leads, 0)] = innovations[:, leads:]
+    return Information(known, padded)
+
+
+def _describe_merit_order(scenario: Scenario, demand: Floats) -> Floats:
+    """Say how far the demand is beyond each tier of the backup, in steps that the fleet could bridge."""
+    edges = np.unique(scenario.objective.powers.cumsum())
+    return np.tanh((demand[..., None] - edges) / scenario.fleet.total_power)
+
+
+def _of_stores(episodes: Episodes, request: Request) -> Iterator[Revealed]:
+    """Reveal which stores are up, and how wet it is. Both are independent of the demand."""
+    fleet, noise, hours = episodes.scenario.fleet, episodes.scenario.inflow_noise, request.step_hours
+    if (available := episodes.available()) is not None:
+        fails = fleet.mttr_hours > 0
+        steady, lasting = _outage_chain(fleet.mttf_hours[fails], fleet.mttr_hours[fails], hours)
+        up = available[..., fails].astype(float)
+        yield [up], up[:, 1:] - (lasting * up[:, :-1] + steady * (1 - lasting))
+    if noise and noise.spread:
+        variance, correlation = math.log1p(noise.spread**2), math.exp(-hours / noise.memory_hours)
+        score = (np.log(noise.draw(request))[..., None] + variance / 2) / math.sqrt(variance)
+        yield [score], (score[:, 1:] - correlation * score[:, :-1]) / math.sqrt(1 - correlation**2 + 1e-9)
+
+
+def _outage_chain(to_fail: Floats, to_repair: Floats, hours: float) -> tuple[Floats, Floats]:
+    """Give the steady chance of being up, and the share of a departure from it that lasts a step."""
+    return to_fail / (to_fail + to_repair), np.exp(-hours * (1 / to_fail + 1 / to_repair))
 
 
 def _ahead(values: Floats, leads: int) -> Floats:
@@ -99,33 +128,40 @@ def _weather(scenario: Scenario, demand: Floats, request: Request) -> Revealed:
     hours = max(request.step_hours, 1)
     shocks = np.diff(drivers.shocks.cumsum(axis=1)[:, last], axis=1) / math.sqrt(hours)
     variance = np.diff(drivers.wind_variance.cumsum(axis=1)[:, last], axis=1) / hours
-    return [drivers.state[:, last]], np.dstack([shocks, (shocks[..., 0] ** 2 - variance) / 2])
+    state, innovations = [drivers.state[:, last]], [shocks, (shocks[..., 0] ** 2 - variance) / 2]
+    if model.outages:
+        of_units, new = _of_units(model.outages, request)
+        return [*state, *of_units], np.dstack([*innovations, new])
+    return state, np.dstack(innovations)
 
 
 def _outages(scenario: Scenario, demand: Floats, request: Request) -> Revealed:
     """The state is which units are up. The load is known from the start."""
     model: Any = scenario.sampler
+    (state, innovations), largest = _of_units(model, request), model.units[:, 0].max()
+    available, leads = state[0] * largest, math.ceil(HOURS_A_DAY / request.step_hours)
+    lacking = _ahead(demand + available[..., 0], leads) - available
+    return [*state, np.tanh(lacking / (scenario.fleet.total_power + largest))], innovations
+
+
+def _of_units(model: Outages, request: Request) -> Revealed:
+    """Reveal which generating units are up, in three weighted sums. The first is by their capacity."""
     capacity, to_fail, to_repair = model.units.T
-    steady = to_fail / (to_fail + to_repair)
-    lasting = np.exp(-request.step_hours * (1 / to_fail + 1 / to_repair))
+    steady, lasting = _outage_chain(to_fail, to_repair, request.step_hours)
 
     def up(weights: Floats) -> Floats:
         """The sum of these weights over the units that are up."""
         units = np.column_stack([weights, to_fail, to_repair])
         return -replace(model, load=np.zeros_like(model.load), units=units).draw(request)[0]
 
-    state, surprises, power = [], [], scenario.fleet.total_power
+    state, innovations = [], []
     size = capacity / (capacity.max() or 1)
     # A large unit matters more than in proportion, and so does one that is slow to repair.
     for weights in (size, size**2, size * to_repair / to_repair.max()):
         now, expected = up(weights), up(weights * lasting) + weights @ (steady * (1 - lasting))
         state.append(now[..., None])
-        surprises.append(now[:, 1:] - expected[:, :-1])
-    available = state[0] * capacity.max()
-    leads = math.ceil(HOURS_A_DAY / request.step_hours)
-    load = demand + available[..., 0]
-    state.append(np.tanh((_ahead(load, leads) - available) / (power + capacity.max())))
-    return state, np.dstack(surprises)
+        innovations.append(now[:, 1:] - expected[:, :-1])
+    return state, np.dstack(innovations)
 
 
 _MODELS: dict[type, Callable[[Scenario, Floats, Request], Revealed]] = {

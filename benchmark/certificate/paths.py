@@ -3,15 +3,17 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...baselines import rules
+from ...baselines.optima.program import KnownEpisode
 from ...baselines.policy import Policy
 from ...baselines.rule_policy import RulePolicy
 from ...common.arrays import Floats, Floats32
 from ...model.demand.base import Request
-from ...model.kernel import RATES
+from ...model.outcome import Outcome
 from ...model.scenario import Episodes, Scenario
-from .innovations import news_of
+from .innovations import extract_information
 
 # About how many levels and inputs to hold at a time, and the most episodes.
 _CELLS, _MOST_EPISODES = 32_000_000, 1024
@@ -20,11 +22,12 @@ _CELLS, _MOST_EPISODES = 32_000_000, 1024
 class Paths(NamedTuple):
     """B episodes as a policy played them."""
 
-    demand: Floats  # (B, steps)
+    episodes: NDArray[np.object_]  # (B,) of `KnownEpisode`
     levels: Floats  # (B, steps, n) of the real stores, after each step
     unserved: Floats  # (B,)
+    objective: Floats  # (B,) as the lost load that would cost as much
     inputs: Floats32  # (B, steps, any) known by the end of each step
-    surprise: Floats32  # (B, steps, kinds) with mean zero given all that is known by then
+    innovations: Floats32  # (B, steps, kinds) with mean zero given all that is known by then
 
     def take(self, rows: Any) -> "Paths":
         """The episodes that a slice, a mask or a list of rows selects."""
@@ -38,33 +41,40 @@ def batch_size(scenario: Scenario, policy: Policy) -> int:
 
 
 def play(scenario: Scenario, policy: Policy, split: str, seed: int, part: range) -> Paths:
-    """The paths in the episodes with these numbers."""
+    """Play the episodes with these numbers."""
     steps, indices = scenario.steps, np.arange(part.start, part.stop)
     episodes = scenario.episodes(split, seed, indices)
-    levels, unserved = _levels(policy, episodes)
-    known, surprise = news_of(episodes, Request(split, indices, episodes.streams, steps, scenario.step_hours))
+    levels, outcome = _play_levels(policy, episodes)
+    known, innovations = extract_information(
+        episodes, Request(split, indices, episodes.streams, steps, scenario.step_hours)
+    )
     left = np.arange(steps, 0, -1)
     time = np.broadcast_to(np.column_stack([left / steps, np.log(left)]), (len(part), steps, 2))
-    inputs = [time, known, *_described(scenario, levels)]
+    inputs = [time, known, *_describe_levels(scenario, levels)]
     if scenario.forecast:
-        # The surprise lies beyond the forecast, so it is the levels there that matter. A rule reads no
+        # The innovation lies beyond the forecast, so it is the levels there that matter. A rule reads no
         # forecast, and so its levels are known as far ahead as the demand is.
-        rule, _ = _levels(RulePolicy(scenario, rules.ggddf, rules.most_efficient), episodes)
+        rule, _ = _play_levels(RulePolicy(scenario, rules.ggddf, rules.most_efficient), episodes)
         ahead = rule[:, np.minimum(np.arange(steps) + scenario.forecast_steps, steps - 1)]
-        inputs += [*_described(scenario, ahead), *_described(scenario, levels + ahead - rule)]
+        inputs += [*_describe_levels(scenario, ahead), *_describe_levels(scenario, levels + ahead - rule)]
     return Paths(
-        episodes.demand, levels, unserved, np.concatenate(inputs, axis=2, dtype=np.float32), surprise
+        np.fromiter(KnownEpisode.each_of(episodes), object),
+        levels,
+        outcome.unserved.copy(),
+        outcome.objective / scenario.objective.lost_load_price,
+        np.concatenate(inputs, axis=2, dtype=np.float32),
+        innovations,
     )
 
 
-def _levels(policy: Policy, episodes: Episodes) -> tuple[Floats, Floats]:
-    """The levels after each step, and each episode's unserved energy."""
+def _play_levels(policy: Policy, episodes: Episodes) -> tuple[Floats, Outcome]:
+    """Play the episodes, and return the levels after each step too."""
     outcome = policy.play(episodes, record=True)
-    return outcome.reports[:, :, RATES + len(episodes.scenario.fleet) :].copy(), outcome.unserved.copy()
+    return outcome.reports[:, :, -len(episodes.scenario.fleet) :].copy(), outcome
 
 
-def _described(scenario: Scenario, levels: Floats) -> list[Floats32]:
-    """Levels as inputs. The logarithms spread out those near empty and full, where value changes fastest."""
+def _describe_levels(scenario: Scenario, levels: Floats) -> list[Floats32]:
+    """Turn levels into inputs. Logarithms spread out those near empty and full, where value changes fastest."""
     fleet = scenario.fleet
     share = (levels / fleet.energy_capacity).clip(0, 1).astype(np.float32)
     duration = (fleet.energy_capacity / (fleet.discharge_power * scenario.step_hours)).astype(np.float32)

@@ -1,6 +1,6 @@
-"""The penalty's slopes, M_t: a small network's weights on the next step's surprise. Also its file.
+"""The penalty's slopes, M_t: a small network's weights on the next step's innovation. Also its file.
 
-The network reads only what is known at step t, and M_t is linear in the surprise. So M_t has mean zero
+The network reads only what is known at step t, and M_t is linear in the innovation. So M_t has mean zero
 whatever the network's parameters are.
 """
 
@@ -8,9 +8,10 @@ import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Self
+from typing import Annotated, Self
 
 import numpy as np
+from pydantic import Field
 
 from ...agents.backprop import Tape
 from ...agents.network import Layer
@@ -22,21 +23,28 @@ from ...common.settings import Settings, validate
 from ...model.scenario import Scenario
 from .paths import Paths
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 FILE_NAME = "penalty.safetensors"
 
 _SHIPPED = Path(__file__).parent / "penalties"
 _HIDDEN = (64, 64)
-# Where a shortfall is far off, energy is worth next to nothing, and any noise in its price loosens the bound.
+# Where a shortfall is far off, energy has next to no value, and any noise in its price loosens the bound.
 # So each store's slope has a gate, sigmoid(_GATE_GAIN·output + _GATE_START), which can shut all the way.
 _GATE_GAIN, _GATE_START = 3.0, -5.0
 
 
-class _Header(Settings):
-    format_version: int
-    scenario_hash: str
+class Provenance(Settings):
+    """How a penalty was fitted, and the bound that it gave on validation episodes, which version 1 lacks."""
+
     policy: str
     minutes: float
+    validation_episodes: Annotated[int, Field(ge=1, le=10_000)] | None = None
+    bound: float | None = None
+
+
+class _PenaltyHeader(Provenance):
+    format_version: int
+    scenario_hash: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +54,7 @@ class Penalty:
     offset: Floats32
     scale: Floats32
     layers: tuple[Floats32, ...]
+    provenance: Provenance | None = None  # if it was read from a file
 
     @classmethod
     def untrained(cls, sample: Paths, rng: np.random.Generator) -> Self:
@@ -67,12 +76,12 @@ class Penalty:
         return (len(self.offset), self.layers[-1].shape[1]) == (paths.inputs.shape[2], _output_count(paths))
 
     def slopes(self, paths: Paths) -> Floats:
-        """M (B, steps, n), in unserved energy for each unit of stored energy."""
+        """M (B, steps, n), in lost load for each unit of stored energy."""
         return self.differentiate(paths)[0]
 
     def differentiate(self, paths: Paths) -> tuple[Floats, Callable[[Floats], list[Floats32]]]:
         """The slopes, and a function from a gradient by them to the gradient by each layer."""
-        stores, kinds = paths.levels.shape[2], paths.surprise.shape[2]
+        stores, kinds = paths.levels.shape[2], paths.innovations.shape[2]
         activations = ["silu"] * (len(self.layers) - 1) + ["identity"]
         layers = [
             Layer(both[:-1], both[-1], name) for both, name in zip(self.layers, activations, strict=True)
@@ -82,16 +91,16 @@ class Penalty:
         tape.inputs[0] = inputs
         # From here on the steps are the last axis, along which NumPy is fast.
         outputs = np.ascontiguousarray(tape.forward().T).reshape(kinds + 1, stores, -1)
-        surprise = np.ascontiguousarray(paths.surprise.reshape(-1, kinds).T)[:, None]
+        innovations = np.ascontiguousarray(paths.innovations.reshape(-1, kinds).T)[:, None]
         gate = 0.5 + 0.5 * np.tanh(0.5 * (_GATE_GAIN * outputs[-1] + _GATE_START))
-        slopes = gate * (outputs[:-1] * surprise).sum(axis=0)
+        slopes = gate * (outputs[:-1] * innovations).sum(axis=0)
 
-        def backward(by_slopes: Floats) -> list[Floats32]:
-            worth = np.ascontiguousarray(by_slopes.reshape(-1, stores).T, dtype=np.float32)
-            by_outputs = np.concatenate(
-                [surprise * (worth * gate), [_GATE_GAIN * worth * slopes * (1 - gate)]]
+        def backward(grad_slopes: Floats) -> list[Floats32]:
+            grad = np.ascontiguousarray(grad_slopes.reshape(-1, stores).T, dtype=np.float32)
+            grad_outputs = np.concatenate(
+                [innovations * (grad * gate), [_GATE_GAIN * grad * slopes * (1 - gate)]]
             )
-            tape.grad_outputs()[:] = by_outputs.reshape(-1, len(inputs)).T
+            tape.grad_outputs()[:] = grad_outputs.reshape(-1, len(inputs)).T
             tape.backward()
             return [np.vstack(pair) for pair in zip(tape.gradients[::2], tape.gradients[1::2], strict=True)]
 
@@ -99,8 +108,8 @@ class Penalty:
 
 
 def _output_count(paths: Paths) -> int:
-    """For each store, a weight on each kind of surprise, and a gate."""
-    return paths.levels.shape[2] * (paths.surprise.shape[2] + 1)
+    """For each store, a weight on each kind of innovation, and a gate."""
+    return paths.levels.shape[2] * (paths.innovations.shape[2] + 1)
 
 
 def shipped_file(scenario: Scenario) -> Path:
@@ -108,19 +117,21 @@ def shipped_file(scenario: Scenario) -> Path:
     return _SHIPPED / f"{scenario.origin}.safetensors"
 
 
-def encode_penalty(penalty: Penalty, scenario: Scenario, policy: str, minutes: float) -> bytes:
-    """The file of a penalty. `policy` and `minutes` record how it was fitted."""
-    header = _Header(
-        format_version=FORMAT_VERSION, scenario_hash=scenario.fingerprint, policy=policy, minutes=minutes
-    )
+def encode_penalty(penalty: Penalty, scenario: Scenario, provenance: Provenance) -> bytes:
+    """Make the file of a penalty."""
+    header = {
+        "format_version": FORMAT_VERSION,
+        "scenario_hash": scenario.fingerprint,
+    } | provenance.model_dump()
     layers = {f"layer{index}": layer for index, layer in enumerate(penalty.layers)}
-    return pack(header.model_dump(), {"input.offset": penalty.offset, "input.scale": penalty.scale} | layers)
+    return pack(header, {"input.offset": penalty.offset, "input.scale": penalty.scale} | layers)
 
 
 def load_penalty(path: Path, scenario: Scenario) -> Penalty | None:
     """The penalty in a file, or None if it was fitted to another scenario. Reading it runs no code."""
     document, tensors = unpack(read_bytes(path), path, "penalty", FORMAT_VERSION)
-    if validate(_Header, document, f"{path}: is no penalty file").scenario_hash != scenario.fingerprint:
+    header = validate(_PenaltyHeader, document, f"{path}: is no penalty file")
+    if header.scenario_hash != scenario.fingerprint:
         return None
     names = ["input.offset", "input.scale", *(f"layer{index}" for index in range(max(len(tensors) - 2, 1)))]
     if set(names) != set(tensors):
@@ -135,4 +146,4 @@ def load_penalty(path: Path, scenario: Scenario) -> Penalty | None:
         raise InputError(
             f"{path}: is damaged: its arrays must be finite float32, in shapes that fit together"
         )
-    return Penalty(offset, scale, tuple(layers))
+    return Penalty(offset, scale, tuple(layers), header)

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ...common.arrays import Floats
-from ..certificate.certification import percent_above
+from ..certificate.result import percent_above
 from ..comparison import BASELINE
 from ..metrics import Estimate, Paired, amount_of, mean_of
 from ..reference import Reference, reference_for

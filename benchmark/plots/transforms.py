@@ -3,6 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
+from ...baselines.conditions import THEOREMS
 from ...baselines.theory import breakpoints, can_serve, demand_transform, fleet_transform
 from ...common.digits import plain
 from ...common.errors import InputError, check_whole, printable
@@ -31,8 +32,7 @@ def transform_figure(scenario: Scenario, episode: int = 0) -> Figure:
             f"a surplus at step {np.argmax(demand < 0)}"
         )
     fleet, hours = scenario.fleet, scenario.step_hours
-    if fleet.leaks:
-        raise InputError(f"{scenario.name}: the transforms assume no leak, but the fleet has self-discharge")
+    THEOREMS.check(scenario)
     corners = breakpoints(fleet)
     at_corners = fleet_transform(fleet, corners)
     gaps = demand_transform(demand, corners, hours) - at_corners

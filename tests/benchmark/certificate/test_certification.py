@@ -41,14 +41,14 @@ def test_a_fitted_bound_takes_up_most_of_the_slack_between_foresight_and_dp():
 
 @pytest.mark.parametrize("planted", [False, True])
 def test_from_a_poor_policy_the_bound_stays_below_dp_unless_a_look_ahead_is_planted(planted, monkeypatch):
-    true_news = paths.news_of
+    true_news = paths.extract_information
 
     def looking_ahead(*arguments):
         news = true_news(*arguments)
-        return news._replace(surprise=np.roll(news.surprise, 1, axis=1))
+        return news._replace(innovations=np.roll(news.innovations, 1, axis=1))
 
     if planted:
-        monkeypatch.setattr(paths, "news_of", looking_ahead)
+        monkeypatch.setattr(paths, "extract_information", looking_ahead)
     certificate = certify(SHORT, "priority-ascending", 500, minutes=0.02)
     assert (errors_above(certificate.penalised, evaluate(SHORT, "dp", 500).unserved) > 3) == planted
 

@@ -70,7 +70,7 @@ def scores(sums):
 
 def looking_ahead(paths):
     """The planted fault: each step's penalty is on news that the policy has already had."""
-    return paths._replace(surprise=np.roll(paths.surprise, 1, axis=1))
+    return paths._replace(innovations=np.roll(paths.innovations, 1, axis=1))
 
 
 def penalty_scores(paths, levels):
@@ -83,12 +83,12 @@ def penalty_scores(paths, levels):
     return scores(np.hstack([(slopes * levels).sum(axis=1), (slopes * changes).sum(axis=1)]))
 
 
-def sighted_scores(scenario, surprise):
-    """Of each kind of surprise, times the demand and the furthest forecast that a policy has seen."""
+def sighted_scores(scenario, innovations):
+    """Of each kind of innovation, times the demand and the furthest forecast that a policy has seen."""
     episodes = scenario.episodes("test", 0, range(EPISODES))
     seen = np.dstack([episodes.demand, episodes.forecast()[:, :, -1:]])
     seen = np.dstack([seen, np.diff(seen, axis=1, prepend=0), np.ones_like(episodes.demand)])
-    return scores(np.einsum("bts,btk->bsk", seen, surprise))
+    return scores(np.einsum("bts,btk->bsk", seen, innovations))
 
 
 @pytest.mark.parametrize("name", SCENARIOS)
@@ -99,10 +99,10 @@ def test_a_bad_penalty_has_mean_zero_on_the_paths_of_every_policy(name):
 
 
 @pytest.mark.parametrize("name", SCENARIOS)
-def test_the_surprise_is_unrelated_to_what_a_policy_sees_unless_a_look_ahead_is_planted(name):
+def test_the_innovations_are_unrelated_to_what_a_policy_sees_unless_a_look_ahead_is_planted(name):
     scenario, paths = paths_of(name, "ggddf-ggcdf")
-    assert sighted_scores(scenario, paths.surprise).max() < LIMIT
-    assert sighted_scores(scenario, looking_ahead(paths).surprise).max() > 2 * LIMIT
+    assert sighted_scores(scenario, paths.innovations).max() < LIMIT
+    assert sighted_scores(scenario, looking_ahead(paths).innovations).max() > 2 * LIMIT
 
 
 @pytest.mark.parametrize("name", ["chain", "outages", "weather"])
@@ -112,7 +112,7 @@ def test_a_planted_look_ahead_gives_the_penalty_a_mean(name):
 
 
 @pytest.mark.parametrize("name", SCENARIOS)
-def test_the_surprise_is_unrelated_to_the_networks_own_inputs(name):
+def test_the_innovations_are_unrelated_to_the_networks_own_inputs(name):
     _, paths = paths_of(name, "ggddf-ggcdf")
     inputs = paths.inputs - paths.inputs.mean(axis=(0, 1), dtype=float)
-    assert scores(inputs.transpose(0, 2, 1) @ paths.surprise).max() < LIMIT
+    assert scores(inputs.transpose(0, 2, 1) @ paths.innovations).max() < LIMIT
