@@ -236,8 +236,8 @@ def _keep_if_better(job: CertificationJob, fitted: Penalty, made: Provenance, of
         # A penalty does poorly on the levels of another policy than its own, so that is no fair trial.
         if old.bound is None and old.policy != made.policy and len(of_kept) == 1:
             notice(
-                f"{job.out} is left as it is: it was fitted to {old.policy!r}, and cannot be compared without "
-                "that policy. To keep a new penalty, give another folder."
+                f"{job.out} is left as it is: it was fitted to {old.policy!r}, and cannot be compared "
+                "without that policy. To keep a new penalty, give another folder."
             )
             return
         if max(*of_kept, -math.inf if old.bound is None else old.bound) >= (made.bound or 0):

@@ -30,13 +30,13 @@ _PERIODS = (HOURS_A_DAY / 2, HOURS_A_DAY, 7 * HOURS_A_DAY, DAYS_A_YEAR * HOURS_A
 
 
 class Information(NamedTuple):
-    """For each step of B episodes: numbers that are known in it, and what the next step adds to them."""
+    """For each step of B episodes: what is known in it, and what the next step adds."""
 
     known: Floats32  # (B, steps, facts)
     innovations: Floats32  # (B, steps, kinds), and zero where the episode has nothing left to reveal
 
 
-# A model's state in each step, as columns (B, steps, any), and the next step's innovation (B, steps − 1, any).
+# The state in each step, as columns (B, steps, any), and the next step's innovation (B, steps − 1, any).
 Revealed = tuple[list[Any], Floats]
 
 

@@ -74,7 +74,7 @@ def _play_levels(policy: Policy, episodes: Episodes) -> tuple[Floats, Outcome]:
 
 
 def _describe_levels(scenario: Scenario, levels: Floats) -> list[Floats32]:
-    """Turn levels into inputs. Logarithms spread out those near empty and full, where value changes fastest."""
+    """Turn levels into inputs. Logarithms spread out those near empty and full, where value is steepest."""
     fleet = scenario.fleet
     share = (levels / fleet.energy_capacity).clip(0, 1).astype(np.float32)
     duration = (fleet.energy_capacity / (fleet.discharge_power * scenario.step_hours)).astype(np.float32)

@@ -1,10 +1,13 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from theory_support import chained, random_fleet, traced
 
-from storegym import Fleet, load_scenario
+from storegym import Fleet, InputError, load_scenario, make_policy
 from storegym.baselines.optima.foresight import Foresight
 from storegym.baselines.rule_policy import RulePolicy
+from storegym.benchmark.findings import examine
 from storegym.benchmark.reference import reference_for
 
 FLEET = Fleet([2, 4], [2, 1])
@@ -64,3 +67,21 @@ def test_where_a_theorem_is_claimed_no_episode_can_be_played_better():
             optimum = Foresight(scenario).play(episodes).unserved
             assert RulePolicy(scenario).play(episodes).unserved == pytest.approx(optimum, abs=1e-6)
     assert min(kinds.count("theorem"), kinds.count("bound")) > 25
+
+
+@pytest.mark.parametrize("name", ["theorem5", "two-store", "example-2.1"])
+@pytest.mark.parametrize("feature", ["backup", "inflow", "stores that fail"])
+def test_beyond_the_papers_model_the_reference_is_foresight_and_the_others_refuse_by_name(name, feature):
+    scenario = load_scenario(name)
+    changes = {
+        "backup": {"backup": [("gas", 10, 90)], "value_of_lost_load": 6000},
+        "inflow": {"fleet": scenario.fleet.replace(inflow=1)},
+        "stores that fail": {"fleet": scenario.fleet.replace(mttf_hours=90, mttr_hours=10)},
+    }
+    scenario = replace(scenario, **changes[feature])
+    assert reference_for(scenario).policy == "foresight"
+    findings = examine(scenario)
+    assert (findings.optimal_among, findings.least_unserved, any(findings.verdicts)) == (None, None, False)
+    for policy in ("dp", "threshold", "time-reversed"):
+        with pytest.raises(InputError, match=f"does not support {feature}"):
+            make_policy(policy, scenario)

@@ -18,9 +18,9 @@ def test_example_3_1_is_optimal_only_without_cross_charging(cli):
 def test_a_fleet_that_leaks_is_told_that_the_theorems_assume_none(cli, tmp_path):
     arguments = "check", "example-2.1", "--set", "stores[1].self_discharge=0.01"
     out, document = cli(*arguments).out, cli(*arguments, "--json").json()
-    assert "all assume that no store leaks" in out and "'store 2' has 1% self-discharge" in out
+    assert "does not support self_discharge" in out and "'store 2' has 1% self-discharge" in out
     assert (document["optimal_among"], document["least_unserved"]) == (None, None)
-    assert "assume no leak" in cli(*arguments, "--plot", tmp_path / "a.png").err
+    assert "does not support self_discharge" in cli(*arguments, "--plot", tmp_path / "a.png").err
 
 
 @pytest.mark.parametrize(("scenario", "proof"), [("example-2.1", None), ("theorem5", "Theorem 5")])

@@ -8,12 +8,13 @@ import pytest
 from storegym import Fleet, InputError, certify, evaluate, load_scenario, make_policy
 from storegym.benchmark.certificate import certification, fitting, paths
 from storegym.benchmark.certificate.inner import InnerProblem
-from storegym.benchmark.certificate.penalty import Penalty, encode_penalty
+from storegym.benchmark.certificate.penalty import Penalty, Provenance, encode_penalty, load_penalty
 from storegym.common.workers import Pool
 from storegym.model.demand.trace import Trace
 
 # No penalty ships for this.
 SHORT = load_scenario("two-store", settings={"horizon_hours": 24, "demand.firm_supply": -20})
+MADE = Provenance(policy="random", minutes=1.0)
 
 
 def errors_above(values, optimum):
@@ -41,11 +42,11 @@ def test_a_fitted_bound_takes_up_most_of_the_slack_between_foresight_and_dp():
 
 @pytest.mark.parametrize("planted", [False, True])
 def test_from_a_poor_policy_the_bound_stays_below_dp_unless_a_look_ahead_is_planted(planted, monkeypatch):
-    true_news = paths.extract_information
+    extract = paths.extract_information
 
     def looking_ahead(*arguments):
-        news = true_news(*arguments)
-        return news._replace(innovations=np.roll(news.innovations, 1, axis=1))
+        information = extract(*arguments)
+        return information._replace(innovations=np.roll(information.innovations, 1, axis=1))
 
     if planted:
         monkeypatch.setattr(paths, "extract_information", looking_ahead)
@@ -112,7 +113,7 @@ def test_where_no_penalty_can_help_the_bound_is_foresight_and_says_why(scenario,
 
 
 def test_a_penalty_that_is_worse_than_none_on_validation_episodes_is_not_used(tmp_path):
-    (tmp_path / "penalty.safetensors").write_bytes(encode_penalty(bad_penalty(SHORT), SHORT, "random", 1.0))
+    (tmp_path / "penalty.safetensors").write_bytes(encode_penalty(bad_penalty(SHORT), SHORT, MADE))
     certificate = certify(SHORT, "value", 20, out=tmp_path)
     assert certificate.bound == certificate.foresight
     assert "no penalty raised it" in certificate.method
@@ -120,7 +121,7 @@ def test_a_penalty_that_is_worse_than_none_on_validation_episodes_is_not_used(tm
 
 def test_a_kept_penalty_is_used_again_and_gives_way_only_to_a_better_one(tmp_path, monkeypatch):
     file = tmp_path / "penalty.safetensors"
-    file.write_bytes(bad := encode_penalty(bad_penalty(SHORT), SHORT, "random", 1.0))
+    file.write_bytes(bad := encode_penalty(bad_penalty(SHORT), SHORT, MADE))
     monkeypatch.setattr(certification, "_VALIDATION_EPISODES", 200)
     first = certify(SHORT, "dp", 20, minutes=0.03, out=tmp_path)
     assert (good := file.read_bytes()) != bad
@@ -128,6 +129,49 @@ def test_a_kept_penalty_is_used_again_and_gives_way_only_to_a_better_one(tmp_pat
         again = certify(SHORT, "dp", 20, minutes=minutes, out=tmp_path)
         assert (again.bound, file.read_bytes()) == (first.bound, good)
         assert str(file) in again.method
+
+
+@pytest.mark.parametrize("recorded", [True, False])
+def test_a_fit_to_a_poor_policy_leaves_a_good_penalty_alone(tmp_path, monkeypatch, recorded):
+    monkeypatch.setattr(certification, "_VALIDATION_EPISODES", 100)
+    file, good = tmp_path / "penalty.safetensors", make_policy("dp", SHORT)
+    good.name = "mine"
+    certify(SHORT, good, 2, minutes=0.02, out=tmp_path)
+    if not recorded:  # as in version 1
+        file.write_bytes(
+            encode_penalty(load_penalty(file, SHORT), SHORT, Provenance(policy="mine", minutes=1.0))
+        )
+    kept, poor = file.read_bytes(), make_policy("none", SHORT)
+    poor.name = "mine" if recorded else "none"
+    certify(SHORT, poor, 2, minutes=0.01, out=tmp_path)
+    assert file.read_bytes() == kept
+
+
+def test_a_second_run_into_one_folder_is_refused(tmp_path):
+    def second_run(*_):
+        certify(SHORT, "value", 2, minutes=0, out=tmp_path)
+
+    with pytest.MonkeyPatch.context() as patch, pytest.raises(InputError, match="another run is writing"):
+        patch.setattr(certification, "run", second_run)
+        certify(SHORT, "value", 2, out=tmp_path)
+
+
+def test_with_backup_the_bound_is_a_cost_between_foresight_and_the_best_policy(monkeypatch):
+    # Backup of no power changes nothing but the unit, so dp on the plain scenario is still the optimum.
+    monkeypatch.setattr(certification, "_VALIDATION_EPISODES", 200)
+    priced = replace(SHORT, backup=[("none", 0, 10)], value_of_lost_load=1000, currency="GBP")
+    certificate = certify(priced, "ggddf-efficiency", 300, minutes=0.03)
+    best, least = (1000 * evaluate(SHORT, name, 300).unserved for name in ("dp", "foresight"))
+    assert certificate.foresight_values == pytest.approx(least, abs=0.1)
+    assert errors_above(certificate.penalised, best) < 3 < errors_above(certificate.penalised, least)
+    document = certificate.document()
+    assert (document["objective"], document["bound"]["unit"], document["eens"]["unit"]) == (
+        "cost",
+        "GBP",
+        "MWh",
+    )
+    assert document["cost"]["mean"] == pytest.approx(1000 * document["eens"]["mean"])
+    assert document["made_with"]["varied"]
 
 
 def test_each_split_has_its_own_job(monkeypatch):

@@ -9,6 +9,7 @@ import pytest
 from storegym import Fleet, load_scenario, make_policy
 from storegym.benchmark.certificate.paths import play
 from storegym.benchmark.certificate.penalty import Penalty
+from storegym.model.demand.inflow import InflowNoise
 from storegym.model.demand.markov import Markov
 from storegym.model.demand.outages import Outages
 
@@ -46,6 +47,16 @@ SCENARIOS = {
     "outages": lambda: short(Outages(np.array([200.0, 260, 300]), UNITS, None), step_hours=0.5),
     "outages in pieces": lambda: short(Outages(np.linspace(150, 300, 75), UNITS, 0.0, ("a", "b", "c"))),
     "weather": weather,
+    "weather with units from a date": lambda: replace(
+        plain := weather(),
+        demand=replace(plain.demand, start_day=40, outages=Outages(np.zeros(1), UNITS / [20, 1, 1], None)),
+    ),
+    "stores that fail or are fed": lambda: short(
+        fleet=Fleet([200, 900], 100, inflow=[0, 40], mttf_hours=[6, np.inf], mttr_hours=[2, 0]),
+        inflow_noise=InflowNoise(0.8, 5),
+        backup=[("gas", 80, 100)],
+        value_of_lost_load=1000,
+    ),
     "weather by the half hour": lambda: weather(step_hours=0.5, horizon_hours=28),
     "weather in odd steps": lambda: weather(step_hours=1.75),
     "weather in long steps": lambda: weather(step_hours=30, horizon_hours=300),
@@ -69,7 +80,7 @@ def scores(sums):
 
 
 def looking_ahead(paths):
-    """The planted fault: each step's penalty is on news that the policy has already had."""
+    """The planted fault: each step's penalty is on an innovation that the policy has already had."""
     return paths._replace(innovations=np.roll(paths.innovations, 1, axis=1))
 
 

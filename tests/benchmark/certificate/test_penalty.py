@@ -6,9 +6,10 @@ import pytest
 from storegym import InputError, load_scenario, make_policy
 from storegym.agents.tensors import pack, unpack
 from storegym.benchmark.certificate.paths import play
-from storegym.benchmark.certificate.penalty import Penalty, encode_penalty, load_penalty
+from storegym.benchmark.certificate.penalty import Penalty, Provenance, encode_penalty, load_penalty
 
 SCENARIO = load_scenario("two-store")
+MADE = Provenance(policy="random", minutes=1.0)
 
 
 @pytest.fixture
@@ -28,18 +29,18 @@ def penalty(paths):
 @pytest.mark.parametrize("index", range(3))
 def test_the_gradient_is_that_of_finite_differences(paths, penalty, index):
     rng, layers = np.random.default_rng(1), [layer.astype(float) for layer in penalty.layers]
-    worth, change = rng.normal(size=paths.levels.shape), rng.normal(0, 1e-6, layers[index].shape)
+    weights, change = rng.normal(size=paths.levels.shape), rng.normal(0, 1e-6, layers[index].shape)
 
     def total(sign):
         moved = [*layers[:index], layers[index] + sign * change, *layers[index + 1 :]]
-        return np.vdot(replace(penalty, layers=tuple(moved)).slopes(paths), worth)
+        return np.vdot(replace(penalty, layers=tuple(moved)).slopes(paths), weights)
 
-    gradient = penalty.differentiate(paths)[1](worth)[index]
+    gradient = penalty.differentiate(paths)[1](weights)[index]
     assert np.vdot(gradient, change) == pytest.approx((total(1) - total(-1)) / 2, rel=1e-3)
 
 
 def test_a_file_gives_back_the_penalty_for_its_own_scenario_alone(paths, penalty, tmp_path):
-    (file := tmp_path / "penalty").write_bytes(encode_penalty(penalty, SCENARIO, "random", 1.0))
+    (file := tmp_path / "penalty").write_bytes(encode_penalty(penalty, SCENARIO, MADE))
     assert np.array_equal(load_penalty(file, SCENARIO).slopes(paths), penalty.slopes(paths))
     assert load_penalty(file, replace(SCENARIO, firm_supply=1)) is None
 
@@ -54,7 +55,7 @@ def test_a_file_gives_back_the_penalty_for_its_own_scenario_alone(paths, penalty
     ],
 )
 def test_a_damaged_file_is_refused(penalty, tmp_path, change):
-    header, tensors = unpack(encode_penalty(penalty, SCENARIO, "random", 1.0), "", "penalty", 1)
+    header, tensors = unpack(encode_penalty(penalty, SCENARIO, MADE), "", "penalty", 2)
     (file := tmp_path / "penalty").write_bytes(pack(header, tensors | change))
     with pytest.raises(InputError, match="penalty: is damaged"):
         load_penalty(file, SCENARIO)
