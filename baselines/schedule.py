@@ -25,20 +25,35 @@ class SchedulePolicy(Policy):
         """Rates (steps, n), positive for discharge, for this demand (steps,) from these levels (n,)."""
         raise NotImplementedError
 
+    def plan_all(self, episodes: Episodes) -> Floats:
+        """Plan the rates (B, steps, n) of a batch."""
+        starts = episodes.initial_energy()
+        return np.array([self.plan(*given) for given in zip(episodes.demand, starts, strict=True)], float)
+
     def play(self, episodes: Episodes, record: bool = False) -> Outcome:
-        episodes = episodes._replace(scenario=self._as_seen(episodes.scenario))
-        outcome = Outcome.blank(episodes, record)
-        size = max(1, _BLOCK_CELLS // (episodes.scenario.steps * len(self.fleet)))
+        return self._plan_and_replay(episodes._replace(scenario=self._as_seen(episodes.scenario)), record)
+
+    def _plan_and_replay(self, episodes: Episodes, record: bool, control: str = "free") -> Outcome:
+        scenario, outcome = episodes.scenario, Outcome.blank(episodes, record)
+        size = max(1, _BLOCK_CELLS // (scenario.steps * len(scenario.fleet) * scenario.run_length))
+        size *= scenario.run_length
         for first in range(0, len(episodes.streams), size):
-            rows = slice(first, first + size)
-            self._replay(episodes.take(rows), Outcome(*(part[rows] for part in outcome)))
+            part = episodes.take(slice(first, first + size))
+            actions = action_for(scenario.fleet, self.plan_all(part))
+            outcome.put(slice(first, first + size), _replay_runs(part, actions, control, record))
         return outcome
 
-    def _replay(self, episodes: Episodes, outcome: Outcome) -> None:
-        scenario, fleet = episodes.scenario, episodes.scenario.fleet
-        actions = np.empty((scenario.steps, len(episodes.streams), len(fleet)))
-        for row, demand in enumerate(episodes.demand):
-            actions[:, row] = action_for(fleet, np.asarray(self.plan(demand, fleet.initial_energy), float))
-        simulator = Simulator.playing(episodes, self.control)
+
+def _replay_runs(episodes: Episodes, actions: Floats, control: str, record: bool) -> Outcome:
+    """Play actions (B, steps, n). Under `carry_over`, an episode starts where the one before it ended."""
+    scenario, outcome, ended = episodes.scenario, Outcome.blank(episodes, record), None
+    for place in range(min(scenario.run_length, len(actions))):
+        rows = slice(place, None, scenario.run_length)
+        part, by_step = episodes.take(rows), np.ascontiguousarray(actions[rows].swapaxes(0, 1))
+        part = part if ended is None else part._replace(start=ended[: len(part.streams)])
+        simulator, played = Simulator.playing(part, control), Outcome.blank(part, record)
         for step in range(scenario.steps):
-            outcome.add(scenario, step, simulator.play(actions[step])[1])
+            played.add(scenario, step, simulator.play(by_step[step])[1])
+        outcome.put(rows, played)
+        ended = played.levels
+    return outcome

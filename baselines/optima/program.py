@@ -49,12 +49,11 @@ class KnownEpisode(NamedTuple):
         """Split a batch into its episodes, or into runs of this many episodes, each run joined into one."""
         by_step = episodes.demand, episodes.inflow(), episodes.available()
         starts = episodes.take(slice(None, None, run_length)).initial_energy()
-        targets = episodes.refill_target()[run_length - 1 :: run_length]
-        known = []
-        for run, (start, target) in enumerate(zip(starts, targets, strict=True)):
+        targets, known = episodes.refill_target(), []
+        for run, start in enumerate(starts):
             rows = slice(run * run_length, (run + 1) * run_length)
             demand, *stores = (None if part is None else np.concatenate(part[rows]) for part in by_step)
-            known.append(cls._make([demand, start, *stores, target]))
+            known.append(cls._make([demand, start, *stores, targets[rows][-1]]))
         return known
 
 

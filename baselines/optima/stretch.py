@@ -14,7 +14,7 @@ from .program import STORES, KnownEpisode, MeritOrder, build_program
 
 
 class StretchSolver:
-    """One fleet's solver, for the least unserved energy with no backup, inflow or failures."""
+    """One fleet's solver, for the least unserved energy with no backup or inflow."""
 
     def __init__(self, fleet: Fleet, step_hours: float, cross_charging: bool) -> None:
         self.fleet, self.step_hours, self.cross_charging = fleet, step_hours, cross_charging
@@ -27,17 +27,18 @@ class StretchSolver:
     def _solver(self) -> Any:
         return highs.new_solver()
 
-    def solve(self, demand: Floats, initial_energy: Floats) -> Floats:
+    def solve(self, demand: Floats, initial_energy: Floats, available: Any = None) -> Floats:
         """Find the best rates (steps, n) for this demand (steps,), whatever was solved before."""
         fleet, n = self.fleet, len(self.fleet)
         # Demand beyond the fleet's power changes no decision, and equal steps can share their rates
-        # unless the stores leak between them.
+        # unless the stores leak or fail between them.
         usable = np.minimum(np.maximum(demand, -fleet.charge_power.sum()), fleet.total_power)
         if (peak := usable.max()) <= 0:
             return np.zeros((len(demand), n))
-        starts = np.flatnonzero(np.concatenate(([True], (usable[1:] != usable[:-1]) | fleet.leaks)))
+        changes = (usable[1:] != usable[:-1]) | (fleet.leaks or available is not None)
+        starts = np.flatnonzero(np.concatenate(([True], changes)))
         lengths, usable = np.concatenate((starts[1:], [len(usable)])) - starts, usable[starts]
-        episode = KnownEpisode(usable, np.zeros(n))
+        episode = KnownEpisode(usable, np.zeros(n), available=available)
         program = build_program(fleet, self.step_hours, episode, MeritOrder(), peak, lengths)
         if not self.cross_charging:
             program.upper[usable <= 0, program.discharge] = 0

@@ -1,6 +1,6 @@
 """The compiled loop in which `foresight` follows its plan and then a rule, to find what is left to solve."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -38,13 +38,16 @@ class Walker(NamedTuple):
     control: int
     hours: float
     report: Floats
+    available: Floats  # (steps, n) ones and zeros, or no rows if no store fails
 
     @classmethod
-    def of(cls, fleet: Fleet, hours: float, cross_charging: bool) -> "Walker":
+    def of(cls, fleet: Fleet, hours: float, cross_charging: bool, available: Any) -> "Walker":
         """Make one for this fleet. Each thread needs its own."""
-        tables = new_tables(store_table(fleet, hours), np.zeros(TIERS), False, 1, 1)
+        n, fails = len(fleet), available is not None
+        tables = new_tables(store_table(fleet, hours), np.zeros(TIERS), fails, 1, 1)
+        available = np.array(available, dtype=float, order="C") if fails else np.empty((0, n))
         return cls(
-            tables, CROSS if cross_charging else GREEDY, hours, np.empty((report_width(len(fleet)), 1))
+            tables, CROSS if cross_charging else GREEDY, hours, np.empty((report_width(n), 1)), available
         )
 
 
@@ -63,9 +66,8 @@ def advance(
     so at most one more unit goes unserved later.
     """
     block, report, hours = block_of(walker.tables, 0, None), lanes(walker.report, 0, None), walker.hours
-    n, total_power = len(energy), 0.0
+    n, fails = len(energy), len(walker.available) > 0
     for i in range(n):
-        total_power += block.stores[POWER, i]
         block.state[LEVELS + i] = energy[i]
     full, end, failed = -1, -1, False
     for step in range(first, len(demand)):
@@ -77,8 +79,11 @@ def advance(
                 for i in range(n):
                     rates[step, i] = 0.0
                 continue
-        block.state[COMING_DEMAND] = demand[step]
+        block.state[COMING_DEMAND], total_power = demand[step], 0.0
         for i in range(n):
+            total_power += block.stores[POWER, i] * (walker.available[step, i] if fails else 1.0)
+            if fails:
+                block.state[LEVELS + 2 * n + i] = walker.available[step, i]
             if step < solved:
                 ask_for_rate(block, i, rates[step, i], hours)
             else:

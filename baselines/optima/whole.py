@@ -1,4 +1,4 @@
-"""The optimum of a whole episode or run in one program, as backup, inflow and failing stores need."""
+"""The optimum of a whole episode or run in one program, as backup and inflow need."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +15,8 @@ _SIMPLEX_STEPS = 100
 _INTERIOR_STORES = 60
 # Its answer is within this much of the optimum for each step, as a share of a step's lost load at full power.
 _TOLERANCE = 1e-11
+# The reward for holding a unit of energy to the end, as a share of the least difference between two prices.
+_TIE_BREAK = 1e-4
 
 
 def solve_whole(
@@ -24,6 +26,9 @@ def solve_whole(
     demand, steps = episode.demand, len(episode.demand)
     unit = min(fleet.total_power, float(np.abs(demand).max())) or fleet.total_power
     program = build_program(fleet, step_hours, episode, merit, unit)
+    # Of equally cheap schedules we want the one that keeps most energy, and so spills none that would fit.
+    price_gaps = np.diff(np.unique([0, *merit.price, merit.refill_price, 1]))
+    program.cost[:, program.level] = -_TIE_BREAK * price_gaps.min() / steps if merit.power else 0
     if not cross_charging and len(fleet) > 1:
         backup = sum(merit.power)
         program.upper[:steps][demand <= 0, program.discharge] = 0

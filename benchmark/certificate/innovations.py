@@ -16,7 +16,7 @@ from ...common.arrays import Floats, Floats32
 from ...model.demand.base import Request
 from ...model.demand.clock import DAYS_A_YEAR
 from ...model.demand.markov import Markov
-from ...model.demand.outages import Outages
+from ...model.demand.outages import Outages, outage_chain
 from ...model.demand.seasons import HOURS_A_DAY
 from ...model.demand.weather import Weather
 from ...model.scenario import Episodes, Scenario
@@ -84,18 +84,13 @@ def _of_stores(episodes: Episodes, request: Request) -> Iterator[Revealed]:
     fleet, noise, hours = episodes.scenario.fleet, episodes.scenario.inflow_noise, request.step_hours
     if (available := episodes.available()) is not None:
         fails = fleet.mttr_hours > 0
-        steady, lasting = _outage_chain(fleet.mttf_hours[fails], fleet.mttr_hours[fails], hours)
+        steady, lasting = outage_chain(fleet.mttf_hours[fails], fleet.mttr_hours[fails], hours)
         up = available[..., fails].astype(float)
         yield [up], up[:, 1:] - (lasting * up[:, :-1] + steady * (1 - lasting))
     if noise and noise.spread:
         variance, correlation = math.log1p(noise.spread**2), math.exp(-hours / noise.memory_hours)
         score = (np.log(noise.draw(request))[..., None] + variance / 2) / math.sqrt(variance)
         yield [score], (score[:, 1:] - correlation * score[:, :-1]) / math.sqrt(1 - correlation**2 + 1e-9)
-
-
-def _outage_chain(to_fail: Floats, to_repair: Floats, hours: float) -> tuple[Floats, Floats]:
-    """Give the steady chance of being up, and the share of a departure from it that lasts a step."""
-    return to_fail / (to_fail + to_repair), np.exp(-hours * (1 / to_fail + 1 / to_repair))
 
 
 def _ahead(values: Floats, leads: int) -> Floats:
@@ -147,7 +142,7 @@ def _outages(scenario: Scenario, demand: Floats, request: Request) -> Revealed:
 def _of_units(model: Outages, request: Request) -> Revealed:
     """Reveal which generating units are up, in three weighted sums. The first is by their capacity."""
     capacity, to_fail, to_repair = model.units.T
-    steady, lasting = _outage_chain(to_fail, to_repair, request.step_hours)
+    steady, lasting = outage_chain(to_fail, to_repair, request.step_hours)
 
     def up(weights: Floats) -> Floats:
         """The sum of these weights over the units that are up."""

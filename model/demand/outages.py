@@ -108,6 +108,13 @@ def draw_availability(
     return available
 
 
+def outage_chain(mttf_hours: Floats, mttr_hours: Floats, hours: float | Floats) -> tuple[Floats, Floats]:
+    """Give the steady chance of being up, and the share of a departure from it that lasts this long."""
+    # Any repair time does for a store that never fails, as it never departs.
+    to_repair = np.where(mttr_hours > 0, mttr_hours, 1.0)
+    return 1 / (1 + to_repair / mttf_hours), np.exp(-hours * (1 / mttf_hours + 1 / to_repair))
+
+
 def _hash_names(names: Sequence[str]) -> Streams:
     digests = (hashlib.sha256(name.encode(errors="replace")).digest()[:8] for name in names)
     return np.frombuffer(b"".join(digests), "<u8").astype(np.uint64)

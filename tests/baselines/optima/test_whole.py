@@ -10,6 +10,7 @@ from storegym import Fleet, InputError, Scenario, evaluate, load_scenario, make_
 from storegym.baselines.optima import whole
 from storegym.model.demand.forecast import Forecast
 from storegym.model.demand.trace import Trace
+from support import real_file
 
 
 def on_trace(fleet, demand, steps=None, hours=1.0, **keys):
@@ -85,7 +86,7 @@ def textbook_optimum(scenario, cross_charging=True):
 
 
 def objective(scenario, policy, episodes=1):
-    return evaluate(scenario, policy, episodes).objective_values
+    return make_policy(policy, scenario).play_all(scenario.episodes("test", 0, range(episodes))).objective
 
 
 @pytest.mark.parametrize("seed", range(1, 32))
@@ -152,3 +153,17 @@ def test_another_unit_of_power_gives_the_same_cost():
         large.fleet.scaled(1e6), 1e6 * demand, power_unit="kW", backup=backup, value_of_lost_load=6000
     )
     assert objective(small, "foresight") == pytest.approx(objective(large, "foresight", 2)[1:], rel=1e-8)
+
+
+def test_gb_backup_has_the_cost_of_an_independent_program():
+    assert objective(load_scenario("gb-backup"), "foresight", 1000).mean() == pytest.approx(22.67e6, abs=5e3)
+
+
+@pytest.mark.parametrize(
+    ("zone", "millions"),
+    [("germany", [34_681]), ("iberia", [1654]), ("benelux", [12_377, 16_406, 12_424, 9491])],
+)
+def test_real_years_have_the_costs_of_an_independent_program(zone, millions):
+    real_file("eraa/hydro/PECD-hydro-weekly-inflows.csv")
+    costs = objective(load_scenario(f"{zone}-2033-real"), "foresight", len(millions))
+    assert costs / 1e6 == pytest.approx(millions, abs=0.5)

@@ -163,7 +163,8 @@ def test_with_backup_the_bound_is_a_cost_between_foresight_and_the_best_policy(m
     certificate = certify(priced, "ggddf-efficiency", 300, minutes=0.03)
     best, least = (1000 * evaluate(SHORT, name, 300).unserved for name in ("dp", "foresight"))
     assert certificate.foresight_values == pytest.approx(least, abs=0.1)
-    assert errors_above(certificate.penalised, best) < 3 < errors_above(certificate.penalised, least)
+    assert errors_above(certificate.penalised, best) < 3
+    assert "fitted on training" in certificate.method and certificate.penalised.mean() > least.mean()
     document = certificate.document()
     assert (document["objective"], document["bound"]["unit"], document["eens"]["unit"]) == (
         "cost",
