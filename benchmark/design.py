@@ -48,6 +48,9 @@ class Design(NamedTuple):
     held: int | None = None
     carry_over: bool = False
 
+    def __repr__(self) -> str:
+        return f"Design(pieces={self.pieces}, held={self.held}{', carry_over=True' * self.carry_over})"
+
     def size(self, episodes: int) -> int:
         """How many independent episodes these are worth."""
         return min(episodes, self.held or episodes)

@@ -152,8 +152,9 @@ class Result(Paired):
 
     @property
     def _title(self) -> str:
-        policy = self.policy + " (sees the future)" * self.sees_future
-        return f"{policy} on {self.scenario}, {counted(self.episodes, 'episode')} of {self.horizon_hours:g} h"
+        policy = self.policy + " (sees the future)" * self.sees_future + " (in-sample)" * self.in_sample
+        episodes = f"{counted(self.episodes, 'episode')} of {self.horizon_hours:g} h"
+        return f"{policy} on {self.scenario}, {episodes}{' that are not independent' * self.carry_over}"
 
     @property
     def episodes(self) -> int:

@@ -70,6 +70,8 @@ def episode_count(scenario: Scenario, asked: int | None, split: str = "test") ->
             f"{count:,} episodes do not divide among the {pieces:,} pieces of the load. Each piece still "
             "counts equally, so a figure is not the plain mean of the episodes."
         )
+    if scenario.run_length > 1:
+        notice("With carry_over the history is one run, so its episodes are not independent.")
     if count % scenario.run_length:
         notice(
             "carry_over: the last run is played whole but scored only in part, so the figures leave out its "

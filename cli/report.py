@@ -105,7 +105,8 @@ def _row(comparison: "Comparison", name: str, tied: int, notes: "Footnotes") -> 
     shown = result.policy if result.policy.startswith(name) else name
     row = {"policy": shown + " *" * result.sees_future + f" and {tied} tied" * bool(tied)}
     for key in _cost_keys(result):
-        row[with_unit(_COSTS[key], money)] = notes.cell(result.metrics[key].mapped(scale))
+        heading = with_unit("cost", money) if key == "cost" else _COSTS[key]
+        row[heading] = notes.cell(result.metrics[key].mapped(scale))
     row[f"EENS ({result.energy_unit})"] = notes.cell(result.eens, risk=True)
     row["LOLE (h)"] = notes.cell(result.lole, risk=True)
     if BASELINE in results and len(results) > 1:
@@ -131,6 +132,8 @@ def _print_legend(comparison: "Comparison", notes: "Footnotes") -> None:
     results, reference = comparison.results, comparison.reference
     first = next(iter(results.values()))
     objective = METRICS[first.objective_name]
+    if parts := [_COSTS[key] for key in _cost_keys(first)[1:]]:
+        say(f"cost = {' + '.join(parts)}, all in one unit.")
     if len(results) > 1 and 1 < first.episodes < ENOUGH:
         say(f"{first.episodes} episodes are too few to rank policies whose scores are close.")
     if BASELINE in results and len(results) > 1:

@@ -193,7 +193,8 @@ def test_under_carry_over_the_episodes_are_one_run_and_the_result_says_so(tmp_pa
     evaluate(run, "ggddf-ggcdf", workers=2).save(tmp_path / "run.json")
     result = storegym.Result.load(tmp_path / "run.json")
     assert result.unserved.tolist() == [0, 6, 8] and "not independent" in result.eens.note
-    assert not caplog.text and evaluate(run, "foresight").unserved.sum() == pytest.approx(14)
+    assert "not independent" in repr(result) and "less than they began" not in caplog.text
+    assert evaluate(run, "foresight").unserved.sum() == pytest.approx(14)
     assert evaluate(run, "ggddf-ggcdf", 2).unserved.tolist() == [0, 6] and "only in part" in caplog.text
 
 

@@ -114,3 +114,9 @@ def test_a_percentage_is_cautioned_if_few_episodes_bear_on_either_of_its_means()
 
 def test_a_figure_with_an_interval_alone_prints_the_digits_of_that():
     assert Estimate(56.877, None, "MW", (47.123, 257.0)).text() == "57"
+
+
+def test_an_estimate_is_a_float_and_takes_a_format_spec():
+    estimate = Estimate(1176.3012, 23.4, "MWh")
+    assert (float(estimate), f"{estimate:,.1f}", f"{estimate}") == (1176.3012, "1,176.3", "1,176 ± 23 MWh")
+    assert f"{Estimate(None, None, '%'):.1f}" == "nan"

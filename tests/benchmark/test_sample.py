@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 
 from storegym import Fleet, Result, Scenario, evaluate
+from storegym.benchmark.design import Design
 from storegym.model.demand.outages import Outages
 from storegym.model.demand.trace import Trace
 
@@ -77,3 +78,8 @@ def test_by_default_every_piece_is_played_equally_often(caplog):
     assert [evaluate(in_pieces(np.full(n, 50)), "none").episodes for n in (1, 52, 1500)] == [1000, 1040, 3000]
     evaluate(in_pieces(np.full(52, 50)), "none", 10)
     assert "only steps 1 to 10: the first 10 of the 52" in caplog.text
+
+
+def test_the_error_of_runs_with_random_outages_comes_from_the_whole_runs():
+    # The two runs have the means 1 and 5. Their pieces are far from independent.
+    assert Design(pieces=2, carry_over=True).spread(np.array([0.0, 2.0, 4.0, 6.0])).se == pytest.approx(2)
