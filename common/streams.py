@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Floats, Ints, Streams
+from .arrays import Ints, Streams
 from .compiled import compiled, inlined
 from .errors import check_whole
 
@@ -65,44 +65,17 @@ def uniform(stream: Any, counter: int) -> float:
 
 @inlined
 def normal(stream: Any, counter: int) -> float:
-    """A standard normal number: the inverse distribution function, from a table except in the tails."""
-    chance = uniform(stream, counter)
-    return _tail_normal(chance) if _is_in_tail(chance) else _table_normal(chance)
-
-
-@compiled
-def fill_normals(streams: Streams, purpose: int, counters: Ints, out: Floats) -> None:
-    """Set `out[i, j]` to `normal(substream(streams[j], purpose), counters[i])`, with vector instructions."""
-    for row in range(len(counters)):
-        counter, numbers, tails = counters[row], out[row], 0
-        # The rare tails are left to a second loop, so that the first has no branch.
-        for column in range(len(streams)):
-            chance = uniform(substream(streams[column], purpose), counter)
-            numbers[column] = math.inf if _is_in_tail(chance) else _table_normal(chance)
-            tails += _is_in_tail(chance)
-        column = 0
-        while tails:
-            if numbers[column] == math.inf:
-                numbers[column] = _tail_normal(uniform(substream(streams[column], purpose), counter))
-                tails -= 1
-            column += 1
+    """A standard normal number."""
+    return normal_quantile(uniform(stream, counter))
 
 
 @inlined
-def _is_in_tail(chance: float) -> bool:
-    return (chance < _TAIL_BINS / _BINS) | (chance >= 1.0 - _TAIL_BINS / _BINS)
-
-
-@inlined
-def _table_normal(chance: float) -> float:
+def normal_quantile(chance: float) -> float:
+    """The inverse of the standard normal distribution function, from a table except in the tails."""
     position = chance * _BINS
-    index = np.uint64(position)
-    below = _QUANTILES[index]
-    return below + (position - index) * (_QUANTILES[index + np.uint64(1)] - below)
-
-
-@inlined
-def _tail_normal(chance: float) -> float:
+    index = int(position)
+    if _TAIL_BINS <= index < _BINS - _TAIL_BINS:
+        return _QUANTILES[index] + (position - index) * (_QUANTILES[index + 1] - _QUANTILES[index])
     return math.copysign(_tail(min(chance, 1.0 - chance)), chance - 0.5)
 
 

@@ -15,7 +15,8 @@ from ...common.errors import InputError, notice, option
 from ...model.demand import autoregression
 from ...model.demand.clock import DAYS_A_YEAR, Times, readings
 from ...model.demand.seasons import HOURS_A_DAY, YEAR_END, blend, by_day, by_day_and_hour
-from ...model.demand.weather import LARGEST_SCORE, LOAD_TICK, RECENT_WIND, tilt_shape
+from ...model.demand.weather import LARGEST_SCORE, RECENT_WIND, tilt_shape
+from ...model.demand.weather_draws import LOAD_TICK, NOON
 
 # A year that starts in the course of a day has this many whole days.
 FEWEST_DAYS = DAYS_A_YEAR - 1
@@ -33,7 +34,7 @@ def fit_weather(days: Ints, load: Floats, wind: Floats, solar: Floats) -> dict[s
     # Equal factors must tie in rank, whatever last bits their averaging left.
     wind, solar = wind.round(9), solar.round(9)
     wind_tables, wind_anomaly = _fit_wind(wind, seasons)
-    solar_tables, sun = _fit_solar(solar, seasons, wind_anomaly[:, HOURS_A_DAY // 2])
+    solar_tables, sun = _fit_solar(solar, seasons, wind_anomaly[:, NOON])
     recent_wind = autoregression.states(wind_anomaly.ravel())[RECENT_WIND].reshape(wind.shape)
     return {"load": _fit_load(load, days, recent_wind, sun), "wind": wind_tables, "solar": solar_tables}
 

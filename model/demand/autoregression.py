@@ -8,8 +8,9 @@ long spells.
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...common.arrays import Floats, Ints
-from ...common.compiled import compiled, inlined
+from ...common.arrays import Floats
+from ...common.compiled import inlined
+from ...common.simd import LaneArray, Lanes
 
 LAGS = 2
 SPANS = (3, 12, 48, 192, 1536)
@@ -17,9 +18,8 @@ SIZE = LAGS + len(SPANS)
 _RATES = tuple(1.0 / span for span in SPANS)
 # Nearer to 1 than this, the steady state cannot be computed reliably.
 _LARGEST_ROOT = 1.0 - 1e-7
-# The most series that `run` takes at once. With each entry of their states at a fixed offset in one flat
-# array, the compiler can give each series a lane of a vector instruction.
-BLOCK = 64
+
+State = tuple[Lanes, Lanes, Lanes, Lanes, Lanes, Lanes, Lanes]
 
 
 def transition(weights: ArrayLike) -> Floats:
@@ -69,43 +69,37 @@ def fit(series: Floats) -> Floats:
     return np.linalg.solve(covariance + 1e-5 * covariance[0, 0] * white @ white.T, past @ series)
 
 
-def run(packed: Floats, draws: Floats, entries: Ints) -> Floats:
-    """Run B ≤ `BLOCK` series, and return these entries of the state after each tick (ticks, entries, B).
-
-    Of the standard normal `draws` (SIZE + ticks, B), the first `SIZE` pick a state from the steady
-    distribution.
-    """
-    kept = np.empty((len(draws) - SIZE, len(entries), draws.shape[1]))
-    _run(packed, draws, entries, np.empty(2 * SIZE * BLOCK), kept)
-    return kept
-
-
-@compiled
-def _run(packed: Floats, draws: Floats, entries: Ints, state: Floats, kept: Floats) -> None:
-    lanes, first_draws = min(draws.shape[1], BLOCK), state[SIZE * BLOCK :]
-    for lane in range(lanes):
-        for entry in range(SIZE):
-            first_draws[entry * BLOCK + lane] = draws[entry, lane]
-        for entry in range(SIZE):
-            state[entry * BLOCK + lane] = _dot(packed[entry], first_draws, lane, 0.0)
-    weights, noise = packed[SIZE], packed[SIZE + 1, 0]
-    for tick in range(len(kept)):
-        for lane in range(lanes):
-            last = state[lane]
-            state[lane] = _dot(weights, state, lane, noise * draws[SIZE + tick, lane])
-            state[BLOCK + lane] = last
-            for span in range(len(_RATES)):
-                place = (LAGS + span) * BLOCK + lane
-                state[place] = (1.0 - _RATES[span]) * state[place] + _RATES[span] * last
-        for column, entry in enumerate(entries):
-            for lane in range(lanes):
-                kept[tick, column, lane] = state[np.uint64(entry * BLOCK + lane)]
+@inlined
+def as_state(entries: LaneArray) -> State:
+    """Read a state from an array. As a tuple it stays in registers."""
+    return entries[0], entries[1], entries[2], entries[3], entries[4], entries[5], entries[6]
 
 
 @inlined
-def _dot(weights: Floats, state: Floats, lane: int, extra: float) -> float:
-    def term(entry: int) -> float:
-        return weights[entry] * state[entry * BLOCK + lane]
+def fill_steady_state(packed: Floats, draws: LaneArray, state: LaneArray) -> None:
+    """Draw a state from the steady distribution, given `SIZE` standard normal numbers."""
+    for entry in range(SIZE):
+        state[entry] = _dot(packed, entry, as_state(draws), 0.0)
 
+
+@inlined
+def advance(packed: Floats, state: State, draw: Lanes) -> State:
+    """The state a tick later, given a standard normal `draw`. Its first entry is the new value."""
+    value = _dot(packed, SIZE, state, packed[SIZE + 1, 0] * draw)
+    return (
+        value,
+        state[0],
+        (1.0 - _RATES[0]) * state[2] + _RATES[0] * state[0],
+        (1.0 - _RATES[1]) * state[3] + _RATES[1] * state[0],
+        (1.0 - _RATES[2]) * state[4] + _RATES[2] * state[0],
+        (1.0 - _RATES[3]) * state[5] + _RATES[3] * state[0],
+        (1.0 - _RATES[4]) * state[6] + _RATES[4] * state[0],
+    )
+
+
+@inlined
+def _dot(table: Floats, row: int, state: State, extra: Lanes) -> Lanes:
     # Released episodes depend on the order of this sum.
-    return (((extra + term(1)) + (term(2) + term(3))) + (term(4) + term(5) + term(6))) + term(0)
+    short = (extra + table[row, 1] * state[1]) + (table[row, 2] * state[2] + table[row, 3] * state[3])
+    long = table[row, 4] * state[4] + table[row, 5] * state[5] + table[row, 6] * state[6]
+    return (short + long) + table[row, 0] * state[0]
