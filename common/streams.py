@@ -73,9 +73,9 @@ def normal(stream: Any, counter: int) -> float:
 def normal_quantile(chance: float) -> float:
     """The inverse of the standard normal distribution function, from a table except in the tails."""
     position = chance * _BINS
-    index = int(position)
+    index = np.uint32(position)  # unsigned, so that numba adds no code for an index from the end
     if _TAIL_BINS <= index < _BINS - _TAIL_BINS:
-        return _QUANTILES[index] + (position - index) * (_QUANTILES[index + 1] - _QUANTILES[index])
+        return _QUANTILES[index] + (position - index) * (_QUANTILES[index + np.uint32(1)] - _QUANTILES[index])
     return math.copysign(_tail(min(chance, 1.0 - chance)), chance - 0.5)
 
 

@@ -1,5 +1,6 @@
 """What every kind of demand provides: a sampler of whole batches of episodes."""
 
+import bisect
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from typing import ClassVar, NamedTuple, Self
@@ -35,14 +36,13 @@ class Request(NamedTuple):
 
     def segments(self, purpose: int) -> Segments:
         """Find the streams that serve one purpose, such as `DEMAND`. A sampler draws from nothing else."""
-        kept: list[tuple[int, Streams]] = []
-        for fork in self.forks:
-            kept = [*(earlier for earlier in kept if earlier[0] < fork[0]), fork]
-        kept = [fork for fork in kept if fork[0] < self.steps - 1]
-        edges = np.array([0, *(step for step, _ in kept), self.steps - 1], dtype=np.int64)
-        streams = np.empty((len(self.streams), len(kept) + 1), dtype=np.uint64)
-        for segment, (_, given) in enumerate([(0, self.streams), *kept]):
-            streams[:, segment] = given
+        steps, columns = [0], [self.streams]
+        for step, given in self.forks:
+            kept = bisect.bisect_left(steps, step, lo=1)  # a fork undoes those at its step or later
+            if step < self.steps - 1:
+                steps[kept:], columns[kept:] = [step], [given]
+        edges = np.array([*steps, self.steps - 1], dtype=np.int64)
+        streams = np.ascontiguousarray(np.array(columns, dtype=np.uint64).T)
         _derive_streams(edges, purpose, streams)
         return Segments(edges, streams)
 

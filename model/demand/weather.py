@@ -1,6 +1,7 @@
 """Net demand from a stochastic model of load, wind and solar output, whose tables `storegym fit` writes."""
 
 import math
+from collections import namedtuple
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
@@ -9,7 +10,7 @@ import numpy as np
 from ...common.arrays import Floats, Floats32, Ints, Streams
 from ...common.compiled import compiled, inlined
 from ...common.errors import notice
-from ...common.simd import WIDTH, LaneArray, lanes
+from ...common.simd import WIDTH, LaneArray, clip, lanes
 from ...common.streams import DEMAND
 from . import autoregression, weather_draws
 from .autoregression import SIZE, advance, as_state
@@ -22,7 +23,7 @@ from .weather_draws import CLOUD, LOAD, LOAD_TICK, NOON, TILT, WIND
 # A table of quantiles has its columns at evenly spaced standard normal scores from minus this to plus this.
 LARGEST_SCORE = 3.0
 # So many episodes are drawn together, a day at a time, which keeps their numbers in the processor's cache.
-_BLOCK = 4 * WIDTH
+_BLOCK = 2 * WIDTH
 
 # The rows of `Weather.hourly` for one day, and the columns of `Weather.daily`.
 _LOAD_MEAN, _LOAD_SPREAD, _WIND_MEAN, _WIND_SPREAD, _SOLAR_MEAN, _SOLAR_TILT = range(6)
@@ -152,15 +153,11 @@ class Weather(Demand):
 
     def _net_demand(self, request: Request, streams: Streams, first_days: Ints, draws: Floats) -> Floats:
         """The net demand (B, steps) that follows from `draws`, or if there are none, from the streams."""
-        demand, width = np.empty((len(streams), request.steps)), WIDTH if len(streams) <= WIDTH else _BLOCK
-        scratch = (
-            np.zeros((weather_draws.ROWS, width)),
-            np.zeros((_BEGUN + 1, width)),
-            np.empty((3, HOURS_A_DAY, width)),
-        )
-        tables = self.hourly, self.daily, self.weekday, self.wind_power, self.brightness, self.memories
-        hours, net = float(request.step_hours), np.empty(HOURS_A_DAY)
-        _draw(tables, self.solar_capacity, streams, first_days, draws, hours, *scratch, net, demand)
+        demand = np.empty((len(streams), request.steps))
+        draws_today, states = np.zeros((weather_draws.ROWS, _BLOCK)), np.zeros((_BEGUN + 1, _BLOCK))
+        scratch = draws_today, states, np.empty((3, HOURS_A_DAY, _BLOCK)), np.empty(HOURS_A_DAY)
+        tables = _Tables(*(getattr(self, field) for field in _Tables._fields))
+        _draw(tables, streams, first_days, draws, float(request.step_hours), scratch, demand)
         return demand
 
     def _sun_weights(self, days: Ints) -> Floats:
@@ -171,21 +168,20 @@ class Weather(Demand):
         return np.array([*(part * today[_SUN_PER_WIND] for part in reach), today[_SUN_OWN] * today[_FRESH]])
 
 
+_Tables = namedtuple("_Tables", Weather.hashed)
+
+
 @compiled
 def _draw(
     tables: Any,
-    solar_capacity: float,
     streams: Streams,
     first_days: Ints,
     given: Floats,
     step_hours: float,
-    draws: Floats,
-    states: Floats,
-    anomalies: Floats,
-    net: Floats,
+    scratch: Any,
     demand: Floats,
 ) -> None:
-    hourly, daily, weekday, wind_power, brightness, memories = tables
+    memories, (draws, states, anomalies, net) = tables.memories, scratch
     for first in range(0, len(streams), _BLOCK):
         block, day, step = streams[first : first + _BLOCK], -1, 0
         while step < demand.shape[1]:
@@ -204,22 +200,14 @@ def _draw(
                         lanes(states, lane, True),
                         lanes(anomalies, lane, True),
                     )
-            following = step
-            for lane in range(len(block)):
-                if day < 0:
-                    states[_BEGUN, lane] = 0.0
-                    continue
-                date = first_days[first + lane] + day
-                season, anomaly = date % DAYS_A_YEAR, anomalies[:, :, lane]
-                cloud, fresh, tilt = states[_CLOUD_STATE, lane], draws[CLOUD, lane], draws[TILT, lane]
-                states[_CLOUD_STATE, lane], sun = _sky(daily[season], cloud, fresh, anomaly[0, NOON])
-                _fill_load(hourly[season], weekday[date % 7], daily[season], sun, anomaly, net)
-                _subtract_solar(hourly[season], _quantile(brightness[season], sun), tilt, solar_capacity, net)
-                _subtract_wind(hourly[season], wind_power[season], anomaly, net)
-                following, states[_BEGUN, lane] = _record(
-                    net, day, step_hours, step, states[_BEGUN, lane], demand[first + lane]
+            first_step = step
+            for lane in range(len(block) if day >= 0 else 0):
+                state, row = states[:, lane], first + lane
+                _fill_net(tables, first_days[row] + day, draws[:, lane], anomalies[:, :, lane], state, net)
+                step, state[_BEGUN] = _record(
+                    net, day, step_hours, first_step, state[_BEGUN] if day else 0.0, demand[row]
                 )
-            day, step = day + 1, following
+            day += 1
 
 
 @compiled
@@ -276,34 +264,25 @@ def _sky(today: Floats, cloud: float, fresh: float, noon_wind: float) -> tuple[f
 
 
 @inlined
-def _fill_load(
-    hourly: Floats, weekday: Floats, today: Floats, sun: float, anomaly: Floats, net: Floats
-) -> None:
+def _fill_net(tables: Any, date: int, draws: Floats, anomaly: Floats, state: Floats, net: Floats) -> None:
+    """Fill `net` with one episode's hours on the day `date` of the clock, and move its cloud on."""
+    season, weekday = date % DAYS_A_YEAR, tables.weekday[date % 7]
+    hourly, today, wind_power = tables.hourly[season], tables.daily[season], tables.wind_power[season]
+    state[_CLOUD_STATE], sun = _sky(today, state[_CLOUD_STATE], draws[CLOUD], anomaly[0, NOON])
     per_wind, from_sun = today[_LOAD_PER_WIND], today[_LOAD_PER_SUN] * sun
+    brightness, tilt = _quantile(tables.brightness[season], sun), draws[TILT]
     for hour in range(HOURS_A_DAY):
         expected = hourly[_LOAD_MEAN, hour] + weekday[hour] + per_wind * anomaly[1, hour] + from_sun
-        net[hour] = expected + hourly[_LOAD_SPREAD, hour] * anomaly[2, hour]
-
-
-@inlined
-def _subtract_solar(hourly: Floats, brightness: float, tilt: float, capacity: float, net: Floats) -> None:
-    for hour in range(HOURS_A_DAY):
-        output = brightness * (hourly[_SOLAR_MEAN, hour] + tilt * hourly[_SOLAR_TILT, hour])
-        net[hour] -= min(max(output, 0.0), capacity)
-
-
-@inlined
-def _subtract_wind(hourly: Floats, power: Floats, anomaly: Floats, net: Floats) -> None:
-    for hour in range(HOURS_A_DAY):
-        net[hour] -= _quantile(
-            power, hourly[_WIND_MEAN, hour] + hourly[_WIND_SPREAD, hour] * anomaly[0, hour]
-        )
+        load = expected + hourly[_LOAD_SPREAD, hour] * anomaly[2, hour]
+        solar = brightness * (hourly[_SOLAR_MEAN, hour] + tilt * hourly[_SOLAR_TILT, hour])
+        wind = _quantile(wind_power, hourly[_WIND_MEAN, hour] + hourly[_WIND_SPREAD, hour] * anomaly[0, hour])
+        net[hour] = load - clip(solar, 0.0, tables.solar_capacity) - wind
 
 
 @inlined
 def _quantile(quantiles: Floats, score: float) -> float:
     last = len(quantiles) - 1
-    inside = min(max(score, -LARGEST_SCORE), LARGEST_SCORE - 1e-9)
+    inside = clip(score, -LARGEST_SCORE, LARGEST_SCORE - 1e-9)
     position = (inside + LARGEST_SCORE) * (last / (2.0 * LARGEST_SCORE))
     index = np.uint32(position)
     return quantiles[index] + (position - index) * (quantiles[index + np.uint32(1)] - quantiles[index])
