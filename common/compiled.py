@@ -17,6 +17,7 @@ from types import ModuleType
 from typing import Any, TypeVar
 
 import numba
+import numba.core.compiler
 import numpy as np
 from numba.extending import is_jitted
 
@@ -44,7 +45,26 @@ def compiled(function: Function) -> Function:
 
 def inlined(function: Function) -> Function:
     """Compile a function that only compiled code calls, into the body of its caller."""
-    return _jit(function, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+    return _jit(function, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, pipeline_class=_Inliner)
+
+
+class _Inliner(numba.core.compiler.Compiler):
+    """Leaves optimising a function, and making its machine code, to the caller that it is inlined into.
+
+    numba would do both again at every level of calls, which doubles the time. Should it rename the method
+    that we replace, we lose only that time.
+    """
+
+    def __init__(self, typing: Any, target: Any, library: Any, *arguments: Any) -> None:
+        library = target.codegen().create_library("inlined")
+
+        def mark_for_inlining() -> None:
+            for function in library._final_module.functions:
+                if not function.is_declaration and any(b"alwaysinline" in text for text in function.attributes):
+                    function.linkage = "available_externally"
+
+        library._optimize_final_module = mark_for_inlining
+        super().__init__(typing, target, library, *arguments)
 
 
 def bind(function: Any, *arguments: object) -> Callable[..., Any]:
@@ -52,7 +72,7 @@ def bind(function: Any, *arguments: object) -> Callable[..., Any]:
     return function.compile(tuple(map(numba.typeof, arguments))) if is_jitted(function) else function
 
 
-def _jit(function: Any, **options: bool) -> Any:
+def _jit(function: Any, **options: Any) -> Any:
     _source(function.__module__)  # read now, since the file may be edited before the first call
     return numba.njit(function, **options, **_OPTIONS)
 

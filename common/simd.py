@@ -18,6 +18,9 @@ from numba.core import cgutils
 from numba.core.typeconv import Conversion
 from numba.extending import lower_builtin, lower_cast, models, register_model, type_callable
 from numba.np.arrayobj import populate_array
+from numpy.typing import ArrayLike
+
+from .arrays import Floats
 
 WIDTH = 8
 
@@ -169,21 +172,59 @@ def lanes(array: np.ndarray, first: int, wide: bool | None) -> LaneArray:
     return array[..., first]
 
 
+class _LaneArray(types.Array):
+    """An array whose indices never count from the end, which spares a test at each access."""
+
+    def __init__(self, entry: Any, ndim: int) -> None:
+        super().__init__(entry, ndim, "A", aligned=False, name=f"lane_array({entry}, {ndim}d)")
+
+
+register_model(_LaneArray)(models.ArrayModel)
+
+
 @type_callable(lanes)
 def _type_lanes(context: Any) -> Any:
-    def typer(array: Any, first: Any, wide: Any) -> Any:
-        return types.Array(
-            types.float64 if wide == types.none else _FLOATS, array.ndim - 1, "A", aligned=False
-        )
-
-    return typer
+    return lambda array, first, wide: _LaneArray(types.float64 if wide == types.none else _FLOATS, array.ndim - 1)
 
 
 @lower_builtin(lanes, types.Array, types.Integer, types.Any)
 def _lanes(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    builder.function.attributes.add("optsize")  # unrolling our short loops slows both them and the compiler
     whole = context.make_array(signature.args[0])(context, builder, values[0])
     view = context.make_array(signature.return_type)(context, builder)
     shape, strides = (cgutils.unpack_tuple(builder, part)[:-1] for part in (whole.shape, whole.strides))
     data = builder.bitcast(builder.gep(whole.data, [values[1]]), view.data.type)
     populate_array(view, data, shape, strides, whole.itemsize, meminfo=None)
     return view._getvalue()
+
+
+def _locate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    array, kind = context.make_array(signature.args[0])(context, builder, values[0]), signature.args[1]
+    is_tuple = isinstance(kind, types.BaseTuple)
+    indices = cgutils.unpack_tuple(builder, values[1]) if is_tuple else [values[1]]
+    shape, strides = (cgutils.unpack_tuple(builder, part) for part in (array.shape, array.strides))
+    assert len(indices) == len(shape), "index every axis of a lane array"
+    return cgutils.get_item_pointer2(context, builder, array.data, shape, strides, "A", indices)
+
+
+@lower_builtin(operator.getitem, _LaneArray, types.Integer)
+@lower_builtin(operator.getitem, _LaneArray, types.BaseTuple)
+def _load(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    return builder.load(_locate(context, builder, signature, values), align=8)
+
+
+@lower_builtin(operator.setitem, _LaneArray, types.Integer, types.Any)
+@lower_builtin(operator.setitem, _LaneArray, types.BaseTuple, types.Any)
+def _store(context: Any, builder: Any, signature: Any, values: Any) -> None:
+    value = context.cast(builder, values[2], signature.args[2], signature.args[0].dtype)
+    builder.store(value, _locate(context, builder, signature, values), align=8)
+
+
+def aligned(values: ArrayLike) -> Floats:
+    """Copy floats to where a vector of them never straddles two cache lines."""
+    values = np.asarray(values)
+    space = np.empty(values.size + WIDTH)
+    start = -space.ctypes.data // 8 % WIDTH
+    copy = space[start : start + values.size].reshape(values.shape)
+    copy[...] = values
+    return copy

@@ -7,7 +7,7 @@ import numpy as np
 from ..common.arrays import Floats
 from ..common.compiled import compiled, inlined
 from ..common.errors import check_choice
-from ..common.simd import LaneArray, Lanes, lanes
+from ..common.simd import LaneArray, Lanes, aligned, lanes
 from .actions import write_ranking, write_ranking_vjp
 from .adjoint import dispatch_vjp
 from .kernel import MODES, RATES, Mode, dispatch, report_width
@@ -54,7 +54,7 @@ class Dispatcher:
         )
         shown = self.groups.shown if self.groups else self.tables
         self.action_shape = (size, shown.stores.shape[1])
-        self.inputs = np.zeros((2, shown.work.shape[1], self.tables.state.shape[1]))
+        self.inputs = aligned(np.zeros((2, shown.work.shape[1], self.tables.state.shape[1])))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # A loader may hand back arrays that are read-only, shared or mapped from a file.
@@ -96,12 +96,12 @@ class Dispatcher:
             snapshot.work.shape[2],
         )
         grads, grad_inputs = np.zeros((1 + n, self.inputs.shape[2])), np.empty_like(self.inputs)
-        grads[0, :size], grads[1:, :size] = grad_objective, grad_energy.T
+        grads[n, :size], grads[:n, :size] = grad_objective, grad_energy.T
         scratch = np.zeros((2, *snapshot.work.shape)), np.empty((report_width(n), width))
         played = *snapshot, self.inputs, *scratch
         _backward_all(played, self.groups, ranked, tuple(self.mode), self.wide, grads, grad_inputs)
         by_inputs = grad_inputs[..., :size] if ranked else grad_inputs[KEY, : self.action_shape[1], :size].T
-        return Gradient(grads[1:, :size].T, by_inputs)
+        return Gradient(grads[:n, :size].T, by_inputs)
 
     def _put(self, inputs: Floats) -> bool:
         """Copy in actions or a ranking, and tell whether it is a ranking."""
@@ -156,8 +156,8 @@ def _backward_all(
 ) -> None:
     """Play each block again, which costs less than to have kept its work table, and then go back through it."""
     tables, (inputs, scratch, reports), mode = Tables(*played[:4]), played[4:], Mode(*setting)
-    works, report = lanes(scratch, 0, wide), lanes(reports, 0, wide)
-    grad, n = works[0], len(grads) - 1
+    grad, members, report = lanes(scratch[0], 0, wide), lanes(scratch[1], 0, wide), lanes(reports, 0, wide)
+    n = len(grads) - 1
     for first in range(0, inputs.shape[2], tables.work.shape[2]):
         state, own = lanes(tables.state, first, wide), lanes(grads, first, wide)
         for i in range(n):
@@ -165,9 +165,9 @@ def _backward_all(
         block, shown, pinned = step_block(tables, groups, inputs, ranked, first, mode, wide, report)
         for i in range(n):
             state[LEVELS + i] = grad[DEPTH, i]
-        dispatch_vjp(groups, block, shown, report, mode, wide, pinned, own[0], own[1:], (grad, works[1]))
+        dispatch_vjp(groups, block, shown, report, mode, wide, pinned, own[n], own, (grad, members))
         write_ranking_vjp(
             shown, lanes(inputs, first, wide), ranked, mode, grad, lanes(grad_inputs, first, wide)
         )
         for i in range(n):
-            own[1 + i] += grad[KEY, i if groups is None else groups.labels[i]]
+            own[i] += grad[KEY, i if groups is None else groups.labels[i]]

@@ -127,7 +127,7 @@ def _fill(shown: Tables, most_out: Lanes, most_in: Lanes, mode: Mode) -> tuple[L
     # store could draw but leaves, which shrinks as the level rises, just as a discharge does.
     for i in range(n, 2 * n):
         work[KEY, i] = where(work[CAP, i] > 0.0, work[CAP, i] / work[WEIGHT, i] - work[KEY, i], 0.0)
-    level_fill(work, 0, columns, pinned * (net + most_in), (most_out + backup) + most_in)
+    level_fill(work, 0 * n, columns, pinned * (net + most_in), (most_out + backup) + most_in)
     for i in range(2 * n):
         work[FILL, i] = where(
             pinned > 0.0, work[FILL, i] if i < n else work[CAP, i] - work[FILL, i], work[ASKED, i]

@@ -7,7 +7,7 @@ from numba import config
 
 from ..common.arrays import Floats, Ints
 from ..common.compiled import inlined
-from ..common.simd import WIDTH, LaneArray, lanes
+from ..common.simd import WIDTH, LaneArray, aligned, lanes
 from .features import Feature
 from .fleet import Fleet
 from .scenario import Scenario
@@ -83,7 +83,7 @@ def new_tables(stores: Floats, terms: Floats, varying: bool, size: int, width: i
     state = np.zeros((LEVELS + n * (3 if varying else 1), -(-size // width) * width))
     state[LEVELS + 2 * n :] = 1.0
     work = np.zeros((ASKED + 1, 2 * n + tiers, width))
-    return Tables(stores[..., None].repeat(width, -1), terms[:, None].repeat(width, -1), state, work)
+    return Tables(*map(aligned, (stores[..., None].repeat(width, -1), terms[:, None].repeat(width, -1), state, work)))
 
 
 def new_groups(scenario: Scenario, width: int) -> Groups | None:
@@ -96,7 +96,7 @@ def new_groups(scenario: Scenario, width: int) -> Groups | None:
     ordered[WEIGHT] = np.r_[power[order], (inward / fleet.efficiency)[order]][:, None]
     merged = store_table(grouping.merged, scenario.step_hours)
     shown, edges = new_tables(merged, term_table(scenario), False, 1, width), np.bincount(labels).cumsum()
-    return Groups(shown, labels, np.argsort(order), np.r_[0, edges], np.r_[1 / power, -1 / inward], ordered)
+    return Groups(shown, labels, np.argsort(order), np.r_[0, edges], np.r_[1 / power, -1 / inward], aligned(ordered))
 
 
 @inlined
