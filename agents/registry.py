@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from ..baselines import rules
 from ..baselines.policy import Policy
+from ..baselines.reserve import ReservePolicy
 from ..baselines.rule_policy import RulePolicy
 from ..common.errors import InputError, check_choice, notice, option, suggestion
 from ..inputs.loader import ScenarioLike, as_scenario
@@ -79,6 +80,11 @@ RULES = {
     ),
     "value": _class(
         "Ranks stores by a marginal value of energy, and cross-charges.", "value.ValuePolicy", True
+    ),
+    "reserve": Named(
+        "With backup: keeps the stores for the demand above one tuned level.",
+        ReservePolicy,
+        lambda scenario: bool(scenario.backup),
     ),
 }
 POLICIES = RULES | {

@@ -10,6 +10,7 @@ from ..common.arrays import Floats, Floats32
 from ..common.errors import InputError
 from ..model.actions import action_for
 from ..model.dispatcher import Dispatcher
+from ..model.family import AnyEpisodes, Family, Playable
 from ..model.fleet import Fleet
 from ..model.observation import as_observations, observation_names
 from ..model.outcome import Outcome
@@ -28,25 +29,33 @@ class Policy:
         name: What results call it.
         control: The `control` that it plays under.
         fleet: The stores that it moves. These are the groups if there are any, unless it sees the future.
+            A policy for a family is `slotted`, and has no fleet.
         sees_future: Whether it knows demand ahead of time, which no real policy can.
     """
 
     sees_future = False
+    # Whether it was tuned on the very history that it is made for.
+    in_sample = False
     # The most episodes to play in one task. A slow policy takes few, so that workers share them evenly.
     chunk = 4096
     # What to add to the name by which it was asked for, if it is not quite what that name says.
     remark = ""
 
-    def __init__(self, scenario: Scenario, name: str, control: str) -> None:
+    def __init__(self, scenario: Playable, name: str, control: str) -> None:
         self.name = name
         self.control = control
-        scenario = self._as_seen(scenario)
-        self.fleet = scenario.shown_fleet
         self.step_hours = scenario.step_hours
+        self.slotted = isinstance(scenario, Family)
+        if isinstance(scenario, Scenario):
+            scenario = self._as_seen(scenario)
+            self.fleet, self.backup = scenario.shown_fleet, scenario.backup
+            self.demand_scale = demand_scale(scenario)
+            # Rates are planned for the stores that are shown, as if each group were one store.
+            self._planned = (
+                replace(scenario, fleet=self.fleet, groups=None) if scenario.grouping else scenario
+            )
         self.observation_names = observation_names(scenario)
-        self.backup, self.demand_scale = scenario.backup, demand_scale(scenario)
-        # Rates are planned for the stores that are shown, as if each group were one store.
-        self._planned = replace(scenario, fleet=self.fleet, groups=None) if scenario.grouping else scenario
+        self.action_width = self.observation_names.index("demand")
 
     def __repr__(self) -> str:
         return f"<policy {self.name!r} in {self.control!r} control>"
@@ -62,7 +71,7 @@ class Policy:
         actions = self.act(as_observations(observation, len(self.observation_names))).astype(np.float32)
         return (actions[0] if np.ndim(observation) == 1 else actions), state
 
-    def play(self, episodes: Episodes, record: bool = False) -> Outcome:
+    def play(self, episodes: Any, record: bool = False) -> Outcome:
         """Play episodes to their end from observations alone. `record` keeps every step's report."""
         simulator, outcome = Simulator.playing(episodes, self.control), Outcome.blank(episodes, record)
         observations, state = simulator.observe(), None
@@ -72,11 +81,11 @@ class Policy:
             outcome.add(episodes.scenario, step, reports)
         return outcome
 
-    def play_all(self, episodes: Episodes, record: bool = False) -> Outcome:
+    def play_all(self, episodes: AnyEpisodes, record: bool = False) -> Outcome:
         """`play`, which also honours `carry_over`. The episodes must then be whole runs, or begin one."""
-        length, indices = episodes.scenario.run_length, episodes.indices
-        if length == 1:
+        if not isinstance(episodes, Episodes) or episodes.scenario.run_length == 1:
             return self.play(episodes, record)
+        length, indices = episodes.scenario.run_length, episodes.indices
         if indices is None or (indices % length != np.arange(len(indices)) % length).any():
             raise InputError(
                 f"carry_over: the {length} episodes of a run must be played in order, from its first"
@@ -129,8 +138,14 @@ class Policy:
         """One step of `play`: the actions, and the state to carry to the next."""
         return self.act(observations.astype(np.float64)), state
 
-    def check_fits(self, scenario: Scenario) -> None:
-        """Refuse a scenario with another fleet, step or observation than this policy is for."""
+    def check_fits(self, scenario: Playable) -> None:
+        """Refuse a scenario with another fleet, backup, step or observation than this policy is for."""
+        if self.slotted != isinstance(scenario, Family):
+            made_for = "the slots of a family" if self.slotted else "one fleet"
+            raise InputError(f"{self.name}: was made for {made_for}, so it cannot play {scenario.name}")
+        if isinstance(scenario, Family):
+            check_same_observation(self.name, self.step_hours, self.observation_names, scenario)
+            return
         check_same_setting(
             self.name, self.fleet, self.step_hours, self.observation_names, self._as_seen(scenario)
         )
@@ -158,6 +173,13 @@ def check_same_setting(
     """Refuse a scenario whose fleet, step or observation is not the one given."""
     if difference := fleet.difference(scenario.shown_fleet):
         raise InputError(f"{source}: was made for another fleet than that of {scenario.name}: {difference}")
+    check_same_observation(source, step_hours, names, scenario)
+
+
+def check_same_observation(
+    source: object, step_hours: float, names: tuple[str, ...], scenario: Playable
+) -> None:
+    """Refuse a scenario or a family whose step or observation is not the one given."""
     if not np.isclose(step_hours, scenario.step_hours, rtol=1e-6, atol=0):
         raise InputError(f"{source}: was made for steps of {step_hours:g} h, not {scenario.step_hours:g} h")
     if names != (shown := observation_names(scenario)):

@@ -12,7 +12,7 @@ from ..model.actions import ask_for_rate
 from ..model.exogenous import Exogenous, stage
 from ..model.fleet import Fleet
 from ..model.kernel import CONTROLS, RATES, Mode, dispatch, report_width
-from ..model.outcome import Outcome, count, loss_energy, skip_surplus
+from ..model.outcome import Outcome, count, skip_surplus
 from ..model.scenario import Episodes, Scenario
 from ..model.simulator import Simulator
 from ..model.tables import CAPACITY, KEPT, KEY, LEVELS, WEIGHT, Groups, Tables, block_of, show_groups
@@ -68,7 +68,7 @@ class RulePolicy(Policy):
         # The keys of these two rules are their actions, which then mean the same for groups.
         asks_in = -1 if self._only_rule() in (proportional, at_random) else CONTROLS.index(self.control)
         rule = self._rule, bool(self._rule[_NOISE].any()), episodes.streams, asks_in
-        counting = loss_energy(episodes.scenario), outcome.totals, outcome.reports, report
+        counting = outcome.totals, outcome.reports, report
         _play(rule, tables, groups, simulator.exogenous, simulator.mode, simulator.wide, counting)
         outcome.levels[:] = simulator.energy
         return outcome
@@ -116,9 +116,9 @@ def _play(
     exogenous: Exogenous,
     mode: Mode,
     wide: bool | None,
-    counting: tuple[float, Floats, Floats, Floats],
+    counting: tuple[Floats, Floats, Floats],
 ) -> None:
-    (threshold, totals, records, reports), demand = counting, exogenous.demand
+    (totals, records, reports), demand = counting, exogenous.demand
     n, width, steps, report = (
         tables.stores.shape[1],
         tables.work.shape[2],
@@ -140,7 +140,7 @@ def _play(
                 stage(exogenous, row, step, tables.state)
             _play_step(ruling, tables, groups, first, step, mode, wide, report)
             for row in range(first, last):
-                count(reports[:, row - first], step, mode.hours, threshold, totals[row])
+                count(reports[:, row - first], step, mode.hours, totals[row])
                 for entry in range(len(reports) if records.shape[1] else 0):
                     records[row, step, entry] = reports[entry, row - first]
             step += 1

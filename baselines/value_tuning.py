@@ -1,9 +1,10 @@
-"""Tuning the value rule's λ on training episodes.
+"""Tuning the value rule's λ, and with backup its prices, on training episodes.
 
 The first search is for a law with three parameters, log λ = a + b·log(Ē/P) + c·log η, which suits a fleet of
 any size. In a small fleet a second search then moves each λ by itself. Each search minimises the paired
 difference from its starting point plus one standard error, so it moves only as far as the data support. That
 matters on a trace, whose training episodes overlap and count only as the whole episodes that it holds.
+A price is searched for as a store's value when half full, which depends little on its λ.
 """
 
 import dataclasses
@@ -17,12 +18,16 @@ from scipy.optimize import minimize
 from ..common.arrays import Floats
 from ..common.errors import InputError, notice
 from ..inputs.loader import ScenarioLike, as_scenario
+from ..model.features import Feature, Support
 from ..model.fleet import Fleet
 from ..model.scenario import Episodes, Scenario
-from .value import LEAST_DECAY, MOST_DECAY, ValuePolicy, untuned_decay
+from .value import LEAST_DECAY, MOST_DECAY, ValuePolicy, untuned_decay, untuned_price
 
 Progress = Callable[[int, int], object]
 """Called with the number of trials done and the most that there will be."""
+
+# Each store's λ, and its price if that is tuned.
+Parameters = tuple[Floats, Floats | None]
 
 # Trials in each search, and the first search's starting points (a, b, c).
 _TRIALS = 120
@@ -33,6 +38,7 @@ _HELD_STEPS = 16_000_000
 _SMALL_FLEET = 8
 # A fleet of more stores than this grid has cells is merged by efficiency and then by duration.
 _BANDS = (4, 8)
+_MERGING = Support("merging", Feature.LEAK, Feature.BACKUP, Feature.CARRY_OVER, Feature.GROUPS)
 
 
 def tune_value(
@@ -51,45 +57,77 @@ def tune_value(
         >>> ValuePolicy("theorem1", decay).control
         'cross'
     """
+    return _tune(as_scenario(scenario), seed, effort, progress, False)[0]
+
+
+def tune_value_policy(
+    scenario: Scenario, seed: int = 0, *, effort: float = 1.0, progress: Progress | None = None
+) -> ValuePolicy:
+    """`tune_value`, which with backup also tunes each store's price."""
+    return ValuePolicy(scenario, *_tune(scenario, seed, effort, progress, bool(scenario.backup)))
+
+
+def _tune(
+    scenario: Scenario, seed: int, effort: float, progress: Progress | None, priced: bool
+) -> Parameters:
     if not 0 < effort <= 100:
         raise InputError(f"effort must be above 0 and at most 100, not {effort!r}")
-    scenario = as_scenario(scenario)
-    fleet, merged = scenario.shown_fleet, _merged(scenario.shown_fleet)
+    fleet = scenario.shown_fleet
+    merged = fleet if _MERGING.refusal(scenario) else _merged(fleet)
     episodes = _training_episodes(
         dataclasses.replace(scenario, fleet=merged, forecast=None, groups=None), seed, effort
     )
     if not (episodes.demand > 0).any():
         notice(f"No training episode of {scenario.name} has a shortfall, so the value rule stays untuned.")
-        return untuned_decay(fleet)
-    each_store = 1 < len(fleet) <= _SMALL_FLEET
-    trials = _Trials(episodes, len(_STARTS) + _TRIALS + each_store * (1 + _TRIALS), progress)
-    law = trials.search(lambda point: _by_law(merged, fleet, point), _STARTS, np.array([0.7, 0.3, 1.0]))
-    decay = _by_law(fleet, fleet, law)
+        return untuned_decay(fleet), None
+
+    def parameters(stores: Fleet, decay: Floats, price_shift: Floats) -> Parameters:
+        if not priced:
+            return decay, None
+        fall = decay * stores.energy_capacity / stores.discharge_power
+        return decay, untuned_price(scenario)[0] * np.exp(np.clip(price_shift + (fall - 1) / 2, -20, 20))
+
+    def by_law(point: Floats, stores: Fleet = merged) -> Parameters:
+        return parameters(stores, _by_law(stores, fleet, point[:3]), point[3:])
+
+    n, each_store = len(fleet), 1 < len(fleet) <= _SMALL_FLEET
+    starts = np.array(
+        [[*start, *shift] for start in _STARTS for shift in ([[0], [-1], [1]] if priced else [[]])]
+    )
+    budget = _TRIALS * (3 if priced else 1)
+    trials = _Trials(episodes, budget, len(starts) + budget + each_store * (1 + budget), progress)
+    law = trials.search(by_law, starts, np.array([0.7, 0.3, 1.0, 0.3][: 3 + priced]))
+    found = by_law(law, fleet)
     if each_store:
-        ones = np.ones(len(fleet))
-        decay = _scaled(decay, trials.search(lambda point: _scaled(decay, point), 0 * ones[None], 0.5 * ones))
+        decay, strides = found[0], np.array([0.5] * n + [0.2] * n * priced)
+
+        def by_store(point: Floats) -> Parameters:
+            return parameters(fleet, _scaled(decay, point[:n]), law[3:] + point[n:])
+
+        found = by_store(trials.search(by_store, 0 * strides[None], strides))
     if progress:
         progress(trials.most, trials.most)
-    return decay
+    return found
 
 
 class _Trials:
     """Plays one candidate after another on the same episodes."""
 
-    def __init__(self, episodes: Episodes, most: int, progress: Progress | None) -> None:
+    def __init__(self, episodes: Episodes, budget: int, most: int, progress: Progress | None) -> None:
         self.episodes, self.most, self.progress, self.done = episodes, most, progress, 0
+        self.budget = budget
         self.independent = min(len(episodes.streams), episodes.scenario.episode_count or math.inf)
 
-    def unserved(self, decay: Floats) -> Floats:
-        return ValuePolicy(self.episodes.scenario, decay).play(self.episodes).unserved
+    def objective(self, parameters: Parameters) -> Floats:
+        return ValuePolicy(self.episodes.scenario, *parameters).play_all(self.episodes).objective
 
-    def search(self, decay_at: Callable[[Floats], Floats], starts: Floats, strides: Floats) -> Floats:
+    def search(self, at: Callable[[Floats], Parameters], starts: Floats, strides: Floats) -> Floats:
         """The best point that Nelder and Mead's method finds. The first of `starts` is the one to beat."""
-        incumbent = self.unserved(decay_at(starts[0]))
+        incumbent = self.objective(at(starts[0]))
         scale = incumbent.mean() or self.episodes.demand.max() * self.episodes.scenario.step_hours
 
         def regret(point: Floats) -> float:
-            difference = (self.unserved(decay_at(point)) - incumbent) / scale
+            difference = (self.objective(at(point)) - incumbent) / scale
             self.done += 1
             if self.progress:
                 self.progress(min(self.done, self.most), self.most)
@@ -98,7 +136,7 @@ class _Trials:
             return float(bound + 1e-6 * (point @ point))
 
         least, best = min(((regret(start), start) for start in starts), key=lambda trial: trial[0])
-        last = self.done + _TRIALS
+        last = self.done + self.budget
         # A simplex shrinks early on the plateaus where λ leaves the order of the stores as it is.
         while last - self.done > 4 * len(best):
             simplex = np.vstack([best, best + np.diag(strides)])
@@ -132,7 +170,9 @@ def _training_episodes(scenario: Scenario, seed: int, effort: float) -> Episodes
     # A trace has only so many different starts.
     useful = 30 * scenario.episode_count if scenario.episode_count else 20_000
     count = min(effort * min(affordable, useful), 8 * _HELD_STEPS / scenario.steps)
-    return scenario.episodes("train", seed, range(math.ceil(count)))
+    return scenario.episodes(
+        "train", seed, range(scenario.run_length * math.ceil(count / scenario.run_length))
+    )
 
 
 def _merged(fleet: Fleet) -> Fleet:
@@ -140,21 +180,10 @@ def _merged(fleet: Fleet) -> Fleet:
     if len(fleet) <= math.prod(_BANDS):
         return fleet
     duration = fleet.energy_capacity / fleet.discharge_power
-    groups = [
-        group
-        for band in np.array_split(np.lexsort((duration, fleet.efficiency)), _BANDS[0])
-        for group in np.array_split(band[np.argsort(duration[band], kind="stable")], _BANDS[1])
-    ]
-
-    def total(values: Floats) -> Floats:
-        return np.array([values[group].sum() for group in groups])
-
-    capacity = total(fleet.energy_capacity)
-    return Fleet(
-        capacity,
-        total(fleet.discharge_power),
-        stored_charge_power=total(fleet.stored_charge_power),
-        efficiency=total(fleet.efficiency * fleet.energy_capacity) / capacity,
-        initial_fraction=total(fleet.initial_energy) / capacity,
-        self_discharge=total(fleet.self_discharge * fleet.energy_capacity) / capacity,
-    )
+    labels = np.empty(len(fleet), np.int64)
+    for first, band in enumerate(np.array_split(np.lexsort((duration, fleet.efficiency)), _BANDS[0])):
+        for second, group in enumerate(
+            np.array_split(band[np.argsort(duration[band], kind="stable")], _BANDS[1])
+        ):
+            labels[group] = first * _BANDS[1] + second
+    return fleet.merge(labels)

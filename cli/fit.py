@@ -57,9 +57,7 @@ def command(
         print_json({"scenario": str(out), "comparison": rows})
         return
     if rows:
-        say(
-            f"Episodes of {model.horizon_hours:g} h. In the history, one starts on each possible day."
-        )
+        say(f"Episodes of {model.horizon_hours:g} h. In the history, one starts on each possible day.")
         print_table(["statistic", "unit", "model", "history", "difference"], map(_cells, rows), left=(0, 1))
         say()
     say(f"Wrote {out}. Score it with `storegym evaluate`.")

@@ -45,7 +45,9 @@ def compiled(function: Function) -> Function:
 
 def inlined(function: Function) -> Function:
     """Compile a function that only compiled code calls, into the body of its caller."""
-    return _jit(function, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, pipeline_class=_Inliner)
+    return _jit(
+        function, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, pipeline_class=_Inliner
+    )
 
 
 class _Inliner(numba.core.compiler.Compiler):
@@ -60,7 +62,9 @@ class _Inliner(numba.core.compiler.Compiler):
 
         def mark_for_inlining() -> None:
             for function in library._final_module.functions:
-                if not function.is_declaration and any(b"alwaysinline" in text for text in function.attributes):
+                if not function.is_declaration and any(
+                    b"alwaysinline" in text for text in function.attributes
+                ):
                     function.linkage = "available_externally"
 
         library._optimize_final_module = mark_for_inlining

@@ -184,7 +184,9 @@ register_model(_LaneArray)(models.ArrayModel)
 
 @type_callable(lanes)
 def _type_lanes(context: Any) -> Any:
-    return lambda array, first, wide: _LaneArray(types.float64 if wide == types.none else _FLOATS, array.ndim - 1)
+    return lambda array, first, wide: _LaneArray(
+        types.float64 if wide == types.none else _FLOATS, array.ndim - 1
+    )
 
 
 @lower_builtin(lanes, types.Array, types.Integer, types.Any)

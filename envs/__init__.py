@@ -7,12 +7,13 @@ from ..common.exports import on_first_use
 if TYPE_CHECKING:
     from ..model.fleet import Fleet
     from ..model.scenario import Scenario
+    from .differentiable import StorageTorchEnv as StorageTorchEnv
     from .parallel import StorageParallelEnv as StorageParallelEnv
     from .single import StorageEnv
     from .vector import StorageVectorEnv
     from .wrappers import PairedEpisodes, StoredEnergyReward, VectorStoredEnergyReward
 
-# StorageParallelEnv is public too. It is left out so that `import *` works without its extra.
+# StorageParallelEnv and StorageTorchEnv are public too. They are left out so that `import *` needs no extra.
 __all__ = [
     "Fleet",
     "PairedEpisodes",
@@ -30,6 +31,7 @@ __getattr__ = on_first_use(
     Scenario="..model.scenario",
     StorageEnv=".single",
     StorageParallelEnv=".parallel",
+    StorageTorchEnv=".differentiable",
     StorageVectorEnv=".vector",
     StoredEnergyReward=".wrappers",
     VectorStoredEnergyReward=".wrappers",

@@ -9,9 +9,10 @@ from gymnasium.spaces import Box
 
 from ..common.arrays import Floats, Floats32
 from ..common.errors import InputError, missing_extra
-from ..inputs.loader import ScenarioLike
+from ..inputs.loader import ScenarioLike, as_scenario
 from ..model.actions import as_action
 from .single import StorageEnv
+from .spec import Setting
 
 try:
     from pettingzoo import ParallelEnv
@@ -33,7 +34,8 @@ class StorageParallelEnv(ParallelEnv):
     One number in [−1, 1], alone or in an array of shape (1,): the agent's entry of `StorageEnv`'s action.
 
     ## Observation
-    The agent's own state of charge, and then the entries that are common to all. `observation_names` labels
+    The agent's own state of charge, the entries that are common to all, and its own inflow and availability
+    where the scenario has these. `observation_names` labels
     them. `state()` is the whole observation of `StorageEnv`, for a central critic.
 
     ## Reward and info
@@ -48,23 +50,36 @@ class StorageParallelEnv(ParallelEnv):
     """
 
     metadata = StorageEnv.metadata | {"name": "storegym_v0", "is_parallelizable": True}
+    scenario: Any = Setting()
+    control: Any = Setting()
+    split: Any = Setting()
+    render_mode: Any = Setting()
 
     def __init__(
         self,
         scenario: ScenarioLike,
-        control: str = "greedy",
+        control: str | None = None,
         split: str = "train",
         render_mode: str | None = None,
     ) -> None:
-        self._env = env = StorageEnv(scenario, control, split, render_mode)
-        self.scenario, self.control, self.split, self.render_mode = env.scenario, control, split, render_mode
+        self._env = env = StorageEnv(as_scenario(scenario), control, split, render_mode)
+        self.scenario, self.control, self.split, self.render_mode = (
+            env.scenario,
+            env.control,
+            split,
+            render_mode,
+        )
         count, width = len(env.scenario.shown_fleet), len(env.observation_names)
         kind = "store" if env.scenario.grouping is None else "group"
         self.possible_agents = [f"{kind}_{index}" for index in range(count)]
         self.agents = []
-        self.observation_names = ("charge", *env.observation_names[count:])
+        names = env.observation_names
+        own = [label for label in ("inflow", "available") if f"{label}_0" in names]
+        common = [place for place in range(count, width) if names[place].partition("_")[0] not in own]
+        self.observation_names = ("charge", *(names[place] for place in common), *own)
         # For each agent, the places in the whole observation of the entries that it sees.
-        self._entries = np.array([[index, *range(count, width)] for index in range(count)])
+        firsts = [names.index(f"{label}_0") for label in own]
+        self._entries = np.array([[i, *common, *(first + i for first in firsts)] for i in range(count)])
         self.state_space = whole = env.observation_space
         assert isinstance(whole, Box)
         self.observation_spaces = {

@@ -11,10 +11,9 @@ from ..common.arrays import Floats32
 from ..common.streams import seed_word
 from ..inputs.loader import ScenarioLike
 from ..model.actions import as_action
-from ..model.kernel import COST, DEMAND, SPILLED, UNSERVED
+from ..model.family import Family
+from ..model.kernel import COST
 from .spec import METADATA, ResetOptions, StorageSetup
-
-_INFO_KEYS = ("demand", "rates", "energy", "unserved", "spilled")
 
 
 class StorageEnv(StorageSetup, gymnasium.Env):
@@ -27,15 +26,18 @@ class StorageEnv(StorageSetup, gymnasium.Env):
     actions and observations have one entry a group.
 
     ## Observation
-    States of charge, this step's and the last step's demand, the share of the episode left, and the clock
-    and the forecast where the scenario has them. `observation_names` labels the entries.
+    States of charge, this step's and the last step's demand, and the share of the episode left. Where the
+    scenario has them, the clock, each store's inflow and availability, and the forecast follow. Under a
+    family, each slot also shows its store's figures. `observation_names` labels the entries.
 
     ## Reward
-    Minus the step's unserved energy, over what the fleet could deliver in an hour at full power.
+    Minus the step's unserved energy, over what the fleet could deliver in an hour at full power. With backup,
+    the step's cost over the value of lost load takes the place of the unserved energy.
 
     ## Info
     In the scenario's units: the powers `demand` and `rates`, and the energies `energy` (after the step),
-    `unserved` and `spilled`. `reset` gives the same keys, with the first levels and zero for the rest.
+    `unserved` and `spilled`. Backup adds its energy `backup`, and `cost`. A family adds `system` and
+    `loss_threshold`. `reset` gives the same keys, with the first levels and no flows.
 
     ## Start and end
     `reset(seed=s)` starts episode 0 of that seed, each further `reset()` the next one, and
@@ -43,8 +45,8 @@ class StorageEnv(StorageSetup, gymnasium.Env):
     one episode starts from. Setting `np_random` draws a new seed from it. The horizon sets `terminated`.
 
     ## Arguments
-    - `scenario`: a name, a path or a `Scenario`.
-    - `control`: "recharge", "greedy", "cross" or "free".
+    - `scenario`: a name, a path, a `Scenario` or a `Family`.
+    - `control`: "recharge", "greedy", "cross" or "free". The default is "free" with backup, and else "greedy".
     - `split`: "train", "validation" or "test". Scoring uses "test".
     - `render_mode`: None, "ansi" or "rgb_array".
 
@@ -60,14 +62,21 @@ class StorageEnv(StorageSetup, gymnasium.Env):
 
     def __init__(
         self,
-        scenario: ScenarioLike | None = None,
-        control: str = "greedy",
+        scenario: ScenarioLike | Family | None = None,
+        control: str | None = None,
         split: str = "train",
         render_mode: str | None = None,
     ) -> None:
         self.observation_space, self.action_space = self._set_up(scenario, control, split, render_mode, 1)
-        self._shape = self._simulator.action_shape[1:]
-        self._split_report = itemgetter(DEMAND, self._rates, self._energy, UNSERVED, SPILLED)
+        self._shape, lanes = self._simulator.action_shape[1:], self._simulator.inputs.shape[2]
+        places = [
+            slice(place.start * lanes, place.stop * lanes, lanes)
+            if isinstance(place, slice)
+            else place * lanes
+            for place in (*self._entries.values(), COST)
+        ]
+        self._split_report, self._has_backup = itemgetter(*places), "cost" in self._entries
+        self._system: dict[str, Any] = {}
         self._seed: int | None = None
         self._seeded_by: np.random.Generator | None = None
         self._episode = -1
@@ -83,23 +92,33 @@ class StorageEnv(StorageSetup, gymnasium.Env):
         elif self._seeded_by is not self.np_random:
             self._seed, self._episode = int(self.np_random.integers(2**63)), -1
         self._seeded_by = self.np_random
-        self._episode = self._episode + 1 if asked.episode is None else asked.episode
-        seeds, indices = np.array([self._seed], np.uint64), np.array([self._episode], np.int64)
-        self._simulator.load(self.scenario.draw(self.split, seeds, indices)._replace(start=asked.energy))
-        self._steps_left = self._steps
-        parts = self._split_report(self._simulator.idle_reports()[0])
-        return self._simulator.observe()[0], dict(zip(_INFO_KEYS, parts, strict=True))
+        indices = np.array([self._episode + 1]) if asked.episode is None else asked.episode
+        self._start(slice(None), np.array([self._seed], np.uint64), indices, asked.fraction)
+        self._episode, self._steps_left = int(indices[0]), self._steps
+        self._reward_scale, report = float(self._simulator.reward_scale[0]), self._simulator.idle_reports()[0]
+        if self._is_family:
+            self._system = {key: values.item() for key, values in self._system_entries().items()}
+        info = {key: report[place] for key, place in self._entries.items()}
+        return self._simulator.observe()[0], info | self._system
 
     def step(self, action: Any) -> tuple[Floats32, float, bool, bool, dict[str, Any]]:
         if not self._steps_left:
             cause = "step() before reset()" if self._episode < 0 else "step() past the end of the episode"
             raise ResetNeeded(f"{cause}: call reset() first")
-        observation, report = self._simulator.step(as_action(action, self._shape)[None])
-        observation, report = observation[0], report[0]
+        observation, report = self._simulator.play_one(as_action(action, self._shape))
         self._steps_left -= 1
-        demand, rates, energy, unserved, spilled = self._split_report(report)
-        info = {"demand": demand, "rates": rates, "energy": energy, "unserved": unserved, "spilled": spilled}
-        return observation, 0.0 - float(report[COST]) * self._reward_scale, not self._steps_left, False, info
+        parts = self._split_report(report)
+        if self._has_backup or self._is_family:
+            info = dict(zip(self._entries, parts, strict=False)) | self._system
+        else:  # the same, in half the time
+            info = {
+                "demand": parts[0],
+                "rates": parts[1],
+                "energy": parts[2],
+                "unserved": parts[3],
+                "spilled": parts[4],
+            }
+        return observation, 0.0 - float(parts[-1]) * self._reward_scale, not self._steps_left, False, info
 
     def render(self) -> Any:
         if self._episode < 0:

@@ -12,27 +12,28 @@ from numpy.typing import NDArray
 
 from ..common.arrays import Floats, Floats32, Ints
 from ..common.compiled import compiled
-from ..common.errors import InputError, check_choice, check_whole
-from ..common.streams import SPLITS, seed_word
+from ..common.errors import InputError, check_whole
+from ..common.streams import seed_word
 from ..inputs.loader import ScenarioLike
-from ..model.actions import as_action, not_finite
-from ..model.kernel import COST, DEMAND, SPILLED, UNSERVED
-from .render import RENDERERS
-from .spec import METADATA, ResetOptions, StorageSetup
+from ..model.actions import as_action
+from ..model.family import Family
+from ..model.kernel import COST
+from .spec import METADATA, ResetOptions, Setting, StorageSetup
 from .sub_environment import SubEnvironment
 
 Mask = NDArray[np.bool_]
 
 # The settings that may be changed after the environment is made, if all sub-environments change alike.
-_CHANGEABLE = {"split": SPLITS, "render_mode": RENDERERS}
+_CHANGEABLE = ("split", "render_mode")
 
 
 class StorageVectorEnv(StorageSetup, VectorEnv):
     """`num_envs` copies of `StorageEnv`, which see the same episodes as single ones with their seeds.
 
-    An int seed s gives sub-environment i the seed s + i. `reset` takes the options `episode`, `reset_mask`
-    and `initial_fraction`, which may have a row for each sub-environment. `autoreset_mode` is any of
-    Gymnasium's three, and `max_episode_steps` truncates episodes. The other arguments are `StorageEnv`'s.
+    An int seed s gives sub-environment i the seed s + i, so the seeds s and s + 1 share all but one stream of
+    episodes: give separate runs seeds that are `num_envs` apart. `reset` takes the options `reset_mask`,
+    `episode` and `initial_fraction`, each of which may have a row for each sub-environment. `autoreset_mode`
+    is any of Gymnasium's three, and `max_episode_steps` truncates episodes. The rest is as in `StorageEnv`.
 
     Example:
         >>> envs = StorageVectorEnv(8, "two-store")
@@ -43,12 +44,14 @@ class StorageVectorEnv(StorageSetup, VectorEnv):
     """
 
     metadata = METADATA | {"autoreset_mode": AutoresetMode.NEXT_STEP}
+    num_envs: Any = Setting()
+    autoreset_mode: Any = Setting()
 
     def __init__(
         self,
         num_envs: int = 1,
-        scenario: ScenarioLike | None = None,
-        control: str = "greedy",
+        scenario: ScenarioLike | Family | None = None,
+        control: str | None = None,
         split: str = "train",
         render_mode: str | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
@@ -69,7 +72,7 @@ class StorageVectorEnv(StorageSetup, VectorEnv):
         self._seeded_by: np.random.Generator | None = None
         self._subs: dict[int, SubEnvironment] = {}
         self._ended: Mask | None = None  # None while every sub-environment has a step left
-        self._all_valid = np.ones((5, size), dtype=bool)
+        self._system: dict[str, Any] = {}
         self._started = False
 
     def reset(
@@ -84,11 +87,11 @@ class StorageVectorEnv(StorageSetup, VectorEnv):
             if mask[row]:
                 self._seeds[row], self._episodes[row] = word, -1
         if asked.episode is not None:
-            self._episodes[mask] = asked.episode - 1
-        self._start_next(mask, asked.energy)
+            self._episodes[mask] = asked.episode[mask] - 1
+        self._start_next(mask, asked.fraction)
         self._started = True
         reports = self._simulator.idle_reports()
-        self._judge(reports)
+        self._score(reports)
         return self._simulator.observe(), self._infos(reports, mask)
 
     def step(self, actions: Any) -> tuple[Floats32, Floats, Mask, Mask, dict[str, Any]]:
@@ -96,19 +99,14 @@ class StorageVectorEnv(StorageSetup, VectorEnv):
             raise ResetNeeded("step() before reset(): call reset() first")
         simulator, restarting = self._simulator, self._ended
         actions = as_action(actions, simulator.action_shape)
-        if restarting is not None:
-            if self.autoreset_mode is AutoresetMode.DISABLED:
-                raise ResetNeeded(
-                    "step() past the end of an episode: call reset() with options['reset_mask']"
-                )
-            if not np.isfinite(actions).all():
-                raise not_finite(actions)
-        observations, reports = simulator.play(actions)
+        if restarting is not None and self.autoreset_mode is AutoresetMode.DISABLED:
+            raise ResetNeeded("step() past the end of an episode: call reset() with options['reset_mask']")
+        observations, reports = self._play(actions, restarting)
         if restarting is not None:
             self._draw_seeds(restarting)
             self._start_next(restarting)
             observations, reports[restarting] = simulator.observe(), simulator.idle_reports()[restarting]
-        rewards, terminated, truncated = self._judge(reports)
+        rewards, terminated, truncated = self._score(reports)
         if self._ended is not None and self.autoreset_mode is AutoresetMode.SAME_STEP:
             observations, infos = self._restart_at_once(observations, reports, self._ended)
         else:
@@ -137,7 +135,6 @@ class StorageVectorEnv(StorageSetup, VectorEnv):
                 f"set_attr needs one value for each of {self.num_envs} environments, not {len(values)}"
             )
         if name in _CHANGEABLE and all(value == values[0] for value in values):
-            check_choice(name, values[0], _CHANGEABLE[name])
             setattr(self, name, values[0])
         for row, value in enumerate(values):
             setattr(self.sub_environment(row), name, value)
@@ -167,6 +164,15 @@ class StorageVectorEnv(StorageSetup, VectorEnv):
         self._draw_seeds(np.arange(self.num_envs) == row)
         return int(self._seeds[row])
 
+    def _play(self, actions: Floats, idle: Mask | None) -> tuple[Floats32, Floats]:
+        """Step every row. Those that are `idle` keep their levels, which `carry_over` may hand on."""
+        if idle is None:
+            return self._simulator.play(actions)
+        levels = self._simulator.energy[idle]
+        played = self._simulator.play(actions)
+        self._simulator.energy[idle] = levels
+        return played
+
     def _draw_seeds(self, mask: Mask) -> None:
         """Seed those of these sub-environments that have not yet drawn from the present `np_random`."""
         if self._seeded_by is not self.np_random:
@@ -177,37 +183,35 @@ class StorageVectorEnv(StorageSetup, VectorEnv):
             self._seeds[rows] = self.np_random.integers(2**63, size=np.count_nonzero(rows))
             self._episodes[rows], self._unseeded[rows] = -1, False
 
-    def _start_next(self, mask: Mask, energy: Floats | None = None) -> None:
-        rows = slice(None) if mask.all() else mask
-        self._episodes[rows] += 1
-        episodes = self.scenario.draw(self.split, self._seeds[rows], self._episodes[rows])
-        self._simulator.load(episodes._replace(start=None if energy is None else energy[rows]), rows)
+    def _start_next(self, mask: Mask, fraction: Floats | None = None) -> None:
+        if mask.any():
+            rows = slice(None) if mask.all() else mask
+            self._start(
+                rows,
+                self._seeds[rows],
+                self._episodes[rows] + 1,
+                None if fraction is None else fraction[rows],
+            )
+            self._episodes[rows] += 1
+            self._system = self._system_entries() if self._is_family else {}
 
-    def _judge(self, reports: Floats) -> tuple[Floats, Mask, Mask]:
+    def _score(self, reports: Floats) -> tuple[Floats, Mask, Mask]:
         """The rewards, and which sub-environments are terminated and truncated. Notes those that ended."""
         rewards, flags = np.empty(self.num_envs), np.empty((2, self.num_envs), bool)
         ends = self._steps, self.max_episode_steps or self._steps + 1
         ended = _write_verdicts(
-            reports, self._simulator.steps_done, *ends, self._reward_scale, rewards, flags
+            reports.T[COST], self._simulator.steps_done, *ends, self._simulator.reward_scale, rewards, flags
         )
         self._ended = flags[0] | flags[1] if ended else None
         return rewards, flags[0], flags[1]
 
     def _infos(self, reports: Floats, valid: Mask | None = None) -> dict[str, Any]:
-        masks = self._all_valid.copy() if valid is None else np.tile(valid, (5, 1))
-        columns = reports.T
-        return {
-            "energy": reports[:, self._energy],
-            "_energy": masks[0],
-            "demand": columns[DEMAND],
-            "_demand": masks[1],
-            "rates": reports[:, self._rates],
-            "_rates": masks[2],
-            "unserved": columns[UNSERVED],
-            "_unserved": masks[3],
-            "spilled": columns[SPILLED],
-            "_spilled": masks[4],
-        }
+        infos = {key: reports[:, place] for key, place in self._entries.items()}
+        infos |= {key: values.copy() for key, values in self._system.items()}
+        masks = np.empty((len(infos), self.num_envs), bool)
+        masks[:] = True if valid is None else valid
+        infos.update(zip([f"_{key}" for key in infos], masks, strict=True))
+        return infos
 
     def _restart_at_once(
         self, observations: Floats32, reports: Floats, ended: Mask
@@ -215,12 +219,13 @@ class StorageVectorEnv(StorageSetup, VectorEnv):
         final_observations = np.full(self.num_envs, None, dtype=object)
         for row in np.flatnonzero(ended):
             final_observations[row] = observations[row]
+        final_info = self._infos(reports, ended)
         observations, _ = self.reset(options={"reset_mask": ended})
         infos = self._infos(np.where(ended[:, None], self._simulator.idle_reports(), reports))
         return observations, infos | {
             "final_obs": final_observations,
             "_final_obs": ended.copy(),
-            "final_info": self._infos(reports, ended),
+            "final_info": final_info,
             "_final_info": ended.copy(),
         }
 
@@ -247,12 +252,12 @@ class StorageVectorEnv(StorageSetup, VectorEnv):
 
 @compiled
 def _write_verdicts(
-    reports: Floats, steps_done: Ints, steps: int, limit: int, scale: float, rewards: Floats, flags: Mask
+    costs: Floats, steps_done: Ints, steps: int, limit: int, scale: Floats, rewards: Floats, flags: Mask
 ) -> bool:
     """One pass in place of five of NumPy's. Returns whether any episode has ended."""
     ended = False
     for row in range(len(rewards)):
-        rewards[row] = 0.0 - reports[row, COST] * scale
+        rewards[row] = 0.0 - costs[row] * scale[row]
     for row in range(len(rewards)):
         flags[0, row], flags[1, row] = steps_done[row] == steps, steps_done[row] >= limit
         ended |= steps_done[row] >= min(steps, limit)

@@ -10,9 +10,11 @@ import gymnasium
 import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
 
+from ..common import limits
 from ..common.arrays import Floats
 from ..common.errors import InputError, check_whole
 from ..model.simulator import Simulator
+from ..model.tables import BACKUP_POWER, CAPACITY, INVERSE_CAPACITY, LOST_LOAD_PRICE, POWER, TIERS
 from .single import StorageEnv
 from .vector import StorageVectorEnv
 
@@ -28,7 +30,8 @@ class StoredEnergyReward(gymnasium.Wrapper, gymnasium.utils.RecordConstructorArg
 
     Args:
         env: One of our environments, wrapped or not.
-        worth: The demand that a unit of energy in an empty store is taken to save, from 0 to 1.
+        worth: The demand that a unit of energy in an empty store is taken to save, from 0 to 1. With backup,
+            that demand is valued at the backup's mean price.
 
     Example:
         >>> env = StoredEnergyReward(gymnasium.make("storegym/Theorem1-v0"))
@@ -65,13 +68,14 @@ class VectorStoredEnergyReward(VectorWrapper):
         self._same_step = env.metadata["autoreset_mode"] is AutoresetMode.SAME_STEP
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
-        before, steps_before = self._potential.now(), self._simulator.steps_done.copy()
+        figures, steps_before = self._potential.figures(), self._simulator.steps_done.copy()
+        before = self._potential.of(figures, self._simulator.energy, steps_before)
         observations, rewards, terminated, truncated, infos = self.env.step(actions)
         after, restarted = self._potential.now(), self._simulator.steps_done == 0
         if restarted.any():
             # The simulator holds the next episode: this step either ended the last one, or played nothing.
             last = (
-                self._potential.of(infos["final_info"]["energy"], steps_before + 1)
+                self._potential.of(figures, infos["final_info"]["energy"], steps_before + 1)
                 if self._same_step
                 else before
             )
@@ -80,7 +84,7 @@ class VectorStoredEnergyReward(VectorWrapper):
 
 
 class PairedEpisodes(VectorWrapper):
-    """Sets of neighbouring sub-environments play the same episodes, and each is paid for its lead on its set.
+    """Sets of neighbouring sub-environments play the same episodes, as common random numbers.
 
     A reward is the sub-environment's own less the mean of its set. The others' play is no matter of its
     choice, so its best policy is the same, but the weather's noise cancels. `info["energy_lead"]` is its
@@ -142,16 +146,28 @@ class _Potential:
     def __init__(self, simulator: Simulator, worth: float) -> None:
         if isinstance(worth, bool) or not isinstance(worth, Real) or not 0 <= float(worth) <= 1:
             raise InputError(f"worth must be a number from 0 to 1, not {worth!r}")
-        self._simulator, self._scenario = simulator, simulator.scenario
-        self._capacity = self._scenario.fleet.energy_capacity
-        self._weights = float(worth) * self._capacity / self._scenario.fleet.total_power
+        self._simulator, self._worth = simulator, float(worth)
+
+    def figures(self) -> tuple[Floats, Floats]:
+        """Each store's inverse capacity and weight (rows or 1, n), which a family changes at each reset."""
+        simulator = self._simulator
+        rows = simulator.size if simulator.tables.stores.shape[2] >= simulator.size else 1
+        stores, terms = simulator.tables.stores[..., :rows], simulator.tables.terms[:, :rows]
+        weights = self._worth * stores[CAPACITY] / stores[POWER].sum(axis=0)
+        if terms[BACKUP_POWER].any():  # energy then mostly saves fuel, so it is priced at the backup's mean
+            powers, prices = terms[TIERS::2], terms[TIERS + 1 :: 2] / terms[LOST_LOAD_PRICE]
+            weights = (
+                weights * (powers * prices).sum(axis=0) / np.maximum(terms[BACKUP_POWER], limits.SMALLEST)
+            )
+        return stores[INVERSE_CAPACITY].T, weights.T
 
     def now(self) -> Floats:
-        return self.of(self._simulator.energy, self._simulator.steps_done)
+        return self.of(self.figures(), self._simulator.energy, self._simulator.steps_done)
 
-    def of(self, energy: Floats, steps_done: Any) -> Floats:
-        hours_left = (self._scenario.steps - steps_done) * self._scenario.step_hours
-        return -np.expm1(-energy / self._capacity) @ self._weights * np.minimum(hours_left / _FADE_HOURS, 1)
+    def of(self, figures: tuple[Floats, Floats], energy: Floats, steps_done: Any) -> Floats:
+        scenario = self._simulator.scenario
+        fade = np.clip((scenario.steps - steps_done) * scenario.step_hours / _FADE_HOURS, 0, 1)
+        return (-np.expm1(-energy * figures[0]) * figures[1]).sum(axis=1) * fade
 
 
 def _simulator_of(env: Any, kind: type[StorageEnv | StorageVectorEnv], wrapper: object) -> Simulator:

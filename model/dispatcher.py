@@ -10,8 +10,8 @@ from ..common.errors import check_choice
 from ..common.simd import LaneArray, Lanes, aligned, lanes
 from .actions import write_ranking, write_ranking_vjp
 from .adjoint import dispatch_vjp
+from .family import Playable
 from .kernel import MODES, RATES, Mode, dispatch, report_width
-from .scenario import Scenario
 from .tables import (
     COMING_DEMAND,
     DEPTH,
@@ -42,7 +42,7 @@ class Dispatcher:
     column for each tier of backup, which only the control "priced" reads. `reserve` is as in `Mode`.
     """
 
-    def __init__(self, scenario: Scenario, control: str, size: int, reserve: float = 0.0) -> None:
+    def __init__(self, scenario: Playable, control: str, size: int, reserve: float = 0.0) -> None:
         check_choice("control", control, MODES)
         stores, terms, varying = system_tables(scenario)
         width = block_width(size, stores.shape[1])
@@ -52,7 +52,7 @@ class Dispatcher:
             new_tables(stores, terms, varying, size, width),
             new_groups(scenario, width),
         )
-        shown = self.groups.shown if self.groups else self.tables
+        shown = self.shown
         self.action_shape = (size, shown.stores.shape[1])
         self.inputs = aligned(np.zeros((2, shown.work.shape[1], self.tables.state.shape[1])))
 
@@ -64,6 +64,11 @@ class Dispatcher:
     def energy(self) -> Floats:
         """A view (size, n) of every store's level."""
         return self.tables.state[LEVELS : LEVELS + self.tables.stores.shape[1], : self.size].T
+
+    @property
+    def shown(self) -> Tables:
+        """The tables of what a policy moves: the groups, or else the stores."""
+        return self.groups.shown if self.groups else self.tables
 
     def rates(
         self, ranking: Floats, energy: Floats, demand: Floats, available: Floats | None = None
@@ -97,7 +102,10 @@ class Dispatcher:
         )
         grads, grad_inputs = np.zeros((1 + n, self.inputs.shape[2])), np.empty_like(self.inputs)
         grads[n, :size], grads[:n, :size] = grad_objective, grad_energy.T
-        scratch = np.zeros((2, *snapshot.work.shape)), np.empty((report_width(n), width))
+        scratch = (
+            np.zeros((2, len(snapshot.work), max(snapshot.work.shape[1], self.inputs.shape[1]), width)),
+            np.empty((report_width(n), width)),
+        )
         played = *snapshot, self.inputs, *scratch
         _backward_all(played, self.groups, ranked, tuple(self.mode), self.wide, grads, grad_inputs)
         by_inputs = grad_inputs[..., :size] if ranked else grad_inputs[KEY, : self.action_shape[1], :size].T
@@ -114,7 +122,8 @@ class Dispatcher:
 
 def _own_copy(value: Any) -> Any:
     if isinstance(value, np.ndarray):
-        return np.array(value, value.dtype.newbyteorder("="), order="C")
+        native = value.dtype.newbyteorder("=")
+        return aligned(value) if native == np.float64 else np.array(value, native, order="C")
     return type(value)(*map(_own_copy, value)) if getattr(value, "_fields", None) else value
 
 

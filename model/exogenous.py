@@ -1,54 +1,75 @@
 """What comes to a batch of episodes from outside, whatever its policy does."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..common.arrays import Floats, Floats32, Ints
 from ..common.compiled import inlined
+from .family import AnyEpisodes, Family, FamilyEpisodes, Playable
 from .features import Feature
-from .scenario import Episodes, Scenario
+from .slots import MERIT_ORDER, SLOT_FIGURES
 from .tables import COMING_DEMAND, IS_LAST, LEVELS
 
 
 class Exogenous(NamedTuple):
-    """The inputs of B episodes, in the form that compiled code reads. What is absent has no columns."""
+    """The inputs of B episodes, in the form that compiled code reads.
+
+    What is absent has no columns. An array with one step stands for every step.
+    """
 
     steps_done: Ints  # (B,)
     demand: Floats  # (B, steps)
-    # (B, 1) the reading at each start. A clock that jumps has a column a step, with the start from which an
-    # even clock would give that step's reading.
-    clock: Floats
+    clock: Floats  # (B, steps, 1) the start from which an even clock would give that step's reading
     inflow: Floats  # (B, steps, n)
     available: NDArray[np.bool_]  # (B, steps, n)
     forecast: Floats32  # (B, steps, leads)
+    figures: Floats32  # (B, entries) what the observation shows of a family's system
 
     @classmethod
-    def blank(cls, scenario: Scenario, size: int) -> "Exogenous":
+    def blank(cls, scenario: Playable, size: int) -> "Exogenous":
         """Make room for this many episodes."""
-        steps, n = scenario.steps, len(scenario.fleet)
+        if isinstance(scenario, Family):
+            inflows = outages = scenario.max_stores
+            figures = len(SLOT_FIGURES) * inflows + len(MERIT_ORDER) * scenario.has_backup
+        else:
+            inflows, outages = (
+                len(scenario.fleet) * (one in scenario.features) for one in (Feature.INFLOW, Feature.OUTAGES)
+            )
+            figures = 0
         return cls(
             np.zeros(size, np.int64),
-            np.zeros((size, steps)),
-            np.zeros((size, steps if scenario.clock_jumps else int(scenario.has_clock))),
-            np.zeros((size, steps, n * (Feature.INFLOW in scenario.features))),
-            np.ones((size, steps, n * (Feature.OUTAGES in scenario.features)), bool),
-            np.zeros((size, steps, scenario.forecast_steps), np.float32),
+            np.zeros((size, scenario.steps)),
+            np.zeros((size, 1, int(scenario.has_clock))),
+            np.zeros((size, 1, inflows)),
+            np.ones((size, 1, outages), bool),
+            np.zeros((size, 1, scenario.forecast_steps), np.float32),
+            np.zeros((size, figures), np.float32),
         )
 
-    def load(self, episodes: Episodes, rows: object) -> None:
-        """Put `episodes` in these rows, at their first step."""
-        self.steps_done[rows], self.demand[rows] = 0, episodes.demand
-        if (readings := episodes.readings()) is None:
-            self.clock[rows] = episodes.clock[:, None]
-        else:
-            self.clock[rows] = readings - np.arange(readings.shape[1]) * episodes.scenario.step_hours
-        for table, draw in zip(
-            self[3:], (episodes.inflow, episodes.available, episodes.forecast), strict=True
-        ):
-            if table.shape[2]:
-                table[rows] = draw()
+    def loaded(self, episodes: AnyEpisodes, rows: Any) -> "Exogenous":
+        """Put `episodes` in these rows. Return the same inputs, or new ones if an array needed more steps."""
+        self.demand[rows], steps, readings = episodes.demand, self.demand.shape[1], episodes.readings()
+        clock = (
+            episodes.clock[:, None]
+            if readings is None
+            else readings - np.arange(steps) * episodes.scenario.step_hours
+        )
+        given = {"clock": clock[..., None]}
+        if self.inflow.shape[2]:
+            given["inflow"] = np.zeros((1, 1, 1)) if (inflow := episodes.inflow()) is None else inflow
+        if self.available.shape[2]:
+            present = episodes.stores["present"][:, None] if isinstance(episodes, FamilyEpisodes) else True
+            given["available"] = present & (True if (up := episodes.available()) is None else up)
+        if self.forecast.shape[2]:
+            given["forecast"] = episodes.forecast()
+        grown = {}
+        for name, values in given.items():
+            if (table := getattr(self, name)).shape[1] < values.shape[1]:
+                table = grown[name] = table.repeat(steps, axis=1)
+            table[rows] = values
+        return self._replace(**grown) if grown else self
 
 
 @inlined
@@ -57,7 +78,8 @@ def stage(exogenous: Exogenous, row: int, step: int, state: Floats) -> None:
     last, n = exogenous.demand.shape[1] - 1, (len(state) - LEVELS) // 3
     step, row = max(min(step, last), 0), max(row, 0)  # this spares numba the test for an index from the end
     state[COMING_DEMAND, row], state[IS_LAST, row] = exogenous.demand[row, step], step == last
-    for i in range(exogenous.inflow.shape[2]):
-        state[LEVELS + n + i, row] = exogenous.inflow[row, step, i]
-    for i in range(exogenous.available.shape[2]):
-        state[LEVELS + 2 * n + i, row] = exogenous.available[row, step, i]
+    inflow, available = exogenous.inflow, exogenous.available
+    for i in range(inflow.shape[2]):
+        state[LEVELS + n + i, row] = inflow[row, step if inflow.shape[1] > 1 else 0, i]
+    for i in range(available.shape[2]):
+        state[LEVELS + 2 * n + i, row] = available[row, step if available.shape[1] > 1 else 0, i]

@@ -206,6 +206,12 @@ class FamilyEpisodes(NamedTuple):
     # The systems by number. A family may leave out those with no forecast, inflow, outages or dates.
     built: dict[int, Scenario]
     forks: tuple[tuple[int, Streams], ...] = ()  # as in `Request`
+    start: Floats | None = None  # (B, slots) the levels that they start from, if not the initial ones
+
+    @property
+    def scenario(self) -> Family:
+        """The family, under the name that `Episodes` has for what drew it."""
+        return self.family
 
     def take(self, rows: Any) -> "FamilyEpisodes":
         """The episodes that a slice, a mask or a list of rows selects."""
@@ -226,7 +232,7 @@ class FamilyEpisodes(NamedTuple):
 
     def redraw(self) -> "FamilyEpisodes":
         """Draw the demand and the clock from the streams and the forks."""
-        demand, clock = np.empty_like(self.demand), np.empty_like(self.clock)
+        demand, clock = np.empty((len(self.clock), self.family.steps)), np.empty_like(self.clock)
         for rows, part in self.parts():
             drawn = part.redraw()
             demand[rows], clock[rows] = drawn.demand, drawn.clock
@@ -234,6 +240,8 @@ class FamilyEpisodes(NamedTuple):
 
     def initial_energy(self) -> Floats:
         """(B, slots) the levels before the first step."""
+        if self.start is not None:
+            return self.start
         return self.stores["initial_fraction"] * self.stores["energy_capacity"]
 
     refill_target = initial_energy
@@ -268,6 +276,10 @@ class FamilyEpisodes(NamedTuple):
             if (values := read(part)) is not None:
                 out[rows, ..., : values.shape[-1]] = values
         return out
+
+
+Playable = Scenario | Family
+AnyEpisodes = Episodes | FamilyEpisodes
 
 
 def group_rows(labels: Ints) -> Iterator[tuple[int, Ints]]:

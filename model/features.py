@@ -1,8 +1,7 @@
 """What a scenario may have beyond the paper's model, and how a tool says which of that it supports."""
 
-from collections.abc import Iterable
 from enum import Enum
-from typing import Protocol
+from typing import Any, Protocol
 
 from ..common.errors import InputError
 
@@ -25,7 +24,7 @@ class Featured(Protocol):
     def name(self) -> str: ...
 
     @property
-    def features(self) -> Iterable[Feature]: ...
+    def features(self) -> Any: ...
 
 
 class Support:

@@ -176,7 +176,7 @@ class Fleet:
 
     def kept(self, hours: float | Floats) -> Floats:
         """The share of its level that each store still has after this long."""
-        return np.maximum((1 - self.self_discharge) ** hours, _LEAST_KEPT)
+        return kept_share(self.self_discharge, hours)
 
     @property
     def leaks(self) -> bool:
@@ -208,6 +208,11 @@ COLUMNS: dict[str, Column] = {
     name: kind.__metadata__[0] for name, kind in Fleet.__annotations__.items() if name != "names"
 }
 PHYSICAL = tuple(name for name, column in COLUMNS.items() if column.physical)
+
+
+def kept_share(self_discharge: Floats, hours: float | Floats) -> Floats:
+    """The share of its level that a store with this leak still has after this long."""
+    return np.maximum((1 - self_discharge) ** hours, _LEAST_KEPT)
 
 
 def _checked(name: str, values: Any, size: int) -> Floats:

@@ -23,12 +23,13 @@ def level_fill(work: LaneArray, first: int, last: int, total: Lanes, available: 
     if any_lane(searching):
         low, high, weights, moment = math.inf, -math.inf, 0.0, 0.0
         for i in range(first, last):
-            key, cap = work[KEY, i], work[CAP, i]
-            depth = cap / work[WEIGHT, i]
-            work[DEPTH, i] = depth = where(depth > 0.0, depth, 0.0)
+            # A column that cannot move gets the key NaN, which loses every comparison below.
+            cap = work[CAP, i]
+            work[KEY, i] = key = where(cap > 0.0, work[KEY, i], math.nan)
+            work[DEPTH, i] = depth = cap / work[WEIGHT, i]
             low, high = minimum(low, key - depth), maximum(high, key)
-            weight = where(cap > 0.0, work[WEIGHT, i], 0.0)
-            weights, moment = weights + weight, moment + weight * key
+            weights = weights + where(cap > 0.0, work[WEIGHT, i], 0.0)
+            moment = moment + where(cap > 0.0, work[WEIGHT, i] * key, 0.0)
         level = (moment - total) / weights  # exact when no column is idle or saturated
         passes = 0
         while True:

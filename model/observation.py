@@ -12,8 +12,9 @@ from ..common.errors import InputError
 from ..common.simd import clip
 from .demand.clock import CYCLE_DAYS, DAYS_A_YEAR
 from .exogenous import Exogenous
+from .family import Family, Playable
 from .features import Feature
-from .scenario import Scenario
+from .slots import MERIT_ORDER, SLOT_FIGURES
 from .tables import INVERSE_CAPACITY, LEVELS, PER_POWER, POWER, Tables
 
 CLIP = 5.0
@@ -32,30 +33,34 @@ _SEASON = _circle(CYCLE_DAYS, DAYS_A_YEAR)
 _WEEKEND = (np.arange(CYCLE_DAYS) % 7 >= 5).astype(np.float32)
 
 
-def observation_names(scenario: Scenario) -> tuple[str, ...]:
+def observation_names(scenario: Playable) -> tuple[str, ...]:
     """A label for each entry."""
     return tuple(name for names, _, _ in _parts(scenario) for name in names)
 
 
-def observation_space(scenario: Scenario) -> Box:
+def observation_space(scenario: Playable) -> Box:
     """Bounds that hold for any demand."""
     bounds = [(low, high) for names, low, high in _parts(scenario) for _ in names]
     return Box(*np.array(bounds, np.float32).T, dtype=np.float32)
 
 
-def _parts(scenario: Scenario) -> Iterator[tuple[Sequence[str], float, float]]:
+def _parts(scenario: Playable) -> Iterator[tuple[Sequence[str], float, float]]:
     """The labels and the bounds of the entries, in the order in which `observe` writes them."""
-    stores = range(len(scenario.shown_fleet))
+    slotted = isinstance(scenario, Family)
+    stores = range(scenario.max_stores if slotted else len(scenario.shown_fleet))
     yield [f"charge_{i}" for i in stores], 0, 1
     yield ["demand", "last_demand"], -CLIP, CLIP
     yield ["time_left"], 0, 1
     for name in CLOCK_NAMES * scenario.has_clock:
         yield [name], 0 if name == "weekend" else -1, 1
-    if Feature.INFLOW in scenario.features:
+    if slotted or Feature.INFLOW in scenario.features:
         yield [f"inflow_{i}" for i in stores], 0, CLIP
-    if Feature.OUTAGES in scenario.features:
+    if slotted or Feature.OUTAGES in scenario.features:
         yield [f"available_{i}" for i in stores], 0, 1
     yield [f"forecast_{lead + 1}" for lead in range(scenario.forecast_steps)], -CLIP, CLIP
+    if slotted:
+        yield from (([f"{name}_{i}" for i in stores], 0, most) for name, most in SLOT_FIGURES.items())
+        yield MERIT_ORDER * scenario.has_backup, 0, 1
 
 
 def as_observations(observation: ArrayLike, width: int) -> Floats:
@@ -83,8 +88,8 @@ def observe(shown: Tables, column: int, exogenous: Exogenous, row: int, hours: f
     out[n] = clip(exogenous.demand[row, now] * per_power, -CLIP, CLIP) if step < steps else 0.0
     out[n + 1] = clip(exogenous.demand[row, max(min(step, steps) - 1, 0)] * per_power, -CLIP, CLIP)
     out[n + 2], place = (steps - step) * (1.0 / steps), n + 3
-    if exogenous.clock.shape[1]:
-        clock = exogenous.clock[row, max(min(step, exogenous.clock.shape[1] - 1), 0)] + step * hours
+    if exogenous.clock.shape[2]:
+        clock = exogenous.clock[row, now if exogenous.clock.shape[1] > 1 else 0, 0] + step * hours
         minutes = np.uint64(np.int64(clock * 60.0 + 0.5))  # the direct conversion is slower
         minute = minutes % np.uint64(_MINUTES_A_DAY)
         day = minutes // np.uint64(_MINUTES_A_DAY) % np.uint64(CYCLE_DAYS)
@@ -92,11 +97,18 @@ def observe(shown: Tables, column: int, exogenous: Exogenous, row: int, hours: f
         out[n + 5], place = _WEEKEND[day], n + 8
         out[n + 6], out[n + 7] = _SEASON[day, 0], _SEASON[day, 1]
     for i in range(exogenous.inflow.shape[2]):
-        out[place + i] = clip(exogenous.inflow[row, now, i] / stores[POWER, i, own], 0.0, CLIP)
+        out[place + i] = clip(
+            exogenous.inflow[row, now if exogenous.inflow.shape[1] > 1 else 0, i] / stores[POWER, i, own],
+            0.0,
+            CLIP,
+        )
     place += exogenous.inflow.shape[2]
     for i in range(exogenous.available.shape[2]):
-        out[place + i] = exogenous.available[row, now, i]
+        out[place + i] = exogenous.available[row, now if exogenous.available.shape[1] > 1 else 0, i]
     place += exogenous.available.shape[2]
     for lead in range(exogenous.forecast.shape[2]):
         forecast = exogenous.forecast[row, now, lead] * per_power
         out[place + lead] = clip(forecast, -CLIP, CLIP) if step < steps else 0.0
+    own_figures, rest = exogenous.figures[row], out[place + exogenous.forecast.shape[2] :]
+    for i in range(len(own_figures)):
+        rest[i] = own_figures[i]

@@ -10,6 +10,7 @@ from ..common.arrays import Floats
 from ..common.compiled import compiled, inlined
 from ..common.simd import maximum
 from .demand.clock import Times
+from .family import AnyEpisodes, Family, FamilyEpisodes, Playable
 from .kernel import BACKUP, COST, DEMAND, FUEL, LOST, OVERFLOWED, SPILLED, UNSERVED, report_width
 from .scenario import Episodes, Scenario
 
@@ -31,9 +32,9 @@ _LOSS_DAYS, _PEAK, _LONGEST, _UNCOUNTED = range(6, 10)
 COSTS = ("cost", "fuel", "backup_energy", "overflowed")
 _COST, _FUEL, _BACKUP, _OVERFLOWED = range(10, 14)
 # What the count carries from step to step: the last loss-of-load step and the first of its run, the first
-# day that is yet to be counted, and the hour of the day at which the episode starts. Beyond these come
-# two columns for each change of the clock: the first step after it, and the hours by which it is put forward.
-_LAST_LOSS, _RUN_START, _NEXT_DAY, _FIRST_HOUR, TOTALS_WIDTH = range(14, 19)
+# day that is yet to be counted, the hour of the day at which the episode starts, and `loss_energy`.
+# Then two for each change of the clock: the first step after it, and the hours by which it is put forward.
+_LAST_LOSS, _RUN_START, _NEXT_DAY, _FIRST_HOUR, _THRESHOLD, TOTALS_WIDTH = range(14, 20)
 
 
 class Outcome(NamedTuple):
@@ -44,21 +45,18 @@ class Outcome(NamedTuple):
     levels: Floats  # (B, n) each store's, after the last step
 
     @classmethod
-    def blank(cls, episodes: Episodes, record: bool) -> "Outcome":
+    def blank(cls, episodes: AnyEpisodes, record: bool) -> "Outcome":
         """The outcome before the first step."""
         scenario, size = episodes.scenario, len(episodes.streams)
-        shape = (size, scenario.steps if record else 0, report_width(len(scenario.fleet)))
+        n = scenario.max_stores if isinstance(scenario, Family) else len(scenario.fleet)
+        shape = (size, scenario.steps if record else 0, report_width(n))
         limits.check_limit("numbers in the record of every step", math.prod(shape), limits.CELLS)
-        totals = np.zeros((size, TOTALS_WIDTH))
-        totals[:, _FIRST_FAILURE] = scenario.horizon_hours
-        totals[:, _LAST_LOSS] = -2
-        runs_evenly = scenario.has_clock and not scenario.clock_jumps
-        if not runs_evenly and (times := episodes.times()) is not None:
-            totals[:, _FIRST_HOUR] = times[:, 0].astype("M8[s]").astype(np.int64) / 3600 % 24
-            totals = np.hstack([totals, _clock_changes(times, scenario.step_hours)])
-        elif scenario.has_clock:
-            totals[:, _FIRST_HOUR] = episodes.clock % 24
-        return cls(totals, np.zeros(shape), np.zeros((size, len(scenario.fleet))))
+        parts = episodes.parts() if isinstance(episodes, FamilyEpisodes) else [(slice(None), episodes)]
+        blanks = [(rows, _blank_totals(part)) for rows, part in parts]
+        totals = np.zeros((size, max(blank.shape[1] for _, blank in blanks)))
+        for rows, blank in blanks:
+            totals[rows, : blank.shape[1]] = blank
+        return cls(totals, np.zeros(shape), np.zeros((size, n)))
 
     @property
     def unserved(self) -> Floats:
@@ -70,9 +68,9 @@ class Outcome(NamedTuple):
         """(B,) the cost, or the unserved energy where there is no backup."""
         return self.totals[:, _COST]
 
-    def add(self, scenario: Scenario, step: int, reports: Floats) -> None:
+    def add(self, scenario: Playable, step: int, reports: Floats) -> None:
         """Count one step of every episode."""
-        _count_batch(reports.T, step, scenario.step_hours, loss_energy(scenario), self.totals)
+        _count_batch(reports.T, step, scenario.step_hours, self.totals)
         if self.reports.shape[1]:
             self.reports[:, step] = reports
         if step == scenario.steps - 1:
@@ -82,6 +80,17 @@ class Outcome(NamedTuple):
         """Fill these rows from the outcome of those episodes alone."""
         for whole, values in zip(self, part, strict=True):
             whole[rows, : values.shape[1]] = values  # a part may meet fewer changes of the clock
+
+
+def _blank_totals(episodes: Episodes) -> Floats:
+    scenario, totals = episodes.scenario, np.zeros((len(episodes.streams), TOTALS_WIDTH))
+    totals[:, [_FIRST_FAILURE, _THRESHOLD, _LAST_LOSS]] = scenario.horizon_hours, loss_energy(scenario), -2
+    runs_evenly = scenario.has_clock and not scenario.clock_jumps
+    if not runs_evenly and (times := episodes.times()) is not None:
+        totals[:, _FIRST_HOUR] = times[:, 0].astype("M8[s]").astype(np.int64) / 3600 % 24
+        return np.hstack([totals, _clock_changes(times, scenario.step_hours)])
+    totals[:, _FIRST_HOUR] = episodes.clock % 24 * scenario.has_clock
+    return totals
 
 
 def _clock_changes(times: Times, step_hours: float) -> Floats:
@@ -100,7 +109,7 @@ def loss_energy(scenario: Scenario) -> float:
 
 
 @inlined
-def count(report: Floats, step: int, hours: float, threshold: float, totals: Floats) -> None:
+def count(report: Floats, step: int, hours: float, totals: Floats) -> None:
     """Add a step's report to its episode's totals."""
     unserved = report[UNSERVED]
     totals[_UNSERVED] += unserved
@@ -110,7 +119,7 @@ def count(report: Floats, step: int, hours: float, threshold: float, totals: Flo
     totals[_FUEL] += report[FUEL]
     totals[_BACKUP] += report[BACKUP]
     totals[_OVERFLOWED] += report[OVERFLOWED]
-    if unserved > threshold:
+    if unserved > totals[_THRESHOLD]:
         totals[_PEAK] = max(totals[_PEAK], unserved / hours)
         _count_loss(step, hours, totals)
     elif unserved > _ROUNDING * abs(report[DEMAND]) * hours:
@@ -156,6 +165,6 @@ def skip_surplus(demand: Floats, step: int, hours: float, totals: Floats) -> int
 
 
 @compiled
-def _count_batch(reports: Floats, step: int, hours: float, threshold: float, totals: Floats) -> None:
+def _count_batch(reports: Floats, step: int, hours: float, totals: Floats) -> None:
     for row in range(len(totals)):
-        count(reports[:, row], step, hours, threshold, totals[row])
+        count(reports[:, row], step, hours, totals[row])

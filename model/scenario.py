@@ -1,7 +1,6 @@
 """A scenario: a fleet, a demand model and a horizon. It hands out episodes."""
 
 import hashlib
-import html
 import math
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, astuple, dataclass
@@ -14,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from ..common import limits
 from ..common.arrays import Floats, Floats32, Ints, Streams
 from ..common.errors import InputError, check_choice, printable
+from ..common.notebook import html_table
 from ..common.streams import episode_streams, seed_word
 from .demand.base import Demand, Request
 from .demand.clock import DAYS_A_YEAR, Times, readings
@@ -114,10 +114,7 @@ class Scenario:
         return f"<Scenario {'; '.join(f'{key}: {value}' for key, value in self._summary().items())}>"
 
     def _repr_html_(self) -> str:
-        rows = (
-            f"<tr><th>{key}</th><td>{html.escape(text)}</td></tr>" for key, text in self._summary().items()
-        )
-        return f"<table>{''.join(rows)}</table>"
+        return html_table("Scenario", [], self._summary().items())
 
     def _summary(self) -> dict[str, str]:
         fleet, unit = self.fleet, self.power_unit

@@ -1,20 +1,23 @@
 """A batch of episodes in progress. Every environment and every scored policy steps through it."""
 
+import copy
 from typing import Any
 
 import numpy as np
 
 from ..common import limits
-from ..common.arrays import Floats, Floats32
+from ..common.arrays import Floats, Floats32, Ints, Streams
 from ..common.compiled import bind, compiled
 from ..common.errors import InputError
-from ..common.simd import any_lane, lanes
+from ..common.simd import aligned, any_lane, lanes
 from .actions import as_action, not_finite
 from .dispatcher import Dispatcher, step_block
 from .exogenous import Exogenous, stage
+from .family import AnyEpisodes, Family, FamilyEpisodes, Playable, group_rows
 from .kernel import Mode, report_width
 from .observation import observation_names, observe
-from .scenario import Episodes, Scenario
+from .scenario import Scenario
+from .slots import slot_tables
 from .tables import INVERSE_CAPACITY, KEY, REFILL_TARGET, Groups, Tables, show_groups
 
 # What a call of `_advance` plays before it observes.
@@ -23,21 +26,30 @@ _FLOAT32 = np.dtype(np.float32)
 
 
 class Simulator(Dispatcher):
-    """`size` episodes side by side, each at its own step.
+    """`size` episodes side by side, each at its own step. Under a family, each has its own system.
 
     Actions and observations have an entry for each of `scenario.shown_fleet`, and reports for each store.
+
+    Attributes:
+        reward_scale: (size,) a reward is minus this times the step's objective.
+        systems: (size,) each row's number in its family.
     """
 
-    def __init__(self, scenario: Scenario, control: str, size: int, reserve: float = 0.0) -> None:
-        cells = size * (scenario.episode_cells + 8 * len(scenario.fleet))
+    def __init__(self, scenario: Playable, control: str, size: int, reserve: float = 0.0) -> None:
+        one = scenario.template if isinstance(scenario, Family) else scenario
+        cells = size * (one.episode_cells + 8 * len(one.fleet))
         limits.check_limit("numbers held by this many environments", cells, limits.CELLS, "Use fewer.")
         super().__init__(scenario, control, size, reserve)
         self.scenario, self.exogenous = scenario, Exogenous.blank(scenario, size)
+        self.reward_scale, self.systems = np.full(size, one.objective.reward_scale), np.zeros(size, np.int64)
         self._width = len(observation_names(scenario))
+        # What each row was loaded from, for `fork`: a batch of episodes, and a place in it.
+        self._batches: dict[int, AnyEpisodes] = {}
+        self._sources = np.zeros((2, size), np.int64)
         self._bound: Any = None
 
     @classmethod
-    def playing(cls, episodes: Episodes, control: str, reserve: float = 0.0) -> "Simulator":
+    def playing(cls, episodes: AnyEpisodes, control: str, reserve: float = 0.0) -> "Simulator":
         """Make a simulator at the start of these episodes."""
         simulator = cls(episodes.scenario, control, len(episodes.streams), reserve)
         simulator.load(episodes)
@@ -47,7 +59,7 @@ class Simulator(Dispatcher):
         return vars(self) | {"_bound": None}  # neither machine code nor a view survives a copy
 
     @property
-    def steps_done(self) -> Any:
+    def steps_done(self) -> Ints:
         """(size,) each row's position in its episode."""
         return self.exogenous.steps_done
 
@@ -56,12 +68,44 @@ class Simulator(Dispatcher):
         """(size, steps) each row's net demand."""
         return self.exogenous.demand
 
-    def load(self, episodes: Episodes, rows: Any = slice(None)) -> None:
+    def load(self, episodes: AnyEpisodes, rows: Any = slice(None)) -> None:
         """Start `episodes` in these rows."""
-        self.energy[rows] = episodes.initial_energy()
-        self.exogenous.load(episodes, rows)
-        if self.scenario.refill_price:
-            self._own_tables().stores[REFILL_TARGET, :, : self.size].T[rows] = episodes.refill_target()
+        if isinstance(episodes, FamilyEpisodes):
+            stores, terms, self.exogenous.figures[rows] = slot_tables(episodes)
+            self._own_tables(len(terms))
+            self.tables.stores[..., : self.size][..., rows] = stores
+            self.tables.terms[:, : self.size][:, rows] = np.pad(
+                terms, [(0, len(self.tables.terms) - len(terms)), (0, 0)]
+            )
+            self.reward_scale[rows], self.systems[rows] = episodes.objective.reward_scale, episodes.systems
+        elif episodes.scenario.refill_price:
+            self._own_tables(0)
+        if len(self.tables.stores) > REFILL_TARGET and self.tables.stores.shape[2] >= self.size:
+            self.tables.stores[REFILL_TARGET, :, : self.size].T[rows] = episodes.refill_target()
+        self.energy[rows], self.steps_done[rows] = episodes.initial_energy(), 0
+        self._load_inputs(episodes, rows)
+
+    def episode(self, row: int) -> AnyEpisodes:
+        """The one episode in a row. Its demand is left out."""
+        batch, place = self._sources[:, row].tolist()
+        return self._batches[batch].take([place])
+
+    def system(self, row: int) -> Scenario:
+        """The scenario that a row plays."""
+        if isinstance(self.scenario, Family):
+            return self.scenario.system(self.episode(row).split, int(self.systems[row]))
+        return self.scenario
+
+    def fork(self, streams: Streams) -> "Simulator":
+        """Make a copy in which all that each row has not yet observed is drawn anew from its stream."""
+        for row in np.unique(self.systems, return_index=True)[1].tolist():
+            _check_can_fork(self.system(row))
+        fork = copy.copy(self)
+        for _, rows in group_rows(self._sources[0] * (self.scenario.steps + 1) + self.steps_done):
+            part = self._batches[self._sources[0, rows[0]]].take(self._sources[1, rows])
+            forks = (*part.forks, (int(self.steps_done[rows[0]]), streams[rows]))
+            fork._load_inputs(part._replace(forks=forks).redraw(), rows)
+        return fork
 
     def shown_energy(self) -> Floats:
         """The exact levels that the observations show rounded: those of the stores, or of their groups."""
@@ -71,7 +115,7 @@ class Simulator(Dispatcher):
 
     def inverse_capacity(self) -> Floats:
         """(size or 1, shown stores) what turns those levels into states of charge."""
-        table = (self.groups.shown if self.groups else self.tables).stores[INVERSE_CAPACITY].T
+        table = self.shown.stores[INVERSE_CAPACITY].T
         return table[: self.size if len(table) >= self.size else 1]
 
     def observe(self) -> Floats32:
@@ -120,12 +164,25 @@ class Simulator(Dispatcher):
             : self.size
         ]
 
-    def _own_tables(self) -> Tables:
-        """Give each row its own column of the tables that it shared, or a new one: snapshots keep the old."""
-        stores, terms, state, _ = self.tables
+    def _load_inputs(self, episodes: AnyEpisodes, rows: Any) -> None:
+        if (exogenous := self.exogenous.loaded(episodes, rows)) is not self.exogenous:
+            self.exogenous, self._bound = exogenous, None
+        batch = max(self._batches, default=0) + 1
+        self._sources[0, rows], self._sources[1, rows] = batch, np.arange(len(episodes.streams))
+        in_use = set(self._sources[0].tolist())
+        self._batches = {number: kept for number, kept in self._batches.items() if number in in_use}
+        self._batches[batch] = episodes._replace(demand=episodes.demand[:, :0].copy())
+
+    def _own_tables(self, least_terms: int) -> None:
+        """Give each row a column of its own in new tables, since snapshots keep the old. Add any tiers needed."""
+        stores, terms, state, work = self.tables
         stores, terms = (np.tile(table, state.shape[1] // table.shape[-1]) for table in (stores, terms))
-        self.tables, self._bound = self.tables._replace(stores=stores, terms=terms), None
-        return self.tables
+        if (more := (least_terms - len(terms)) // 2) > 0:
+            terms = np.pad(terms, [(0, 2 * more), (0, 0)])
+            work, self.inputs = (
+                aligned(np.pad(table, [(0, 0), (0, more), (0, 0)])) for table in (work, self.inputs)
+            )
+        self.tables, self._bound = Tables(aligned(stores), aligned(terms), state, work), None
 
     def _bind(self) -> Any:
         """Find the machine code for our arrays once, as numba would take longer over that than over a step."""
@@ -134,6 +191,19 @@ class Simulator(Dispatcher):
         sizes = self._width, report_width(self.tables.stores.shape[1]) * self.inputs.shape[2]
         self._bound = advance, arrays, self.inputs[KEY, : self.action_shape[1], 0], sizes
         return self._bound
+
+
+def _check_can_fork(scenario: Scenario) -> None:
+    if scenario.forecast:
+        raise InputError(
+            f"fork: {scenario.name} has a forecast, which tells of the true future, so no other can be drawn. "
+            "Plan on the forecast, or use a scenario without one"
+        )
+    if not scenario.sampler.can_fork:
+        raise InputError(
+            f"fork: the demand of {scenario.name} is a history or your own process, so it has no model to draw "
+            "another future from. Use Markov, weather or outage demand: storegym.fit makes a model of a history"
+        )
 
 
 @compiled
@@ -155,7 +225,7 @@ def _advance(
     """Play a step of every row, and observe. Return False, having changed nothing, if an input is not finite."""
     tables, exogenous, inputs, mode = arrays
     size, padded, width = len(exogenous.demand), inputs.shape[2], tables.work.shape[2]
-    used = 0 if kind == _NOTHING else inputs.shape[1] * 2 if kind == _RANKING else inputs.shape[1] // 2
+    used = 0 if kind == _NOTHING else inputs.shape[1] * 2 if kind == _RANKING else inputs.shape[1]
     flat, zero = inputs.reshape(-1, padded), 0.0
     for row in range(used):
         for first in range(0, padded, width):

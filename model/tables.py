@@ -1,6 +1,6 @@
 """The arrays that the kernel works on. The last axis of each runs over episodes, which are its lanes."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import config
@@ -8,8 +8,10 @@ from numba import config
 from ..common.arrays import Floats, Ints
 from ..common.compiled import inlined
 from ..common.simd import WIDTH, LaneArray, aligned, lanes
+from .family import Family, Playable
 from .features import Feature
 from .fleet import Fleet
+from .objective import Objective
 from .scenario import Scenario
 
 # Rows of the store table.
@@ -50,29 +52,57 @@ class Groups(NamedTuple):
     ordered: LaneArray  # a work table with each group's members side by side
 
 
+def list_stores(fleet: Any, kept: Floats | None) -> Floats:
+    """Stack the rows of the store table, from a fleet's arrays. With `kept` it has the further rows too."""
+    capacity, efficiency = fleet.energy_capacity, fleet.efficiency
+    rows = [
+        capacity,
+        fleet.discharge_power,
+        fleet.stored_charge_power,
+        efficiency,
+        fleet.stored_charge_power / efficiency,
+    ]
+    rows += [1 / efficiency, 1 / np.where(capacity > 0, capacity, np.inf)]
+    return np.stack(rows if kept is None else [*rows, kept, fleet.initial_fraction * capacity])
+
+
+def list_terms(objective: Objective, outward: Any, inward: Any) -> Floats:
+    """Stack the rows of the terms, for one system or many, whose stores can deliver and draw these powers."""
+    backup = objective.powers.sum(axis=-1)
+    rows = [
+        objective.lost_load_price,
+        objective.refill_price,
+        backup,
+        1 / np.maximum(outward + backup, inward),
+    ]
+    return np.array(
+        [*rows, *(row for tier in zip(objective.powers.T, objective.prices.T, strict=True) for row in tier)]
+    )
+
+
 def store_table(fleet: Fleet, step_hours: float, extended: bool = False) -> Floats:
     """List a fleet's figures (7, n), or (9, n) if it leaks or is to be `extended`."""
-    rows = [fleet.energy_capacity, fleet.discharge_power, fleet.stored_charge_power, fleet.efficiency]
-    rows += [fleet.charge_power, 1 / fleet.efficiency, 1 / fleet.energy_capacity]
-    if extended or fleet.leaks:
-        rows += [fleet.kept(step_hours), fleet.initial_energy]
-    return np.stack(rows)
-
-
-def demand_scale(scenario: Scenario) -> float:
-    """The power that reads 1 in an observation: the most that can be delivered, or that stores can draw."""
-    fleet = scenario.shown_fleet
-    return max(fleet.total_power + float(scenario.objective.powers.sum()), float(fleet.charge_power.sum()))
+    return list_stores(fleet, fleet.kept(step_hours) if extended or fleet.leaks else None)
 
 
 def term_table(scenario: Scenario) -> Floats:
     """List a scenario's prices, its backup and the scale of its observations."""
-    _, _, lost_load, refill, powers, prices, _ = scenario.objective
-    return np.r_[lost_load, refill, powers.sum(), 1 / demand_scale(scenario), np.c_[powers, prices].ravel()]
+    fleet = scenario.shown_fleet
+    return list_terms(scenario.objective, fleet.total_power, fleet.charge_power.sum())
 
 
-def system_tables(scenario: Scenario) -> tuple[Floats, Floats, bool]:
-    """Give a scenario's store table and terms, and whether its state has inflow and availability."""
+def demand_scale(scenario: Scenario) -> float:
+    """The power that reads 1 in an observation: the most that can be delivered, or that stores can draw."""
+    return 1 / float(term_table(scenario)[PER_POWER])
+
+
+def system_tables(scenario: Playable) -> tuple[Floats, Floats, bool]:
+    """Give the store table and the terms, and whether the state has inflow and availability.
+
+    A family's slots are empty until its episodes are loaded.
+    """
+    if isinstance(scenario, Family):
+        return np.zeros((REFILL_TARGET + 1, scenario.max_stores)), np.zeros(TIERS), True
     stores = store_table(scenario.fleet, scenario.step_hours, extended=scenario.refill_price > 0)
     return stores, term_table(scenario), bool(scenario.features & {Feature.INFLOW, Feature.OUTAGES})
 
@@ -83,12 +113,14 @@ def new_tables(stores: Floats, terms: Floats, varying: bool, size: int, width: i
     state = np.zeros((LEVELS + n * (3 if varying else 1), -(-size // width) * width))
     state[LEVELS + 2 * n :] = 1.0
     work = np.zeros((ASKED + 1, 2 * n + tiers, width))
-    return Tables(*map(aligned, (stores[..., None].repeat(width, -1), terms[:, None].repeat(width, -1), state, work)))
+    return Tables(
+        *map(aligned, (stores[..., None].repeat(width, -1), terms[:, None].repeat(width, -1), state, work))
+    )
 
 
-def new_groups(scenario: Scenario, width: int) -> Groups | None:
+def new_groups(scenario: Playable, width: int) -> Groups | None:
     """Make the tables of a scenario's groups, if it has any."""
-    if (grouping := scenario.grouping) is None:
+    if isinstance(scenario, Family) or (grouping := scenario.grouping) is None:
         return None
     fleet, labels, order = scenario.fleet, grouping.labels, np.argsort(grouping.labels, kind="stable")
     power, ordered = fleet.discharge_power, np.zeros((FILL + 1, 2 * len(fleet), width))
@@ -96,7 +128,9 @@ def new_groups(scenario: Scenario, width: int) -> Groups | None:
     ordered[WEIGHT] = np.r_[power[order], (inward / fleet.efficiency)[order]][:, None]
     merged = store_table(grouping.merged, scenario.step_hours)
     shown, edges = new_tables(merged, term_table(scenario), False, 1, width), np.bincount(labels).cumsum()
-    return Groups(shown, labels, np.argsort(order), np.r_[0, edges], np.r_[1 / power, -1 / inward], aligned(ordered))
+    return Groups(
+        shown, labels, np.argsort(order), np.r_[0, edges], np.r_[1 / power, -1 / inward], aligned(ordered)
+    )
 
 
 @inlined

@@ -11,6 +11,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvS
 
 from ...envs.vector import StorageVectorEnv
 from ...inputs.loader import ScenarioLike
+from ...model.family import Family
 
 
 class StorageVecEnv(VecEnv):
@@ -30,9 +31,9 @@ class StorageVecEnv(VecEnv):
 
     def __init__(
         self,
-        scenario: ScenarioLike,
+        scenario: ScenarioLike | Family,
         num_envs: int,
-        control: str = "greedy",
+        control: str | None = None,
         split: str = "train",
         render_mode: str | None = None,
         full_info: bool = False,

@@ -24,7 +24,7 @@ MEMBERS = {
     "efficiency initial_fraction names",
     "Family": "system max_stores name",
     "policy": "predict control name sees_future",
-    "env": "observation_names scenario control",
+    "env": "observation_names scenario control fork loss_of_load",
 }
 
 
@@ -46,7 +46,8 @@ def described(name, thing):
 def surface():
     for module in ("storegym", "storegym.envs", "storegym.baselines", "storegym.agents"):
         yield from described(module, import_module(module))
-    yield from described("storegym.envs.StorageParallelEnv", storegym.envs.StorageParallelEnv)
+    for name in ("StorageParallelEnv", "StorageTorchEnv"):
+        yield from described(f"storegym.envs.{name}", getattr(storegym.envs, name))
     scenario = storegym.load_scenario("example-2.1")
     objects = {
         "Result": storegym.evaluate(scenario, "none"),
