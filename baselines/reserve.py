@@ -25,8 +25,8 @@ class ReservePolicy(RulePolicy):
     def __init__(self, scenario: Scenario, level: float | None = None) -> None:
         if not scenario.backup:
             raise InputError(
-                f"reserve: {scenario.name} has no backup to run before the stores, so there is nothing to hold "
-                "energy back for. Use ggddf-efficiency, which is this rule with the level 0"
+                f"reserve: {scenario.name} has no backup to run before the stores, so there is nothing to "
+                "hold energy back for. Use ggddf-efficiency, which is this rule with the level 0"
             )
         super().__init__(scenario, ggddf, most_efficient)
         self.name, self.control, self.level = "reserve", "free", level or 0.0

@@ -23,8 +23,8 @@ class StorageTorchEnv(StorageVectorEnv):
     """`StorageVectorEnv` with tensors of `dtype` in and out, through which a loss can be differentiated.
 
     Observations and rewards carry the exact gradient by all earlier actions of their episode, groups
-    included. The infos carry none. The graph ends with an episode, or at `detach`. The physics runs on the CPU
-    in float64: actions on another device are moved across, and the results go back to that device.
+    included. The infos carry none. The graph ends with an episode, or at `detach`. The physics runs on the
+    CPU in float64: actions on another device are moved across, and the results go back there.
 
     Example:
         >>> envs = StorageTorchEnv(8, "two-store", control="cross")

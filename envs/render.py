@@ -37,7 +37,7 @@ def as_text(simulator: Simulator, row: int) -> str:
 
 
 def as_picture(simulator: Simulator, row: int) -> NDArray[np.uint8]:
-    """Above, the time and the demand so far (shortfall up, surplus down). Below, each store's state of charge."""
+    """Above, the time and the demand so far (shortfall up, surplus down). Below, the states of charge."""
     scenario = simulator.system(row)
     fleet = scenario.fleet
     across = (np.arange(_WIDTH) + 0.5) / _WIDTH
@@ -72,7 +72,8 @@ def _caption(simulator: Simulator, row: int, scenario: Scenario) -> str:
         else:
             hours = (episode.clock[0] + step * scenario.step_hours) % YEAR_HOURS
             when = (_COMMON_YEAR + timedelta(hours=hours)).strftime(", %d %b %H:%M")
-    return f"step {step} of {scenario.steps}: demand {simulator.demand[row, step]:+.4g} {scenario.power_unit}{when}"
+    demand = f"{simulator.demand[row, step]:+.4g} {scenario.power_unit}"
+    return f"step {step} of {scenario.steps}: demand {demand}{when}"
 
 
 def _labelled(picture: NDArray[np.uint8], caption: str, names: tuple[str, ...]) -> NDArray[np.uint8]:

@@ -46,7 +46,7 @@ class StorageEnv(StorageSetup, gymnasium.Env):
 
     ## Arguments
     - `scenario`: a name, a path, a `Scenario` or a `Family`.
-    - `control`: "recharge", "greedy", "cross" or "free". The default is "free" with backup, and else "greedy".
+    - `control`: "recharge", "greedy", "cross" or "free". Default: "free" with backup, and else "greedy".
     - `split`: "train", "validation" or "test". Scoring uses "test".
     - `render_mode`: None, "ansi" or "rgb_array".
 
@@ -97,7 +97,7 @@ class StorageEnv(StorageSetup, gymnasium.Env):
         self._episode, self._steps_left = int(indices[0]), self._steps
         self._reward_scale, report = float(self._simulator.reward_scale[0]), self._simulator.idle_reports()[0]
         if self._is_family:
-            self._system = {key: values.item() for key, values in self._system_entries().items()}
+            self._system = {key: values[0] for key, values in self._system_entries().items()}
         info = {key: report[place] for key, place in self._entries.items()}
         return self._simulator.observe()[0], info | self._system
 

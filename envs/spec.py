@@ -159,8 +159,8 @@ class StorageSetup:
         goes_on = indices % self.scenario.run_length > 0
         if (row := first_true(goes_on & (self._playing[rows] != indices - 1))) is not None:
             raise InputError(
-                f"carry_over: episode {indices[row]} starts where episode {indices[row] - 1} ends, which was not "
-                "the last one played. Play them in order, or give options['initial_fraction']"
+                f"carry_over: episode {indices[row]} starts where episode {indices[row] - 1} ends, which "
+                "was not the last one played. Play them in order, or give options['initial_fraction']"
             )
         return np.where(goes_on[:, None], self._simulator.energy[rows], self.scenario.fleet.initial_energy)
 

@@ -18,7 +18,7 @@ _FLOAT32, _FLOAT64 = np.dtype(np.float32), np.dtype(np.float64)
 
 @inlined
 def write_ranking(shown: Tables, inputs: LaneArray, ranked: bool, mode: Mode) -> None:
-    """Key the stores by `inputs` (2, columns): a ranking's keys and weights, or an action in the first row."""
+    """Key the stores by `inputs` (2, columns): a ranking, or an action in the first row."""
     stores, _, state, work = shown
     for i in range(work.shape[1] if ranked else stores.shape[1]):
         if ranked:
@@ -34,7 +34,7 @@ def write_ranking(shown: Tables, inputs: LaneArray, ranked: bool, mode: Mode) ->
 def write_ranking_vjp(
     shown: Tables, inputs: LaneArray, ranked: bool, mode: Mode, grad: LaneArray, grad_inputs: LaneArray
 ) -> None:
-    """Turn `grad`, by keys and weights, into `grad_inputs`. `grad[KEY, i]` is left by the level of store i."""
+    """Turn `grad`, by keys and weights, into `grad_inputs`. `grad[KEY, i]` becomes that by level i."""
     stores, n, imposed = shown.stores, shown.stores.shape[1], mode.control == RECHARGE
     for i in range(shown.work.shape[1] if ranked else n):
         grad_key = 0.0 if imposed and i < n else grad[KEY, i]

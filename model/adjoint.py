@@ -1,6 +1,6 @@
 """The derivative of `kernel.dispatch`, written out as a vector–Jacobian product.
 
-A step is piecewise linear. The kernel's work table shows which piece it was on, so there is no second physics.
+A step is piecewise linear. The work table shows which piece it was on, so there is no second physics.
 """
 
 from ..common.compiled import inlined

@@ -73,7 +73,7 @@ class Dispatcher:
     def rates(
         self, ranking: Floats, energy: Floats, demand: Floats, available: Floats | None = None
     ) -> Floats:
-        """Find the rates (size, n) that a ranking comes to from these levels, with these stores in service."""
+        """Find the rates (size, n) that a ranking comes to from these levels and stores in service."""
         n, state = energy.shape[1], self.tables.state[:, : self.size]
         state[COMING_DEMAND], state[LEVELS : LEVELS + n] = demand, energy.T
         state[LEVELS + 2 * n :] = 1.0 if available is None else available.T
@@ -138,7 +138,7 @@ def step_block(
     wide: bool | None,
     report: LaneArray,
 ) -> tuple[Tables, Tables, Lanes]:
-    """Play the block of episodes from `first` on. Return it, what its policy sees, and what `dispatch` does."""
+    """Play the block from `first` on. Return it, what its policy sees, and the result of `dispatch`."""
     seen, place = show_groups(groups, tables, first, wide)
     block, shown = block_of(tables, first, wide), block_of(seen, place, wide)
     write_ranking(shown, lanes(inputs, first, wide), ranked, mode)
@@ -163,7 +163,7 @@ def _backward_all(
     grads: Floats,
     grad_inputs: Floats,
 ) -> None:
-    """Play each block again, which costs less than to have kept its work table, and then go back through it."""
+    """Play each block again, which costs less than keeping its work table, and then go back through it."""
     tables, (inputs, scratch, reports), mode = Tables(*played[:4]), played[4:], Mode(*setting)
     grad, members, report = lanes(scratch[0], 0, wide), lanes(scratch[1], 0, wide), lanes(reports, 0, wide)
     n = len(grads) - 1

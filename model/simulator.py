@@ -145,7 +145,7 @@ class Simulator(Dispatcher):
         return self._advance(_RANKING if self._put(inputs) else _ACTIONS)
 
     def play_one(self, action: Any) -> tuple[Floats32, Floats]:
-        """`play` for one row. Its report has entry k at k times the width of a block, as slicing takes time."""
+        """`play` for one row. Entry k of its report is at k times a block's width, as slicing is slow."""
         advance, arrays, first, (width, length) = self._bound or self._bind()
         first[...] = action
         observation, report = np.empty(width, _FLOAT32), np.empty(length)
@@ -174,7 +174,7 @@ class Simulator(Dispatcher):
         self._batches[batch] = episodes._replace(demand=episodes.demand[:, :0].copy())
 
     def _own_tables(self, least_terms: int) -> None:
-        """Give each row a column of its own in new tables, since snapshots keep the old. Add any tiers needed."""
+        """Give each row its own column, in new tables since snapshots keep the old. Add any tiers needed."""
         stores, terms, state, work = self.tables
         stores, terms = (np.tile(table, state.shape[1] // table.shape[-1]) for table in (stores, terms))
         if (more := (least_terms - len(terms)) // 2) > 0:
@@ -185,7 +185,7 @@ class Simulator(Dispatcher):
         self.tables, self._bound = Tables(aligned(stores), aligned(terms), state, work), None
 
     def _bind(self) -> Any:
-        """Find the machine code for our arrays once, as numba would take longer over that than over a step."""
+        """Find the machine code for our arrays once, as numba takes longer over that than over a step."""
         arrays = self.tables, self.exogenous, self.inputs, self.mode
         advance = bind(_advance, arrays, self.groups, self.wide, _NOTHING, np.empty(0, _FLOAT32), np.empty(0))
         sizes = self._width, report_width(self.tables.stores.shape[1]) * self.inputs.shape[2]
@@ -196,13 +196,14 @@ class Simulator(Dispatcher):
 def _check_can_fork(scenario: Scenario) -> None:
     if scenario.forecast:
         raise InputError(
-            f"fork: {scenario.name} has a forecast, which tells of the true future, so no other can be drawn. "
-            "Plan on the forecast, or use a scenario without one"
+            f"fork: {scenario.name} has a forecast, which tells of the true future, so no other can be "
+            "drawn. Plan on the forecast, or use a scenario without one"
         )
     if not scenario.sampler.can_fork:
         raise InputError(
-            f"fork: the demand of {scenario.name} is a history or your own process, so it has no model to draw "
-            "another future from. Use Markov, weather or outage demand: storegym.fit makes a model of a history"
+            f"fork: the demand of {scenario.name} is a history or your own process, so it has no model to "
+            "draw another future from. Use Markov, weather or outage demand, as storegym.fit makes from a "
+            "history"
         )
 
 
@@ -222,7 +223,7 @@ def _advance(
     observations: Floats32,
     reports: Floats,
 ) -> bool:
-    """Play a step of every row, and observe. Return False, having changed nothing, if an input is not finite."""
+    """Play a step of every row, and observe. If an input is not finite, change nothing and return False."""
     tables, exogenous, inputs, mode = arrays
     size, padded, width = len(exogenous.demand), inputs.shape[2], tables.work.shape[2]
     used = 0 if kind == _NOTHING else inputs.shape[1] * 2 if kind == _RANKING else inputs.shape[1]

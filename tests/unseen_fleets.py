@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 import storegym
-from storegym.agents.registry import RULES
+from storegym.agents import registry
 
 SIZES, WINDS, EPISODES = (2, 3, 5, 8, 30), (105, 130), 200
 

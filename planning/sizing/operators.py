@@ -110,7 +110,7 @@ def make_operator(policy: Any, scenario: Scenario) -> Operator:
     """Make the operator for what `make_policy` takes, if that can play any fleet."""
     is_path = isinstance(policy, str | os.PathLike)
     name = os.fspath(policy) if is_path else getattr(policy, "name", type(policy).__name__)
-    usable = [DEFAULT_POLICY, *(rule for rule in RULES if rule != "none"), *_SOLVERS]
+    usable = [DEFAULT_POLICY, *(rule for rule in RULES if rule not in ("none", "reserve")), *_SOLVERS]
     if isinstance(policy, str) and name in usable[1:]:
         return Operator(name)
     is_file = is_path and name not in POLICIES and not names_code(policy)

@@ -183,8 +183,14 @@ def test_rendering_shows_the_levels():
 def test_reset_and_step_give_infos_of_one_form_in_numpy_types(name):
     env = make(name)
     first, second = env.reset(seed=0)[1], env.step(env.action_space.sample())[4]
-    assert list(first) == list(second) == ["demand", "rates", "energy", "unserved", "spilled"]
-    for key in first:
+    assert list(first) == list(second)
+    plain, more = list(first)[:5], list(first)[5:]
+    assert plain == ["demand", "rates", "energy", "unserved", "spilled"]
+    if "AnyFleet" in name:
+        assert more == ["system", "loss_threshold"]
+    else:
+        assert more == (["backup", "cost"] if env.scenario.backup else [])
+    for key in first.keys() - {"system", "loss_threshold"}:
         assert (first[key].dtype, first[key].shape) == (np.float64, second[key].shape)
         assert first[key].any() == (key == "energy")
 
