@@ -115,12 +115,8 @@ def map_episodes(
     progress: Progress | None = None,
     label: str | None = None,
 ) -> Iterator[Answer]:
-    """`Pool.map_episodes` for `work` that plays this policy, in slices that give each worker some.
-
-    Under `carry_over`, a slice holds whole runs if `numbers` does.
-    """
-    size = min(policy.chunk, scenario.batch_size, math.ceil(len(numbers) / pool.workers))
-    size = _round_up(size, scenario.run_length)
+    """`Pool.map_episodes` for `work` that plays this policy."""
+    size = slice_size(scenario, policy, len(numbers), pool.workers)
     return pool_for(pool, scenario, policy).map_episodes(work, numbers, size, progress, label or policy.name)
 
 
@@ -134,6 +130,12 @@ def chunks(scenario: Scenario, policy: Policy, episodes: int, workers: int = 1) 
     """The episode numbers in parts that are small enough to hold, and that give each worker some."""
     size = min(policy.chunk, scenario.batch_size, math.ceil(episodes / workers))
     return [range(first, min(first + size, episodes)) for first in range(0, episodes, size)]
+
+
+def slice_size(scenario: Scenario, policy: Policy, episodes: int, workers: int) -> int:
+    """How many episodes to play at once: few enough to hold and to give each worker some, but whole runs."""
+    size = min(policy.chunk, scenario.batch_size, math.ceil(episodes / workers))
+    return _round_up(size, scenario.run_length)
 
 
 def _round_up(count: int, multiple: int) -> int:

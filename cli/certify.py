@@ -68,7 +68,7 @@ def command(
     ):
         certificate = run(job, pool, progress)
     if as_json:
-        print_json(certificate.document())
+        print_json(certificate)
     else:
         _print(certificate)
 

@@ -5,7 +5,7 @@ import logging
 import shlex
 import unicodedata
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 from contextvars import ContextVar
 from numbers import Integral
 
@@ -115,8 +115,3 @@ def check_whole(what: str, value: object, least: int, most: int | None = None) -
 def missing_extra(what: str, extra: str) -> InputError:
     """The error for a feature whose optional packages are not installed."""
     return InputError(f"{what} needs the extra `{extra}`. Install it with: pip install 'storegym[{extra}]'")
-
-
-def each_notice_once() -> AbstractContextManager[list[str]]:
-    """The former name of `held_notices(only_repeats=True)`."""
-    return held_notices(only_repeats=True)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ...common.arrays import Floats
+from ...common.documents import as_plain
 from ...common.errors import InputError
 from ...model.scenario import Scenario
 from ..metrics import Estimate, amount_of, mean_of, ratio_of
@@ -69,7 +70,7 @@ class Certificate:
         """The policy's objective above the bound, in percent of the bound, paired episode by episode."""
         return percent_above(self.objective_values, self.penalised, self.scenario)
 
-    def document(self) -> dict[str, Any]:
+    def as_json(self) -> dict[str, Any]:
         """Give what `--json` prints."""
         estimates = {name: getattr(self, name) for name in ("eens", "foresight", "bound", "excess")}
         estimates[self.scenario.objective.name] = self.objective
@@ -81,7 +82,7 @@ class Certificate:
             "episodes": len(self.unserved),
             "method": self.method,
             "objective": self.scenario.objective.name,
-            **{name: estimate.as_json() for name, estimate in estimates.items()},
+            **as_plain(estimates),
         }
 
     def _mean(self, values: Floats) -> Estimate:

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from ...baselines.policy import Policy
 from ...common.errors import InputError, printable
-from ...common.workers import Pool
-from ..evaluation import Progress, chunks, score
+from ...common.workers import Pool, Progress
+from ..evaluation import score, slice_size
 from .board import Entry, Score, Summary
 from .entrant import Entrant
 from .hard_episode import record
@@ -48,9 +48,8 @@ def _score(contest: Contest, policy: Policy, pool: Pool, progress: Progress | No
     result = score(scenario, policy, contest.episodes, contest.seed, pool=pool, progress=progress)
     seconds = result.seconds / contest.episodes
     if pool.workers > 1 and result.seconds < _BRIEF_SECONDS and not policy.sees_future:
-        batch = scenario.episodes(
-            "test", contest.seed, chunks(scenario, policy, contest.episodes, pool.workers)[0]
-        )
+        size = slice_size(scenario, policy, contest.episodes, pool.workers)
+        batch = scenario.episodes("test", contest.seed, range(size))
         start = time.perf_counter()
         policy.play(batch)
         seconds = (time.perf_counter() - start) / len(batch.streams)

@@ -155,8 +155,7 @@ def with_gas(demand, **changes):
 def test_with_backup_policies_are_compared_by_cost(tmp_path):
     # Greedy serves the first hour from the store, and lacks 10 MWh in the second. Both refill 10 MWh.
     scenario = with_gas([10, 20], currency="GBP", refill_price=20)
-    greedy, idle = (evaluate(scenario, name) for name in ("ggddf-ggcdf", "none"))
-    best = evaluate(scenario, lambda seen: 1.0 * (seen[:, 1:2] > 0.75), control="free")  # waits for the peak
+    greedy, best, idle = (evaluate(scenario, name) for name in ("ggddf-ggcdf", "foresight", "none"))
     greedy.save(tmp_path / "greedy.json")
     greedy = storegym.Result.load(tmp_path / "greedy.json")
     expected = {

@@ -52,6 +52,18 @@ def test_under_carry_over_an_episode_starts_where_the_one_before_ended(policy):
     assert played.observations[0, 0, 0] == pytest.approx(0.2) and played.unserved.tolist() == [[2, 4]]
 
 
+def test_under_carry_over_foresight_keeps_energy_for_a_later_episode():
+    run = dataclasses.replace(
+        trace_scenario(Fleet([10], 10, charge_power=0), [10, 10, 10, 20]),
+        horizon_hours=2,
+        carry_over=True,
+        backup=[("gas", 10, 50)],
+        value_of_lost_load=1000,
+    )
+    played = simulate(run, "foresight", [1])
+    assert played.actions[0, :, 0] == pytest.approx([0, 1]) and played.observations[0, 0, 0] == 1
+
+
 def test_the_frame_has_a_row_a_step_and_the_backup_by_name():
     scenario = dataclasses.replace(
         trace_scenario(Fleet([10], 10), [10, 25, 40]), backup=GAS.backup, value_of_lost_load=1000

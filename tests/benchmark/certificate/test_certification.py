@@ -165,7 +165,7 @@ def test_with_backup_the_bound_is_a_cost_between_foresight_and_the_best_policy(m
     assert certificate.foresight_values == pytest.approx(least, abs=0.1)
     assert errors_above(certificate.penalised, best) < 3
     assert "fitted on training" in certificate.method and certificate.penalised.mean() > least.mean()
-    document = certificate.document()
+    document = certificate.as_json()
     assert (document["objective"], document["bound"]["unit"], document["eens"]["unit"]) == (
         "cost",
         "GBP",
