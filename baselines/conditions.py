@@ -63,8 +63,8 @@ def theorem_1(fleet: Fleet, demand: DemandLike) -> Verdict:
         >>> bool(theorem_1(Fleet([4, 1], [2, 1]), [3, 0, 2]))
         True
     """
-    shape = _shape(fleet, demand)
-    return _verdict("Theorem 1", fleet, shape, (_no_surplus(shape),))
+    shape = _read_shape(fleet, demand)
+    return _make_verdict("Theorem 1", fleet, shape, (_require_no_surplus(shape),))
 
 
 def theorem_2(fleet: Fleet, demand: DemandLike) -> Verdict:
@@ -74,9 +74,9 @@ def theorem_2(fleet: Fleet, demand: DemandLike) -> Verdict:
         >>> bool(theorem_2(Fleet([4, 1], [2, 1]), [3, 2, 2]))
         True
     """
-    shape = _shape(fleet, demand)
-    falling = _of_demand("the demand never rises", shape, shape.rises, "it rises")
-    return _verdict("Theorem 2", fleet, shape, (_no_surplus(shape), falling))
+    shape = _read_shape(fleet, demand)
+    falling = _require_of_demand("the demand never rises", shape, shape.rises, "it rises")
+    return _make_verdict("Theorem 2", fleet, shape, (_require_no_surplus(shape), falling))
 
 
 def theorem_3(fleet: Fleet, demand: DemandLike) -> Verdict:
@@ -86,8 +86,10 @@ def theorem_3(fleet: Fleet, demand: DemandLike) -> Verdict:
         >>> bool(theorem_3(Fleet([4, 1], [2, 1]), [1, 2, 3]))
         True
     """
-    shape = _shape(fleet, demand)
-    return _verdict("Theorem 3", fleet, shape, (_no_surplus(shape), _rising(shape), _full(fleet)))
+    shape = _read_shape(fleet, demand)
+    return _make_verdict(
+        "Theorem 3", fleet, shape, (_require_no_surplus(shape), _require_rising(shape), _require_full(fleet))
+    )
 
 
 def unimodal_corollary(fleet: Fleet, demand: DemandLike) -> Verdict:
@@ -97,9 +99,12 @@ def unimodal_corollary(fleet: Fleet, demand: DemandLike) -> Verdict:
         >>> bool(unimodal_corollary(Fleet([4, 1], [2, 1]), [1, 3, 2]))
         True
     """
-    shape = _shape(fleet, demand)
-    return _verdict(
-        "the unimodal corollary", fleet, shape, (_no_surplus(shape), _unimodal(shape), _full(fleet))
+    shape = _read_shape(fleet, demand)
+    return _make_verdict(
+        "the unimodal corollary",
+        fleet,
+        shape,
+        (_require_no_surplus(shape), _require_unimodal(shape), _require_full(fleet)),
     )
 
 
@@ -110,9 +115,12 @@ def theorem_4(fleet: Fleet, demand: DemandLike) -> Verdict:
         >>> bool(theorem_4(Fleet([4, 1], [2, 1], initial_fraction=[1, 0.5]), [3, 4]))
         True
     """
-    shape = _shape(fleet, demand)
-    return _verdict(
-        "Theorem 4", fleet, shape, (_no_surplus(shape), _rising(shape), _starts_high(fleet, shape))
+    shape = _read_shape(fleet, demand)
+    return _make_verdict(
+        "Theorem 4",
+        fleet,
+        shape,
+        (_require_no_surplus(shape), _require_rising(shape), _require_high_start(fleet, shape)),
     )
 
 
@@ -123,9 +131,9 @@ def theorem_4_corollary(fleet: Fleet, demand: DemandLike) -> Verdict:
         >>> bool(theorem_4_corollary(Fleet([4, 1], [2, 1], initial_fraction=[1, 0.5]), [3, 4, 1]))
         True
     """
-    shape = _shape(fleet, demand)
-    conditions = (_no_surplus(shape), _unimodal(shape), _starts_high(fleet, shape))
-    return _verdict("the corollary of Theorem 4", fleet, shape, conditions)
+    shape = _read_shape(fleet, demand)
+    conditions = (_require_no_surplus(shape), _require_unimodal(shape), _require_high_start(fleet, shape))
+    return _make_verdict("the corollary of Theorem 4", fleet, shape, conditions)
 
 
 def theorem_4_level(fleet: Fleet) -> float:
@@ -149,19 +157,21 @@ def theorem_5(fleet: Fleet) -> Verdict:
         True
     """
     check_fleet(fleet)
-    return _theorem_5(fleet, DemandShape())
+    return _check_theorem_5(fleet, DemandShape())
 
 
-def _theorem_5(fleet: Fleet, shape: DemandShape) -> Verdict:
+def _check_theorem_5(fleet: Fleet, shape: DemandShape) -> Verdict:
     power = fleet.discharge_power
-    ratio = _alike(fleet, "ratio of charge to discharge power P′/P", fleet.stored_charge_power / power)
+    ratio = _require_equal(
+        fleet, "ratio of charge to discharge power P′/P", fleet.stored_charge_power / power
+    )
     if not fleet.stored_charge_power.any():
         ratio = Condition(
             ratio.statement, "no store can charge, and the ratio must be above 0", (*range(len(fleet)),)
         )
-    duration = _alike(fleet, "duration when full Ē/P", fleet.energy_capacity / power, " h")
-    efficiency = _alike(fleet, "round-trip efficiency η", fleet.efficiency)
-    return _verdict("Theorem 5", fleet, shape, (duration, ratio, efficiency, _balanced(fleet)))
+    duration = _require_equal(fleet, "duration when full Ē/P", fleet.energy_capacity / power, " h")
+    efficiency = _require_equal(fleet, "round-trip efficiency η", fleet.efficiency)
+    return _make_verdict("Theorem 5", fleet, shape, (duration, ratio, efficiency, _require_balance(fleet)))
 
 
 def balance_remark(fleet: Fleet, demand: DemandLike) -> Verdict:
@@ -171,13 +181,13 @@ def balance_remark(fleet: Fleet, demand: DemandLike) -> Verdict:
         >>> bool(balance_remark(Fleet([4, 2], [2, 1]), [3, 0, 2]))
         True
     """
-    shape = _shape(fleet, demand)
-    return _verdict("Remark 2.1", fleet, shape, (_no_surplus(shape), _balanced(fleet)))
+    shape = _read_shape(fleet, demand)
+    return _make_verdict("Remark 2.1", fleet, shape, (_require_no_surplus(shape), _require_balance(fleet)))
 
 
 def verdicts(fleet: Fleet, demand: DemandLike) -> list[Verdict]:
     """Every test above. Theorem 1 comes first; each of the others covers cross-charging too."""
-    shape = _shape(fleet, demand)
+    shape = _read_shape(fleet, demand)
     tests = (
         theorem_1,
         theorem_2,
@@ -187,7 +197,7 @@ def verdicts(fleet: Fleet, demand: DemandLike) -> list[Verdict]:
         theorem_4_corollary,
         balance_remark,
     )
-    return [*(test(fleet, shape) for test in tests), _theorem_5(fleet, shape)]
+    return [*(test(fleet, shape) for test in tests), _check_theorem_5(fleet, shape)]
 
 
 def proof_of_optimality(fleet: Fleet, demand: DemandLike) -> str | None:
@@ -197,7 +207,7 @@ def proof_of_optimality(fleet: Fleet, demand: DemandLike) -> str | None:
         >>> proof_of_optimality(Fleet([4, 1], [2, 1]), [3, 2, 2])
         'Theorem 2'
     """
-    shape = _shape(fleet, demand)
+    shape = _read_shape(fleet, demand)
     if list_uncovered(fleet, shape):
         return None
     _, *with_cross_charging, copies = verdicts(fleet, shape)
@@ -222,21 +232,23 @@ def list_uncovered(fleet: Fleet, shape: DemandShape | None = None) -> list[Featu
     return [feature for feature in Feature if feature in present - THEOREMS.features]
 
 
-def _verdict(name: str, fleet: Fleet, shape: DemandShape, conditions: tuple[Condition, ...]) -> Verdict:
+def _make_verdict(name: str, fleet: Fleet, shape: DemandShape, conditions: tuple[Condition, ...]) -> Verdict:
     return Verdict(
-        name, (*(_absent(feature, fleet) for feature in list_uncovered(fleet, shape)), *conditions)
+        name, (*(_require_absent(feature, fleet) for feature in list_uncovered(fleet, shape)), *conditions)
     )
 
 
-def _absent(feature: Feature, fleet: Fleet) -> Condition:
+def _require_absent(feature: Feature, fleet: Fleet) -> Condition:
     if feature is Feature.LEAK:
         leak = fleet.self_discharge
-        return _of_stores("no store leaks", fleet, leak > 0, 100 * leak, "% self-discharge an hour", 0)
+        return _require_of_stores(
+            "no store leaks", fleet, leak > 0, 100 * leak, "% self-discharge an hour", 0
+        )
     stores = {Feature.INFLOW: fleet.inflow.any(axis=1), Feature.OUTAGES: fleet.mttr_hours}.get(feature, [])
     return Condition(f"the scenario has no {feature.value}", "it has", tuple(np.flatnonzero(stores).tolist()))
 
 
-def _shape(fleet: Fleet, demand: DemandLike) -> DemandShape:
+def _read_shape(fleet: Fleet, demand: DemandLike) -> DemandShape:
     check_fleet(fleet)
     if isinstance(demand, DemandShape):
         return demand
@@ -245,51 +257,59 @@ def _shape(fleet: Fleet, demand: DemandLike) -> DemandShape:
     return DemandShape.of_episodes(as_trace(demand)[None])
 
 
-def _of_demand(statement: str, shape: DemandShape, fails: bool, failure: str) -> Condition:
+def _require_of_demand(statement: str, shape: DemandShape, fails: bool, failure: str) -> Condition:
     reason = failure if shape.is_known else "this demand model does not ensure it"
     return Condition(statement, reason if fails else None)
 
 
-def _no_surplus(shape: DemandShape) -> Condition:
-    return _of_demand(
+def _require_no_surplus(shape: DemandShape) -> Condition:
+    return _require_of_demand(
         "there is no surplus", shape, shape.least < 0, f"net demand goes down to {shape.least:g}"
     )
 
 
-def _rising(shape: DemandShape) -> Condition:
-    return _of_demand("the demand never falls", shape, shape.falls, "it falls")
+def _require_rising(shape: DemandShape) -> Condition:
+    return _require_of_demand("the demand never falls", shape, shape.falls, "it falls")
 
 
-def _unimodal(shape: DemandShape) -> Condition:
-    return _of_demand("the demand has a single peak", shape, shape.dips, "it falls and then rises")
+def _require_unimodal(shape: DemandShape) -> Condition:
+    return _require_of_demand("the demand has a single peak", shape, shape.dips, "it falls and then rises")
 
 
-def _starts_high(fleet: Fleet, shape: DemandShape) -> Condition:
+def _require_high_start(fleet: Fleet, shape: DemandShape) -> Condition:
     level, start = theorem_4_level(fleet), shape.least_start
     fails = start < level * (1 - TOLERANCE)
-    return _of_demand(f"the demand starts at k = {level:g} or above", shape, fails, f"it starts at {start:g}")
+    return _require_of_demand(
+        f"the demand starts at k = {level:g} or above", shape, fails, f"it starts at {start:g}"
+    )
 
 
-def _full(fleet: Fleet) -> Condition:
+def _require_full(fleet: Fleet) -> Condition:
     unfilled = fleet.initial_fraction < 1
-    return _of_stores("every store starts full", fleet, unfilled, 100 * fleet.initial_fraction, "%", 100.0)
+    return _require_of_stores(
+        "every store starts full", fleet, unfilled, 100 * fleet.initial_fraction, "%", 100.0
+    )
 
 
-def _balanced(fleet: Fleet) -> Condition:
-    return _alike(fleet, "initial duration E(0)/P", fleet.initial_energy / fleet.discharge_power, " h")
+def _require_balance(fleet: Fleet) -> Condition:
+    return _require_equal(
+        fleet, "initial duration E(0)/P", fleet.initial_energy / fleet.discharge_power, " h"
+    )
 
 
-def _alike(fleet: Fleet, quantity: str, values: Floats, unit: str = "") -> Condition:
+def _require_equal(fleet: Fleet, quantity: str, values: Floats, unit: str = "") -> Condition:
     """The stores at fault are those that differ from the commonest value; among equals, the first listed."""
     ordered = np.sort(values)
     agreeing = np.searchsorted(ordered, values * (1 + TOLERANCE), side="right")
     agreeing -= np.searchsorted(ordered, values * (1 - TOLERANCE))
     usual = int(agreeing.argmax())
     odd = np.abs(values - values[usual]) > TOLERANCE * values[usual]
-    return _of_stores(f"every store has the same {quantity}", fleet, odd, values, unit, values[usual], usual)
+    return _require_of_stores(
+        f"every store has the same {quantity}", fleet, odd, values, unit, values[usual], usual
+    )
 
 
-def _of_stores(
+def _require_of_stores(
     statement: str,
     fleet: Fleet,
     odd: ArrayLike,

@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 from ..common.arrays import Floats, first_true, frozen
 from ..common.errors import InputError
 from ..model.demand.markov import Markov
-from ..model.demand.trace import Trace
 from ..model.features import Feature
 from ..model.scenario import Scenario
 
@@ -41,8 +40,8 @@ class DemandShape(NamedTuple):
     def of_scenario(cls, scenario: Scenario) -> Self:
         """The shape of every episode that a scenario can draw, in any split."""
         demand, steps, shape = scenario.demand, scenario.steps, cls()
-        if isinstance(demand, Trace):
-            shape = cls._of_windows(demand.values - scenario.firm_supply, steps)
+        if (series := scenario.sampler.fixed_series) is not None:
+            shape = cls._of_windows(series - scenario.firm_supply, steps)
         if isinstance(demand, Markov):
             shape = cls._of_chain(demand.levels - scenario.firm_supply, demand, steps)
         return shape._replace(features=scenario.features)

@@ -24,11 +24,11 @@ class _Hindsight(SchedulePolicy):
         super().__init__(scenario, name)
         self._ggddf = RulePolicy(self._as_seen(scenario))
 
-    def _shortfall(self, demand: Floats) -> Floats:
+    def _check_shortfall(self, demand: Floats) -> Floats:
         """A random model may draw a surplus that could not be foreseen when the policy was made."""
         trace = as_trace(demand)
         if trace.min() < 0:
-            raise InputError(f"{self.name} cannot play this episode: {_surplus(trace.min())}")
+            raise InputError(f"{self.name} cannot play this episode: {_explain_surplus(trace.min())}")
         return trace
 
     def _discharge(self, demand: Floats, energy: Floats) -> Floats:
@@ -48,7 +48,7 @@ class TimeReversed(_Hindsight):
         super().__init__(scenario, "time-reversed")
 
     def plan(self, demand: Floats, initial_energy: Floats) -> Floats:
-        return self._discharge(self._shortfall(demand)[::-1], initial_energy)[::-1]
+        return self._discharge(self._check_shortfall(demand)[::-1], initial_energy)[::-1]
 
 
 class Threshold(_Hindsight):
@@ -62,7 +62,7 @@ class Threshold(_Hindsight):
         super().__init__(scenario, "threshold")
 
     def plan(self, demand: Floats, initial_energy: Floats) -> Floats:
-        trace = self._shortfall(demand)
+        trace = self._check_shortfall(demand)
         level = threshold_level(self.fleet, trace, self.step_hours, initial_energy)
         return self._discharge(np.maximum(trace - level, 0), initial_energy)
 
@@ -76,10 +76,10 @@ def hindsight_refusal(scenario: Scenario) -> str | None:
         least = shape.least
     else:
         least = scenario.episodes("test", 0, range(count or 1)).demand.min()
-    return _surplus(least) if least < 0 else None
+    return _explain_surplus(least) if least < 0 else None
 
 
-def _surplus(least: float) -> str:
+def _explain_surplus(least: float) -> str:
     return (
         f"it has a surplus (net demand goes down to {least:g}), and this policy is defined for a shortfall "
         "alone. For the optimum with the future known, use foresight."

@@ -72,7 +72,7 @@ def unserved_energy(fleet: Fleet, demand: ArrayLike, rates: ArrayLike, step_hour
     if schedule.shape != (len(trace), len(fleet)) or not np.isfinite(schedule).all():
         raise InputError(f"rates must be finite numbers of shape {(len(trace), len(fleet))}: steps by stores")
     output = np.where(schedule < 0, schedule / fleet.efficiency, schedule).sum(axis=1)
-    return float(np.maximum(trace - np.maximum(output, 0), 0).sum() * _hours(step_hours))
+    return float(np.maximum(trace - np.maximum(output, 0), 0).sum() * _check_hours(step_hours))
 
 
 def discharge_duration(fleet: Fleet, energy: ArrayLike | None = None) -> Floats:
@@ -82,7 +82,7 @@ def discharge_duration(fleet: Fleet, energy: ArrayLike | None = None) -> Floats:
         >>> discharge_duration(Fleet([4, 1], [2, 1])).tolist()
         [2.0, 1.0]
     """
-    return _levels(fleet, energy) / fleet.discharge_power
+    return _check_levels(fleet, energy) / fleet.discharge_power
 
 
 def charge_duration(fleet: Fleet, energy: ArrayLike | None = None) -> Floats:
@@ -92,7 +92,7 @@ def charge_duration(fleet: Fleet, energy: ArrayLike | None = None) -> Floats:
         >>> charge_duration(Fleet([4, 1], [2, 1]), [1, 1]).tolist()
         [1.5, 0.0]
     """
-    levels = _levels(fleet, energy)
+    levels = _check_levels(fleet, energy)
     room, power = fleet.energy_capacity - levels, fleet.stored_charge_power
     return np.divide(room, power, out=np.where(room > 0, np.inf, 0.0), where=power > 0)
 
@@ -115,8 +115,8 @@ def burst_power(fleet: Fleet, hours: ArrayLike, energy: ArrayLike | None = None)
         >>> burst_power(Fleet([4, 1], [2, 1]), [0.5, 1.5, 2.5]).tolist()
         [3.0, 2.0, 0.0]
     """
-    duration, power, _ = _longest_first(fleet, energy)
-    return power[np.searchsorted(-duration, -_not_negative(hours, "hours"), side="right")]
+    duration, power, _ = _sort_by_duration(fleet, energy)
+    return power[np.searchsorted(-duration, -_check_not_negative(hours, "hours"), side="right")]
 
 
 def fleet_transform(fleet: Fleet, power: ArrayLike, energy: ArrayLike | None = None) -> Floats:
@@ -126,8 +126,8 @@ def fleet_transform(fleet: Fleet, power: ArrayLike, energy: ArrayLike | None = N
         >>> fleet_transform(Fleet([4, 1], [2, 1]), [0, 2, 3]).tolist()
         [5.0, 1.0, 0.0]
     """
-    _, corners, above = _longest_first(fleet, energy)
-    return np.interp(_not_negative(power, "power"), corners, above)
+    _, corners, above = _sort_by_duration(fleet, energy)
+    return np.interp(_check_not_negative(power, "power"), corners, above)
 
 
 def demand_transform(demand: ArrayLike, power: ArrayLike, step_hours: float = 1.0) -> Floats:
@@ -137,7 +137,7 @@ def demand_transform(demand: ArrayLike, power: ArrayLike, step_hours: float = 1.
         >>> demand_transform([3, 1], [0, 1, 3]).tolist()
         [4.0, 2.0, 0.0]
     """
-    return np.interp(_not_negative(power, "power"), *_demand_corners(as_trace(demand), step_hours))
+    return np.interp(_check_not_negative(power, "power"), *_demand_corners(as_trace(demand), step_hours))
 
 
 def breakpoints(fleet: Fleet, energy: ArrayLike | None = None) -> Floats:
@@ -147,7 +147,7 @@ def breakpoints(fleet: Fleet, energy: ArrayLike | None = None) -> Floats:
         >>> breakpoints(Fleet([4, 1], [2, 1])).tolist()
         [0.0, 2.0, 3.0]
     """
-    duration, corners, _ = _longest_first(fleet, energy)
+    duration, corners, _ = _sort_by_duration(fleet, energy)
     return corners[np.append(True, np.append(duration[1:], 0.0) < duration * (1 - TOLERANCE))]
 
 
@@ -163,8 +163,8 @@ def least_unserved(
         1.0
     """
     # Between two corners the difference is convex, so it is greatest at one of them.
-    _, corners, above = _longest_first(fleet, energy)
-    return float((demand_transform(_shortfall(fleet, demand), corners, step_hours) - above).max())
+    _, corners, above = _sort_by_duration(fleet, energy)
+    return float((demand_transform(_check_shortfall(fleet, demand), corners, step_hours) - above).max())
 
 
 def can_serve(
@@ -191,13 +191,13 @@ def time_to_failure(
         >>> time_to_failure(Fleet([4, 1], [2, 1]), [3, 3])
         1.0
     """
-    trace = _shortfall(fleet, demand)
+    trace = _check_shortfall(fleet, demand)
     step = bisect_left(
         range(len(trace)), True, key=lambda last: not can_serve(fleet, trace[: last + 1], step_hours, energy)
     )
     if step == len(trace):
         return np.inf
-    _, corners, above = _longest_first(fleet, energy)
+    _, corners, above = _sort_by_duration(fleet, energy)
     spare = above - np.interp(corners, *_demand_corners(trace[:step], step_hours))
     drained = corners < trace[step] * (1 - 1e-12)
     within = np.min(spare[drained] / (trace[step] - corners[drained]), initial=step_hours)
@@ -214,8 +214,8 @@ def threshold_level(
         0.5
     """
     # Taking k off the demand moves its transform left by k, until it lies under every corner of the fleet's.
-    _, corners, above = _longest_first(fleet, energy)
-    powers, demanded = _demand_corners(_shortfall(fleet, demand), step_hours)
+    _, corners, above = _sort_by_duration(fleet, energy)
+    powers, demanded = _demand_corners(_check_shortfall(fleet, demand), step_hours)
     return float((np.interp(above, demanded[::-1], powers[::-1]) - corners).max())
 
 
@@ -234,9 +234,9 @@ def equivalent_store(fleet: Fleet) -> Fleet:
     return fleet.merge(np.zeros(len(fleet), dtype=np.int64))
 
 
-def _longest_first(fleet: Fleet, energy: ArrayLike | None) -> tuple[Floats, Floats, Floats]:
+def _sort_by_duration(fleet: Fleet, energy: ArrayLike | None) -> tuple[Floats, Floats, Floats]:
     """Durations (n,) in falling order; for j = 0 to n, the first j stores' power and the others' energy."""
-    levels = _levels(fleet, energy)
+    levels = _check_levels(fleet, energy)
     duration = levels / fleet.discharge_power
     order = np.argsort(-duration)
     return duration[order], np.append(0.0, fleet.discharge_power[order].cumsum()), _tail_sums(levels[order])
@@ -246,7 +246,7 @@ def _demand_corners(trace: Floats, step_hours: float) -> tuple[Floats, Floats]:
     """The powers at which the demand's transform bends, rising from 0, and its value at each."""
     powers, counts = np.unique(trace[trace > 0], return_counts=True)
     # Summing layers from the top adds only positive terms, so nothing cancels.
-    layers = np.diff(powers, prepend=0.0) * counts[::-1].cumsum()[::-1] * _hours(step_hours)
+    layers = np.diff(powers, prepend=0.0) * counts[::-1].cumsum()[::-1] * _check_hours(step_hours)
     return np.append(0.0, powers), _tail_sums(layers)
 
 
@@ -254,7 +254,7 @@ def _tail_sums(values: Floats) -> Floats:
     return np.append(values[::-1].cumsum()[::-1], 0.0)
 
 
-def _levels(fleet: Fleet, energy: ArrayLike | None) -> Floats:
+def _check_levels(fleet: Fleet, energy: ArrayLike | None) -> Floats:
     check_fleet(fleet)
     if energy is None:
         return fleet.initial_energy
@@ -268,7 +268,7 @@ def _levels(fleet: Fleet, energy: ArrayLike | None) -> Floats:
     return np.clip(levels, 0, capacity)
 
 
-def _shortfall(fleet: Fleet, demand: ArrayLike) -> Floats:
+def _check_shortfall(fleet: Fleet, demand: ArrayLike) -> Floats:
     """The demand, if Theorem 1 covers it and this fleet."""
     check_fleet(fleet)
     if uncovered := list_uncovered(fleet):
@@ -279,14 +279,14 @@ def _shortfall(fleet: Fleet, demand: ArrayLike) -> Floats:
     return trace
 
 
-def _not_negative(values: ArrayLike, what: str) -> Floats:
+def _check_not_negative(values: ArrayLike, what: str) -> Floats:
     array = frozen(values, what)
     if (index := first_true(~(array >= 0))) is not None:
         raise InputError(f"{what} must be 0 or more, not {array.flat[index]:g}")
     return array
 
 
-def _hours(step_hours: float) -> float:
+def _check_hours(step_hours: float) -> float:
     if not isinstance(step_hours, Real) or not 0 < float(step_hours) < np.inf:
         raise InputError(f"step_hours must be a positive number, not {step_hours!r:.60}")
     return float(step_hours)

@@ -5,7 +5,6 @@ from typing import Literal, NamedTuple
 from ..baselines.conditions import THEOREMS, proof_of_optimality, theorem_5
 from ..baselines.optima.dp import dp_refusal
 from ..baselines.theory import can_serve
-from ..model.demand.trace import Trace
 from ..model.scenario import Scenario
 
 SERVED_IN_FULL = "Corollary 2.1, as it serves all the demand"
@@ -25,7 +24,7 @@ def reference_for(scenario: Scenario) -> Reference:
     A theorem counts only if it covers every policy, cross-charging included, and every episode that the
     scenario can draw.
     """
-    if proof := _proof(scenario):
+    if proof := _find_proof(scenario):
         return Reference(
             "ggddf-ggcdf", "theorem", f"ggddf-ggcdf is proved optimal among all policies by {proof}."
         )
@@ -50,7 +49,7 @@ def _hides_stores(scenario: Scenario) -> bool:
     return len(scenario.shown_fleet) < len(scenario.fleet)
 
 
-def _proof(scenario: Scenario) -> str | None:
+def _find_proof(scenario: Scenario) -> str | None:
     if THEOREMS.refusal(scenario):
         return None
     if _hides_stores(scenario):
@@ -62,9 +61,9 @@ def _proof(scenario: Scenario) -> str | None:
 
 def _served_in_full(scenario: Scenario) -> str | None:
     """Stores that could serve a whole trace can serve any episode that is cut from it."""
-    if not isinstance(scenario.demand, Trace):
+    if (series := scenario.sampler.fixed_series) is None:
         return None
-    trace = scenario.demand.values - scenario.firm_supply
+    trace = series - scenario.firm_supply
     return (
         SERVED_IN_FULL if trace.min() >= 0 and can_serve(scenario.fleet, trace, scenario.step_hours) else None
     )

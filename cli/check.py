@@ -57,7 +57,12 @@ def command(
     if json:
         print_json(findings.document())
         return
-    for paragraph in (_heading(findings), _conclusion(findings), _results(findings), _optimum(findings)):
+    for paragraph in (
+        _describe_scenario(findings),
+        _describe_conclusion(findings),
+        _describe_results(findings),
+        _describe_optimum(findings),
+    ):
         for line in paragraph:
             say(line)
         if paragraph:
@@ -65,7 +70,7 @@ def command(
     say(f"Reference: {findings.reference.statement}")
 
 
-def _heading(findings: "Findings") -> list[str]:
+def _describe_scenario(findings: "Findings") -> list[str]:
     scenario, fleet = findings.scenario, findings.scenario.fleet
     count = scenario.episode_count
     groups = f", in {counted(len(scenario.shown_fleet), 'group')}" if scenario.grouping else ""
@@ -76,7 +81,7 @@ def _heading(findings: "Findings") -> list[str]:
     ]
 
 
-def _conclusion(findings: "Findings") -> list[str]:
+def _describe_conclusion(findings: "Findings") -> list[str]:
     from ..baselines.conditions import THEOREMS
 
     if findings.optimal_among is None:
@@ -98,7 +103,7 @@ def _conclusion(findings: "Findings") -> list[str]:
     return lines
 
 
-def _results(findings: "Findings") -> list[str]:
+def _describe_results(findings: "Findings") -> list[str]:
     first, *_, last = findings.verdicts
     lines = []
     # Where Theorem 1 fails, its special cases all fail for the same reason.
@@ -118,7 +123,7 @@ def _results(findings: "Findings") -> list[str]:
     return lines
 
 
-def _optimum(findings: "Findings") -> list[str]:
+def _describe_optimum(findings: "Findings") -> list[str]:
     from ..baselines.theory import breakpoints
 
     least, scenario = findings.least_unserved, findings.scenario

@@ -15,7 +15,7 @@ from ...model.outcome import Outcome, loss_energy
 from ...model.scenario import Episodes, Scenario
 from ...model.simulator import Simulator
 from ..policy import Policy
-from .dp_search import STORES, back_up, choose, search_table
+from .dp_search import STORES, bellman_update, choose_outputs, search_table
 
 # By number of stores: the states (steps × demand levels × grid points) to aim for, the most to allow, and
 # the rounds of each search. A state of three stores takes a search within a search.
@@ -33,7 +33,7 @@ _SUPPORT = Support("dp", Feature.LEAK, Feature.GROUPS)
 class DynamicProgram(Policy):
     """The policy of least expected unserved energy for Markov demand, cross-charging included.
 
-    The cost to come is tabulated for each step, demand level and point of a grid of store levels, and is
+    The cost-to-go is tabulated for each step, demand level and point of a grid of store levels, and is
     interpolated in between. Rates are not tied to the grid.
 
     Args:
@@ -41,7 +41,7 @@ class DynamicProgram(Policy):
         spacing: The energy between grid points. Default: a round number that solves in seconds.
 
     Attributes:
-        expected_unserved: The optimum from the scenario's initial levels. The true cost to come is convex,
+        expected_unserved: The optimum from the scenario's initial levels. The true cost-to-go is convex,
             so interpolation can only overstate it: the exact optimum is no higher.
         grid_error: An estimate of that excess: how much the figure changes on a grid half as fine.
         spacing: The energy between grid points, at most.
@@ -59,12 +59,12 @@ class DynamicProgram(Policy):
             raise InputError(f"dp cannot solve {scenario.name}: {refusal}")
         super().__init__(scenario, "dp", "cross")
         assert isinstance(scenario.demand, Markov)
-        self.spacing = spacing or _spacing(scenario)
+        self.spacing = spacing or _choose_spacing(scenario)
         self._scenario, self._chain = scenario, scenario.demand
         self._levels = self._chain.levels - scenario.firm_supply
         self._rounds = _ROUNDS[len(self.fleet)]
-        cells = _cells(scenario, self.spacing)
-        self._stores, self._to_come, self.expected_unserved = self._solve(cells)
+        cells = _count_cells(scenario, self.spacing)
+        self._stores, self._cost_to_go, self.expected_unserved = self._solve(cells)
         self.grid_error = abs(self._solve((cells + 1) // 2)[2] - self.expected_unserved)
         if self.grid_error > max(_NOTABLE_ERROR * self.expected_unserved, loss_energy(scenario)):
             notice(
@@ -76,14 +76,16 @@ class DynamicProgram(Policy):
         energy, demand = self.read_state(observations)
         steps = self._scenario.steps
         done = np.rint((1 - observations[:, self.observation_names.index("time_left")]) * steps)
-        return self._actions(energy, demand, np.clip(done, 0, steps - 1).astype(np.int64))
+        return self._choose_actions(energy, demand, np.clip(done, 0, steps - 1).astype(np.int64))
 
     def play(self, episodes: Episodes, record: bool = False) -> Outcome:
         """Play from the stores' exact levels, which an observation would round to float32."""
         self._check_horizon(episodes.scenario)
         simulator, outcome = Simulator.playing(episodes, self.control), Outcome.blank(episodes, record)
         for step in range(episodes.scenario.steps):
-            actions = self._actions(simulator.shown_energy(), episodes.demand[:, step], simulator.steps_done)
+            actions = self._choose_actions(
+                simulator.shown_energy(), episodes.demand[:, step], simulator.steps_done
+            )
             outcome.add(episodes.scenario, step, simulator.step(actions)[1])
         return outcome
 
@@ -113,22 +115,24 @@ class DynamicProgram(Policy):
 
         stores = search_table(self.fleet, self.step_hours, cells)
         grid = (1,) * (STORES - len(cells)) + tuple(cells + 1)
-        to_come = np.zeros((self._scenario.steps, len(self._levels), *grid), dtype=np.float32)
-        costs = np.empty_like(to_come[0])
-        for step in reversed(range(len(to_come))):
+        cost_to_go = np.zeros((self._scenario.steps, len(self._levels), *grid), dtype=np.float32)
+        costs = np.empty_like(cost_to_go[0])
+        for step in reversed(range(len(cost_to_go))):
             for state, wanted in enumerate(self._levels * self.step_hours):
-                back_up(stores, to_come[step, state], wanted, self._rounds, costs[state])
+                bellman_update(stores, cost_to_go[step, state], wanted, self._rounds, costs[state])
             if step:
-                to_come[step - 1] = np.tensordot(self._chain.transition, costs, axes=1)
+                cost_to_go[step - 1] = np.tensordot(self._chain.transition, costs, axes=1)
         at_start = costs[self._chain.start].reshape(cells + 1)
         place = (self.fleet.initial_fraction * cells)[:, None]
-        return stores, to_come, float(map_coordinates(at_start, place, float, order=1, mode="nearest")[0])
+        return stores, cost_to_go, float(map_coordinates(at_start, place, float, order=1, mode="nearest")[0])
 
-    def _actions(self, energy: Floats, demand: Floats, steps: Ints) -> Floats:
+    def _choose_actions(self, energy: Floats, demand: Floats, steps: Ints) -> Floats:
         states = np.abs(demand[:, None] - self._levels).argmin(axis=1)
         moves = np.zeros((len(energy), STORES))
         moves[:, -len(self.fleet) :] = energy
-        choose(self._stores, self._to_come, steps, states, demand * self.step_hours, self._rounds, moves)
+        choose_outputs(
+            self._stores, self._cost_to_go, steps, states, demand * self.step_hours, self._rounds, moves
+        )
         return action_for(self.fleet, moves[:, -len(self.fleet) :] / self.step_hours)
 
 
@@ -153,8 +157,8 @@ def dp_refusal(scenario: Scenario, spacing: float | None = None) -> str | None:
         return f"it has {scenario.steps:,} steps, and the limit is {_MOST_STEPS:,}"
     if spacing is not None and not 0 < spacing < math.inf:
         return f"spacing must be a positive energy, not {spacing!r}"
-    spacing = spacing or _spacing(scenario)
-    if (states := _states(scenario, spacing)) > _MOST_STATES[stores]:
+    spacing = spacing or _choose_spacing(scenario)
+    if (states := _count_states(scenario, spacing)) > _MOST_STATES[stores]:
         return (
             f"{scenario.steps:,} steps, {len(chain.levels)} demand levels and a grid of {spacing:g} "
             f"{scenario.energy_unit} make {states:,.0f} states, over the limit of {_MOST_STATES[stores]:,}. "
@@ -163,10 +167,10 @@ def dp_refusal(scenario: Scenario, spacing: float | None = None) -> str | None:
     return None
 
 
-def _spacing(scenario: Scenario) -> float:
+def _choose_spacing(scenario: Scenario) -> float:
     """The finest round spacing that is quick, or failing that the coarsest that resolves a step.
 
-    The cost to come bends at sums of powers and demands. Those tend to be round, and a bend that lies on
+    The cost-to-go bends at sums of powers and demands. Those tend to be round, and a bend that lies on
     the grid is interpolated without error.
     """
     assert isinstance(scenario.demand, Markov)
@@ -181,15 +185,17 @@ def _spacing(scenario: Scenario) -> float:
     return next(
         spacing
         for spacing, finer in itertools.pairwise(fine_enough)
-        if _states(scenario, finer) > _USUAL_STATES[len(fleet)]
+        if _count_states(scenario, finer) > _USUAL_STATES[len(fleet)]
     )
 
 
-def _cells(scenario: Scenario, spacing: float) -> Ints:
+def _count_cells(scenario: Scenario, spacing: float) -> Ints:
     cells = np.ceil(scenario.shown_fleet.energy_capacity / spacing * (1 - 1e-12))
     return np.clip(cells, _FEWEST_CELLS, 2**53).astype(np.int64)
 
 
-def _states(scenario: Scenario, spacing: float) -> float:
+def _count_states(scenario: Scenario, spacing: float) -> float:
     assert isinstance(scenario.demand, Markov)
-    return scenario.steps * len(scenario.demand.levels) * float(np.prod(_cells(scenario, spacing) + 1.0))
+    return (
+        scenario.steps * len(scenario.demand.levels) * float(np.prod(_count_cells(scenario, spacing) + 1.0))
+    )

@@ -1,7 +1,7 @@
-"""The best split of one step's demand among three stores, given the cost to come on a grid of their levels.
+"""The best split of one step's demand among three stores, given the cost-to-go on a grid of their levels.
 
 A unit held back can save at most a unit later, and more energy is never worse. So it is optimal to serve
-or take as much as can be, and only the split is left to choose. The cost to come is convex in the stores'
+or take as much as can be, and only the split is left to choose. The cost-to-go is convex in the stores'
 outputs, so a golden-section search finds it: an outer one for the first store, and an inner one between the
 other two. A smaller fleet is padded in front with stores of no size, whose search ends at once.
 """
@@ -37,32 +37,38 @@ def search_table(fleet: Fleet, step_hours: float, cells: Ints) -> Floats:
 
 
 @compiled
-def back_up(stores: Floats, to_come: Floats32, wanted: float, rounds: int, costs: Floats32) -> None:
+def bellman_update(stores: Floats, cost_to_go: Floats32, wanted: float, rounds: int, costs: Floats32) -> None:
     """Write the least cost, this step's included, from every point of the grid when `wanted` is demanded."""
     for i in range(costs.shape[0]):
-        first = _store(stores, 0, _level(stores, 0, i))
+        first = _read_store(stores, 0, _level(stores, 0, i))
         for j in range(costs.shape[1]):
-            second = _store(stores, 1, _level(stores, 1, j))
+            second = _read_store(stores, 1, _level(stores, 1, j))
             for k in range(costs.shape[2]):
-                third = _store(stores, 2, _level(stores, 2, k))
+                third = _read_store(stores, 2, _level(stores, 2, k))
                 net = _net_output(first, second, third, wanted)
-                _, cost = _best_first(to_come, first, second, third, net, rounds)
+                _, cost = _optimise_first(cost_to_go, first, second, third, net, rounds)
                 costs[i, j, k] = max(wanted - net, 0.0) + cost
 
 
 @compiled
-def choose(
-    stores: Floats, to_come: Floats32, steps: Ints, states: Ints, wanted: Floats, rounds: int, energy: Floats
+def choose_outputs(
+    stores: Floats,
+    cost_to_go: Floats32,
+    steps: Ints,
+    states: Ints,
+    wanted: Floats,
+    rounds: int,
+    energy: Floats,
 ) -> None:
     """Replace each row of levels (B, 3) by the energy that those stores should release in this step."""
     for row in range(len(energy)):
-        table = to_come[steps[row], states[row]]
-        first = _store(stores, 0, energy[row, 0])
-        second = _store(stores, 1, energy[row, 1])
-        third = _store(stores, 2, energy[row, 2])
+        table = cost_to_go[steps[row], states[row]]
+        first = _read_store(stores, 0, energy[row, 0])
+        second = _read_store(stores, 1, energy[row, 1])
+        third = _read_store(stores, 2, energy[row, 2])
         net = _net_output(first, second, third, wanted[row])
-        x, _ = _best_first(table, first, second, third, net, rounds)
-        y, _ = _best_second(table, first, second, third, x, net - x, rounds)
+        x, _ = _optimise_first(table, first, second, third, net, rounds)
+        y, _ = _optimise_second(table, first, second, third, x, net - x, rounds)
         energy[row, 0] = _released(first, x)
         energy[row, 1] = _released(second, y)
         energy[row, 2] = _released(third, net - x - y)
@@ -74,7 +80,7 @@ def _level(stores: Floats, i: int, point: int) -> float:
 
 
 @inlined
-def _store(stores: Floats, i: int, energy: float) -> Store:
+def _read_store(stores: Floats, i: int, energy: float) -> Store:
     efficiency = stores[i, _EFFICIENCY]
     room = min(stores[i, _MOST_IN], stores[i, _CAPACITY] - energy)
     cells = stores[i, _PER_ENERGY] * stores[i, _KEPT]
@@ -92,7 +98,7 @@ def _released(store: Store, output: float) -> float:
 
 
 @inlined
-def _cell(store: Store, output: float, points: int) -> tuple[Any, Any, float]:
+def _locate_cell(store: Store, output: float, points: int) -> tuple[Any, Any, float]:
     """The grid points on either side of a store's next level, and its share of the way between them."""
     position = max((store[0] - _released(store, output)) * store[4], 0.0)
     below = min(int(position), points - 1)
@@ -100,7 +106,7 @@ def _cell(store: Store, output: float, points: int) -> tuple[Any, Any, float]:
     return np.uint64(below), np.uint64(min(below + 1, points - 1)), position - below
 
 
-def _line_search(cost: Callable[[Any, float], float]) -> Callable[..., tuple[float, float]]:
+def _make_line_search(cost: Callable[[Any, float], float]) -> Callable[..., tuple[float, float]]:
     """A function that splits `total` into x and the rest. It returns the best x and its `cost`."""
 
     @inlined
@@ -129,35 +135,35 @@ def _line_search(cost: Callable[[Any, float], float]) -> Callable[..., tuple[flo
 
 @inlined
 def _interpolate(context: Any, output: float) -> float:
-    """The cost to come if the second store gives `output` and the third gives the rest."""
+    """The cost-to-go if the second store gives `output` and the third gives the rest."""
     table, (i, next_i, u), second, third, total = context
-    j, next_j, v = _cell(second, output, table.shape[1])
-    k, next_k, w = _cell(third, total - output, table.shape[2])
-    near = _mix(
-        _mix(table[i, j, k], table[i, j, next_k], w),
-        _mix(table[i, next_j, k], table[i, next_j, next_k], w),
+    j, next_j, v = _locate_cell(second, output, table.shape[1])
+    k, next_k, w = _locate_cell(third, total - output, table.shape[2])
+    near = _lerp(
+        _lerp(table[i, j, k], table[i, j, next_k], w),
+        _lerp(table[i, next_j, k], table[i, next_j, next_k], w),
         v,
     )
     if u == 0.0:
         return near
-    low = _mix(table[next_i, j, k], table[next_i, j, next_k], w)
-    return _mix(near, _mix(low, _mix(table[next_i, next_j, k], table[next_i, next_j, next_k], w), v), u)
+    low = _lerp(table[next_i, j, k], table[next_i, j, next_k], w)
+    return _lerp(near, _lerp(low, _lerp(table[next_i, next_j, k], table[next_i, next_j, next_k], w), v), u)
 
 
 @inlined
-def _mix(start: float, end: float, share: float) -> float:
+def _lerp(start: float, end: float, share: float) -> float:
     return start + share * (end - start)
 
 
-_search_second = _line_search(_interpolate)
+_search_second = _make_line_search(_interpolate)
 
 
 @inlined
-def _best_second(
+def _optimise_second(
     table: Floats32, first: Store, second: Store, third: Store, given: float, total: float, rounds: int
 ) -> tuple[float, float]:
-    """The second store's best output and the cost to come, when the last two give `total`."""
-    context = table, _cell(first, given, table.shape[0]), second, third, total
+    """The second store's best output and the cost-to-go, when the last two give `total`."""
+    context = table, _locate_cell(first, given, table.shape[0]), second, third, total
     low, high = max(second[1], total - third[2]), min(second[2], total - third[1])
     return _search_second(context, low, high, total, rounds)
 
@@ -165,16 +171,16 @@ def _best_second(
 @inlined
 def _cost_of_first(context: Any, output: float) -> float:
     table, first, second, third, total, rounds = context
-    return _best_second(table, first, second, third, output, total - output, rounds)[1]
+    return _optimise_second(table, first, second, third, output, total - output, rounds)[1]
 
 
-_search_first = _line_search(_cost_of_first)
+_search_first = _make_line_search(_cost_of_first)
 
 
 @inlined
-def _best_first(
+def _optimise_first(
     table: Floats32, first: Store, second: Store, third: Store, total: float, rounds: int
 ) -> tuple[float, float]:
-    """The first store's best output and the cost to come, when all three give `total`."""
+    """The first store's best output and the cost-to-go, when all three give `total`."""
     low, high = max(first[1], total - second[2] - third[2]), min(first[2], total - second[1] - third[1])
     return _search_first((table, first, second, third, total, rounds), low, high, total, rounds)

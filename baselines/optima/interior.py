@@ -34,7 +34,7 @@ class Optimum(NamedTuple):
     solution: Floats
 
 
-class _Stores(NamedTuple):
+class _Coefficients(NamedTuple):
     """What A depends on."""
 
     efficiency: Floats  # (n,)
@@ -63,7 +63,7 @@ def solve(program: Program, tolerance: float, exact: bool = True) -> Optimum:
     upper[program.unserved] += surplus
     cost[program.unserved] *= surplus == 0
     b[BALANCE] += surplus
-    stores = _Stores(program.efficiency.copy(), program.carried[-1].copy(), program.supply.start)
+    stores = _Coefficients(program.efficiency.copy(), program.carried[-1].copy(), program.supply.start)
     blocks = np.empty((steps, n, n)), np.empty((2, n, n))
     work = _Work._make([np.empty((_SPARE + 1, width, steps)), *np.empty((3, n + 1, steps)), *blocks])
     value, converged = _iterate(stores, cost, upper, b, tolerance, work)
@@ -85,7 +85,7 @@ def solve_by_simplex(program: Program) -> Optimum:
 
 @compiled
 def _iterate(
-    stores: _Stores, cost: Floats, upper: Floats, b: Floats, tolerance: float, work: _Work
+    stores: _Coefficients, cost: Floats, upper: Floats, b: Floats, tolerance: float, work: _Work
 ) -> tuple[float, bool]:
     """Return a lower bound on the least cost, and whether it is within `tolerance` of it."""
     _start(cost, upper, work)
@@ -94,9 +94,9 @@ def _iterate(
     for _ in range(_MOST_ITERATIONS):
         _factor(stores, work)
         # The predictor aims at no gap at all. How far it gets sets the aim of the corrector.
-        primal, dual = _direction(stores, b, 0.0, False, work)
+        primal, dual = _find_direction(stores, b, 0.0, False, work)
         aim = (_gap_after(primal, dual, work) / gap) ** 3 * gap / products
-        primal, dual = _direction(stores, b, max(aim, 0.5 * tolerance / products), True, work)
+        primal, dual = _find_direction(stores, b, max(aim, 0.5 * tolerance / products), True, work)
         after = _gap_after(primal, dual, work)
         if not after < np.inf:
             break
@@ -104,7 +104,7 @@ def _iterate(
         gap, infeasible = after, infeasible * (1.0 - primal)
         if gap + infeasible * products <= tolerance:
             break
-    bound, reached = _values(stores, cost, upper, b, work)
+    bound, reached = _evaluate(stores, cost, upper, b, work)
     return bound, abs(reached - bound) <= 2.0 * tolerance
 
 
@@ -122,7 +122,7 @@ def _start(cost: Floats, upper: Floats, work: _Work) -> None:
 
 
 @compiled
-def _factor(stores: _Stores, work: _Work) -> None:
+def _factor(stores: _Coefficients, work: _Work) -> None:
     """Eliminate forwards through A·Θ·Aᵀ, where Θ says how freely each column moves."""
     c, coupling, inverses = work.columns, work.coupling, work.inverses
     n, steps = len(stores.kept), len(inverses)
@@ -161,7 +161,7 @@ def _factor(stores: _Stores, work: _Work) -> None:
 
 
 @inlined
-def _sum_supply(stores: _Stores, x: Floats, out: Floats) -> None:
+def _sum_supply(stores: _Coefficients, x: Floats, out: Floats) -> None:
     out[:] = 0.0
     for j in range(stores.supply, len(x)):
         for t in range(len(out)):
@@ -185,7 +185,9 @@ def _invert(block: Floats, n: int) -> None:
 
 
 @compiled
-def _direction(stores: _Stores, b: Floats, aim: float, correct: bool, work: _Work) -> tuple[float, float]:
+def _find_direction(
+    stores: _Coefficients, b: Floats, aim: float, correct: bool, work: _Work
+) -> tuple[float, float]:
     """Newton's step towards products of `aim`. Returns the shares of it that x and the prices can take."""
     c, steps = work.columns, b.shape[1]
     for j in range(c.shape[1]):
@@ -204,9 +206,9 @@ def _direction(stores: _Stores, b: Floats, aim: float, correct: bool, work: _Wor
             d_high[t] = ((aim + dx[t] * d_high[t]) * per_room[t] if correct else 0.0) - high[t]
         for t in range(steps):
             spare[t] = x[t] + theta[t] * (d_low[t] - d_high[t])
-    _residual(stores, b, c[_SPARE], work.change)
+    _write_residual(stores, b, c[_SPARE], work.change)
     _sweep(stores, work)
-    _transposed(stores, work.change, c[_DX])
+    _apply_transpose(stores, work.change, c[_DX])
     primal, dual = work.columns[_SPARE, 0], work.columns[_SPARE, 1]
     primal[:] = dual[:] = _TO_BOUNDARY
     for j in range(c.shape[1]):
@@ -229,7 +231,7 @@ def _direction(stores: _Stores, b: Floats, aim: float, correct: bool, work: _Wor
 
 
 @compiled
-def _sweep(stores: _Stores, work: _Work) -> None:
+def _sweep(stores: _Coefficients, work: _Work) -> None:
     """Replace `work.change` with (A·Θ·Aᵀ)⁻¹ times it."""
     change, coupling, inverses, theta = work.change, work.coupling, work.inverses, work.columns[_THETA]
     n, steps, side = len(stores.kept), len(inverses), work.blocks[0, 0]
@@ -257,7 +259,7 @@ def _sweep(stores: _Stores, work: _Work) -> None:
 
 
 @compiled
-def _residual(stores: _Stores, b: Floats, x: Floats, out: Floats) -> None:
+def _write_residual(stores: _Coefficients, b: Floats, x: Floats, out: Floats) -> None:
     """Write b − A·x."""
     n, steps = len(stores.kept), b.shape[1]
     _sum_supply(stores, x, out[n])
@@ -277,7 +279,7 @@ def _residual(stores: _Stores, b: Floats, x: Floats, out: Floats) -> None:
 
 
 @compiled
-def _transposed(stores: _Stores, prices: Floats, out: Floats) -> None:
+def _apply_transpose(stores: _Coefficients, prices: Floats, out: Floats) -> None:
     """Write Aᵀ·prices."""
     n, steps = len(stores.kept), prices.shape[1]
     for j in range(3 * n, len(out)):
@@ -326,10 +328,12 @@ def _add(values: Floats, share: float, change: Floats) -> None:
 
 
 @compiled
-def _values(stores: _Stores, cost: Floats, upper: Floats, b: Floats, work: _Work) -> tuple[float, float]:
+def _evaluate(
+    stores: _Coefficients, cost: Floats, upper: Floats, b: Floats, work: _Work
+) -> tuple[float, float]:
     """The bound that the prices prove, and the cost of x."""
     paid, bound, reached = work.columns[_SPARE], 0.0, 0.0
-    _transposed(stores, work.prices, paid)
+    _apply_transpose(stores, work.prices, paid)
     for t in range(b.shape[1]):
         for i in range(len(b)):
             bound += b[i, t] * work.prices[i, t]

@@ -82,12 +82,12 @@ class ModelPredictive(Policy):
         self._rows = np.r_[self._program.rows(STORES)[0], self._program.rows(BALANCE)].astype(np.int32)
 
     def act(self, observations: Floats) -> Floats:
-        return self._actions(observations, lambda row: self._solver())
+        return self._choose_actions(observations, lambda row: self._make_solver())
 
     def decide(self, observations: Floats32, state: Any, step: int) -> tuple[Any, Any]:
         # Each episode keeps a solver, so that a solve starts from the last and no episode affects another.
-        solvers = state or [self._solver() for _ in observations]
-        return self._actions(observations.astype(np.float64), solvers.__getitem__), solvers
+        solvers = state or [self._make_solver() for _ in observations]
+        return self._choose_actions(observations.astype(np.float64), solvers.__getitem__), solvers
 
     def play(self, episodes: Episodes, record: bool = False) -> Outcome:
         outcome = Outcome.blank(episodes, record)
@@ -96,7 +96,7 @@ class ModelPredictive(Policy):
             outcome.put(rows, super().play(episodes.take(rows), record))
         return outcome
 
-    def _actions(self, observations: Floats, solver_for: Callable[[int], Any]) -> Floats:
+    def _choose_actions(self, observations: Floats, solver_for: Callable[[int], Any]) -> Floats:
         fleet, n, hours = self.fleet, len(self.fleet), self.step_hours
         energy, demand = self.read_state(observations)
         inflow, available = (self.read_by_store(observations, label) for label in ("inflow", "available"))
@@ -150,7 +150,7 @@ class ModelPredictive(Policy):
             solver.changeColsBounds(len(pieces), pieces, 0.0 * pieces, widths.ravel())
             solver.changeColsCost(len(pieces), pieces, cost)
 
-    def _solver(self) -> Any:
+    def _make_solver(self) -> Any:
         solver = highs.new_solver()
         highs.load(solver, self._linear)
         return solver
@@ -170,7 +170,7 @@ class ModelPredictive(Policy):
         widths = np.repeat(fleet.energy_capacity / self._energy / _PIECES, _PIECES)
         cost = np.r_[-_HEDGE_WEIGHT * value, -_END_WEIGHT * value]
         # Further rows split what the first and the last period's leak leaves into pieces of falling value.
-        kept = fleet.kept(self._lengths[[0, -1], None] * self.step_hours).ravel()
+        kept = fleet.kept(self._lengths[[0, -1], None].astype(float) * self.step_hours).ravel()
         places = np.arange(2 * n), program.columns(program.level)[[0, -1]].ravel()
         levels = sparse.coo_array((-kept, places), shape=(2 * n, program.cost.size))
         pieces = sparse.kron(sparse.eye_array(2 * n), np.ones((1, _PIECES)), "coo")

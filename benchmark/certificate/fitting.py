@@ -59,7 +59,7 @@ def fit_penalty(
     inner, trial = InnerProblem(scenario), play(scenario, policy, "train", seed, range(1))
     inner.solve(trial.episodes, np.zeros_like(trial.levels))
     budget, rng = _Budget(minutes), np.random.default_rng(seed)
-    rounds = _rounds(scenario, policy, seed, rng, budget)
+    rounds = _play_rounds(scenario, policy, seed, rng, budget)
     sample, weights = first = next(rounds)
     slack = float(np.average(inner.slack(sample), weights=weights))
     if not slack:
@@ -67,7 +67,7 @@ def fit_penalty(
     penalty = Penalty.untrained(sample, rng)
     optimiser = Optimiser(penalty.layers)
     size = int(np.clip(_UPDATE_STEPS // scenario.steps, 1, _UPDATE_EPISODES))
-    for paths, weights in _batches(itertools.chain([first], rounds), size):
+    for paths, weights in _split_batches(itertools.chain([first], rounds), size):
         share = budget.share()
         progress("fitting the penalty", int(100 * share), 100)
         if share == 1:
@@ -91,7 +91,7 @@ def _solve_levels(inner: InnerProblem, episodes: Any, slopes: Floats, tolerance:
     return inner.solve(episodes[rows], slopes[rows], tolerance).levels
 
 
-def _rounds(
+def _play_rounds(
     scenario: Scenario, policy: Policy, seed: int, rng: np.random.Generator, budget: _Budget
 ) -> Iterator[tuple[Paths, Floats]]:
     """Fresh training episodes without end, each with its weight."""
@@ -106,7 +106,7 @@ def _rounds(
         yield paths, 1 / chances[used]
 
 
-def _batches(rounds: Iterator[tuple[Paths, Floats]], size: int) -> Iterator[tuple[Paths, Floats]]:
+def _split_batches(rounds: Iterator[tuple[Paths, Floats]], size: int) -> Iterator[tuple[Paths, Floats]]:
     for paths, weights in rounds:
         for first in range(0, len(weights), size):
             yield paths.take(slice(first, first + size)), weights[first : first + size]

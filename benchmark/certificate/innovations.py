@@ -53,7 +53,7 @@ def extract_information(episodes: Episodes, request: Request) -> Information:
     """
     scenario, steps = episodes.scenario, request.steps
     state, innovations = _MODELS[type(scenario.sampler)](scenario, episodes.demand, request)
-    for more_state, more in _of_stores(episodes, request):
+    for more_state, more in _reveal_stores(episodes, request):
         state, innovations = [*state, *more_state], np.dstack([innovations, more])
     demand = episodes.demand / scenario.fleet.total_power
     state += [np.tanh(demand / 2)[..., None], np.clip(demand, 0, 1)[..., None]]
@@ -66,7 +66,7 @@ def extract_information(episodes: Episodes, request: Request) -> Information:
     known, leads = np.concatenate(state, axis=2, dtype=np.float32), scenario.forecast_steps
     if leads:
         seen = np.minimum(np.arange(steps) + leads, steps - 1)
-        coming = [_ahead(np.clip(sign * demand, 0, 1), leads) for sign in (1, -1)]
+        coming = [_average_ahead(np.clip(sign * demand, 0, 1), leads) for sign in (1, -1)]
         known = np.concatenate([known[:, seen], *coming], axis=2, dtype=np.float32)
     padded = np.zeros((len(demand), steps, innovations.shape[2]), dtype=np.float32)
     padded[:, : max(steps - 1 - leads, 0)] = innovations[:, leads:]
@@ -79,7 +79,7 @@ def _describe_merit_order(scenario: Scenario, demand: Floats) -> Floats:
     return np.tanh((demand[..., None] - edges) / scenario.fleet.total_power)
 
 
-def _of_stores(episodes: Episodes, request: Request) -> Iterator[Revealed]:
+def _reveal_stores(episodes: Episodes, request: Request) -> Iterator[Revealed]:
     """Reveal which stores are up, and how wet it is. Both are independent of the demand."""
     fleet, noise, hours = episodes.scenario.fleet, episodes.scenario.inflow_noise, request.step_hours
     if (available := episodes.available()) is not None:
@@ -93,7 +93,7 @@ def _of_stores(episodes: Episodes, request: Request) -> Iterator[Revealed]:
         yield [score], (score[:, 1:] - correlation * score[:, :-1]) / math.sqrt(1 - correlation**2 + 1e-9)
 
 
-def _ahead(values: Floats, leads: int) -> Floats:
+def _average_ahead(values: Floats, leads: int) -> Floats:
     """The means (B, steps, spans) of `values` over equal spans of the next `leads` steps."""
     steps = values.shape[1]
     edges = np.unique(np.linspace(0, leads, _SPANS + 1).round().astype(int))
@@ -101,7 +101,7 @@ def _ahead(values: Floats, leads: int) -> Floats:
     return np.diff(sums, axis=2) / np.diff(edges)
 
 
-def _markov(scenario: Scenario, demand: Floats, request: Request) -> Revealed:
+def _reveal_markov(scenario: Scenario, demand: Floats, request: Request) -> Revealed:
     """The state is the chain's own, which two equal levels would hide."""
     chain: Any = scenario.sampler
     count = len(chain.levels)
@@ -115,7 +115,7 @@ def _markov(scenario: Scenario, demand: Floats, request: Request) -> Revealed:
     return [member[states]], member[states[:, 1:]] - expected[states[:, :-1]]
 
 
-def _weather(scenario: Scenario, demand: Floats, request: Request) -> Revealed:
+def _reveal_weather(scenario: Scenario, demand: Floats, request: Request) -> Revealed:
     """A step reveals every hour that it overlaps."""
     model: Any = scenario.sampler
     last = np.ceil(np.arange(1, request.steps + 1) * request.step_hours).astype(int) - 1
@@ -125,21 +125,21 @@ def _weather(scenario: Scenario, demand: Floats, request: Request) -> Revealed:
     variance = np.diff(drivers.wind_variance.cumsum(axis=1)[:, last], axis=1) / hours
     state, innovations = [drivers.state[:, last]], [shocks, (shocks[..., 0] ** 2 - variance) / 2]
     if model.outages:
-        of_units, new = _of_units(model.outages, request)
+        of_units, new = _reveal_units(model.outages, request)
         return [*state, *of_units], np.dstack([*innovations, new])
     return state, np.dstack(innovations)
 
 
-def _outages(scenario: Scenario, demand: Floats, request: Request) -> Revealed:
+def _reveal_outages(scenario: Scenario, demand: Floats, request: Request) -> Revealed:
     """The state is which units are up. The load is known from the start."""
     model: Any = scenario.sampler
-    (state, innovations), largest = _of_units(model, request), model.units[:, 0].max()
+    (state, innovations), largest = _reveal_units(model, request), model.units[:, 0].max()
     available, leads = state[0] * largest, math.ceil(HOURS_A_DAY / request.step_hours)
-    lacking = _ahead(demand + available[..., 0], leads) - available
+    lacking = _average_ahead(demand + available[..., 0], leads) - available
     return [*state, np.tanh(lacking / (scenario.fleet.total_power + largest))], innovations
 
 
-def _of_units(model: Outages, request: Request) -> Revealed:
+def _reveal_units(model: Outages, request: Request) -> Revealed:
     """Reveal which generating units are up, in three weighted sums. The first is by their capacity."""
     capacity, to_fail, to_repair = model.units.T
     steady, lasting = outage_chain(to_fail, to_repair, request.step_hours)
@@ -160,7 +160,7 @@ def _of_units(model: Outages, request: Request) -> Revealed:
 
 
 _MODELS: dict[type, Callable[[Scenario, Floats, Request], Revealed]] = {
-    Markov: _markov,
-    Weather: _weather,
-    Outages: _outages,
+    Markov: _reveal_markov,
+    Weather: _reveal_weather,
+    Outages: _reveal_outages,
 }
