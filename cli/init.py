@@ -76,8 +76,6 @@ def command(
 
 def _account(starter: "Starter") -> list[tuple[str, str]]:
     """What was read, so that a wrong unit or column shows at once."""
-    from ..model.demand.outages import Outages
-
     scenario, history = starter.scenario, starter.scenario.history
     assert history is not None
     fleet, unit, step = scenario.fleet, scenario.power_unit, scenario.step_hours
@@ -90,9 +88,9 @@ def _account(starter: "Starter") -> list[tuple[str, str]]:
         ]
     net = history.series - scenario.firm_supply
     extent = f"{len(net) * step:,g} h, from {plain(net.min())} to {plain(net.max())} {unit}"
-    if isinstance(history, Outages):
+    if (units := history.unit_capacities) is not None:
         lines.append(("net load", f"{extent}, for the units and the stores to meet"))
-        lines.append(("units", f"{len(history.units):,}, with {plain(history.units[:, 0].sum())} {unit}"))
+        lines.append(("units", f"{len(units):,}, with {plain(units.sum())} {unit}"))
     else:
         lines.append(("net demand", f"{extent}, in shortfall {(net > 0).mean():.1%} of the time"))
     power, energy = plain(fleet.total_power), plain(fleet.energy_capacity.sum())
@@ -106,7 +104,7 @@ def _account(starter: "Starter") -> list[tuple[str, str]]:
         (
             "episodes",
             f"{count:,} of {scenario.horizon_hours:,g} h: {starter.horizon_reason}"
-            + (", played many times with new outages" if isinstance(history, Outages) or fleet.fails else "")
+            + (", played many times with new outages" if units is not None or fleet.fails else "")
             + (f", leaving {where}{spare.sum() * step:,g} h unscored" if spare.any() else "")
             + " (see horizon_hours)",
         ),
@@ -125,7 +123,8 @@ def _features(scenario: "Scenario") -> list[tuple[str, str]]:
             ("outages", f"{len(down):,} of the stores, down {down.mean():.2%} of the time on average")
         )
     if tiers := scenario.backup:
-        prices = f"{plain(tiers[0].price)} to {plain(tiers[-1].price)} {scenario.currency}".strip()
+        extremes = dict.fromkeys(plain(tier.price) for tier in (tiers[0], tiers[-1]))
+        prices = f"{' to '.join(extremes)} {scenario.currency}".strip()
         power = plain(sum(tier.power for tier in tiers))
         lines.append(("backup", f"{len(tiers):,}, with {power} {unit}, at {prices} a MWh"))
     return lines
