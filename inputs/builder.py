@@ -48,6 +48,7 @@ def checked(merged: Merged, source: str) -> tuple[ScenarioSettings, DemandSettin
         merged.written_step,
         merged.written_unit,
         inflows=list_inflow_tables(settings),
+        has_backup=bool(settings.backup),
     )
     return settings, validate(DEMAND_KINDS[kind], settings.demand, source, "demand"), context
 

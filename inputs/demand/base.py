@@ -19,6 +19,7 @@ class Context(NamedTuple):
         written_step: The step of the file that gives the demand, if another file or a setting changed it.
         written_unit: The unit of the file that gives its weights or its scale, likewise.
         inflows: For each store with an `inflow_file`, its tables and their settings.
+        has_backup: Whether the scenario has backup, from which its stores can charge.
     """
 
     power_unit: PowerUnit
@@ -27,6 +28,7 @@ class Context(NamedTuple):
     written_step: float | None = None
     written_unit: PowerUnit | None = None
     inflows: Mapping[str, tuple[list[Source], InflowOptions]] = {}
+    has_backup: bool = False
 
 
 class DemandSettings(DemandOptions):

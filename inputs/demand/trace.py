@@ -85,7 +85,7 @@ def _report_replacement(settings: DemandSettings, context: Context) -> None:
 
 
 def _report_gross_load(trace: Trace, settings: DemandSettings, context: Context) -> None:
-    if trace.values.min() >= settings.firm_supply:
+    if trace.values.min() >= settings.firm_supply and not context.has_backup:
         notice(
             "The demand has no surplus at all, so the stores can never recharge. It looks like gross load: "
             f"if so, set demand.firm_supply to the generation, in {context.power_unit}, to take off it."

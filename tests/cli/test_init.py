@@ -209,7 +209,9 @@ PRICED = ("--backup", "backup.csv", "--set", "backup_format.columns.price=Price 
 
 def test_backup_is_written_with_its_powers_prices_and_currency(init):
     Path("backup.csv").write_text(BACKUP, encoding="utf-8")
+    write_demand([10, 10])
     run = init(*PRICED, "--set", "value_of_lost_load=6000")
+    assert "never recharge" not in run.err
     assert "2, with 7 MW, at 90 to 250 GBP a MWh" in run.out
     scenario = load_scenario("mine.toml")
     assert (scenario.backup, scenario.currency) == ((("gas", 4, 90), ("oil", 3, 250)), "GBP")
