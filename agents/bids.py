@@ -14,7 +14,7 @@ from ..common.compiled import compiled
 from ..model.objective import Objective
 from ..model.scenario import Scenario
 from ..model.tables import EFFICIENCY, GRID_POWER, KEY, POWER, WEIGHT
-from .keys import RankingPolicy, soft_plus, soft_plus_slope
+from .keys import RankingPolicy, network_inputs, soft_plus, soft_plus_slope
 from .network import Network
 
 # A tier comes to full power over this much of the log price. A free one bids this share of lost load's price.
@@ -27,19 +27,19 @@ def log_prices(objective: Objective) -> Floats:
 
 
 class BidPolicy(RankingPolicy):
-    """Plays in `free` control. Its prices are shares of that of lost load."""
+    """Plays in `free` control. The network's prices are shares of that of lost load."""
 
     outputs_per_store = 3
 
     def __init__(self, scenario: Scenario, network: Network) -> None:
         super().__init__(scenario, "free", network, "priced")
-        objective = scenario.objective
+        objective, self.value_of_lost_load = scenario.objective, scenario.value_of_lost_load or 0.0
         self._tiers = np.array([-log_prices(objective), objective.powers * self.step_hours / _TIER_BAND])
 
-    def selling_prices(self, inputs: Floats) -> Floats:
-        """Give the price (B, n) at which each store sells half its power, as a share of that of lost load."""
-        price, _, slope = np.split(self.network(inputs).astype(float), 3, axis=1)
-        return np.exp(price + 1 / (1 + slope + np.sqrt((1 + slope) ** 2 + 0.25)))
+    def selling_prices(self, observations: Floats) -> Floats:
+        """Give the price (B, n) for a MWh above which each store sells."""
+        outputs = self.network(network_inputs(self.fleet, observations))
+        return self.value_of_lost_load * np.exp(outputs[:, : len(self.fleet)], dtype=float)
 
     def rank(self, outputs: Floats32, levels: Floats, demand: Floats) -> Floats:
         ranking = np.empty((2, 2 * len(levels) + self._tiers.shape[1], len(outputs)))

@@ -23,7 +23,7 @@ from ...common.version import __version__
 from ..result import METRICS
 
 SETTINGS, CHECKPOINT, PROGRESS = "settings.toml", "checkpoint.safetensors", "progress.csv"
-CURVE, RESULTS, TENSORBOARD = "learning-curve.png", "results.json", "tensorboard"
+CURVE, PRICES, RESULTS, TENSORBOARD = "learning-curve.png", "prices.png", "results.json", "tensorboard"
 _FILES = (FILE_NAME, SETTINGS, CHECKPOINT, PROGRESS, CURVE, RESULTS)
 # The key that only the results of several seeds have.
 ACROSS_SEEDS = "across_seeds"
@@ -75,7 +75,7 @@ class RunFolder:
 
     def files(self) -> list[Path]:
         """The files that the run writes, its TensorBoard logs aside."""
-        return [self.path / name for name in _FILES]
+        return [self.path / name for name in (*_FILES, *[PRICES] * bool(self.job.parts.train.backup))]
 
     def keep_modes(self) -> None:
         """Give each file that is written by now the permissions of the one that `begin` cleared away."""

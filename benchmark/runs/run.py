@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from ...agents.bids import BidPolicy
 from ...agents.policy_file import decode_policy
 from ...agents.registry import RULES, resolve
 from ...agents.settings import RunSettings, draws_systems, tail_level
@@ -29,7 +30,7 @@ from ..metrics import Estimate, mean_of
 from ..reference import Reference, reference_for
 from ..result import METRICS, Result
 from ..result_file import save_results
-from .folder import ACROSS_SEEDS, CURVE, RESULTS, RunFolder, unless_locked
+from .folder import ACROSS_SEEDS, CURVE, PRICES, RESULTS, RunFolder, unless_locked
 from .plan import claim_folders, open_scenario, plan_runs, read_settings
 
 _MOST_SEEDS = 1000
@@ -254,8 +255,9 @@ def _affordable_reference(scenario: Scenario) -> Reference | None:
 
 
 def _write_results(run: Run, folders: Sequence[RunFolder]) -> None:
-    """Write each seed's results and learning curve, and those of all the seeds together."""
-    from ..plots.learning_curve import plot_learning_curve  # loads matplotlib
+    """Write each seed's results and pictures, and those of all the seeds together."""
+    from ..plots.learning_curve import plot_learning_curve  # these load matplotlib
+    from ..plots.prices import plot_prices
 
     document = run.comparison.as_json() | {"in_sample": folders[0].job.parts.in_sample, "steps": run.steps}
     views = [(folder.path, folder.job, [one]) for folder, one in zip(folders, run.progress, strict=True)]
@@ -267,5 +269,8 @@ def _write_results(run: Run, folders: Sequence[RunFolder]) -> None:
             save_results(path / RESULTS, document)
         with unless_locked():
             plot_learning_curve(path / CURVE, job, progress, run.comparison)
-    for folder in folders:
+    for folder, policy in zip(folders, run.policies, strict=True):
+        if isinstance(policy, BidPolicy):
+            with unless_locked():
+                plot_prices(folder.path / PRICES, folder.job.parts.train, policy)
         folder.keep_modes()

@@ -64,6 +64,37 @@ def test_a_file_records_a_leak_only_where_there_is_one_and_fits_only_its_own_fle
         unpack(file, "mine", "policy", 1)  # as the first release reads it
 
 
+def test_a_file_records_its_costs_only_where_there_is_backup_and_fits_no_others():
+    priced = replace(SCENARIO, backup=[("gas", 50, 90)], value_of_lost_load=6000)
+    file = encode_policy(NetworkPolicy(priced, "free", POLICY.network), priced)
+    assert decode_policy(file, replace(priced, backup=[("oil", 50.0, 90.0)]), "mine").control == "free"
+    for content, scenario, words in (
+        (file, SCENARIO, "with backup, but two-store has none"),
+        (FILE, priced, "without backup"),
+        (file, replace(priced, backup=[("gas", 50, 95)]), r"backup = \[\[50.0, 90.0]], not \[\[50.0, 95.0]]"),
+        (file, replace(priced, value_of_lost_load=900), "value_of_lost_load = 6000.0, not 900.0"),
+        (file, replace(priced, refill_price=5), "refill_price = 0.0, not 5.0"),
+        (FILE, replace(SCENARIO, fleet=SCENARIO.fleet.replace(inflow=1)), "differ in inflow_0"),
+    ):
+        with pytest.raises(InputError, match=words):
+            decode_policy(content, scenario, "mine")
+    with pytest.raises(InputError, match=r"newer.*Upgrade"):
+        unpack(file, "mine", "policy", 2)
+
+
+@pytest.mark.parametrize(
+    ("changes", "feature"),
+    [
+        ({"backup": [("gas", 50, 90)], "value_of_lost_load": 6000}, "backup"),
+        ({"fleet": SCENARIO.fleet.replace(inflow=1)}, "inflow"),
+        ({"fleet": SCENARIO.fleet.replace(mttf_hours=90, mttr_hours=9)}, "stores that fail"),
+    ],
+)
+def test_a_released_general_file_refuses_what_it_does_not_know(changes, feature):
+    with pytest.raises(InputError, match=f"does not support {feature}"):
+        decode_policy(GENERAL, replace(SCENARIO, **changes), "mine")
+
+
 def test_a_file_for_groups_fits_those_groups_and_not_their_members():
     members = Fleet([100, 100, 1600], 100, stored_charge_power=100, efficiency=[0.9, 0.9, 0.6])
     grouped = replace(SCENARIO, fleet=members, groups=2)

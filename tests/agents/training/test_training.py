@@ -76,6 +76,25 @@ def test_sac_learns_to_serve_the_demand():
     assert before > 10 and after < 1
 
 
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"steps": 2400, "batch_episodes": 8, "learning_rate": 0.05},
+        {"algo": "ppo", "steps": 7680, "environments": 64, "rollout_steps": 3, "minibatch": 96},
+        {"algo": "sac", "steps": 4800, "environments": 32, "minibatch": 64, "action_scale": 2, "gamma": 0.9},
+    ],
+    ids=["pathwise", "ppo", "sac"],
+)
+def test_with_backup_a_learner_buys_gas_and_holds_its_energy_for_the_peak(changes):
+    # The river brings 2 MWh before the peak, which needs 10 from the store. Buying the other 8 makes 23 MWh
+    # of gas in all. Serving all that it can, the store has only 1 MWh left, and 9 go unserved.
+    fleet = Fleet([10], 10, initial_fraction=0, inflow=1)
+    scenario = replace(trace_scenario(fleet, [0, 5, 20]), backup=[("gas", 10, 100)], value_of_lost_load=1000)
+    policy = run(scenario, **BRISK | changes)[1]
+    assert evaluate(scenario, "ggddf-ggcdf").cost.mean == pytest.approx(400 + 1000 + 9000)
+    assert policy.control == "free" and 2300 - 0.01 < evaluate(scenario, policy).cost.mean < 2600
+
+
 def test_the_tail_objective_gives_up_the_mean_for_the_worst_episodes():
     # The surplus comes before it is known whether 80% of episodes ask for 10 MW twice, or 20% for 40 MW once.
     # Only the lossy store has the power for the second.
@@ -115,6 +134,20 @@ def test_a_learner_rebuilt_from_its_state_goes_on_as_the_first(algo, kind, contr
     second = kind(scenario, settings, Checkpoint.decode(saved, "saved").state)
     for learner in (first, second):
         learner.learn(range(half, 2 * half))
+    assert all(np.array_equal(array, second.state()[name]) for name, array in first.state().items())
+
+
+def test_with_backup_ppo_spreads_its_sets_over_the_episode_and_goes_on_from_there():
+    scenario = load_scenario("gb-backup", settings={"horizon_hours": 12})
+    changes = {"algo": "ppo", "steps": 640, "environments": 12, "rollout_steps": 5, "hidden": [8]}
+    settings = training_settings(scenario, changes)
+    first = PpoLearner(scenario, settings, {})
+    first.learn(range(3))
+    assert first._env.env._simulator.steps_done.tolist() == [3] * 4 + [7] * 4 + [11] * 4
+    first.learn(range(3, 4))
+    second = PpoLearner(scenario, settings, {key: array.copy() for key, array in first.state().items()})
+    for learner in (first, second):
+        learner.learn(range(4, 7))
     assert all(np.array_equal(array, second.state()[name]) for name, array in first.state().items())
 
 
@@ -177,4 +210,6 @@ def test_a_trace_is_hold_out_with_the_last_fifth_for_test():
     scenario = load_scenario("example-3.1", settings={"demand.values": list(range(21)), "horizon_hours": 2})
     parts = hold_out(scenario)
     assert [part.demand.values[[0, -1]].tolist() for part in parts[:3]] == [[0, 11], [12, 15], [16, 20]]
+    failing = replace(scenario, fleet=scenario.fleet.replace(mttf_hours=9, mttr_hours=2))
+    assert hold_out(failing).test.demand.values.tolist() == [16, 17, 18, 19, 20]
     assert not parts.in_sample and hold_out(load_scenario("example-3.1")).in_sample
