@@ -81,7 +81,7 @@ def test_sac_learns_to_serve_the_demand():
     [
         {"steps": 2400, "batch_episodes": 8, "learning_rate": 0.05},
         {"algo": "ppo", "steps": 7680, "environments": 64, "rollout_steps": 3, "minibatch": 96},
-        {"algo": "sac", "steps": 4800, "environments": 32, "minibatch": 64, "action_scale": 2, "gamma": 0.9},
+        {"algo": "sac", "steps": 4800, "environments": 32, "minibatch": 64, "entropy": 0.02, "start": [0]},
     ],
     ids=["pathwise", "ppo", "sac"],
 )
