@@ -113,6 +113,8 @@ def at_steps(rows: Rows, align: str | None, context: Context) -> Steps:
         raise InputError(f"{rows.source}: the demand goes beyond ±{limits.LARGEST:g} {context.power_unit}")
     if align:
         rows = _drop_leap_days(rows, context)
+    elif rows.years and context.horizon_hours:
+        _report_unequal_years(rows, context.step_hours)
     history = rows.at_steps(context.step_hours)
     load, net = history.values[:2]
     if rows.edges is not None:
@@ -143,6 +145,19 @@ def report_averaging(source: str, values: Floats, edges: Ints, steps: Floats, co
         f"step_hours = {hours:g} averages the rows of {shortest:.3g} h in {source}. That hides the peaks and "
         f"the short shortfalls within a step, and so can understate the risk.{fall}"
     )
+
+
+def _report_unequal_years(rows: Rows, step_hours: float) -> None:
+    hours = {
+        label: year.values.shape[-1] * step_hours if year.edges is None else np.ptp(year.edges) / HOUR
+        for label, year in rows.by_year().items()
+    }
+    short, long = min(hours, key=hours.__getitem__), max(hours, key=hours.__getitem__)
+    if hours[short] < hours[long]:
+        notice(
+            f"{rows.source}: the weather year {short} lasts {hours[short]:,g} h and {long} lasts "
+            f'{hours[long]:,g} h, so episodes drift against the years. demand.align = "year" prevents that.'
+        )
 
 
 def _drop_leap_days(rows: Rows, context: Context) -> Rows:

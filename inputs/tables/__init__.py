@@ -34,7 +34,7 @@ if TYPE_CHECKING:
         UnitsOptions,
     )
     from .series.quantities import is_neso
-    from .series.reader import WeatherHistory, read_series, read_weather
+    from .series.reader import read_series, read_weather
     from .series.resampling import resample
     from .series.rows import History, Rows
     from .sources import OneSource, SomeSources, Source, as_sources, is_frame, reading_once, source_name
@@ -62,7 +62,6 @@ __all__ = [
     "Source",
     "SupplyOptions",
     "UnitsOptions",
-    "WeatherHistory",
     "as_sources",
     "fleet_from_sheets",
     "is_frame",
@@ -104,7 +103,6 @@ __getattr__ = on_first_use(
     Source=".sources",
     SupplyOptions=".options",
     UnitsOptions=".options",
-    WeatherHistory=".series.reader",
     as_sources=".sources",
     fleet_from_sheets=".datasheet",
     is_frame=".sources",

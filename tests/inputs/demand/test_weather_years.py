@@ -63,6 +63,12 @@ def test_aligned_episodes_start_with_each_year(save_years, load):
     assert demand.values[demand.pieces(2)].tolist() == [1, 4, 7]
 
 
+def test_years_of_unequal_length_are_reported(save_years, load, caplog):
+    save_years("a.csv", {1985: [1, 2, 3], 1987: ["", 5, 6]})
+    load('file = "a.csv"\n' + YEARS, top="horizon_hours = 3")
+    assert "1987 lasts 2 h and 1985 lasts 3 h" in caplog.text
+
+
 @pytest.mark.parametrize(
     "table",
     [
