@@ -41,9 +41,10 @@ class Episode(NamedTuple):
         """From a batch of one episode, and the report of each of its steps."""
         assert alone.indices is not None
         load, times = (None if rows is None else rows[0] for rows in (alone.load(), calendar(alone)))
-        flows = reports.T[[DEMAND, UNSERVED, SPILLED, BACKUP, COST]]
-        stores = *np.hsplit(reports[:, RATES:], 2), alone.initial_energy()[0]
-        return cls(alone.scenario, policy, alone.split, int(alone.indices[0]), *flows, *stores, load, times)
+        demand, unserved, spilled, backup, cost = reports.T[[DEMAND, UNSERVED, SPILLED, BACKUP, COST]]
+        rates, energy = np.hsplit(reports[:, RATES:], 2)
+        steps = demand, unserved, spilled, backup, cost, rates, energy, alone.initial_energy()[0]
+        return cls(alone.scenario, policy, alone.split, int(alone.indices[0]), *steps, load, times)
 
     @property
     def is_dated(self) -> bool:

@@ -61,6 +61,8 @@ def evaluate(
         result = score(scenario, policy, count, seed, split=split, pool=pool)
     if result.threshold_note:
         notice(f"LOLE {result.threshold_note}.")
+    if result.in_sample:
+        notice(f"{result.policy} was tuned on this history, so its score is in-sample.")
     if result.depletion_note:
         notice(result.depletion_note)
     return result
@@ -93,7 +95,7 @@ def score(
         policy=policy.name,
         control=policy.control,
         sees_future=policy.sees_future,
-        in_sample=getattr(policy, "in_sample", False) and scenario.model is None,
+        in_sample=policy.in_sample and scenario.model is None,
         totals=np.column_stack([columns.pop(name) for name in TOTALS]),
         details=columns,
         seconds=sum(seconds),

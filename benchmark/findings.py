@@ -33,7 +33,7 @@ class Findings(NamedTuple):
             return "all policies"
         return "policies that do not cross-charge" if self.verdicts[0] and not self.hides_stores else None
 
-    def document(self) -> dict[str, Any]:
+    def as_json(self) -> dict[str, Any]:
         """The findings as plain data."""
         fleet, least = self.scenario.fleet, self.least_unserved
         results = {
@@ -61,7 +61,7 @@ class Findings(NamedTuple):
             "results": results,
             "least_unserved": None if least is None else {"mean": least.mean(), "episodes": least.tolist()},
             "breakpoints": None if least is None else breakpoints(fleet).tolist(),
-            "reference": self.reference._asdict(),
+            "reference": self.reference,
         }
 
 

@@ -1,5 +1,6 @@
 """A policy's episodes as an environment shows them, for imitation, offline learning and plots."""
 
+import functools
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -78,7 +79,7 @@ class Trajectories:
         scenario = self.scenario
         totals = {"return": self.rewards, f"unserved ({scenario.energy_unit})": self.unserved}
         if scenario.backup:
-            totals[with_unit("cost", scenario.currency)] = [one.cost for one in self.records]
+            totals[with_unit("cost", scenario.currency)] = np.array([one.cost for one in self.records])
         rows = [
             [number, *(plain(values[row].sum()) for values in totals.values())]
             for row, number in enumerate(self.episodes[:_ROWS_SHOWN])
@@ -150,7 +151,10 @@ def simulate(
     scenario, seed = as_scenario(scenario), check_whole("seed", seed, 0)
     numbers = _episode_numbers(scenario, episodes, split)
     policy = policy_for(policy, scenario, control)
-    scenario = policy._as_seen(scenario)
+    return _record(policy._as_seen(scenario), policy, split, seed, numbers)
+
+
+def _record(scenario: Scenario, policy: Policy, split: str, seed: int, numbers: Ints) -> Trajectories:
     width = len(observation_names(scenario)) + 2 * report_width(len(scenario.fleet))
     cells = len(numbers) * scenario.steps * width
     limits.check_limit(
@@ -222,6 +226,6 @@ def _actions_for(scenario: Scenario, reports: Floats) -> Floats:
     rates = reports[..., RATES : RATES + len(fleet)]
     if scenario.grouping is None:
         return action_for(fleet, rates)
-    at_grid = np.zeros((*rates.shape[:2], len(shown)))
-    np.add.at(at_grid, (..., scenario.grouping.labels), np.where(rates > 0, rates, rates / fleet.efficiency))
+    by_store = np.where(rates > 0, rates, rates / fleet.efficiency)
+    at_grid = np.apply_along_axis(functools.partial(np.bincount, scenario.grouping.labels), -1, by_store)
     return action_for(shown, np.where(at_grid > 0, at_grid, at_grid * shown.efficiency))

@@ -55,7 +55,7 @@ def command(
         notice(f"Wrote the transforms of test episode {episode or 0} to {plot}.")
     findings = examine(opened)
     if json:
-        print_json(findings.document())
+        print_json(findings)
         return
     for paragraph in (
         _describe_scenario(findings),

@@ -218,3 +218,11 @@ def test_a_load_in_pieces_shows_their_range_and_each_episodes_first_date(tmp_pat
     result = storegym.Result.load(tmp_path / "result.json")
     assert "2 pieces of the load range from 24 to 1,200 MWh" in str(result.eens)
     assert result.to_frame()["first_date"].tolist() == [days[0], days[24]] * 2
+
+
+def test_a_rule_that_is_tuned_on_a_history_is_called_in_sample_but_not_on_a_twin(tmp_path):
+    history = with_gas([10, 20])
+    evaluate(history, "reserve").save(tmp_path / "result.json")
+    result = storegym.Result.load(tmp_path / "result.json")
+    assert result.in_sample and "in-sample" in str(result.cost) and "in-sample" in repr(result)
+    assert not evaluate(with_gas([20, 10], model=history), "reserve").in_sample

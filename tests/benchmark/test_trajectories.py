@@ -22,7 +22,7 @@ GROUPED = dataclasses.replace(
     ("scenario", "policy"),
     [
         *((TWO, name) for name in ("random", "ggddf-random", "value", "learned", "foresight")),
-        *((GAS, name) for name in ("ggddf-ggcdf", "value", "foresight")),
+        *((GAS, name) for name in ("reserve", "value", "foresight")),
         *((RIVER, name) for name in ("ggddf-ggcdf", "foresight")),
         *((GROUPED, name) for name in ("ggddf-ggcdf", "foresight")),
     ],

@@ -99,9 +99,10 @@ def test_with_backup_the_report_leads_with_cost_and_shows_fuel_and_lost_load_apa
     )
     # Greedy spends the store in the first hour, and then lacks 10 MWh. Waiting needs only 20 MWh of gas.
     run = cli("evaluate", path)
-    assert "expected cost is 11,000 GBP with no storage" in run.out
+    assert "expected cost is 11,000 GBP with no storage and 1,000 GBP with the fleet" in run.out
     assert row(run, "policy")[1:5] == ["cost (GBP)", "fuel", "lost load", "EENS (MWh)"]
     assert row(run, "ggddf-ggcdf")[1:5] == ["10,500", "500", "10,000", "10"]
+    assert "In-sample, as tuned on the history that is scored: reserve." in run.out
     assert "the difference in cost" in run.out and "priority-ascending" not in run.out
 
 
