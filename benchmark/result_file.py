@@ -24,7 +24,7 @@ FORMAT_VERSION = 1
 
 _Column = Annotated[list[Annotated[float, Field(ge=0, le=1e40)]], Field(min_length=1)]
 _Size = Annotated[float, Field(ge=1e-40, le=1e40)]
-_Date = Annotated[str, AfterValidator(lambda text: datetime.fromisoformat(text).isoformat(" "))]
+_Date = Annotated[str, AfterValidator(lambda text: str(datetime.fromisoformat(text).replace(tzinfo=None)))]
 _Count = Annotated[int, Field(ge=1, le=limits.STEPS)]
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 
-from ..common.errors import InputError, held_notices, notice, suggestion
+from ..common.errors import InputError, held_notices, notice, option, suggestion
 from ..common.settings import validate
 from ..model.demand.base import Demand
 from ..model.demand.forecast import Forecast
@@ -116,7 +116,7 @@ def _report_idle_keys(
         notice("currency has no effect: nothing has a price without backup")
     given = demand.model_fields_set
     if has_data:
-        report("demand", given - replayed_keys(demand), "--data replaces the demand", given)
+        report("demand", given - replayed_keys(demand), f"{option('data')} replaces the demand", given)
     else:
         report("demand", given & demand.idle_keys(), "it is for a table, and none is read", SPELLINGS)
     if settings.stores:

@@ -11,7 +11,7 @@ from typing import Any, cast
 import numpy as np
 
 from ..common.documents import Document, mapped
-from ..common.errors import InputError, held_notices, notice
+from ..common.errors import InputError, held_notices, notice, option
 from ..common.files import PathLike
 from ..model.family import Family
 from ..model.recipe import Recipe
@@ -60,7 +60,9 @@ def load_scenario(
     changes = plain_settings(settings)
     record = _record(changes, data, stores)
     if stores and changes.keys() & {"stores", "stores_file"}:
-        raise InputError(f"{name}: the stores are given twice: by --stores and by --set")
+        raise InputError(
+            f"{name}: the stores are given twice: by {option('stores')} and by {option('settings')}"
+        )
     changes |= {"stores_file": stores} if stores else {}
     merged = merge_layers(read_layers(path), changes, name, has_data=bool(data))
     built = build_scenario(merged, f"{name} with {', '.join(settings)} changed" if settings else name, data)

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from ...common.errors import InputError
+from ...common.errors import InputError, option
 from ...model.scenario import Scenario
 from ..policy_file import load_policy
 from .network import Weights
@@ -33,5 +33,6 @@ def starting_weights(source: str, scenario: Scenario) -> Weights:
     if Path(source).exists() and isinstance(policy := load_policy(Path(source), scenario), GeneralPolicy):
         return policy.weights
     raise InputError(
-        f"start_from: {source!r} is no general policy. Give {NAME}, or the folder of a run of --algo general."
+        f"{option('start_from')}: {source!r} is no general policy. Give {NAME}, or the folder of a run with "
+        f"{option('algo', 'general')}."
     )

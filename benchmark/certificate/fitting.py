@@ -16,7 +16,7 @@ import numpy as np
 from ...agents.optimiser import Optimiser
 from ...baselines.policy import Policy
 from ...common.arrays import Floats, Ints
-from ...common.errors import notice
+from ...common.errors import notice, option
 from ...common.workers import Pool, Progress
 from ...model.scenario import Scenario
 from .inner import InnerProblem, solving_seconds
@@ -82,7 +82,8 @@ def fit_penalty(
         budget.work += len(weights) * solving_seconds(scenario) + _UPDATE_SECONDS
     if budget.hurried:
         notice(
-            "The fit ran short of time, so another run may give another bound. More --minutes may raise it."
+            "The fit ran short of time, so another run may give another bound. "
+            f"More {option('minutes')} may raise it."
         )
     return penalty
 

@@ -75,13 +75,13 @@ def _report_replacement(settings: DemandSettings, context: Context) -> None:
         keys = " and ".join(f"demand.{key}" for key in dropped)
         outages = ", and no generating units fail" if dropped != ["supply"] else ""
         notice(
-            f"--data is the whole net demand, so it leaves out {keys}{outages}, but {firm}. "
+            f"{option('data')} is the whole net demand, so it leaves out {keys}{outages}, but {firm}. "
             "To change only the load, set demand.file."
         )
     elif settings.firm_supply:
-        notice(f"--data replaces the demand, but {firm}.")
+        notice(f"{option('data')} replaces the demand, but {firm}.")
     if settings.scale != 1:
-        notice(f"demand.scale ({settings.scale:g}) also applies to --data.")
+        notice(f"demand.scale ({settings.scale:g}) also applies to {option('data')}.")
 
 
 def _report_gross_load(trace: Trace, settings: DemandSettings, context: Context) -> None:

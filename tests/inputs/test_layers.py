@@ -160,7 +160,7 @@ def test_a_built_in_scenario_gives_no_notice(caplog, name):
 
 def test_a_setting_of_the_demand_that_data_replaces_gets_a_notice(save_series, caplog):
     load_scenario("two-store", data=save_series("net.csv", [-1] * 72), settings={"demand.start": 1})
-    assert "demand.start has no effect: --data replaces the demand" in caplog.messages
+    assert "demand.start has no effect: data replaces the demand" in caplog.messages
 
 
 @pytest.mark.parametrize("key", ["base", "format_version"])
