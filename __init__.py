@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from .model.fleet import Fleet
     from .model.scenario import Scenario
     from .planning.capacity import capacity_credit
+    from .planning.contrast import compare
     from .planning.fitting import fit
     from .planning.sizing.cheapest import size
 
@@ -43,6 +44,7 @@ __all__ = [
     "Trajectories",
     "capacity_credit",
     "certify",
+    "compare",
     "evaluate",
     "fit",
     "load_scenario",
@@ -65,6 +67,7 @@ __getattr__ = on_first_use(
     Trajectories=".benchmark.trajectories",
     capacity_credit=".planning.capacity",
     certify=".benchmark.certificate.certification",
+    compare=".planning.contrast",
     evaluate=".benchmark.evaluation",
     fit=".planning.fitting",
     load_scenario=".inputs.loader",

@@ -1,20 +1,18 @@
 """`storegym compare`."""
 
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Annotated, TypeVar
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
 from ..common.digits import counted
-from ..common.errors import InputError, held_notices, notice
+from ..common.errors import InputError
 from . import options
 from .output import print_json, print_table, progress_bar, say
 from .report import Footnotes, print_threshold
 
 if TYPE_CHECKING:
+    from ..benchmark.metrics import Estimate
     from ..planning.contrast import Contrast
-
-_Value = TypeVar("_Value")
 
 
 def command(
@@ -35,88 +33,67 @@ def command(
     """Find how every metric changes from one scenario to another.
 
     The difference is B less A, paired episode by episode where the two meet the same weather and outages.
-    --data and --set apply to both.
+    It leads with the cost if both have backup. --data and --set apply to both.
 
     Example: storegym compare gb-net-zero bigger-fleet.toml
     """
-    from ..agents.registry import policy_for
-    from ..benchmark.evaluation import score
-    from ..benchmark.sample import episode_count
-    from ..common.workers import open_pool
-    from ..planning.contrast import Contrast
-    from ..planning.pairing import pairing_of
+    from ..common.documents import parse_assignments
+    from ..planning.contrast import compare
 
     name, *others = policy or ["ggddf-ggcdf"]
     if others:
         raise InputError("compare takes one --policy. To compare policies, give them to `storegym evaluate`")
-    scenarios = _for_each(lambda side: options.open_scenario((a, b)[side], data, None, changes))
-    policies = _for_each(lambda side: policy_for(name, scenarios[side], control))
-    counts = _for_each(lambda side: episode_count(scenarios[side], episodes))
-    plays = list(zip(scenarios, policies, counts, strict=True))
-    pairing = pairing_of(*scenarios)
-    if not pairing.shared:
-        notice(f"The scenarios do not share their draws, so the difference is not paired: {pairing.reason}.")
-    with open_pool(workers, scheduler) as pool, progress_bar() as progress:
-        first, second = _for_each(lambda side: score(*plays[side], seed, pool=pool, progress=progress))
-    if second.power_unit != first.power_unit:
-        notice(f"The figures of {b} are converted from {second.power_unit} to {first.power_unit}.")
-    if second.horizon_hours != first.horizon_hours:
-        notice(
-            "Every figure is for one episode, and these differ in length. Give both one --set horizon_hours."
+    both = {"control": control, "data": data or None, "settings": parse_assignments(changes or ())}
+    with progress_bar() as progress:
+        contrast = compare(
+            a, b, name, episodes, seed, workers=workers, scheduler=scheduler, progress=progress, **both
         )
-    contrast = Contrast.of(first, second, pairing)
     if as_json:
-        print_json(contrast.document())
+        print_json(contrast)
     else:
         _report(contrast)
-
-
-def _for_each(work: Callable[[int], _Value]) -> list[_Value]:
-    """Do `work` for A (0) and for B (1). A notice that only one of them gives starts with its letter."""
-    values: list[_Value] = []
-    notices: dict[str, list[str]] = {}
-    try:
-        for side, letter in enumerate("AB"):
-            with held_notices() as notices[letter]:
-                values.append(work(side))
-    finally:
-        for letter, messages in notices.items():
-            for message in messages:
-                shared = all(message in notices.get(other, ()) for other in "AB")
-                notice(message if shared else f"{letter}: {message}")
-    return values
 
 
 def _report(contrast: "Contrast") -> None:
     from ..benchmark.result import METRICS
 
-    a, b, pairing, differences = contrast
-    for letter, result in zip("AB", (a, b), strict=True):
+    results = contrast.a, contrast.b
+    for letter, result in zip("AB", results, strict=True):
         episodes = f"{counted(result.episodes, 'test episode')} of {result.horizon_hours:,g} h"
         say(f"{letter}: {result.scenario} under {result.policy}, {episodes}, seed {result.seed}.")
-    say(f"The episodes are {'paired' if pairing.shared else 'not paired'}: {pairing.reason}.")
-    say(_verdict(contrast))
+    say(f"The episodes are {'paired' if contrast.paired else 'not paired'}: {contrast.pairing}.")
+    say(_word_verdict(contrast.difference[contrast.objective], METRICS[contrast.objective]))
     say()
-    notes, rows = Footnotes(min(a.episodes, b.episodes)), []
-    for key, change in differences.items():
-        if change.mean is not None:
-            sides = (notes.cell(one.metrics[key]) for one in (a, b))
-            interval = change.interval_text(signed=True) if change.interval else ""
-            rows.append([METRICS[key], change.unit, *sides, notes.cell(change, signed=True), interval])
+    notes, rows = Footnotes(min(result.episodes for result in results)), []
+    for key, name in METRICS.items():
+        sides, change = [result.metrics.get(key) for result in results], contrast.difference.get(key)
+        if known := [side for side in sides if side and side.mean is not None]:
+            row = [
+                name,
+                known[0].unit,
+                *(notes.cell(side) if side and side in known else "" for side in sides),
+                "",
+                "",
+            ]
+            if change and change.mean is not None:
+                row[4:] = (
+                    notes.cell(change, signed=True),
+                    change.interval_text(True) if change.interval else "",
+                )
+            rows.append(row)
     print_table(["per episode", "unit", "A", "B", "B − A", "95% interval"], rows, left=(0, 1))
     say()
-    if a.sees_future:
-        say(f"{a.policy} sees the future, which no real policy can.")
+    if contrast.a.sees_future:
+        say(f"{contrast.a.policy} sees the future, which no real policy can.")
     notes.print()
-    print_threshold((a, b))
+    print_threshold(results)
 
 
-def _verdict(contrast: "Contrast") -> str:
-    change = contrast.difference["eens"]
+def _word_verdict(change: "Estimate", objective: str) -> str:
     if not change.mean:
-        return "The two have the same EENS in these episodes."
+        return f"The two have the same {objective} in these episodes."
     if change.interval and change.interval[0] <= 0 <= change.interval[1]:
-        return "These episodes cannot tell which has the lower EENS."
-    size = change.mapped(1 if change.mean > 0 else -1)
+        return f"These episodes cannot tell which has the lower {objective}."
+    size = change.mapped(1 if change.mean > 0 else -1)._replace(note="")
     doubt = " in these episodes" if change.note else ""
-    return f"{'A' if change.mean > 0 else 'B'} has the lower EENS{doubt}, by {size.text()} {size.unit}."
+    return f"{'A' if change.mean > 0 else 'B'} has the lower {objective}{doubt}, by {size}."

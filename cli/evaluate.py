@@ -94,11 +94,13 @@ def command(
         if out is not None:
             save_results(out, comparison.as_json())
         if when is not None:
-            from ..planning.when import save_timings, timing_of
+            from ..planning.when import find_timing, save_timings
 
             results = {name: comparison.results[name] for name in policy or (NO_STORAGE, BASELINE)}
             with progress_bar() as progress:
-                timings = [timing_of(loaded, policies[name], one, progress) for name, one in results.items()]
+                timings = [
+                    find_timing(loaded, policies[name], one, progress) for name, one in results.items()
+                ]
             save_timings(when, timings, next(iter(results.values())))
             notice(f"Wrote the risk by month and hour to {when}.")
 

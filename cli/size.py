@@ -32,7 +32,9 @@ def command(
         Option(metavar="P", help="What operates the stores, or foresight. Default: learned-general."),
     ] = None,
     replace: Annotated[bool, Option("--replace", help="Leave the scenario's own stores out.")] = False,
-    curve: Annotated[bool, Option("--curve", help="Also draw cost against target, in curve.png.")] = False,
+    curve: Annotated[
+        bool, Option("--curve", help="Also size for 1/4 to 4 times the target: curve.png.")
+    ] = False,
     seed: Seed = 0,
     data: Data = None,
     stores: Stores = None,
@@ -48,6 +50,7 @@ def command(
     from ..common.errors import InputError
     from ..common.files import guard_outputs
     from ..common.outputs import lock_folder
+    from ..inputs.loader import as_scenario
     from ..inputs.tables import read_candidates
     from ..planning.sizing.cheapest import SUPPORT, check_target, size
     from ..planning.sizing.folder import SCENARIO, check_folder, find_earlier_files, save
@@ -60,7 +63,7 @@ def command(
         raise InputError("size takes one --policy. Run it for each, with another --out")
     outputs = {f"--out (for {path.name})": path for path in [out / SCENARIO, *find_earlier_files(out)]}
     with guard_outputs(outputs):
-        loaded = open_scenario(scenario, data, stores, changes)
+        loaded = as_scenario(open_scenario(scenario, data, stores, changes))  # which refuses a family
         SUPPORT.check(loaded)
         table, operator = read_candidates(candidates, loaded.power_unit), make_operator(name, loaded)
     with lock_folder(out), progress_bar() as progress:

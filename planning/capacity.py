@@ -6,7 +6,7 @@ In a shortfall a fleet delivers between nothing and ΣP (eq. 26), so both measur
 import functools
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from typing import Any, NamedTuple
 
@@ -17,20 +17,23 @@ from ..agents.registry import policy_for
 from ..baselines.policy import Policy
 from ..baselines.rule_policy import NoStorage
 from ..baselines.value import ValuePolicy
-from ..benchmark.evaluation import Progress, chunks, pool_for, score
+from ..benchmark.evaluation import map_episodes, score
 from ..benchmark.metrics import ENOUGH, Z95, Estimate, too_few
+from ..benchmark.result_file import provenance
 from ..benchmark.sample import design_of, episode_count
-from ..common.arrays import Floats
+from ..common.arrays import Floats, Ints
 from ..common.compiled import compiled
 from ..common.digits import plain
-from ..common.errors import InputError, check_choice, check_whole, suggestion
-from ..common.version import __version__
-from ..common.workers import Pool, open_pool
+from ..common.documents import as_plain, fields_of
+from ..common.errors import InputError, check_choice, check_whole, option, suggestion
+from ..common.workers import Pool, Progress, open_pool
 from ..inputs.loader import ScenarioLike, as_scenario
+from ..model.features import Feature, Support
 from ..model.fleet import Fleet
 from ..model.outcome import TOTALS, loss_energy
 from ..model.scenario import Scenario
-from .crossing import FINEST, Crossing, Search
+from .cautions import warn_if_stores_go_first
+from .crossing import FINEST, Crossing, RootSearch
 
 # Each measure of risk, with its column among an episode's totals.
 _RISKS = {"eens": TOTALS.index("unserved"), "lole": TOTALS.index("loss_hours")}
@@ -39,6 +42,16 @@ _FLAT = 0.01
 _NAMES_SHOWN = 20
 _PILOT_SHARE = 16
 _ROUNDING = 1e-9
+# The risk with no storage is found by a shortcut, which must be checked for any further feature.
+_SUPPORT = Support(
+    "capacity credit",
+    Feature.LEAK,
+    Feature.BACKUP,
+    Feature.INFLOW,
+    Feature.OUTAGES,
+    Feature.CARRY_OVER,
+    Feature.GROUPS,
+)
 
 
 @dataclass(frozen=True)
@@ -81,10 +94,7 @@ class CapacityCredit:
 
     def as_json(self) -> dict[str, Any]:
         """The fields by name, as plain values."""
-        values = {field.name: getattr(self, field.name) for field in fields(self)}
-        return {
-            key: value.as_json() if isinstance(value, Estimate) else value for key, value in values.items()
-        }
+        return as_plain(fields_of(self))
 
 
 def capacity_credit(
@@ -100,7 +110,9 @@ def capacity_credit(
     scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> CapacityCredit:
-    """The firm power that the fleet is worth under a policy. Every trial plays the same test episodes.
+    """Find the firm power that the fleet is worth under a policy. Every trial plays the same test episodes.
+
+    With backup, the risk is what the backup leaves unserved, and saved fuel does not count.
 
     Args:
         scenario: A name, a path or a `Scenario`.
@@ -120,22 +132,27 @@ def capacity_credit(
         400
     """
     check_choice("metric", metric, _RISKS)
-    scenario, seed = as_scenario(scenario), check_whole("seed", seed, 0)
-    valued, count = _valued(scenario.fleet, of), episode_count(scenario, episodes)
+    scenario, seed = as_scenario(scenario), check_whole(option("seed"), seed, 0)
+    _SUPPORT.check(scenario)
+    valued, count = _select_stores(scenario.fleet, of), episode_count(scenario, episodes)
     whole = _System(scenario, policy_for(policy, scenario, control))
-    others = _others(whole, valued, policy, control)
+    warn_if_stores_go_first(*whole)
+    others = _remove_stores(whole, valued, policy, control)
     power = float(scenario.fleet.discharge_power[valued].sum())
     with open_pool(workers, scheduler) as pool:
         without, within = (
             score(*system, count, seed, pool=pool, progress=progress)
             for system in (others or _System(scenario, NoStorage(scenario)), whole)
         )
-        study = _Study(whole, others, power, metric, seed, count, pool, progress)
-        efc, elcc = _credits(study, without.totals[:, _RISKS[metric]], within.totals[:, _RISKS[metric]])
+        without = replace(without, design=within.design)  # it may have lost the stores that fail
+        study = _CreditStudy(whole, others, power, metric, seed, count, pool, progress)
+        efc, elcc = _find_credits(study, without.totals[:, _RISKS[metric]], within.totals[:, _RISKS[metric]])
+    if scenario.carry_over and count > 1:
+        efc, elcc = (
+            one.noting("the episodes are not independent, as levels carry over") for one in (efc, elcc)
+        )
     return CapacityCredit(
-        scenario=scenario.name,
-        scenario_hash=scenario.fingerprint,
-        version=__version__,
+        **provenance(scenario),
         policy=within.policy,
         sees_future=within.sees_future,
         metric=metric,
@@ -149,7 +166,6 @@ def capacity_credit(
         efc=efc,
         elcc=elcc,
         of=others and [name for name, chosen in zip(scenario.fleet.names, valued, strict=True) if chosen],
-        made_with=scenario.made_with,
     )
 
 
@@ -158,41 +174,51 @@ class _System(NamedTuple):
     policy: Policy
 
 
-def _valued(fleet: Fleet, of: str | Sequence[str] | None) -> NDArray[np.bool_]:
-    """For each store, whether `of` names it."""
+def _select_stores(fleet: Fleet, of: str | Sequence[str] | None) -> NDArray[np.bool_]:
+    """Tell for each store whether `of` names it."""
     if of is None:
         return np.ones(len(fleet), dtype=bool)
     names = [of] if isinstance(of, str) else list(of) if isinstance(of, Iterable) else []
     if not names or not all(isinstance(name, str) for name in names):
-        raise InputError(f"of must be the name of a store, or a list of them, not {of!r:.60}")
+        raise InputError(f"{option('of')} must be the name of a store, or a list of them, not {of!r:.60}")
     if unknown := sorted(set(names) - set(fleet.names)):
         nearest = get_close_matches(unknown[0], fleet.names, _NAMES_SHOWN, 0)
         known = fleet.names if len(fleet) <= _NAMES_SHOWN else [*nearest, "…"]
-        raise InputError(f"of: no store is named {unknown[0]!r}. {suggestion(unknown[0], known)}")
+        raise InputError(f"{option('of')}: no store is named {unknown[0]!r}. {suggestion(unknown[0], known)}")
     return np.isin(fleet.names, names)
 
 
-def _others(whole: _System, valued: NDArray[np.bool_], policy: Any, control: str | None) -> _System | None:
-    """The system without the stores that are valued, in which the rest keep their groups. None if bare."""
+def _keep_stores(scenario: Scenario, kept: Ints) -> Scenario:
+    """Cut a scenario, and the model that its policies are made for, to these stores in their groups."""
+    fleet, grouping = scenario.fleet.take(kept), scenario.grouping
+    return replace(
+        scenario,
+        fleet=fleet,
+        groups=[grouping.merged.names[label] for label in grouping.labels[kept]] if grouping else None,
+        inflow_noise=scenario.inflow_noise if fleet.inflow.any() else None,
+        model=scenario.model and _keep_stores(scenario.model, kept),
+    )
+
+
+def _remove_stores(
+    whole: _System, valued: NDArray[np.bool_], policy: Any, control: str | None
+) -> _System | None:
+    """Make the system without the stores that are valued. None if it would have no store."""
     if not len(kept := np.flatnonzero(~valued)):
         return None
-    scenario, fleet, grouping = whole.scenario, whole.scenario.fleet, whole.scenario.grouping
-    arrays = {field.name: getattr(fleet, field.name) for field in fields(fleet) if field.name != "names"}
-    rest = Fleet(**{key: array[kept] for key, array in arrays.items()}, names=[fleet.names[i] for i in kept])
-    groups = [grouping.merged.names[label] for label in grouping.labels[kept]] if grouping else None
-    scenario = replace(scenario, fleet=rest, groups=groups)
-    if type(whole.policy) is ValuePolicy and policy == "value" and not grouping:
+    scenario = _keep_stores(whole.scenario, kept)
+    if type(whole.policy) is ValuePolicy and policy == "value" and not scenario.grouping:
         # Values that ship are for the whole fleet. Were the rest untuned, the tuning would count as credit.
-        return _System(scenario, ValuePolicy(scenario, whole.policy.decay[kept]))
+        price = None if whole.policy.price is None else whole.policy.price[kept]
+        return _System(scenario, ValuePolicy(scenario.model or scenario, whole.policy.decay[kept], price))
     try:
         return _System(scenario, policy_for(policy, scenario, control))
     except InputError as error:
-        raise InputError(
-            f"of: the policy must also play the other stores alone, as any rule that is named does. {error}"
-        ) from None
+        demand = "the policy must also play the other stores alone, as any rule that is named does"
+        raise InputError(f"{option('of')}: {demand}. {error}") from None
 
 
-class _Trial(NamedTuple):
+class _Case(NamedTuple):
     """The system with or without the stores that are valued, and with this much more load."""
 
     whole: bool
@@ -200,7 +226,7 @@ class _Trial(NamedTuple):
 
 
 @dataclass
-class _Study:
+class _CreditStudy:
     """The episodes that all trials share. They are drawn again for each pass, and never all held."""
 
     whole: _System
@@ -221,39 +247,38 @@ class _Study:
         """What is valued."""
         return "the addition" if self.others else "the fleet"
 
-    def risks(self, trials: Sequence[_Trial]) -> Floats:
-        """(trials, episodes), from one pass."""
-        risks = np.empty((len(trials), self.episodes))
+    def play(self, trials: Sequence[_Case]) -> Floats:
+        """Find the risks (trials, episodes) in one pass."""
         label = f"trying {plain(abs(trials[-1].load), 5)} {self.scenario.power_unit}"
-        parts = chunks(*self.whole, self.episodes, self.pool.workers)
         play = functools.partial(_play, self.whole, self.others, self.metric, self.seed, trials)
-        for part, answer in zip(parts, pool_for(self.pool, *self.whole).map(play, parts), strict=True):
-            risks[:, part.start : part.stop] = answer
-            if self.progress:
-                self.progress(label, part.stop, self.episodes)
-        return risks
+        return np.hstack(
+            [*map_episodes(play, *self.whole, range(self.episodes), self.pool, self.progress, label)]
+        )
 
 
 def _play(
-    whole: _System, others: _System | None, metric: str, seed: int, trials: Sequence[_Trial], part: range
+    whole: _System, others: _System | None, metric: str, seed: int, trials: Sequence[_Case], part: range
 ) -> Floats:
-    episodes = whole.scenario.episodes("test", seed, np.arange(part.start, part.stop))
+    episodes = whole.scenario.episodes("test", seed, part)
     risks, loaded = np.empty((len(trials), len(part))), np.empty_like(episodes.demand)
     for risk, trial in zip(risks, trials, strict=True):
         if system := whole if trial.whole else others:
             np.add(episodes.demand, trial.load, out=loaded)
             scenario = replace(system.scenario, firm_supply=system.scenario.firm_supply - trial.load)
-            outcome = system.policy.play(episodes._replace(scenario=scenario, demand=loaded))
+            outcome = system.policy.play_all(episodes._replace(scenario=scenario, demand=loaded))
             risk[:] = outcome.totals[:, _RISKS[metric]]
         else:
             hours, threshold = whole.scenario.step_hours, loss_energy(whole.scenario)
-            _bare_risk(episodes.demand, trial.load, hours, threshold, metric == "lole", risk)
+            load = trial.load - float(whole.scenario.objective.powers.sum())  # the backup serves all it can
+            _sum_bare_risk(episodes.demand, load, hours, threshold, metric == "lole", risk)
     return risks
 
 
 @compiled
-def _bare_risk(demand: Floats, load: float, hours: float, threshold: float, lole: bool, risk: Floats) -> None:
-    """What the policy `none` would score, without the cost of dispatching idle stores."""
+def _sum_bare_risk(
+    demand: Floats, load: float, hours: float, threshold: float, lole: bool, risk: Floats
+) -> None:
+    """Add up what the policy `none` would score, without the cost of dispatching idle stores."""
     for row in range(len(demand)):
         total = 0.0
         for step in range(demand.shape[1]):
@@ -263,45 +288,45 @@ def _bare_risk(demand: Floats, load: float, hours: float, threshold: float, lole
         risk[row] = total
 
 
-def _credits(study: _Study, bare: Floats, stored: Floats) -> tuple[Estimate, Estimate]:
-    """EFC and ELCC, given each episode's risk without and with the stores that are valued."""
+def _find_credits(study: _CreditStudy, bare: Floats, stored: Floats) -> tuple[Estimate, Estimate]:
+    """Find EFC and ELCC, given each episode's risk without and with the stores that are valued."""
     if bare.max() <= _ROUNDING * study.power * study.scenario.step_hours * bool(study.others):
         without = "these stores" if study.others else "storage"
         note = f"there is no shortfall even without {without}, so no risk to compare"
         undefined = Estimate(None, None, study.scenario.power_unit, note=note)
         return undefined, undefined
-    efc, elcc = _searches(study, bare, stored)
+    efc, elcc = _run_searches(study, bare, stored)
     # Each measure matches the risk of one of the two systems.
-    return _estimate(study, efc, stored > _ROUNDING * bare.mean()), _estimate(
-        study, elcc, bare > _ROUNDING * bare.mean()
-    )
+    rounding = _ROUNDING * bare.mean()
+    return _word_estimate(study, efc, stored > rounding), _word_estimate(study, elcc, bare > rounding)
 
 
-def _searches(study: _Study, bare: Floats, stored: Floats) -> list[Search]:
+def _run_searches(study: _CreditStudy, bare: Floats, stored: Floats) -> list[RootSearch]:
     """The two searches share each pass, since drawing the episodes is much of its cost."""
-    size, hints = len(bare) // _PILOT_SHARE, [(), ()]
+    run = study.scenario.run_length
+    size, hints = len(bare) // _PILOT_SHARE // run * run, [(), ()]
     if np.count_nonzero(stored[:size]) >= ENOUGH:
         # A rough answer from the first episodes saves most of the passes over all of them.
-        pilot = _searches(replace(study, episodes=size), bare[:size], stored[:size])
+        pilot = _run_searches(replace(study, episodes=size), bare[:size], stored[:size])
         hints = [(search.crossing().low, search.crossing().high) for search in pilot]
-    efc, elcc = (Search(study.power, places, design_of(study.scenario)) for places in hints)
+    efc, elcc = (RootSearch(study.power, places, design_of(study.scenario)) for places in hints)
     rounding = _ROUNDING * float(bare.mean())
     for search in (efc, elcc):
         search.add(0.0, stored - bare, rounding)
     while True:
-        trials = [_Trial(False, -firm) for firm in efc.wanted()]
-        trials += [_Trial(True, load) for load in elcc.wanted()]
+        trials = [_Case(False, -firm) for firm in efc.wanted()]
+        trials += [_Case(True, load) for load in elcc.wanted()]
         if not trials:
             return [efc, elcc]
-        for trial, risk in zip(trials, study.risks(trials), strict=True):
+        for trial, risk in zip(trials, study.play(trials), strict=True):
             if trial.whole:
                 elcc.add(trial.load, risk - bare, rounding)
             else:
                 efc.add(-trial.load, stored - risk, rounding)
 
 
-def _estimate(study: _Study, search: Search, short: NDArray[np.bool_]) -> Estimate:
-    """A crossing in words and figures. `short` episodes have a shortfall in the system that it matches."""
+def _word_estimate(study: _CreditStudy, search: RootSearch, short: NDArray[np.bool_]) -> Estimate:
+    """Put a crossing in words. `short` episodes have a shortfall in the system that it matches."""
     most, unit, student = study.power, study.scenario.power_unit, search.crossing()
     crossing = search.crossing(wide=True)
     if study.others and search.side:
@@ -329,7 +354,9 @@ def _estimate(study: _Study, search: Search, short: NDArray[np.bool_]) -> Estima
         return Estimate(value, None, unit, note="one episode, so no interval")
     caution = too_few(short.astype(float), design_of(study.scenario))
     if crossing.high - crossing.low <= last - first + 2 * FINEST * most:
-        return Estimate(value, None, unit, note=f"no interval: {_why_certain(study, value)}").noting(caution)
+        return Estimate(value, None, unit, note=f"no interval: {_explain_certainty(study, value)}").noting(
+            caution
+        )
     if high == most and (low == 0 or high - value > 2 * (value - low)):
         which = "any figure" if low == 0 else "any higher figure"
         return Estimate(value, None, unit, interval, caution or f"too few episodes to rule out {which}")
@@ -338,8 +365,8 @@ def _estimate(study: _Study, search: Search, short: NDArray[np.bool_]) -> Estima
     return Estimate(value, (high - low) / (2 * Z95), unit, interval, caution)
 
 
-def _why_certain(study: _Study, value: float) -> str:
-    """Why the episodes at hand leave no doubt, although others might."""
+def _explain_certainty(study: _CreditStudy, value: float) -> str:
+    """Say why the episodes at hand leave no doubt, although others might."""
     episodes = f"these {study.episodes:,} episodes"
     if value == study.power:
         return f"in {episodes} {study.subject} is as good as its full power, firm"

@@ -1,136 +1,219 @@
-"""How every metric changes from one scenario to another."""
+"""`compare`: how every metric changes from one scenario to another."""
 
 import math
-from dataclasses import replace
-from typing import Any, NamedTuple
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
 
 import numpy as np
 
-from ..benchmark.metrics import Estimate, difference_of, tail_terms, without_rounding
-from ..benchmark.result import CVAR_LEVEL, QUANTILES, Result
-from ..benchmark.result_file import column_units
+from ..agents.registry import policy_for
+from ..benchmark.evaluation import score
+from ..benchmark.metrics import Estimate, without_rounding
+from ..benchmark.result import METRICS, Result
+from ..benchmark.sample import episode_count
 from ..common.arrays import Floats
+from ..common.documents import as_plain, fields_of
+from ..common.errors import InputError, held_notices, notice, option
+from ..common.workers import Progress, open_pool
+from ..inputs.loader import ScenarioLike, as_scenario, load_scenario
+from ..inputs.tables import Source
+from ..model.fleet import COLUMNS
+from ..model.scenario import Scenario
 from ..model.units import WATTS
-from .pairing import Pairing
+from .cautions import warn_if_stores_go_first
+from .pairing import find_pairing
 
-_RESAMPLES = 400
+_Value = TypeVar("_Value")
+_SIDE = ("scenario", "scenario_hash", "version", "made_with", "horizon_hours", "episodes", "policy")
 
 
-class Contrast(NamedTuple):
-    """Two results in the units of the first, and each metric of `b` less that of `a`."""
+@dataclass(frozen=True, repr=False)
+class Contrast:
+    """What `compare` returns.
+
+    Attributes:
+        a, b: The two results, both in the units of `a`.
+        difference: Each metric that both have, as that of `b` less that of `a`.
+        paired: Whether the scenarios share their draws, so that differences are taken episode by episode.
+        pairing: What they share, or why they share nothing.
+    """
 
     a: Result
     b: Result
-    pairing: Pairing
     difference: dict[str, Estimate]
+    paired: bool
+    pairing: str
 
-    @classmethod
-    def of(cls, a: Result, b: Result, pairing: Pairing) -> "Contrast":
-        """The difference is taken episode by episode if the scenarios share their draws."""
-        b = _in_unit(b, a.power_unit)
-        difference = _paired if pairing.shared else _unpaired
-        return cls(a, b, pairing, {key: _lacking(a, b, key) or difference(a, b, key) for key in a.metrics})
+    def __repr__(self) -> str:
+        change = self.difference[self.objective]
+        figure = f"{METRICS[self.objective]} {change.text(signed=True)} {change.unit}".strip()
+        return f"<{self.b.scenario} less {self.a.scenario} under {self.a.policy}: {figure} an episode>"
 
-    def document(self) -> dict[str, Any]:
-        """The object that `compare --json` prints."""
-        return {
-            "seed": self.a.seed,
-            "energy_unit": self.a.energy_unit,
-            "paired": self.pairing.shared,
-            "pairing": self.pairing.reason,
-            "difference": {key: estimate.as_json() for key, estimate in self.difference.items()},
-            "a": _side(self.a),
-            "b": _side(self.b),
-        }
+    @property
+    def objective(self) -> str:
+        """The metric that says which is better: "cost" if both have backup, and else "eens"."""
+        return "cost" if "cost" in self.difference else "eens"
 
-
-def _side(result: Result) -> dict[str, Any]:
-    keys = (
-        "scenario",
-        "scenario_hash",
-        "version",
-        "made_with",
-        "horizon_hours",
-        "episodes",
-        "policy",
-        "sees_future",
-    )
-    metrics = {key: estimate.as_json() for key, estimate in result.metrics.items()}
-    return {key: getattr(result, key) for key in keys} | metrics
+    def as_json(self) -> dict[str, Any]:
+        """Give what `compare --json` prints, as plain values."""
+        a, b = (fields_of(one, *_SIDE, "sees_future") | one.metrics for one in (self.a, self.b))
+        own = fields_of(self, "paired", "pairing", "objective", "difference")
+        return as_plain(fields_of(self.a, "seed", "energy_unit") | own | {"a": a, "b": b})
 
 
-def _in_unit(result: Result, power_unit: str) -> Result:
-    factor, units = WATTS[result.power_unit] / WATTS[power_unit], column_units(result.energy_unit)
-    columns = {
-        name: values * (factor if units[name] in (result.power_unit, result.energy_unit) else 1)
-        for name, values in result.columns.items()
-    }
-    details = {name: columns.pop(name) for name in result.details}
-    return replace(
-        result,
-        energy_unit=f"{power_unit}h",
-        totals=np.column_stack(list(columns.values())),
-        details=details,
-        load_energy=result.load_energy and result.load_energy * factor,
-        loss_threshold=result.loss_threshold and result.loss_threshold * factor,
-    )
+def compare(
+    a: ScenarioLike,
+    b: ScenarioLike,
+    policy: Any = "ggddf-ggcdf",
+    episodes: int | None = None,
+    seed: int = 0,
+    *,
+    control: str | None = None,
+    data: "Source | Sequence[Source] | None" = None,
+    settings: Mapping[str, Any] | None = None,
+    workers: int = 1,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> Contrast:
+    """Play one policy on two scenarios, and find how every metric changes from `a` to `b`.
 
+    Args:
+        a, b: Each a name, a path or a `Scenario`. If both have backup, they must have one currency.
+        policy: Anything that `make_policy` takes. It must fit both.
+        episodes: How many to play. Default: 1,000, or all that a trace holds.
+        seed: Selects the episodes.
+        control: What an object of your own decides. Our policies know theirs.
+        data, settings: As for `load_scenario`, and as `--data` and `--set`. They apply to both.
+        workers: Local cores to share the work among. The result does not depend on it.
+        scheduler: The address of a Dask scheduler to hand the work to.
+        progress: Called with a label, the episodes done and their number.
 
-def _lacking(a: Result, b: Result, key: str) -> Estimate | None:
-    """A metric that one of the two lacks stands for its difference."""
-    return next((one.metrics[key] for one in (a, b) if one.metrics[key].mean is None), None)
-
-
-def _paired(a: Result, b: Result, key: str) -> Estimate:
-    if key in QUANTILES:
-        return _paired_quantile(a, b, key)
-    if key == "unserved_cvar95":
-        first, second = (sum(tail_terms(one.unserved, CVAR_LEVEL, one.design)) for one in (a, b))
+    Example:
+        >>> from storegym import load_scenario
+        >>> firmer = load_scenario("example-2.1", settings={"demand.firm_supply": 150})
+        >>> compare("example-2.1", firmer, policy="none").difference["eens"].mean
+        -550.0
+    """
+    scenarios = _for_each(lambda side: _load((a, b)[side], data, settings))
+    if scenarios[0].power_unit != scenarios[1].power_unit and (data is not None or settings):
+        _check_same_meaning(scenarios[1], scenarios[0].power_unit, b, data, settings)
+    _check_comparable(*scenarios)
+    policies = _for_each(lambda side: policy_for(policy, scenarios[side], control))
+    _for_each(lambda side: warn_if_stores_go_first(scenarios[side], policies[side]))
+    counts = _for_each(lambda side: episode_count(scenarios[side], episodes))
+    paired, pairing = find_pairing(*scenarios)
+    # A history is played once, unless its stores fail. To be paired with such a one, it is played as often.
+    lead = int(scenarios[0].episode_count is not None)
+    if paired:
+        counts = [counts[lead]] * 2
     else:
-        first, second = a.episode_values(key), b.episode_values(key)
-    assert isinstance(first, np.ndarray) and isinstance(second, np.ndarray)
-    change = without_rounding(second - first, first + second + first.mean())
-    estimate = difference_of(change, a.metrics[key].unit, a.design)
-    if key == "unserved_cvar95" and estimate.mean and not (a.metrics[key].se or b.metrics[key].se):
-        return Estimate(estimate.mean, None, estimate.unit, note=a.metrics[key].note)
-    return estimate
+        notice(f"The scenarios do not share their draws, so the difference is not paired: {pairing}.")
+    with open_pool(workers, scheduler) as pool:
+        plays = list(zip(scenarios, policies, counts, strict=True))
+        results = _for_each(lambda side: score(*plays[side], seed, pool=pool, progress=progress))
+    if paired:
+        pieces = results[lead].design.pieces
+        results = [replace(one, design=one.design._replace(pieces=pieces)) for one in results]
+    first, second = results[0], results[1].in_unit(results[0].power_unit)
+    return Contrast(first, second, _subtract(first, second, paired), paired, pairing)
 
 
-def _paired_quantile(a: Result, b: Result, key: str) -> Estimate:
-    """A quantile is no mean of episodes, so its error comes from resampling the pairs."""
-    first, second, n = a.metrics[key], b.metrics[key], a.episodes
-    change = _change(first, second)
-    if not without_rounding(b.unserved - a.unserved, a.unserved + b.unserved + a.unserved.mean()).any():
-        return Estimate(0.0, None, first.unit, note=_paired(a, b, "eens").note)
-    if first.interval is None or second.interval is None:
-        return Estimate(change, None, first.unit, note="too few episodes for an interval")
-    rng, weights, changes = np.random.default_rng(0), a.design.weights(n), np.zeros(_RESAMPLES)
-    orders = [np.argsort(one.unserved) for one in (a, b)]
-    for resample in range(_RESAMPLES):
-        counts = np.bincount(rng.integers(n, size=n), minlength=n) * weights
-        for sign, one, order in zip((-1, 1), (a, b), orders, strict=True):
-            below = counts[order].cumsum()
-            changes[resample] += (
-                sign * one.unserved[order[np.searchsorted(below, QUANTILES[key] * below[-1])]]
+def _load(given: ScenarioLike, data: Any, settings: Mapping[str, Any] | None) -> Scenario:
+    if data is None and not settings:
+        return as_scenario(given)
+    if isinstance(given, Scenario):
+        raise InputError(
+            "data and settings apply to a name or a path. For a Scenario, give them to load_scenario"
+        )
+    return as_scenario(load_scenario(given, data=() if data is None else data, settings=settings))
+
+
+def _check_same_meaning(
+    loaded: Scenario, unit: str, given: ScenarioLike, data: Any, settings: Mapping[str, Any] | None
+) -> None:
+    """Refuse changes that make another system of B if they are read in the `unit` of A."""
+    with held_notices():
+        restated = _load(given, data, {**(settings or {}), "power_unit": unit})
+    for ours, theirs in zip(_list_watts(loaded), _list_watts(restated), strict=True):
+        if not np.allclose(ours, theirs, atol=1e-5 * np.abs(ours).max(initial=0)):
+            raise InputError(
+                f"A is in {unit} and B is in {loaded.power_unit}, so a power or an energy with no unit in "
+                f"{option('settings')} or {option('data')} would not be the same for both. Add "
+                f"{option('settings', {'power_unit': unit})}, and give such numbers in {unit}"
             )
-    low, high = np.quantile(changes, [0.025, 0.975]).tolist()
-    if high - low <= 1e-9 * (a.unserved.max() + b.unserved.max()):
-        return Estimate(change, None, first.unit, note="many episodes have just these values")
-    return Estimate(change, float(changes.std(ddof=1)), first.unit, (min(low, change), max(high, change)))
 
 
-def _unpaired(a: Result, b: Result, key: str) -> Estimate:
-    """Each end of the interval combines the two margins that move the difference that way."""
-    first, second = a.metrics[key], b.metrics[key]
-    change = _change(first, second)
+def _list_watts(scenario: Scenario) -> list[Floats]:
+    """List a scenario's powers and energies, and those of its first episode, in watts."""
+    episode, error = scenario.episodes("test", 0, [0]), scenario.forecast.error if scenario.forecast else 0
+    fleet = [getattr(scenario.fleet, name) for name, column in COLUMNS.items() if column.extensive]
+    powers = [
+        *fleet,
+        scenario.objective.powers,
+        scenario.firm_supply,
+        error,
+        episode.demand,
+        episode.inflow(),
+    ]
+    return [WATTS[scenario.power_unit] * np.asarray(one) for one in powers if one is not None]
+
+
+def _check_comparable(a: Scenario, b: Scenario) -> None:
+    """Refuse costs in two currencies, and tell of all else that bears on reading the difference."""
+    if a.backup and b.backup and a.currency != b.currency:
+        raise InputError(
+            f"the costs of A are in {a.currency or 'no stated currency'} and those of B in "
+            f"{b.currency or 'no stated currency'}, so they cannot be compared. Restate the prices of one, "
+            "and give both the same key `currency`"
+        )
+    if bool(a.backup) != bool(b.backup):
+        notice(f"Only {'A' if a.backup else 'B'} has backup, and so a cost. The two are compared by EENS.")
+    elif (a.value_of_lost_load, a.refill_price) != (b.value_of_lost_load, b.refill_price):
+        notice("A and B differ in value_of_lost_load or refill_price, so the same outcome has another cost.")
+    if a.power_unit != b.power_unit:
+        notice(f"The figures of {b.name} are converted from {b.power_unit} to {a.power_unit}.")
+    if a.horizon_hours != b.horizon_hours:
+        same = option("settings", {"horizon_hours": round(a.horizon_hours)})
+        notice(f"Every figure is for one episode, and these differ in length. Give both one, as in {same}.")
+
+
+def _for_each(work: Callable[[int], _Value]) -> list[_Value]:
+    """Do `work` for A (0) and for B (1). A notice that only one of them gives starts with its letter."""
+    values: list[_Value] = []
+    notices: dict[str, list[str]] = {}
+    try:
+        for side, letter in enumerate("AB"):
+            with held_notices() as notices[letter]:
+                values.append(work(side))
+    finally:
+        shared = set(notices["A"]) & set(notices.get("B", ()))
+        said = (one if one in shared else f"{letter}: {one}" for letter in notices for one in notices[letter])
+        for message in dict.fromkeys(said):
+            notice(message)
+    return values
+
+
+def _subtract(a: Result, b: Result, paired: bool) -> dict[str, Estimate]:
+    if paired and a.carry_over:  # on either side, it makes the differences dependent
+        b = replace(b, design=a.design)
+    difference = {}
+    for key in filter(b.has_metric, a.metrics):
+        first, second = a.metrics[key], b.metrics[key]
+        if first.mean is None or second.mean is None:  # its note says why
+            difference[key] = first if first.mean is None else second
+        else:
+            difference[key] = b.paired_difference(a, key) if paired else _subtract_unpaired(first, second)
+    return difference
+
+
+def _subtract_unpaired(first: Estimate, second: Estimate) -> Estimate:
+    """Combine independent errors. Each end of the interval has the two margins that move it that way."""
+    means = np.array([first.mean, second.mean])
+    change = float(without_rounding(np.diff(means), means.sum())[0])
     if not (first.se and first.interval and second.se and second.interval):
         lacking = second if first.se else first
         return Estimate(change, None, first.unit, note=f"no error, as one side has none: {lacking.note}")
     ours, theirs = (np.abs(np.array(one.interval) - np.array(one.mean)) for one in (first, second))
     interval = change - math.hypot(theirs[0], ours[1]), change + math.hypot(theirs[1], ours[0])
     return Estimate(change, math.hypot(first.se, second.se), first.unit, interval, first.note or second.note)
-
-
-def _change(first: Estimate, second: Estimate) -> float:
-    means: Floats = np.array([first.mean, second.mean])
-    return float(without_rounding(np.diff(means), means.sum())[0])

@@ -28,7 +28,7 @@ class Crossing(NamedTuple):
     high: float
 
 
-class _Point(NamedTuple):
+class _CurveValue(NamedTuple):
     """The curve's value, Student's margin for it, and the wider margins that allow for rare episodes."""
 
     mean: float
@@ -46,7 +46,7 @@ class _Edge(NamedTuple):
     guess: float
 
 
-class Search:
+class RootSearch:
     """Closes in on the crossing between 0 and `most`, beginning at `hints`.
 
     `add` the point at 0, and then those that are `wanted`, until none is.
@@ -55,16 +55,16 @@ class Search:
     def __init__(self, most: float, hints: Iterable[float] = (), design: Design = INDEPENDENT) -> None:
         self._hints = set(hints)
         self._design = design
-        self._points: dict[float, _Point] = {}
+        self._points: dict[float, _CurveValue] = {}
         self._most = most
         self._rounds = 0
-        self._settled: Crossing | None = None
+        self._student: Crossing | None = None
 
     def add(self, place: float, sample: Floats, rounding: float) -> None:
         """Record the curve at `place` as the mean of `sample`. A mean within `rounding` of zero is zero."""
         mean, spread = self._design.mean(sample), self._design.spread(sample)
         margins = (spread.factor * spread.se, *spread.margins()) if spread.se > rounding else (0.0, 0.0, 0.0)
-        self._points[place] = _Point(mean if abs(mean) > rounding else 0.0, *margins)
+        self._points[place] = _CurveValue(mean if abs(mean) > rounding else 0.0, *margins)
 
     @property
     def side(self) -> int:
@@ -72,17 +72,17 @@ class Search:
         return -1 if self._points[0.0].mean > 0 else int(self._points[max(self._points)].mean < 0)
 
     def wanted(self) -> list[float]:
-        """The places to try next. Student's interval is settled first, and then the wide one."""
-        if self._settled is None:
+        """The places to try next. Student's interval is found first, and then the wide one."""
+        if self._student is None:
             if places := self._wanted(False):
                 return places
-            self._settled = self.crossing()
+            self._student = self.crossing()
         return self._wanted(True)
 
     def crossing(self, wide: bool = False) -> Crossing:
         """The result so far, with Student's margins or else the `wide` ones."""
         low, first, last, high = (edge.place for edge in self._edges(wide))
-        found = self._settled or Crossing(min(low, first), first, last, max(high, last))
+        found = self._student or Crossing(min(low, first), first, last, max(high, last))
         return found._replace(low=min(low, found.low), high=max(high, found.high)) if wide else found
 
     def _wanted(self, wide: bool) -> list[float]:

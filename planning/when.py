@@ -1,5 +1,6 @@
 """When the risk falls: EENS and LOLE by month and hour of the day."""
 
+import functools
 import math
 from collections.abc import Sequence
 from pathlib import Path
@@ -10,12 +11,12 @@ from scipy import sparse
 
 from ..baselines.policy import Policy
 from ..benchmark.episode import calendar
-from ..benchmark.evaluation import Progress
 from ..benchmark.result import Result
 from ..common import limits
-from ..common.arrays import Floats
+from ..common.arrays import Floats, Ints
 from ..common.errors import InputError
 from ..common.files import PathLike, write_csv
+from ..common.workers import Pool, Progress
 from ..model.demand.clock import Times
 from ..model.kernel import UNSERVED, report_width
 from ..model.outcome import loss_energy
@@ -36,7 +37,7 @@ class Timing(NamedTuple):
 
 
 def check_timing(path: PathLike, scenario: Scenario) -> None:
-    """Refuse what `timing_of` or `save_timings` could not do, before any policy is scored."""
+    """Refuse what `find_timing` or `save_timings` could not do, before any policy is scored."""
     if Path(path).suffix.lower() not in (".csv", ".png", ".svg", ".pdf"):
         raise InputError(f"{path}: the name for --when must end in .csv, .png, .svg or .pdf")
     if calendar(scenario.episodes("test", 0, [0])) is None:
@@ -47,26 +48,22 @@ def check_timing(path: PathLike, scenario: Scenario) -> None:
     limits.check_limit("--when: numbers in the record of an episode", cells, limits.CELLS, "Shorten it.")
 
 
-def timing_of(scenario: Scenario, policy: Policy, result: Result, progress: Progress | None = None) -> Timing:
+def find_timing(
+    scenario: Scenario, policy: Policy, result: Result, progress: Progress | None = None
+) -> Timing:
     """Play again, step by step, the episodes in which the `result` of this policy falls short."""
-    failed, hours = np.flatnonzero(result.unserved), scenario.step_hours
-    size = min(max(_RECORD_CELLS // (scenario.steps * report_width(len(scenario.fleet))), 1), policy.chunk)
-    # One row an episode. The columns are the cells of EENS, and then those of LOLE.
-    risks = sparse.csr_array((result.episodes, 2 * MONTHS * HOURS))
-    for first in range(0, len(failed), size):
-        numbers = failed[first : first + size]
-        episodes = scenario.episodes(result.split, result.seed, numbers)
-        unserved, times = policy.play(episodes, record=True).reports[..., UNSERVED], calendar(episodes)
-        assert times is not None
-        rows, steps = np.nonzero(unserved)
-        cells, shares = _cells(times[rows, steps], hours)
-        energy = unserved[rows, steps, None]
-        amounts = np.stack([energy * shares, (energy > loss_energy(scenario)) * hours * shares])
-        columns = np.stack([cells, cells + MONTHS * HOURS])
-        places = np.broadcast_to(numbers[rows, None], columns.shape).ravel(), columns.ravel()
-        risks += sparse.csr_array((amounts.ravel(), places), risks.shape)
-        if progress:
-            progress(f"{policy.name}, by hour", first + len(numbers), len(failed))
+    # Under `carry_over` an episode can be played only with the rest of its run.
+    run, runs = scenario.run_length, np.arange(result.episodes) // scenario.run_length
+    failed = np.flatnonzero(np.isin(runs, runs[result.unserved > 0]))
+    size = (
+        max(
+            min(_RECORD_CELLS // (scenario.steps * report_width(len(scenario.fleet))), policy.chunk) // run, 1
+        )
+        * run
+    )
+    play = functools.partial(_tabulate, scenario, policy, result)
+    parts = Pool().map_episodes(play, failed, size, progress, f"{policy.name}, by hour")
+    risks = sum(parts, sparse.csr_array((result.episodes, 2 * MONTHS * HOURS)))
     by_cell, design = risks.tocsc(), result.design
     values = (by_cell[:, [cell]].toarray().ravel() for cell in range(2 * MONTHS * HOURS))
     figures = np.array([(design.mean(column), design.spread(column).se) for column in values])
@@ -92,8 +89,22 @@ def save_timings(path: PathLike, timings: Sequence[Timing], result: Result) -> N
     write_csv(path, header, rows)
 
 
-def _cells(starts: Times, step_hours: float) -> tuple[np.ndarray, Floats]:
-    """The cell of each clock hour that a step may touch (steps, k), and the step's share in that hour."""
+def _tabulate(scenario: Scenario, policy: Policy, result: Result, numbers: Ints) -> sparse.csr_array:
+    """Fill these episodes' rows of a table, whose columns are the cells of EENS and then those of LOLE."""
+    episodes, hours = scenario.episodes(result.split, result.seed, numbers), scenario.step_hours
+    unserved, times = policy.play_all(episodes, record=True).reports[..., UNSERVED], calendar(episodes)
+    assert times is not None
+    rows, steps = np.nonzero(unserved)
+    cells, shares = _find_cells(times[rows, steps], hours)
+    energy = unserved[rows, steps, None]
+    amounts = np.stack([energy * shares, (energy > loss_energy(scenario)) * hours * shares])
+    columns = np.stack([cells, cells + MONTHS * HOURS])
+    places = np.broadcast_to(numbers[rows, None], columns.shape).ravel(), columns.ravel()
+    return sparse.csr_array((amounts.ravel(), places), (result.episodes, 2 * MONTHS * HOURS))
+
+
+def _find_cells(starts: Times, step_hours: float) -> tuple[np.ndarray, Floats]:
+    """Find the cell of each clock hour that a step may touch (steps, k), and the step's share in it."""
     first, later = starts.astype("datetime64[h]")[:, None], np.arange(math.ceil(step_hours) + 1)
     begun = (starts[:, None] - first).astype("timedelta64[us]").astype(float) / 3.6e9
     overlap = np.minimum(begun + step_hours, later + 1) - np.maximum(begun, later)

@@ -25,6 +25,8 @@ class Resolution(NamedTuple):
     least: int  # episodes, even if they take more cells
     span: float  # how far demand may move within a period, as a share of the fleet's power
     exact_cells: int  # a history that fits in this many is solved whole and step by step
+    gap: float = 0.02  # the share of its cost to which it is solved
+    reach: float = 0.3  # the share by which a size may move in one round
 
 
 class Aggregation(NamedTuple):

@@ -93,12 +93,12 @@ class Space:
         candidates = self.candidates
         kept = (1 - candidates.self_discharge) ** self.scenario.horizon_hours
         # A store can also be charged from the own ones, and can end an episode with all that it drew.
-        flow = self.headroom * 2 * (self.swing + (self.own.total_power if self.own else 0))
-        energy = self.headroom * 10 * self.deficit / np.maximum(kept, 0.01)
-        energy = np.maximum(energy, flow * self.scenario.horizon_hours / 2)
+        flow = self.swing + (self.own.total_power if self.own else 0)
+        energy = np.maximum(10 * self.deficit / np.maximum(kept, 0.01), flow * self.scenario.horizon_hours)
+        flow *= 2 * self.headroom
         power = np.fmax(flow, energy / candidates.duration)
         power = np.fmin(np.fmin(power, candidates.max_power), candidates.max_energy / candidates.duration)
-        most = [np.fmin(energy, candidates.max_energy), power, np.full(len(power), flow)]
+        most = [np.fmin(self.headroom * energy, candidates.max_energy), power, np.full(len(power), flow)]
         return np.minimum(np.array(most)[self._free], limits.LARGEST)
 
     @cached_property

@@ -30,9 +30,9 @@ _TOLERANCE, _EXACT = 3e-3, 1e-5
 # A policy ranks stores by their figures, so it can gain from sizes that an optimal dispatch could not use.
 HEADROOM = 100
 # The programs for the shape, rough and then fine.
-_ROUGH, _FINE = Resolution(5_000, 2, 1.0, 2_000), Resolution(18_000, 6, 0.8, 20_000)
+_ROUGH, _FINE = Resolution(5_000, 2, 1.0, 2_000, 0.02, 0.3), Resolution(18_000, 6, 0.8, 20_000, 0.005, 0.15)
 # The program for the final scale, where foresight is only compared with and where it was asked for.
-_COMPARED, _ASKED = Resolution(60_000, 16, 0.6, 20_000), Resolution(150_000, 24, 0.4, 300_000)
+_COMPARED, _ASKED = Resolution(60_000, 16, 0.6, 20_000), Resolution(150_000, 24, 0.4, 300_000, 0.001, 0.05)
 # If the final scale moves the cost by more than this share, the smaller program's few episodes have misled,
 # and the shape is found again in the larger one.
 _MISLED = 0.05
@@ -108,10 +108,8 @@ def find_pilot(study: Study, space: Space, population: Population, operator: Ope
 def find_shape(pilot: Pilot, operator: Operator, rival: Incumbent | None = None) -> Incumbent:
     """Find the cheapest fleet on "train" episodes. `rival` is as for `_build_program`."""
     if _is_planned(pilot.study, operator):
-        resolutions = (
-            [_FINE] if operator.is_comparison else [_ROUGH, _FINE, *[_ASKED] * pilot.study.in_sample]
-        )
-        program, sizes = _plan(pilot, operator, resolutions, rival)
+        asked = [_ROUGH, _FINE, _ASKED] if pilot.study.in_sample else [_ROUGH, _FINE]
+        program, sizes = _plan(pilot, operator, [_FINE] if operator.is_comparison else asked, rival)
         return Incumbent(program, prune(program, _scale_plan(program, sizes)))
     known, planned, space = pilot.trial, pilot.planned, pilot.space
     if operator != pilot.rule and not operator.sees_future:
@@ -126,9 +124,8 @@ def find_shape(pilot: Pilot, operator: Operator, rival: Incumbent | None = None)
     elif operator.general:
         shapes += space.simple_shapes[1:]
     shapes += [rival.trial.sizes] if rival else []
-    return Incumbent(
-        simulation, prune(simulation, polish(simulation, _multistart(simulation, known, shapes)))
-    )
+    best = polish(simulation, _multistart(simulation, known, shapes))
+    return Incumbent(simulation, prune(simulation, best))
 
 
 def set_scale(pilot: Pilot, shaped: Incumbent, rival: Incumbent | None = None) -> Incumbent:
@@ -155,9 +152,8 @@ def try_each_alone(pilot: Pilot, sized: Incumbent) -> Incumbent:
     if not (study.in_sample and study.metric == "lole" and len(space.names) > 1 and sized.trial.sizes.any()):
         return sized
     for candidate in range(len(space.names)):
-        alone = find_pilot(
-            study, *sample_demand(study, space.only(candidate), space.keeps), evaluator.operator
-        )
+        demand = sample_demand(study, space.only(candidate), space.keeps)
+        alone = find_pilot(study, *demand, evaluator.operator)
         found = set_scale(alone, find_shape(alone, evaluator.operator)).trial
         sizes = np.zeros(len(space.owner))
         sizes[space.owner == candidate] = found.sizes
@@ -185,9 +181,8 @@ def resize(sized: Incumbent, target: float) -> Trial | None:
         trial = _scale_plan(evaluator, minimise_cost(evaluator, shaped.trial.sizes, 0.015, 0.15))
     else:
         trial = find_feasible(evaluator, *shaped.trial[:2])
-    if (
-        isinstance(evaluator, PolicyEvaluator) and evaluator.operator.is_rule
-    ):  # others are too slow to reshape
+    # Other policies are too slow to choose the shape again.
+    if isinstance(evaluator, PolicyEvaluator) and evaluator.operator.is_rule:
         trial = descend(evaluator, trial)
     return sized.evaluator.evaluate(*trial[:2]) if evaluator.meets(trial) else None
 
@@ -239,20 +234,15 @@ def _is_planned(study: Study, operator: Operator) -> bool:
 
 
 def _build_program(
-    pilot: Pilot,
-    operator: Operator,
-    split: str,
-    near: Floats,
-    resolution: Resolution,
-    rival: Incumbent | None,
+    pilot: Pilot, operator: Operator, split: str, resolution: Resolution, rival: Incumbent | None
 ) -> ProgramEvaluator:
-    """Make the evaluator that solves the linear program, for fleets like the sizes `near`.
+    """Make the evaluator that solves the linear program, for fleets like `pilot.planned`.
 
     The own stores must end with as much energy as under `rival`, a real policy with its fleet. They start
     afresh in each episode, so foresight would else empty them into the new stores, for nothing.
     """
     study, own = pilot.study, pilot.space.own
-    aggregation, reserve = aggregate(pilot.space, pilot.populations[split], near, resolution), 0.0
+    aggregation, reserve = aggregate(pilot.space, pilot.populations[split], pilot.planned, resolution), 0.0
     if own and rival and isinstance(rival.evaluator, PolicyEvaluator):
         [(_, levels)] = replace(rival.evaluator, sample=aggregation.sample).play([rival.trial[:2]])
         reserve = float(levels[: len(own)].sum())
@@ -269,12 +259,11 @@ def _plan(
 ) -> tuple[ProgramEvaluator, Floats]:
     """Solve ever finer programs, each from the optimum of the one before, which saves long moves."""
     resolution, *finer = resolutions
-    program = _build_program(pilot, operator, "train", pilot.planned, resolution, rival)
-    # The gap that it is solved to, and the share by which a size may move in a round.
-    gap, reach = {_ASKED: (0.001, 0.05), _FINE: (0.005, 0.15), _ROUGH: (0.02, 0.3)}[resolution]
-    if is_whole := program.aggregation.is_whole:
+    program = _build_program(pilot, operator, "train", resolution, rival)
+    gap, is_whole = resolution.gap, program.aggregation.is_whole
+    if is_whole:
         gap = 1e-5 if program.aggregation.cells <= _ROUGH.exact_cells else 1e-3
-    sizes = minimise_cost(program, pilot.planned, gap, reach)
+    sizes = minimise_cost(program, pilot.planned, gap, resolution.reach)
     if finer and not is_whole:
         return _plan(pilot._replace(planned=sizes), operator, finer, rival)
     return program, sizes
@@ -287,10 +276,10 @@ def _set_planned_scale(
     if smaller.aggregation.is_whole or (pilot.study.in_sample and not operator.is_comparison):
         return Incumbent(smaller, shape)
     resolution = _COMPARED if operator.is_comparison else _ASKED
-    program = _build_program(pilot, operator, "validation", shape.sizes, resolution, rival)
+    program = _build_program(pilot._replace(planned=shape.sizes), operator, "validation", resolution, rival)
     trial = _scale_plan(program, shape.sizes)
     if program.meets(trial) and abs(objective(trial.sizes - shape.sizes)) > _MISLED * objective(shape.sizes):
-        reshaped = _scale_plan(program, minimise_cost(program, trial.sizes, 0.02, 0.2))
+        reshaped = _scale_plan(program, minimise_cost(program, trial.sizes, _ROUGH.gap, 0.2))
         trial = program.choose([trial, prune(program, reshaped)])
     return Incumbent(program, trial)
 

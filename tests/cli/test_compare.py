@@ -5,7 +5,6 @@ import pytest
 from scipy import stats
 
 from storegym import evaluate
-from storegym.benchmark.result import METRICS
 
 UNITS = "Name,Capacity (MW),MTTF (h),MTTR (h)\n"
 SYSTEM = """
@@ -28,14 +27,15 @@ def write(tmp_path, monkeypatch):
 def test_every_metric_changes_as_worked_by_hand(cli, write):
     # With no storage, 200, 200, 500 and 100 MW go unserved. A firm 150 MW leaves 50, 50, 350 and -50.
     firm = write("firm.toml", 'base = "example-2.1"\ndemand.firm_supply = 150')
+    metrics = evaluate("example-2.1", "none").metrics
     document = cli("compare", "example-2.1", firm, "--policy", "none", "--json").json()
     assert document["paired"] and (document["a"]["eens"]["mean"], document["b"]["eens"]["mean"]) == (
         1000,
         450,
     )
     assert {key: change["mean"] for key, change in document["difference"].items()} == (
-        dict.fromkeys(METRICS, 0)
-        | {key: -550 for key in METRICS if key.startswith(("eens", "unserved"))}
+        dict.fromkeys(metrics, 0)
+        | {key: -550 for key in metrics if key.startswith(("eens", "unserved"))}
         | {"lole": -1, "longest_shortfall": -1, "peak_shortfall": -150, "energy_spilled": 50}
         | {"normalised_eens": None}
     )
@@ -88,7 +88,7 @@ def test_the_same_system_in_another_unit_does_not_differ(cli, write):
     )
     document = run.json()
     assert document["paired"] and "converted from GW to MW" in run.err and document["b"]["eens"]["mean"] > 100
-    assert [change["mean"] for change in document["difference"].values()] == [0] * len(METRICS)
+    assert {change["mean"] for change in document["difference"].values()} == {0}
 
 
 def test_draws_that_are_not_shared_are_said_and_their_errors_add(cli):
@@ -118,7 +118,7 @@ def test_a_notice_of_only_one_scenario_names_it(cli, write):
     plain = 'base = "example-2.1"\n'
     failing = plain + "stores = [{ energy_capacity = 4, discharge_power = 2, mttr_hours = 3 }]"
     write("plain.toml", plain), write("failing.toml", failing)
-    text = "A store's mttf_hours and mttr_hours are not modelled"
+    text = "failing.toml: a store's mttf_hours and mttr_hours are ignored"
     assert f"A: {text}" in cli("compare", "failing.toml", "plain.toml").err
     assert f"B: {text}" in cli("compare", "plain.toml", "failing.toml").err
     both = cli("compare", "failing.toml", "failing.toml").err
@@ -130,3 +130,39 @@ def test_a_notice_of_only_one_scenario_names_it(cli, write):
 def test_a_second_policy_is_refused(cli):
     run = cli("compare", "theorem5", "theorem5", "--policy", "none", "--policy", "random")
     assert run.code == 2 and "one --policy" in run.err
+
+
+@pytest.mark.parametrize("change", ["demand.firm_supply=10", "stores[0].energy_capacity=10"])
+def test_a_number_that_would_be_in_two_units_is_refused_with_advice_that_works(cli, write, change):
+    both = "example-2.1", write("gw.toml", 'base = "example-2.1"\npower_unit = "GW"')
+    refused = cli("compare", *both, "--set", change)
+    assert refused.code == 2 and "Add --set power_unit=MW" in refused.err
+    document = cli("compare", *both, "--set", change, "--set", "power_unit=MW", "--json").json()
+    assert document["difference"]["eens"]["mean"] == 0
+    assert cli("compare", *both, "--set", "horizon_hours=2").code == 0
+
+
+def test_a_table_with_no_unit_is_not_read_in_two(cli, write):
+    both = "example-2.1", write("gw.toml", 'base = "example-2.1"\npower_unit = "GW"')
+    assert cli("compare", *both, "--data", write("bare.csv", "demand\n1\n2\n3\n4\n")).code == 2
+    assert cli("compare", *both, "--data", write("mw.csv", "demand (MW)\n1\n2\n3\n4\n")).code == 0
+
+
+def test_with_backup_the_cost_leads(cli, write):
+    """The gas gives 200, 200, 300 and 100 MWh, and 200 are lost. At 10 more a MWh that costs 8,000 more."""
+    text = 'base = "example-2.1"\nvalue_of_lost_load = 1000\ncurrency = "GBP"\n'
+    a, b = (
+        write(f"{price}.toml", text + f'backup = [{{name = "gas", power = 300, price = {price}}}]')
+        for price in (50, 60)
+    )
+    out = cli("compare", a, b, "--policy", "none").out
+    assert "A has the lower cost in these episodes, by 8,000 GBP" in out
+    assert re.search(r"cost +GBP +240,000 +248,000 +\+8,000", out)
+    run = cli("compare", "example-2.1", a, "--policy", "none")
+    assert "Only B has backup" in run.err and "B has the lower EENS in these episodes, by 800 MWh" in run.out
+
+
+def test_a_family_is_refused(cli):
+    for arguments in (["compare", "any-fleet", "two-store"], ["capacity-credit", "any-fleet"]):
+        run = cli(*arguments)
+        assert run.code == 2 and "family" in run.err

@@ -126,6 +126,14 @@ def test_ctrl_c_between_two_files_leaves_the_folder_as_it_was(earlier, size, tmp
     assert contents(tmp_path / "out") == before
 
 
+@pytest.mark.parametrize(
+    ("scenario", "cause"), [("any-fleet", "family"), ("gb-backup", "not support backup")]
+)
+def test_what_cannot_be_sized_is_refused_by_name(size, scenario, cause):
+    run = size(scenario=scenario, policy="learned-general")
+    assert run.code == 2 and cause in run.err
+
+
 def test_a_target_out_of_reach_writes_nothing(size, tmp_path):
     run = size("--set", "demand.firm_supply=-500")
     assert run.code == 2 and "The least EENS that can be reached is 2,400 MWh" in run.err

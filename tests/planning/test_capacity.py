@@ -269,3 +269,39 @@ def test_memory_grows_only_by_the_results_of_each_episode():
 def test_an_unknown_metric_is_refused():
     with pytest.raises(InputError, match="unknown metric 'lolp'"):
         capacity_credit("theorem5", metric="lolp")
+
+
+GAS = {"backup": [("gas", 50, 90)], "value_of_lost_load": 6000}
+
+
+def test_with_backup_the_credit_depends_on_holding_energy_back(caplog):
+    """The gas leaves 30 MW of the last hour. Foresight saves the 20 MWh for it; the rule does not."""
+    scenario = replace(trace([40, 80], Fleet(20, 40)), **GAS)
+    credit = capacity_credit(scenario, "foresight")
+    assert (credit.risk_without.mean, credit.risk_with.mean) == pytest.approx((30, 10))
+    assert means(credit) == pytest.approx((20, 15)) and not caplog.messages
+    assert means(capacity_credit(scenario)) == (0, 0)
+    assert "the stores run before the backup" in caplog.text
+
+
+def test_inflow_counts_towards_the_credit():
+    """The empty store gains 10 MWh after the first hour, and gives them in the second."""
+    credit = capacity_credit(trace([50, 50], Fleet(100, 40, initial_fraction=0, inflow=10)))
+    assert means(credit) == pytest.approx((5, 5))
+
+
+def test_a_store_that_fails_is_worth_its_power_times_its_availability():
+    """With a shortfall beyond its power, each firm MW saves 1 MWh, and the store 30 when it is up."""
+    fleet = Fleet([1e6, 1e6], [30, 10], mttf_hours=[30, np.inf], mttr_hours=[10, 0])
+    for scenario, of in ((trace([100], fleet.take([0])), None), (trace([100], fleet), "store 1")):
+        efc = capacity_credit(scenario, of=of).efc
+        assert efc.mean == pytest.approx(22.5, abs=3 * efc.se) and efc.se < 0.5
+
+
+@pytest.mark.parametrize("policy", ["ggddf-ggcdf", "foresight"])
+def test_carry_over_gives_the_credit_of_one_long_episode(policy):
+    demand, fleet = [80, 50, -20, 10, 60, 30], Fleet(60, 40)
+    run = capacity_credit(replace(trace(demand, fleet, steps=2), carry_over=True), policy)
+    whole = capacity_credit(trace(demand, fleet), policy)
+    assert means(run) == pytest.approx(means(whole), rel=0.05) and "not independent" in run.efc.note
+    assert run.efc.mean < 0.7 * capacity_credit(trace(demand, fleet, steps=2), policy).efc.mean

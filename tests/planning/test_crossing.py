@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 from scipy.stats import t
 
-from storegym.planning.crossing import Search
+from storegym.planning.crossing import RootSearch
 
 
 def solve(curve, hints=()):
     """The crossing between 0 and 10, and the number of points that it took."""
-    search, places, count = Search(10.0, hints), [0.0], 0
+    search, places, count = RootSearch(10.0, hints), [0.0], 0
     while places:
         for place in places:
             search.add(place, np.atleast_1d(curve(place)), 1e-12)
@@ -24,7 +24,7 @@ def test_a_noisy_line_has_students_interval_whatever_the_hints(hints):
 
 
 def test_the_wide_interval_allows_for_one_more_extreme_value_on_each_side():
-    sample, search, places = np.random.default_rng(0).exponential(2, 20), Search(10.0), [0.0]
+    sample, search, places = np.random.default_rng(0).exponential(2, 20), RootSearch(10.0), [0.0]
     while places:
         for place in places:
             search.add(place, place - sample, 1e-12)

@@ -30,6 +30,19 @@ def test_the_risk_falls_in_the_months_and_hours_worked_by_hand(cli, tmp_path, st
     assert table.loc[(1, 23), "standard error of energy (MWh)"] == pytest.approx(5)  # of 10 and 0
 
 
+def test_under_carry_over_the_risk_falls_where_the_run_has_it(cli, tmp_path):
+    """The store's 15 MWh serve January's hour, and so only half of February's."""
+    (tmp_path / "net.csv").write_text("time,net demand (MW)\n2021-01-31 23:00,10\n2021-02-01 00:00,10\n")
+    (tmp_path / "run.toml").write_text(
+        "carry_over = true\nhorizon_hours = 1\nstores = [{energy_capacity = 15, discharge_power = 10}]\n"
+        'demand = {kind = "trace", file = "net.csv"}'
+    )
+    when = tmp_path / "when.csv"
+    assert cli("evaluate", tmp_path / "run.toml", "--policy", "ggddf-ggcdf", "--when", when).code == 0
+    eens = pandas.read_csv(when, index_col=["month", "hour"])["EENS (MWh)"]
+    assert eens[eens > 0].to_dict() == {(2, 0): 2.5}
+
+
 @pytest.mark.parametrize(("scenario", "unit"), [("ieee-rts", "MWh"), ("gb-net-zero", "GWh")])
 def test_the_cells_add_up_to_each_policys_totals_and_peak_on_winter_days(cli, tmp_path, scenario, unit):
     policies = "--policy", "none", "--policy", "random"
