@@ -128,12 +128,6 @@ def pool_for(pool: Pool, scenario: Scenario, policy: Policy) -> Pool:
     return pool.for_compiled_code() if compiled else pool
 
 
-def chunks(scenario: Scenario, policy: Policy, episodes: int, workers: int = 1) -> list[range]:
-    """The episode numbers in parts that are small enough to hold, and that give each worker some."""
-    size = min(policy.chunk, scenario.batch_size, math.ceil(episodes / workers))
-    return [range(first, min(first + size, episodes)) for first in range(0, episodes, size)]
-
-
 def slice_size(scenario: Scenario, policy: Policy, episodes: int, workers: int) -> int:
     """How many episodes to play at once: few enough to hold and to give each worker some, but whole runs."""
     size = min(policy.chunk, scenario.batch_size, math.ceil(episodes / workers))
