@@ -127,5 +127,5 @@ def make_operator(policy: Any, scenario: Scenario) -> Operator:
                 return Operator(name, made)
     raise InputError(
         f"{name}: sizing needs a policy that can operate any fleet, and this one cannot{cause}. "
-        f"Give a policy from `train --algo general` or --start-from, or one of: {', '.join(usable)}."
+        f"Give a general policy that you have trained, or one of: {', '.join(usable)}."
     )
