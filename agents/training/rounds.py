@@ -16,7 +16,6 @@ from ...baselines.policy import Policy
 from ...baselines.rule_policy import RulePolicy
 from ...common.arrays import Floats
 from ...common.errors import InputError, missing_extra
-from ...model.demand.trace import Trace
 from ...model.scenario import Episodes
 from ..general.systems import validation_batches
 from ..learner import Learner, tail_count
@@ -121,7 +120,7 @@ def _validate(job: Job, policy: Policy) -> tuple[float, float, float]:
     scenario, settings = job.parts.validation, job.settings
     count = min(settings.validation_episodes, max(settings.validation_steps // scenario.steps, 1))
     # A history's validation part is held out whole, and its "train" episodes may start at any of its rows.
-    split = "train" if isinstance(scenario.demand, Trace) else "validation"
+    split = "validation" if scenario.sampler.fixed_series is None else "train"
     if scenario.episode_count:
         count = min(count, 30 * scenario.episode_count)  # further starts would only overlap
     size = min(scenario.batch_size, policy.chunk)

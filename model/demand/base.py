@@ -3,7 +3,7 @@
 import bisect
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
-from typing import ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -119,8 +119,8 @@ class Demand(ABC):
         return replace(self, power_unit=power_unit)
 
     @abstractmethod
-    def pair_with(self, other: Self, steps: tuple[int, int]) -> Pairing:
-        """Find what its episodes share with another's, which last as long and have `steps[1]` steps."""
+    def pair_with(self, other: Any, steps: tuple[int, int]) -> Pairing:
+        """Find what its episodes share with those of another of its kind. `steps` are each one's."""
 
     def episode_count(self, steps: int) -> int | None:
         """How many distinct episodes there are to score, or None if there is no end to them."""

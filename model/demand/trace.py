@@ -44,7 +44,7 @@ class Trace(Historical):
     def pair_with(self, other: Self, steps: tuple[int, int]) -> Pairing:
         if self.times is not None and other.times is not None:
             same = np.array_equal(self.times[self.pieces(steps[0])], other.times[other.pieces(steps[1])])
-            if same and np.diff(self.times).min(initial=np.timedelta64(0)) < -clock.duration(24):
+            if same and (np.diff(self.times) < -clock.duration(24)).any():
                 # Weather years all have the same dates, so only their values tell them apart.
                 same = _is_rescaled(self.values, other.values) or _is_rescaled(self.gross, other.gross)
                 return Pairing(

@@ -133,7 +133,7 @@ class Weather(Demand):
                 demand[:, step + 1 :] = self._net_demand(request, own, first_days, draws)[:, step + 1 :]
         if self.outages:
             demand += self.outages.draw(request)[0]
-        return demand, first_days * float(HOURS_A_DAY)
+        return demand, HOURS_A_DAY * first_days.astype(np.float64)
 
     def drivers(self, streams: Streams, days: int) -> Drivers:
         """Trace the hidden state and the shocks in the first `days` of the episodes with these streams."""
@@ -257,7 +257,7 @@ def _advance(memories: Floats, draws: LaneArray, states: LaneArray, anomalies: L
 
 
 @inlined
-def _sky(today: Floats, cloud: float, fresh: float, noon_wind: float) -> tuple[float, float]:
+def _sky(today: Floats, cloud: float, fresh: Any, noon_wind: float) -> tuple[float, float]:
     """Today's cloud and sun, from yesterday's cloud and a fresh draw."""
     cloud = today[_PERSISTENCE] * cloud + today[_FRESH] * fresh
     return cloud, today[_SUN_PER_WIND] * noon_wind + today[_SUN_OWN] * cloud

@@ -115,3 +115,13 @@ def test_each_shipped_model_of_2033_is_the_fit_to_its_history(zone, tmp_path):
         f"{zone}-2033-history", tmp_path / "a.toml", settings={"description": shipped["description"]}
     )
     assert tomllib.loads((tmp_path / "a.toml").read_text()) == shipped
+
+
+@pytest.mark.parametrize("zone", ["germany", "iberia", "benelux"])
+def test_each_model_of_2033_costs_within_15_percent_of_the_years_of_its_fit(zone):
+    real_file("eraa")
+    model, history = (
+        storegym.evaluate(name, "reserve", episodes=count).costs
+        for name, count in ((f"{zone}-2033", 100), (f"{zone}-2033-history", 4))
+    )
+    assert model.mean() == pytest.approx(history.mean(), rel=0.15)
