@@ -66,7 +66,7 @@ def command(
 def _cells(row: "Statistic") -> list[str]:
     exponent = int(f"{max(abs(row.model), abs(row.history)):e}".partition("e")[2])
     # Three digits, or all those before the point.
-    decimals = max(2 - exponent, 0) if row.unit else 2
+    decimals = max(2 - exponent, 0) if row.unit or exponent > 2 else 2
     difference = f"{row.model - row.history:+z,.{decimals}f}"
     return [
         row.statistic,

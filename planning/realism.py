@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..baselines.reserve import ReservePolicy
 from ..baselines.rule_policy import RulePolicy
 from ..common.arrays import Floats
 from ..common.errors import InputError, check_whole, notice
@@ -86,14 +87,15 @@ def _daily_episodes(history: Scenario, trace: Trace, weather: Weather | None) ->
 
 def _statistics(scenario: Scenario, batches: Iterable[Episodes]) -> dict[tuple[str, str], float]:
     """Each statistic, by name and unit."""
-    hours, policy = scenario.step_hours, RulePolicy(scenario)
+    hours, backup = scenario.step_hours, sum(tier.power for tier in scenario.backup)
+    policy = ReservePolicy(scenario) if scenario.backup else RulePolicy(scenario)
     lags = _lags(scenario)
     parts = [
         (
             _moments(batch.demand, [0, *lags.values()]),
             shortfall_lengths(batch.demand) * hours,
-            batch.demand.clip(min=0).sum(axis=1) * hours,
-            policy.play(batch).unserved,
+            (batch.demand - backup).clip(min=0).sum(axis=1) * hours,
+            policy.play(batch).objective,
         )
         for batch in batches
     ]
@@ -109,7 +111,8 @@ def _statistics(scenario: Scenario, batches: Iterable[Episodes]) -> dict[tuple[s
     rows["shortfalls an episode", ""] = len(lengths) / len(bare)
     rows |= _distribution("shortfall length", "h", lengths if len(lengths) else np.zeros(1))
     rows |= _distribution("unserved with no storage", scenario.energy_unit, bare)
-    rows |= _distribution(f"unserved under {policy.name}", scenario.energy_unit, stored)
+    objective = "cost" if scenario.backup else "unserved"
+    rows |= _distribution(f"{objective} under {policy.name}", scenario.objective.unit, stored)
     return {label: float(value) for label, value in rows.items()}
 
 

@@ -1,7 +1,7 @@
 """What a fit starts from: tables of load and capacity factors, or a scenario that replays a history."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from ...model.demand.clock import YEAR_HOURS, Times, duration
 from ...model.demand.history import Historical
 from ...model.demand.outages import Outages
 from ...model.scenario import Scenario
-from ...model.units import WATTS
+from ...model.units import WATTS, PowerUnit
 from ..builder import SPELLINGS
 from ..demand.base import Context
 from ..demand.series import SeriesSettings, SupplySettings
@@ -98,7 +98,7 @@ def _scale_template(load: float, unit: str, changes: Mapping[str, Any]) -> Docum
     return document
 
 
-def split_scenario(scenario: Scenario) -> HourlyHistory:
+def split_scenario(scenario: Scenario, changes: Mapping[str, Any]) -> HourlyHistory:
     """Split a scenario's history into load, wind, sun and inflow, and keep the rest of its system."""
     history, recipe = scenario.history, scenario.recipe
     if history is None:
@@ -110,7 +110,7 @@ def split_scenario(scenario: Scenario) -> HourlyHistory:
     keys = validate(DEMAND_KINDS[recipe.demand["kind"]], recipe.demand, scenario.name, "demand")
     assert isinstance(keys, SeriesSettings)
     with held_notices():  # they were given when it was loaded
-        hourly = keys.steps(Context(scenario.power_unit, 1.0, scenario.horizon_hours))
+        hourly = keys.steps(Context(cast(PowerUnit, scenario.power_unit), 1.0, scenario.horizon_hours))
         edges = np.round(np.arange(len(history.series) + 1) * scenario.step_hours * HOUR).astype(np.int64)
         inflows = {name: resample(rows[None], edges, 1.0, name)[0] for name, rows in history.inflows.items()}
     if hourly.times is None:
@@ -131,8 +131,11 @@ def split_scenario(scenario: Scenario) -> HourlyHistory:
         "wind_capacity": capacities["wind"],
         "solar_capacity": capacities["solar"],
     }
-    document["demand"] |= _kept_demand_keys(scenario, history)
-    _keep_episodes(scenario, history, document)
+    if scenario.firm_supply:
+        document["demand"]["firm_supply"] = scenario.firm_supply
+    if isinstance(history, Outages):
+        document["demand"]["units"] = list_units(history)
+    _keep_episodes(scenario, history, changes, document)
     return HourlyHistory(
         _standard_time(hourly.times)[hours],
         (hourly.load - outputs[None])[hours],
@@ -170,26 +173,28 @@ def _sum_by_source(
     return outputs, capacities
 
 
-def _kept_demand_keys(scenario: Scenario, history: Historical) -> Document:
-    """The firm supply and the generating units, which are written out so that the file stands alone."""
-    keys: Document = {"firm_supply": scenario.firm_supply} if scenario.firm_supply else {}
-    if isinstance(history, Outages):
-        fields = ("capacity", "mttf_hours", "mttr_hours")
-        keys["units"] = [
-            ({"name": history.names[place]} if history.names else {}) | dict(zip(fields, unit, strict=True))
-            for place, unit in enumerate(history.units.tolist())
-        ]
-    return keys
+def list_units(outages: Outages) -> list[Document]:
+    """Write generating units out as `demand.units`, so that a fitted file stands alone."""
+    keys = ("capacity", "mttf_hours", "mttr_hours")
+    return [
+        ({"name": outages.names[place]} if outages.names else {}) | dict(zip(keys, unit, strict=True))
+        for place, unit in enumerate(outages.units.tolist())
+    ]
 
 
-def _keep_episodes(scenario: Scenario, history: Historical, document: Document) -> None:
+def _keep_episodes(
+    scenario: Scenario, history: Historical, changes: Mapping[str, Any], document: Document
+) -> None:
     """Give the model episodes like the history's: of the same length, and from the same day of the year."""
-    if scenario.horizon_hours > YEAR_HOURS and scenario.steps >= len(history.series):
+    is_whole = scenario.horizon_hours > YEAR_HOURS and scenario.steps >= len(history.series)
+    if is_whole and "horizon_hours" not in changes:
         document["horizon_hours"] = round(YEAR_HOURS / scenario.step_hours) * scenario.step_hours
         notice("The history is one long episode. The model's episodes last a year (see horizon_hours).")
-    if history.times is not None and (
-        history.anchors is not None or document["horizon_hours"] % YEAR_HOURS == 0
-    ):
+    horizon = changes.get("horizon_hours", document["horizon_hours"])
+    is_yearly = history.anchors is not None or (
+        isinstance(horizon, int | float) and horizon % YEAR_HOURS == 0
+    )
+    if is_yearly and history.times is not None and "demand.start_date" not in changes:
         date = f"{history.times[0].item():%m-%d}".replace("02-29", "03-01")
         document["demand"]["start_date"] = date
         notice(f"The model's episodes start on {date}, as the history does (see demand.start_date).")

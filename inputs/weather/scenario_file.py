@@ -4,25 +4,25 @@ import textwrap
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import tomlkit
 
 from ...common.arrays import Floats
 from ...common.documents import Document, key_parts
-from ...common.errors import InputError, notice, printable
+from ...common.errors import InputError, held_notices, notice, printable
 from ...model.demand.clock import DAYS_A_YEAR, duration, readings
 from ...model.demand.trace import Trace
 from ...model.scenario import Scenario
 from ..builder import build_scenario
-from ..layers import Layer, merge_layers
+from ..layers import Layer, Merged, merge_layers
 from ..loader import load_scenario
 from ..names import origin_of
 from ..stores import fleet_keys
 from ..tables import HOUR, DemandOptions, Source, is_frame, reading_once, resample, source_name
 from .fitting import fit_weather, whole_days
-from .history import CAPACITIES, HourlyHistory, read_tables, round_figures, split_scenario
+from .history import CAPACITIES, HourlyHistory, list_units, read_tables, round_figures, split_scenario
 from .inflow import fit_inflow
 from .text import weather_text
 
@@ -62,10 +62,9 @@ def fit_scenario(sources: "Sequence[Source | Scenario]", settings: Mapping[str, 
     if history.inflows:
         document = _with_inflow(document, history)
     merged = merge_layers([Layer(_SOURCE, document)], changes, _SOURCE)
-    model, document = build_scenario(merged, _SOURCE), merged.document
-    if document.pop("stores_file", None) is not None:
-        document.pop("stores_format", None)
-        document |= round_figures(fleet_keys(model.fleet, model.groups))
+    document = _inline_tables(merged.document, build_scenario(merged, _SOURCE))
+    with held_notices():  # built again, to be exactly what the file loads as
+        model = build_scenario(Merged(document), _SOURCE)
     supply = np.dot([document["demand"][key] for key in CAPACITIES], [history.wind, history.solar])
     _report_doubts(history.load, float(supply.mean()), model.power_unit)
     text = _heading(names, history) + _text(document, list(tables))
@@ -94,7 +93,7 @@ def _read_history(
         changes = within(_OF_THE_MODEL)
         scenario = load_scenario(scenario, settings={k: v for k, v in settings.items() if k not in changes})
     try:
-        return split_scenario(scenario), changes
+        return split_scenario(scenario, changes), changes
     except InputError as error:
         raise InputError(f"{scenario.name}: {error}") from None
 
@@ -103,6 +102,17 @@ def _is_scenario(source: Any) -> bool:
     if isinstance(source, Scenario) or is_frame(source):
         return isinstance(source, Scenario)
     return Path(source).suffix.lower() == ".toml" or origin_of(source) is not None
+
+
+def _inline_tables(document: Document, model: Scenario) -> Document:
+    """Write out the stores and the units that `document` takes from tables."""
+    if document.pop("stores_file", None) is not None:
+        document.pop("stores_format", None)
+        document |= round_figures(fleet_keys(model.fleet, model.groups))
+    if document["demand"].pop("units_file", None) is not None:
+        document["demand"].pop("units_format", None)
+        document["demand"] |= round_figures({"units": list_units(cast(Any, model.demand).outages)})
+    return document
 
 
 def _with_inflow(document: Document, history: HourlyHistory) -> Document:

@@ -1,3 +1,4 @@
+import re
 import tomllib
 
 import numpy as np
@@ -76,8 +77,21 @@ def test_a_loaded_scenario_is_fitted_by_the_hour_and_compared_with_its_units(fol
     history = load_scenario(folder / "history.toml", settings={"step_hours": 2})
     model = storegym.fit(history, wind_capacity=0, settings={"horizon_hours": 48}, episodes=50)
     assert (model.step_hours, model.steps, model.demand.wind_power.max()) == (2, 24, 0)
+    assert model.demand.start_day is None  # or two days in July would stand for the year
     assert np.ptp(model.demand.hourly[0, 0, 5:7]) == pytest.approx(20)
     assert "demand.supply[3] has no source" in caplog.text
+    means = re.search(r"net demand, mean: (\S+) MW in the model, and (\S+) in", caplog.text).groups()
+    assert list(map(float, means)) == pytest.approx([50 - 3 - 1 - 9 - 2] * 2, abs=0.5)
+    assert "cost under reserve, mean" in caplog.text
+
+
+def test_a_table_of_units_is_written_into_the_file(tmp_path):
+    hours = pd.date_range("2021-01-01", periods=8760, freq="h")
+    table = pd.DataFrame({"load (MW)": 50, "wind_factor": 0, "solar_factor": 0}, index=hours)
+    units = pd.DataFrame({"name": ["A"], "capacity (MW)": 10, "mttf_hours": 90, "mttr_hours": 10})
+    model = storegym.fit(table, tmp_path / "a.toml", settings={"demand.units_file": units})
+    assert model.fingerprint == load_scenario(tmp_path / "a.toml").fingerprint
+    assert model.episodes("test", 0, range(200)).demand.mean() == pytest.approx(41, abs=0.2)
 
 
 @pytest.mark.parametrize(
