@@ -75,8 +75,8 @@ def _report_replacement(settings: DemandSettings, context: Context) -> None:
         keys = " and ".join(f"demand.{key}" for key in dropped)
         outages = ", and no generating units fail" if dropped != ["supply"] else ""
         notice(
-            f"{option('data')} is the whole net demand, so it leaves out {keys}{outages}, but {firm}. "
-            "To change only the load, set demand.file."
+            f"{option('data')} is the whole net demand, so it leaves out {keys}{outages}, but {firm}."
+            + " To change only the load, set demand.file." * isinstance(settings, SeriesSettings)
         )
     elif settings.firm_supply:
         notice(f"{option('data')} replaces the demand, but {firm}.")
