@@ -9,6 +9,7 @@ import numpy as np
 
 from ..baselines.policy import Policy
 from ..common.arrays import Floats
+from ..model.family import Family, Playable
 from ..model.kernel import COST
 from ..model.objective import Objective
 from ..model.scenario import Scenario
@@ -63,11 +64,17 @@ def tail_count(episodes: int, level: float) -> int:
     return max(round((1 - level) * episodes), 1)
 
 
-def sample_play(scenario: Scenario, seed: int) -> tuple[Floats, Floats]:
+def typical_system(scenario: Playable) -> Scenario:
+    """Give the scenario, or the system that stands for a family's in sizes and scales."""
+    return scenario.template if isinstance(scenario, Family) else scenario
+
+
+def sample_play(scenario: Playable, seed: int) -> tuple[Floats, Floats]:
     """Sample a plain rule's observations (rows, width), and the objective of each of its steps (B, steps)."""
-    size, n = min(256, max(scenario.batch_size // 8, 1)), len(scenario.shown_fleet)
+    system = typical_system(scenario)
+    size = min(256, max(system.batch_size // 8, 1))
     simulator = Simulator.playing(scenario.episodes("train", seed, range(size)), "recharge")
-    every = max(size * scenario.steps * max(len(scenario.fleet) // 100, 1) // _SAMPLE_ROWS, 1) | 1
+    every = max(size * scenario.steps * max(len(system.fleet) // 100, 1) // _SAMPLE_ROWS, 1) | 1
     shown, costs = [], np.empty((size, scenario.steps))
     observations = simulator.observe()
     for step in range(scenario.steps):
@@ -76,7 +83,8 @@ def sample_play(scenario: Scenario, seed: int) -> tuple[Floats, Floats]:
         observations, reports = simulator.step(np.zeros(simulator.action_shape))
         costs[:, step] = reports[:, COST]
     sample = np.concatenate(shown).astype(np.float64)
-    if scenario.backup:  # the rule runs the stores empty, which a good policy does not
+    if system.backup:  # the rule runs the stores empty, which a good policy does not
+        n = simulator.action_shape[1]
         sample[:, :n] = np.random.default_rng(seed).random((len(sample), n))
     return sample, costs
 

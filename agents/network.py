@@ -7,7 +7,7 @@ import numpy as np
 
 from ..baselines.policy import Policy
 from ..common.arrays import Floats, Floats32
-from ..model.scenario import Scenario
+from ..model.family import Playable
 
 ACTIVATIONS: dict[str, Callable[[Floats32], Any]] = {
     "identity": lambda x: x,
@@ -53,7 +53,7 @@ class NetworkPolicy(Policy):
     # A batch of this size keeps the hidden layers in the processor's cache.
     chunk = 1024
 
-    def __init__(self, scenario: Scenario, control: str, network: Network) -> None:
+    def __init__(self, scenario: Playable, control: str, network: Network) -> None:
         super().__init__(scenario, "network", control)
         self.network = network
 

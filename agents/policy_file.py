@@ -1,16 +1,19 @@
 """Policy files: plain arrays and one JSON header in a safetensors file. Reading one runs no code."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
 from pydantic import Field
 
-from ..baselines.policy import Policy, check_same_setting
+from ..baselines.policy import Policy, check_same_observation, check_same_setting
 from ..baselines.value import ValuePolicy
 from ..common.errors import InputError, check_choice
 from ..common.files import read_bytes
 from ..common.settings import Number, Positive, Settings, validate
+from ..model.family import Family, Playable
 from ..model.fleet import PHYSICAL, Fleet
 from ..model.kernel import Control
 from ..model.scenario import Scenario
@@ -22,8 +25,8 @@ from .keys import KeyPolicy, input_count
 from .network import ACTIVATIONS, Layer, Network, NetworkPolicy
 from .tensors import Tensors, pack, unpack
 
-# Version 2 adds the fleet's leak and the kind "general", and version 3 adds backup and the kind "bids".
-# A file is written in the lowest version that can hold it.
+# Version 2 adds the fleet's leak and the kind "general", and version 3 adds backup, the kind "bids"
+# and families. A file is written in the lowest version that can hold it.
 FORMAT_VERSION = 3
 FILE_NAME = "policy.safetensors"
 _LARGEST_WEIGHT = 1e4
@@ -41,6 +44,7 @@ class _Header(Settings):
     input_clip: Positive | None = None
     prior: Number = 0.0
     costs: dict[str, Any] | None = None
+    slots: int | None = None
 
 
 class _GeneralHeader(Settings):
@@ -58,25 +62,26 @@ def is_storable(policy: Policy) -> bool:
     return isinstance(policy, NetworkPolicy | ValuePolicy | GeneralPolicy)
 
 
-def encode_policy(policy: Policy, scenario: Scenario) -> bytes:
-    """The file of a network policy or a tuned `value` rule."""
+def encode_policy(policy: Policy, scenario: Playable) -> bytes:
+    """Write the file of a network policy or a tuned `value` rule."""
     if isinstance(policy, GeneralPolicy):
         return pack({"format_version": 2, "kind": "general", "control": "cross"}, policy.weights._asdict())
     header: dict[str, Any] = {
-        "format_version": 3 if scenario.backup else 2 if policy.fleet.leaks else 1,
         "control": policy.control,
         "scenario": scenario.origin or Path(scenario.name).name,
         "power_unit": scenario.power_unit,
         "step_hours": policy.step_hours,
         "observation_names": policy.observation_names,
     }
-    if scenario.backup:
-        header["costs"] = _list_costs(scenario)
-    tensors = {
-        f"fleet.{field}": getattr(policy.fleet, field) for field in _fleet_fields(header["format_version"])
-    }
+    if isinstance(scenario, Family):
+        header, tensors = header | {"format_version": 3, "slots": scenario.max_stores}, {}
+    else:
+        header["format_version"] = version = 3 if scenario.backup else 2 if policy.fleet.leaks else 1
+        header |= {"costs": _list_costs(scenario)} if scenario.backup else {}
+        tensors = {f"fleet.{field}": getattr(policy.fleet, field) for field in _fleet_fields(version)}
     if isinstance(policy, ValuePolicy):
-        return pack(header | {"kind": "value"}, tensors | {"decay": policy.decay})
+        tensors |= {"decay": policy.decay} | ({} if policy.price is None else {"price": policy.price})
+        return pack(header | {"kind": "value"}, tensors)
     assert isinstance(policy, NetworkPolicy)
     network = policy.network
     header["kind"] = "bids" if isinstance(policy, BidPolicy) else "actions"
@@ -100,7 +105,7 @@ def policy_path(path: Path) -> Path:
     return path / FILE_NAME
 
 
-def load_policy(path: Path, scenario: Scenario, name: str | None = None) -> Policy:
+def load_policy(path: Path, scenario: Playable, name: str | None = None) -> Policy:
     """The policy in a file or a run's folder, if it fits the scenario. `name` stands for it in messages."""
     file = policy_path(path)
     content = read_bytes(file)
@@ -112,24 +117,40 @@ def load_policy(path: Path, scenario: Scenario, name: str | None = None) -> Poli
     return decode_policy(content, scenario, name or str(file))
 
 
-def decode_policy(content: bytes, scenario: Scenario, source: str) -> Policy:
-    """The policy that `encode_policy` wrote."""
+def decode_policy(content: bytes, scenario: Playable, source: str) -> Policy:
+    """Read the policy that `encode_policy` wrote, if it fits."""
     document, tensors = unpack(content, source, "policy", FORMAT_VERSION)
+    if isinstance(scenario, Family) != (document.get("slots") is not None):
+        made_for = "one system at a time" if isinstance(scenario, Family) else "the slots of a family"
+        raise InputError(f"{source}: was made for {made_for}, so it cannot play {scenario.name}")
     if document.get("kind") == "general":
         validate(_GeneralHeader, document, source)
-        return GeneralPolicy(scenario, _general_weights(tensors, source))
+        assert isinstance(scenario, Scenario)
+        with _as_damage(source):
+            weights = _general_weights(tensors)
+        return GeneralPolicy(scenario, weights)
     header = validate(_Header, document, source)
-    try:
-        fields: dict[str, Any] = {
-            f: _array(tensors, f"fleet.{f}", (None,)) for f in _fleet_fields(header.format_version)
-        }
-        fleet = Fleet(**fields)
-    except InputError as error:
-        raise InputError(f"{source}: is damaged: {error}") from None
-    check_same_setting(source, fleet, header.step_hours, tuple(header.observation_names), scenario)
-    _check_same_costs(source, header.costs, scenario)
-    try:
+    if isinstance(scenario, Family):
+        if header.slots != scenario.max_stores:
+            raise InputError(
+                f"{source}: was made for {header.slots} slots, not max_stores={scenario.max_stores}"
+            )
+        check_same_observation(source, header.step_hours, tuple(header.observation_names), scenario)
+    else:
+        with _as_damage(source):
+            fields = _fleet_fields(header.format_version)
+            columns: dict[str, Any] = {field: _array(tensors, f"fleet.{field}", (None,)) for field in fields}
+            fleet = Fleet(**columns)
+        check_same_setting(source, fleet, header.step_hours, tuple(header.observation_names), scenario)
+        _check_same_costs(source, header.costs, scenario)
+    with _as_damage(source):
         return _build(header, tensors, scenario)
+
+
+@contextmanager
+def _as_damage(source: str) -> Iterator[None]:
+    try:
+        yield
     except InputError as error:
         raise InputError(f"{source}: is damaged: {error}") from None
 
@@ -156,23 +177,23 @@ def _check_same_costs(source: str, costs: dict[str, Any] | None, scenario: Scena
             )
 
 
-def _general_weights(tensors: Tensors, source: str) -> Weights:
-    try:
-        context, width = _array(tensors, "advice", (None, None)).shape
-        arrays = [_array(tensors, name, shape) for name, shape in Weights.shapes(width, context).items()]
-        if not (width and context) or max(np.abs(array).max() for array in arrays) > _LARGEST_WEIGHT:
-            raise InputError(f"a layer is empty, or has a weight beyond ±{_LARGEST_WEIGHT:g}")
-    except InputError as error:
-        raise InputError(f"{source}: is damaged: {error}") from None
+def _general_weights(tensors: Tensors) -> Weights:
+    context, width = _array(tensors, "advice", (None, None)).shape
+    arrays = [_array(tensors, name, shape) for name, shape in Weights.shapes(width, context).items()]
+    if not (width and context) or max(np.abs(array).max() for array in arrays) > _LARGEST_WEIGHT:
+        raise InputError(f"a layer is empty, or has a weight beyond ±{_LARGEST_WEIGHT:g}")
     return Weights(*(array.astype(np.float32) for array in arrays))
 
 
-def _build(header: _Header, tensors: Tensors, scenario: Scenario) -> Policy:
-    n, width = len(scenario.shown_fleet), len(header.observation_names)
-    if header.kind == "value":
-        return ValuePolicy(scenario, _array(tensors, "decay", (n,)))
+def _build(header: _Header, tensors: Tensors, scenario: Playable) -> Policy:
+    n, width = header.observation_names.index("demand"), len(header.observation_names)
     if header.kind == "actions":
         return NetworkPolicy(scenario, header.control, _network(header, tensors, width, n))
+    if isinstance(scenario, Family):
+        raise InputError(f"a policy for a family gives actions, not {header.kind}")
+    if header.kind == "value":
+        price = _array(tensors, "price", (n,)) if scenario.backup else None
+        return ValuePolicy(scenario, _array(tensors, "decay", (n,)), price)
     kind = BidPolicy if header.kind == "bids" else KeyPolicy
     network = _network(header, tensors, input_count(width, n), kind.outputs_per_store * n)
     if kind is KeyPolicy:

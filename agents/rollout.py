@@ -36,7 +36,7 @@ class Actor(ABC):
 
     @abstractmethod
     def rank(self, slot: int, step: int, observations: Floats32, levels: Floats, demand: Floats) -> Floats:
-        """Give a step's keys and weights (2, columns, B). If it is asked again, it must give the same."""
+        """Give a step's keys and weights (2, columns, B), or its actions. Asked again, it gives the same."""
 
     @abstractmethod
     def rank_vjp(self, slot: int, levels: Floats, grad_ranking: Floats, grad_levels: Floats) -> None:

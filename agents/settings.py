@@ -8,8 +8,10 @@ from ..common.documents import Document, read_toml
 from ..common.errors import InputError, check_choice
 from ..common.settings import Fraction, NonNegative, Positive, Settings, validate
 from ..configs import FOLDER
+from ..model.family import Family, Playable
 from ..model.kernel import Control
-from ..model.scenario import Scenario
+from ..model.observation import observation_names
+from .learner import typical_system
 
 _Count = Annotated[int, Field(ge=1, le=10**7)]
 
@@ -98,31 +100,39 @@ ALGOS: dict[str, type[RunSettings]] = {
 }
 
 
-def training_settings(scenario: Scenario, changes: Document, source: str = "the settings") -> RunSettings:
+def training_settings(scenario: Playable, changes: Document, source: str = "the settings") -> RunSettings:
     """The shipped settings for this scenario and `changes["algo"]`, with `changes` made."""
     tuning = "start_from" in changes
     algo = changes.get("algo", "general" if tuning else "pathwise")
     check_choice("algo", algo, ALGOS)
     if tuning and algo != "general":
         raise InputError(f"{source}: start_from: tunes a general policy, so algo cannot be {algo}")
+    if isinstance(scenario, Family) and algo in ("value", "general"):
+        raise InputError(f"{source}: algo: {algo} cannot train on a family. Use pathwise, ppo or sac")
+    system = typical_system(scenario)
+    origin = scenario.origin if isinstance(scenario, Family) else (scenario.model or scenario).origin
     defaults = read_toml(FOLDER / "training" / "common.toml") | {"algo": algo}
     defaults["control"] = scenario.default_control
     if algo == "value":
-        defaults["control"] = "free" if scenario.backup else "cross"
+        defaults["control"] = "free" if system.backup else "cross"
     else:
         own = read_toml(FOLDER / "training" / f"{algo}.toml")
         by_scenario, for_tuning, for_backup = (own.pop(key, {}) for key in ("scenarios", "tuning", "backup"))
-        defaults |= own | (for_backup if scenario.backup else {})
-        defaults |= by_scenario.get((scenario.model or scenario).origin, {}) | (for_tuning if tuning else {})
+        defaults |= own | (for_backup if system.backup else {})
+        defaults |= by_scenario.get(origin, {}) | (for_tuning if tuning else {})
     settings = validate(ALGOS[algo], defaults | changes, source)
     if algo in ("value", "general") and settings.control != defaults["control"]:
         raise InputError(
             f"{source}: control: {algo} plays in {defaults['control']} control, not {settings.control}"
         )
-    start, n = getattr(settings, "start", None), len(scenario.shown_fleet)
+    start, n = getattr(settings, "start", None), observation_names(scenario).index("demand")
     if start is not None and len(start) != n:
-        stores = "groups" if scenario.grouping else "stores"
+        stores = "groups" if system.grouping else "stores"
         raise InputError(f"{source}: start: needs one number for each of {n} {stores}, not {len(start)}")
+    if start is not None and algo == "pathwise" and system.backup and settings.control == "free":
+        raise InputError(
+            f"{source}: start: is an action, but with backup pathwise learns prices. Leave it out"
+        )
     return settings
 
 

@@ -8,10 +8,10 @@ import numpy as np
 from ...baselines.policy import Policy
 from ...common.errors import InputError, check_choice
 from ...common.files import PathLike, write_file
-from ...inputs.loader import ScenarioLike, as_scenario
+from ...inputs.loader import ScenarioLike, as_playable
+from ...model.family import Family, Playable
 from ...model.kernel import CONTROLS
-from ...model.observation import observation_space
-from ...model.scenario import Scenario
+from ...model.observation import observation_names, observation_space
 from ..external import ExternalPolicy
 from ..network import Layer, Network, NetworkPolicy
 from ..policy_file import FILE_NAME, encode_policy, is_storable
@@ -29,7 +29,7 @@ _INSTEAD = "Score it as an object or as module:attribute instead."
 
 
 def save_policy(
-    model: Any, scenario: ScenarioLike, control: str, path: PathLike, *, overwrite: bool = False
+    model: Any, scenario: ScenarioLike | Family, control: str, path: PathLike, *, overwrite: bool = False
 ) -> Path:
     """Write a model as a policy file, which runs on NumPy alone. Returns the file.
 
@@ -37,7 +37,7 @@ def save_policy(
         model: A Stable-Baselines3 model with an `MlpPolicy` (PPO, A2C, SAC, TD3, DDPG, and sb3-contrib's
             ARS, TQC and TRPO), a `torch.nn.Sequential`, or a trained policy of ours. The scalings of a
             `VecNormalize` and a `RescaleAction` that it trained under are saved with it.
-        scenario: What it was trained on.
+        scenario: What it was trained on. A policy for a `Family` plays any family with the same slots.
         control: The control that it was trained under.
         path: A folder, which is made if need be, or a file that ends in .safetensors.
         overwrite: Whether to replace another policy that is already there.
@@ -47,7 +47,7 @@ def save_policy(
         >>> save_policy(make_policy("learned", "two-store"), "two-store", "cross", "mine").as_posix()
         'mine/policy.safetensors'
     """
-    scenario = as_scenario(scenario)
+    scenario = as_playable(scenario)
     check_choice("control", control, CONTROLS)
     if isinstance(model, Policy) and is_storable(model):
         model.check_fits(scenario)
@@ -70,13 +70,13 @@ def save_policy(
     return file
 
 
-def network_of(model: Any, scenario: Scenario) -> Network:
+def network_of(model: Any, scenario: Playable) -> Network:
     """The network that gives a model's deterministic action, as our environment takes it."""
     modules, adds_tanh = _actor_of(model)
     layers = layers_of(*modules)
     if adds_tanh:
         layers[-1] = layers[-1]._replace(activation="tanh")
-    to_ours = action_map(model, type(model).__name__, len(scenario.shown_fleet))
+    to_ours = action_map(model, type(model).__name__, observation_names(scenario).index("demand"))
     # A squashed output is in [−1, 1] already: `predict` is what stretches it over the action space.
     if to_ours and not getattr(getattr(model, "policy", model), "squash_output", False):
         layers.append(_layer(np.diag(1 / to_ours.radius), -to_ours.middle / to_ours.radius))
@@ -159,7 +159,7 @@ def _check_not_overridden(policy: Policy) -> None:
                 )
 
 
-def _check_acts_alike(original: Policy, saved: Policy, scenario: Scenario) -> None:
+def _check_acts_alike(original: Policy, saved: Policy, scenario: Playable) -> None:
     """Refuse a model with a part that the file would miss, such as a features extractor of its own."""
     observations = probe_observations(scenario)
     expected = original.predict(observations)[0].clip(-1, 1)

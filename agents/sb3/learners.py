@@ -11,8 +11,17 @@ from stable_baselines3 import PPO, SAC
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger
 
-from ...model.scenario import Scenario
-from ..learner import Learner, input_scaling, load_torch, sample_play, save_torch, spawn_seed, typical_price
+from ...model.family import Playable
+from ..learner import (
+    Learner,
+    input_scaling,
+    load_torch,
+    sample_play,
+    save_torch,
+    spawn_seed,
+    typical_price,
+    typical_system,
+)
 from ..network import Layer, Network, NetworkPolicy
 from ..settings import PpoSettings, SacSettings
 from ..tensors import Tensors
@@ -25,10 +34,11 @@ _SCALES = ("input.offset", "input.scale", "reward")
 
 
 class _BaselinesLearner(Learner):
-    def __init__(self, scenario: Scenario, settings: PpoSettings | SacSettings, state: Tensors) -> None:
+    def __init__(self, scenario: Playable, settings: PpoSettings | SacSettings, state: Tensors) -> None:
         self._scenario, self._settings = scenario, settings
         self._scales = {key: state[key] for key in _SCALES} if state else _scales(scenario, settings)
         self._env = TrainingEnv(scenario, settings, spawn_seed(settings.seed, _EPISODES), self._scales)
+        self._stores = self._env.env.action_space.shape[1]
         self._model = self._build(spawn_seed(settings.seed, _WEIGHTS) % 2**32)
         self._model.set_logger(Logger(None, []))
         self.updates = math.ceil(settings.steps / self.update_steps)
@@ -97,13 +107,13 @@ class PpoLearner(_BaselinesLearner):
             device="cpu",
         )
         _start_at(model.policy.action_net, settings.start)
-        if self._env.shows_leads and self._scenario.backup:
+        if self._env.shows_leads and self._env.has_backup:
             # A reservoir's price would take whole years of steps to learn from zero.
-            _start_at(model.policy.mlp_extractor.value_net[-1], [1.0] * len(self._scenario.fleet))
+            _start_at(model.policy.mlp_extractor.value_net[-1], [1.0] * self._stores)
         return model
 
     def _callback(self) -> BaseCallback | None:
-        return _CancelLeads(self._env) if self._env.shows_leads and self._scenario.backup else None
+        return _CancelLeads(self._env) if self._env.shows_leads and self._env.has_backup else None
 
     def _optimizers(self) -> dict[str, Any]:
         return {"adam": self._model.policy.optimizer}
@@ -131,7 +141,7 @@ class SacLearner(_BaselinesLearner):
 
     _BUFFER = ("observations", "next_observations", "actions", "rewards", "dones")
 
-    def __init__(self, scenario: Scenario, settings: SacSettings, state: Tensors) -> None:
+    def __init__(self, scenario: Playable, settings: SacSettings, state: Tensors) -> None:
         super().__init__(scenario, settings, state)
         if state:
             buffer = self._model.replay_buffer
@@ -167,7 +177,7 @@ class SacLearner(_BaselinesLearner):
         return {"actor_adam": self._model.actor.optimizer, "critic_adam": self._model.critic.optimizer}
 
     def _actor(self) -> list[Layer]:
-        actor, identity = self._model.actor, np.eye(len(self._scenario.shown_fleet), dtype=np.float32)
+        actor, identity = self._model.actor, np.eye(self._stores, dtype=np.float32)
         widened = Layer(identity * np.float32(self._action_scale), np.zeros_like(identity[0]), "identity")
         return [*layers_of(actor.latent_pi, actor.mu, torch.nn.Tanh()), widened]
 
@@ -188,10 +198,10 @@ def _start_at(layer: Any, action: list[float] | None) -> None:
             layer.bias.copy_(torch.tensor(action))
 
 
-def _scales(scenario: Scenario, settings: PpoSettings | SacSettings) -> Tensors:
+def _scales(scenario: Playable, settings: PpoSettings | SacSettings) -> Tensors:
     """Find the scaling that standardises a plain rule's observations, and gives returns a spread near 1."""
     observations, costs = sample_play(scenario, spawn_seed(settings.seed, _SAMPLE))
-    objective = scenario.objective
+    objective = typical_system(scenario).objective
     if settings.paired_reward:
         # A paired return is the value of the energy that exploration moved.
         spread = EXPLORED_SHARE * scenario.step_hours * typical_price(objective)

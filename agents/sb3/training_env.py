@@ -11,7 +11,9 @@ from ...common.arrays import Floats, Floats32, Ints
 from ...common.errors import InputError
 from ...envs.vector import StorageVectorEnv
 from ...envs.wrappers import PairedEpisodes, VectorStoredEnergyReward
-from ...model.scenario import Scenario
+from ...model.family import Playable
+from ...model.tables import POWER
+from ..learner import typical_system
 from ..settings import PpoSettings, SacSettings
 from ..tensors import Tensors
 from .vec_env import StorageVecEnv
@@ -30,13 +32,14 @@ class TrainingEnv(StorageVecEnv):
     """
 
     def __init__(
-        self, scenario: Scenario, settings: PpoSettings | SacSettings, seed: int, scales: Tensors
+        self, scenario: Playable, settings: PpoSettings | SacSettings, seed: int, scales: Tensors
     ) -> None:
         size = settings.environments + (-settings.environments % _SET_SIZE if settings.paired_reward else 0)
         super().__init__(scenario, size, settings.control)
         self._seed, self._scales = seed, scales
         # The price of energy follows the season, so a rollout must not hold one part of the episode alone.
-        offsets = np.arange(size) // _SET_SIZE * _SET_SIZE * scenario.steps // size * bool(scenario.backup)
+        self.has_backup = bool(typical_system(scenario).backup)
+        offsets = np.arange(size) // _SET_SIZE * _SET_SIZE * scenario.steps // size * self.has_backup
         self.progress = Resumable(self.env, offsets)
         self._wrapped: VectorEnv = self.progress
         self._action_scale = 1.0
@@ -71,8 +74,8 @@ class TrainingEnv(StorageVecEnv):
     def _scale(self, observations: np.ndarray, leads: Any) -> np.ndarray:
         parts = [(observations - self._scales["input.offset"]) * self._scales["input.scale"]]
         if self.shows_leads:
-            scenario = self.env.scenario
-            parts.append(leads / (EXPLORED_SHARE * scenario.step_hours * scenario.fleet.total_power))
+            power = np.resize(self.env._simulator.tables.stores[POWER].sum(axis=0), (len(leads), 1))
+            parts.append(leads / (EXPLORED_SHARE * self.env.scenario.step_hours * power))
         return np.hstack(parts, dtype=np.float32)
 
 

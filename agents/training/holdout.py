@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from ...common.errors import InputError
 from ...model.demand.trace import Trace
+from ...model.family import Family, Playable
 from ...model.features import Feature, Support
 from ...model.scenario import Scenario
 
@@ -16,15 +17,17 @@ _TRAINING = Support("training", Feature.LEAK, Feature.GROUPS, Feature.BACKUP, Fe
 class Parts(NamedTuple):
     """Three scenarios that differ in their demand at most. `statement` says how, if they do."""
 
-    train: Scenario
-    validation: Scenario
-    test: Scenario
+    train: Playable
+    validation: Playable
+    test: Playable
     in_sample: bool = False
     statement: str = ""
 
 
-def hold_out(scenario: Scenario) -> Parts:
+def hold_out(scenario: Playable) -> Parts:
     """Choose the parts. Real years only score, a trace is split by time, and a model's splits are apart."""
+    if isinstance(scenario, Family):
+        return _hold_out_systems(scenario)
     if scenario.model is not None:
         statement = (
             f"The policy is trained and chosen on {scenario.model.name}. The real years only score it."
@@ -35,6 +38,19 @@ def hold_out(scenario: Scenario) -> Parts:
     if isinstance(scenario.demand, Trace):
         return _split_by_time(scenario, scenario.demand)
     return Parts(scenario, scenario, scenario)
+
+
+def _hold_out_systems(family: Family) -> Parts:
+    """A family's splits are apart, unless its systems replay histories."""
+    systems = [family.system("test", k) for k in range(family.count("test"))]
+    if twin := next((system for system in systems if system.model), None):
+        raise InputError(f"{twin.name} holds real years, which only score. Train on a family with its model")
+    if all(system.sampler.fixed_series is None for system in systems):
+        return Parts(family, family, family)
+    statement = (
+        "In-sample: the histories in a family are not split, so training may see the rows that score it."
+    )
+    return Parts(family, family, family, True, statement)
 
 
 def _split_by_time(scenario: Scenario, trace: Trace) -> Parts:

@@ -16,9 +16,11 @@ from ...baselines.policy import Policy
 from ...baselines.rule_policy import RulePolicy
 from ...common.arrays import Floats
 from ...common.errors import InputError, missing_extra
+from ...model.family import AnyEpisodes
+from ...model.objective import Objective
 from ...model.scenario import Episodes
 from ..general.systems import validation_batches
-from ..learner import Learner, tail_count
+from ..learner import Learner, tail_count, typical_system
 from ..policy_file import encode_policy
 from ..settings import GeneralSettings, NetworkSettings, RunSettings, draws_systems, tail_level
 from ..tensors import Tensors
@@ -46,6 +48,11 @@ class Job(NamedTuple):
     parts: Parts
     settings: RunSettings
     start: Tensors | None = None
+
+    @property
+    def objective(self) -> Objective:
+        """What is minimised, for its name and its unit."""
+        return typical_system(self.parts.train).objective
 
     @property
     def digest(self) -> str:
@@ -120,18 +127,22 @@ def _validate(job: Job, policy: Policy) -> tuple[float, float, float]:
     scenario, settings = job.parts.validation, job.settings
     count = min(settings.validation_episodes, max(settings.validation_steps // scenario.steps, 1))
     # A history's validation part is held out whole, and its "train" episodes may start at any of its rows.
-    split = "validation" if scenario.sampler.fixed_series is None else "train"
-    if scenario.episode_count:
-        count = min(count, 30 * scenario.episode_count)  # further starts would only overlap
-    size = min(scenario.batch_size, policy.chunk)
+    system, split = typical_system(scenario), "validation"
+    if system is scenario and system.sampler.fixed_series is not None:
+        # Further starts would only overlap.
+        split, count = "train", min(count, 30 * (system.episode_count or count))
+    size = min(system.batch_size, policy.chunk)
     batches = (scenario.episodes(split, 0, range(k, min(k + size, count))) for k in range(0, count, size))
     ours, theirs = np.hstack([_play_beside_the_rule(policy, batch) for batch in batches])
     return float(ours.mean()), _criterion(settings, policy, ours), float(theirs.mean())
 
 
-def _play_beside_the_rule(policy: Policy, batch: Episodes) -> Floats:
+def _play_beside_the_rule(policy: Policy, batch: AnyEpisodes) -> Floats:
     """The objective (2, B) under `policy` and under ggddf-ggcdf."""
-    return np.array([player.play(batch).objective for player in (policy, RulePolicy(batch.scenario))])
+    scores = np.tile(policy.play(batch).objective, (2, 1))
+    for rows, part in [(slice(None), batch)] if isinstance(batch, Episodes) else batch.parts():
+        scores[1, rows] = RulePolicy(part.scenario).play(part).objective
+    return scores
 
 
 def _score_on_drawn_systems(settings: GeneralSettings, policy: Policy) -> float:

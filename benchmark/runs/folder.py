@@ -75,7 +75,7 @@ class RunFolder:
 
     def files(self) -> list[Path]:
         """The files that the run writes, its TensorBoard logs aside."""
-        return [self.path / name for name in (*_FILES, *[PRICES] * bool(self.job.parts.train.backup))]
+        return [self.path / name for name in (*_FILES, *[PRICES] * (self.job.objective.name == "cost"))]
 
     def keep_modes(self) -> None:
         """Give each file that is written by now the permissions of the one that `begin` cleared away."""
@@ -133,7 +133,7 @@ class RunFolder:
     def _write_views(self, checkpoint: Checkpoint) -> None:
         if checkpoint.best:
             write_file(self.path / FILE_NAME, checkpoint.best)
-        objective = self.job.parts.train.objective
+        objective = self.job.objective
         name, unit = METRICS[objective.name], objective.unit or "money"
         chosen_by = "% of ggddf-ggcdf's EENS on drawn systems" if draws_systems(self.job.settings) else unit
         scores = [f"{name} ({unit})", f"objective ({chosen_by})", f"{name} of ggddf-ggcdf ({unit})"]
@@ -150,6 +150,6 @@ class RunFolder:
                 notice(f"{logs}: is not a folder, so the run keeps no TensorBoard logs.")
             return
         with SummaryWriter(str(logs), filename_suffix=_LOG_SUFFIX) as writer:
-            name = self.job.parts.train.objective.name
+            name = self.job.objective.name
             for tag, score in zip((name, "objective", f"baseline_{name}"), row[2:], strict=True):
                 writer.add_scalar(f"validation/{tag}", score, row.steps)

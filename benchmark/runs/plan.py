@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...agents.general.shipped import NAME, starting_weights
+from ...agents.learner import typical_system
 from ...agents.policy_file import policy_path
 from ...agents.settings import GeneralSettings, RunSettings, draws_systems, training_settings
 from ...agents.tensors import Tensors
@@ -18,7 +19,8 @@ from ...common.documents import Document, read_toml
 from ...common.errors import InputError, held_notices, option
 from ...common.files import PathLike, guard_outputs
 from ...common.outputs import check_replaceable, is_ours, lock_folder
-from ...inputs.loader import ScenarioLike, as_scenario, load_scenario
+from ...inputs.loader import ScenarioLike, as_playable, load_scenario
+from ...model.family import Family, Playable
 from ...model.scenario import Scenario
 from .folder import ACROSS_SEEDS, CHECKPOINT, CURVE, RESULTS, SETTINGS, RunFolder, holds_a_run, holds_settings
 
@@ -31,18 +33,18 @@ def read_settings(config: PathLike | Mapping[str, Any] | None, given: Mapping[st
 
 
 def open_scenario(
-    scenario: ScenarioLike, data: Any, stores: Any, changes: Mapping[str, Any] | None
-) -> Scenario:
+    scenario: ScenarioLike | Family, data: Any, stores: Any, changes: Mapping[str, Any] | None
+) -> Playable:
     """Load a scenario with these changes, or take one that is loaded."""
     if stores is None and not changes and (data is None or (isinstance(data, list | tuple) and not data)):
-        return as_scenario(scenario)
-    if isinstance(scenario, Scenario):
+        return as_playable(scenario)
+    if isinstance(scenario, Scenario | Family):
         raise InputError("data, stores and settings change a scenario's file, so give its name or its path")
     return load_scenario(scenario, data=data, stores=stores, settings=changes)
 
 
 def plan_runs(
-    scenario: Scenario, asked: Document, source: str, out: PathLike | None, seeds: int, resume: bool
+    scenario: Playable, asked: Document, source: str, out: PathLike | None, seeds: int, resume: bool
 ) -> tuple[Path, list[RunFolder]]:
     """Settle the folder of the whole run, and each seed's job. `source` names `asked` in messages."""
     if resume and out is not None:
@@ -52,7 +54,7 @@ def plan_runs(
     settings, start = _with_start(training_settings(scenario, asked, source), scenario, asked, source)
     check_installed(settings.algo)
     # Drawn systems leave all of a history for the score.
-    model = scenario.model or scenario
+    model = typical_system(scenario).model or scenario
     parts = Parts(model, model, scenario) if draws_systems(settings) else hold_out(scenario)
     stem = re.sub(r"[^\w.-]", "_", Path(scenario.name).name.removesuffix(".toml"))
     kind = "general" if draws_systems(settings) else f"{stem}-{settings.algo}-{settings.control}"
@@ -73,7 +75,7 @@ def claim_folders(
     resume: bool,
     force: bool,
     config: Path | None,
-    load: Callable[[], Scenario],
+    load: Callable[[], Playable],
 ) -> Iterator[None]:
     """Lock the run's folders, and refuse to replace what is not its own or what it reads."""
     joint = [root / RESULTS, root / CURVE] if len(folders) > 1 else []
@@ -111,7 +113,7 @@ def _guard_inputs(
     joint: list[Path],
     resume: bool,
     config: Path | None,
-    load: Callable[[], Scenario],
+    load: Callable[[], Playable],
 ) -> None:
     """Refuse a run that would replace a file that it reads, or that cannot write its own."""
     files = joint + [file for folder in folders for file in folder.files()]
@@ -127,12 +129,12 @@ def _guard_inputs(
 
 
 def _with_start(
-    settings: RunSettings, scenario: Scenario, asked: Document, source: str
+    settings: RunSettings, scenario: Playable, asked: Document, source: str
 ) -> tuple[RunSettings, Tensors | None]:
     """The settings with the widths of the policy that they start from, if any, and its weights."""
     if not isinstance(settings, GeneralSettings) or settings.start_from is None:
         return settings, None
-    weights = starting_weights(settings.start_from, scenario)
+    weights = starting_weights(settings.start_from, typical_system(scenario))
     hidden = [len(weights.mix), len(weights.advice)]
     if asked.get("hidden", hidden) != hidden:
         raise InputError(f"{source}: hidden: {settings.start_from} has {hidden}, which tuning cannot change")

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ...agents.bids import BidPolicy
+from ...agents.learner import typical_system
 from ...agents.policy_file import decode_policy
 from ...agents.registry import RULES, resolve
 from ...agents.settings import RunSettings, draws_systems, tail_level
@@ -23,7 +24,7 @@ from ...common.files import PathLike
 from ...common.limits import EPISODES
 from ...common.workers import Pool, Progress, open_pool
 from ...inputs.loader import ScenarioLike
-from ...model.scenario import Scenario
+from ...model.family import Family, Playable
 from ..comparison import BASELINE, Comparison, compare
 from ..evaluation import episode_count
 from ..metrics import Estimate, mean_of
@@ -89,7 +90,7 @@ class Run:
 
 
 def train(
-    scenario: ScenarioLike | None = None,
+    scenario: ScenarioLike | Family | None = None,
     *,
     algo: str | None = None,
     control: str | None = None,
@@ -114,7 +115,7 @@ def train(
     """Train a policy, keep the checkpoint that validates best, and score it beside the rules and the optimum.
 
     Args:
-        scenario: A name, a path or a `Scenario`. The algorithm "general" needs none.
+        scenario: A name, a path, a `Scenario` or a `Family`. The algorithm "general" needs none.
         algo: "pathwise" (the default), "ppo", "sac", "value" or "general".
         control: What the policy decides. Default: "free" with backup, and else "greedy".
         steps: Environment steps to train for.
@@ -194,7 +195,7 @@ def _train_in_rounds(
 
 
 def _describe_round(folder: RunFolder, checkpoint: Checkpoint) -> str:
-    row, settings, objective = checkpoint.progress[-1], folder.job.settings, folder.job.parts.train.objective
+    row, settings, objective = checkpoint.progress[-1], folder.job.settings, folder.job.objective
     steps = "" if settings.algo == "value" else f" {row.steps:>11,} steps"
     figures = [f"{METRICS[objective.name]} {plain(row.mean, 5)} {objective.unit}".rstrip()]
     if row.baseline:
@@ -224,10 +225,14 @@ def _score(
     for name, policy in policies.items():
         policy.name = name
     # Where the value rule is what was trained, "untrained" already shows it untuned.
-    rules = [name for name, rule in RULES.items() if name != settings.algo and rule.by_default(scenario)]
+    rules = [
+        name
+        for name, rule in RULES.items()
+        if name != settings.algo and rule.by_default(typical_system(scenario))
+    ]
     policies |= {name: resolve(name, scenario, None) for name in rules}
     reference = _affordable_reference(scenario)
-    if episodes is None and scenario.episode_count is None:
+    if episodes is None and typical_system(scenario).episode_count is None:
         steps = _BOUND_STEPS if reference and reference.kind == "bound" else _TEST_STEPS
         episodes = min(max(steps // scenario.steps, 20), 10_000)
     comparison = compare(scenario, policies, episode_count(scenario, episodes), 0, reference, pool, progress)
@@ -243,7 +248,7 @@ def _score(
     )
 
 
-def _affordable_reference(scenario: Scenario) -> Reference | None:
+def _affordable_reference(scenario: Playable) -> Reference | None:
     reference = reference_for(scenario)
     try:
         if reference.kind == "bound":
@@ -272,5 +277,5 @@ def _write_results(run: Run, folders: Sequence[RunFolder]) -> None:
     for folder, policy in zip(folders, run.policies, strict=True):
         if isinstance(policy, BidPolicy):
             with unless_locked():
-                plot_prices(folder.path / PRICES, folder.job.parts.train, policy)
+                plot_prices(folder.path / PRICES, typical_system(folder.job.parts.train), policy)
         folder.keep_modes()

@@ -10,11 +10,11 @@ from twin import fill
 import storegym
 from awkward import CONTROLS
 from storegym.agents import rollout
+from storegym.agents.actors import RankingActor
 from storegym.agents.backprop import Tape
 from storegym.agents.bids import BidPolicy
 from storegym.agents.keys import KeyPolicy, input_count
 from storegym.agents.network import Layer, Network
-from storegym.agents.pathwise import PathwiseActor
 from storegym.envs import StorageVectorEnv
 from storegym.model.observation import observation_names
 from storegym.model.simulator import Simulator
@@ -97,7 +97,7 @@ def twin(episodes, policy, parameters):
 
 def ours(episodes, policy, noise=0.0):
     actor, simulator = (
-        PathwiseActor(policy, Tape(), episodes.streams, noise),
+        RankingActor(policy, Tape(), episodes.streams, noise),
         Simulator.playing(episodes, policy.mode),
     )
     objectives, gradients = rollout.differentiate(simulator, actor, lambda _: LOSS_WEIGHTS, 1e9)

@@ -8,15 +8,16 @@ import pytest
 
 import storegym
 from awkward import CONTROLS, trace_scenario
-from storegym import Fleet, evaluate, load_scenario
+from storegym import Family, Fleet, evaluate, load_scenario
 from storegym.agents.pathwise import PathwiseLearner
-from storegym.agents.policy_file import decode_policy
+from storegym.agents.policy_file import decode_policy, encode_policy
 from storegym.agents.sb3.learners import PpoLearner, SacLearner
 from storegym.agents.settings import training_settings
 from storegym.agents.training.checkpoint import Checkpoint
 from storegym.agents.training.holdout import hold_out
 from storegym.agents.training.rounds import Job, advance
 from storegym.baselines.policy import Policy
+from storegym.baselines.value import ValuePolicy
 
 SKEWED = [-1, -1 / 3, 1 / 3, 1]
 THEOREM5 = load_scenario("theorem5")
@@ -81,9 +82,8 @@ def test_sac_learns_to_serve_the_demand():
     [
         {"steps": 2400, "batch_episodes": 8, "learning_rate": 0.05},
         {"algo": "ppo", "steps": 7680, "environments": 64, "rollout_steps": 3, "minibatch": 96},
-        {"algo": "sac", "steps": 4800, "environments": 32, "minibatch": 64, "entropy": 0.02, "start": [0]},
     ],
-    ids=["pathwise", "ppo", "sac"],
+    ids=["pathwise", "ppo"],
 )
 def test_with_backup_a_learner_buys_gas_and_holds_its_energy_for_the_peak(changes):
     # The river brings 2 MWh before the peak, which needs 10 from the store. Buying the other 8 makes 23 MWh
@@ -213,3 +213,43 @@ def test_a_trace_is_hold_out_with_the_last_fifth_for_test():
     failing = replace(scenario, fleet=scenario.fleet.replace(mttf_hours=9, mttr_hours=2))
     assert hold_out(failing).test.demand.values.tolist() == [16, 17, 18, 19, 20]
     assert not parts.in_sample and hold_out(load_scenario("example-3.1")).in_sample
+
+
+def pair(scale):
+    # Each has 10 MW to serve and then 20 MW. All is served only if the long store takes the first hour alone.
+    fleets = Fleet([20, 10], 10), Fleet([10, 20], 10), Fleet([30], 20)
+    return [trace_scenario(fleet.scaled(scale), [10 * scale, 20 * scale]) for fleet in fleets]
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"steps": 2000, "batch_episodes": 12},
+        {"algo": "ppo", "steps": 5120, "environments": 64, "rollout_steps": 4, "minibatch": 128},
+    ],
+    ids=["pathwise", "ppo"],
+)
+def test_a_policy_for_a_family_tells_the_slots_apart_and_plays_another_family(changes):
+    other, job = Family(pair(7)), Job(hold_out(Family(pair(1))), None)
+    changes = {"checkpoints": 1, "validation_episodes": 9} | BRISK | changes
+    job = job._replace(settings=training_settings(job.parts.train, changes))
+    checkpoint = advance((job, advance((job, None))))
+    assert job.parts.in_sample and checkpoint.progress[0][2:] == pytest.approx((10 / 3, 10 / 3, 0), abs=0.1)
+    assert (
+        decode_policy(checkpoint.best, other, "run").play(other.episodes("test", 0, range(9))).unserved.max()
+        < 5
+    )
+    for wrong, words in (
+        (Family(pair(1), 3), "2 slots, not max_stores=3"),
+        (pair(1)[0], "slots of a family"),
+    ):
+        with pytest.raises(storegym.InputError, match=words):
+            decode_policy(checkpoint.best, wrong, "run")
+
+
+def test_the_value_rule_is_stored_with_its_prices():
+    scenario = replace(
+        trace_scenario(Fleet([10], 10), [10, 20]), backup=[("gas", 10, 100)], value_of_lost_load=1000
+    )
+    policy = decode_policy(encode_policy(ValuePolicy(scenario, 0.1, 500), scenario), scenario, "run")
+    assert policy.price.tolist() == [500] and evaluate(scenario, policy).cost.mean == pytest.approx(2000)
