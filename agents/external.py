@@ -14,6 +14,7 @@ from ..baselines.policy import Policy
 from ..common.arrays import Floats, Floats32
 from ..common.errors import InputError, check_choice, notice, option
 from ..model.actions import as_action, not_finite
+from ..model.family import Playable
 from ..model.kernel import CONTROLS
 from ..model.observation import as_observations
 from ..model.scenario import Scenario
@@ -37,7 +38,7 @@ class ExternalPolicy(Policy):
         [1.0, -0.5]
     """
 
-    def __init__(self, model: Any, scenario: Scenario, control: str | None, name: str | None = None) -> None:
+    def __init__(self, model: Any, scenario: Playable, control: str | None, name: str | None = None) -> None:
         name = name or name_of(model)
         if isinstance(model, type):
             raise InputError(
@@ -55,7 +56,7 @@ class ExternalPolicy(Policy):
         self.sees_future = bool(getattr(model, "sees_future", False))
         check_training(model, name, scenario, control)
         self._normalizer = normalizer_of(model)
-        self._to_ours = action_map(model, name, len(self.fleet))
+        self._to_ours = action_map(model, name, self.action_width)
         if self._to_ours:
             notice(
                 f"{name}: its action_space is {self._model.action_space}. Its actions are mapped onto "
@@ -116,7 +117,7 @@ class ExternalPolicy(Policy):
                 "predict, give the model itself."
             )
         try:
-            actions = as_action(_plain(answer[0]), (len(observations), len(self.fleet)))
+            actions = as_action(_plain(answer[0]), (len(observations), self.action_width))
             if not np.isfinite(actions).all():
                 raise not_finite(actions)
         except InputError as error:
@@ -144,8 +145,8 @@ def made_for(model: Any, scenario: Scenario, name: str) -> Any:
     return made
 
 
-def _control_of(name: str, control: str | None, scenario: Scenario) -> str:
-    if control is None and scenario.backup:
+def _control_of(name: str, control: str | None, scenario: Playable) -> str:
+    if control is None and scenario.default_control == "free":
         notice(f"{name}: plays in 'free' control, the default with backup. Set {option('control')} if not.")
         return scenario.default_control
     if control is None:

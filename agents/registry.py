@@ -1,6 +1,7 @@
 """Every policy by name."""
 
 import copy
+import functools
 import os
 from collections.abc import Callable, Sequence
 from importlib import import_module
@@ -12,14 +13,16 @@ from ..baselines.policy import Policy
 from ..baselines.reserve import ReservePolicy
 from ..baselines.rule_policy import RulePolicy
 from ..common.errors import InputError, check_choice, notice, option, suggestion
-from ..inputs.loader import ScenarioLike, as_scenario
+from ..inputs.loader import ScenarioLike, as_playable
+from ..model.family import Family, Playable
 from ..model.kernel import CONTROLS
 from ..model.scenario import Scenario
 from .external import ExternalPolicy, import_object, is_reference, made_for, name_of
 from .general.policy import SUPPORT, GeneralPolicy
 from .general.shipped import general_policy
+from .per_system import PerSystemPolicy, is_for_slots
 from .policy_file import load_policy
-from .shipped import has_weights, shipped_policy
+from .shipped import has_weights, shipped_policy, weights_file
 
 
 class Named(NamedTuple):
@@ -113,7 +116,7 @@ POLICIES = RULES | {
 }
 
 
-def make_policy(policy: Any, scenario: ScenarioLike, control: str | None = None) -> Policy:
+def make_policy(policy: Any, scenario: ScenarioLike | Family, control: str | None = None) -> Policy:
     """A policy for a scenario, with `predict` as in Stable-Baselines3 and the `control` that it plays under.
 
     Args:
@@ -121,7 +124,7 @@ def make_policy(policy: Any, scenario: ScenarioLike, control: str | None = None)
             with `predict`, or a function or torch module from a batch of observations to one of actions.
             If an object or a class has `for_scenario(scenario)`, that is called, and what it returns plays.
             An object may say `control = "cross"`, and `sees_future = True` if it knows the demand ahead.
-        scenario: A name, a Gymnasium id, a path or a `Scenario`.
+        scenario: A name, a Gymnasium id, a path, a `Scenario` or a `Family`.
         control: What an object of your own decides. With backup, the default is "free". For our
             policies it may only repeat theirs.
 
@@ -131,23 +134,28 @@ def make_policy(policy: Any, scenario: ScenarioLike, control: str | None = None)
         >>> policy.control, action.shape
         ('greedy', (2,))
     """
-    return policy_for(policy, as_scenario(scenario), control)
+    return policy_for(policy, as_playable(scenario), control)
 
 
-def policy_for(policy: Any, scenario: Scenario, control: str | None) -> Policy:
+def policy_for(policy: Any, scenario: Playable, control: str | None) -> Policy:
     """`make_policy`, for a scenario that is loaded already."""
-    made = resolve(policy, scenario, control)
-    if control is not None and control != made.control:
+    if isinstance(scenario, Family):
+        made = _for_family(policy, scenario, control, policy_for)
+    else:
+        made = resolve(policy, scenario, control)
+    if control not in (None, made.control) and not isinstance(made, PerSystemPolicy):
         raise InputError(
             f"{made.name} plays in {made.control!r} control, not {control!r}. Leave {option('control')} out."
         )
     return made
 
 
-def resolve(policy: Any, scenario: Scenario, control: str | None) -> Policy:
+def resolve(policy: Any, scenario: Playable, control: str | None) -> Policy:
     """`make_policy`, where `control` is only for the policies that do not know theirs."""
     if control is not None:
         check_choice("control", control, CONTROLS)
+    if isinstance(scenario, Family):
+        return _for_family(policy, scenario, control, resolve)
     if not isinstance(policy, str | os.PathLike):
         return _from_object(policy, scenario, control, None)
     # Nothing may be tuned on the real years of a twin.
@@ -168,10 +176,14 @@ def resolve(policy: Any, scenario: Scenario, control: str | None) -> Policy:
     return made
 
 
-def resolve_all(names: Sequence[str], scenario: Scenario, control: str | None) -> dict[str, Policy]:
+def resolve_all(names: Sequence[str], scenario: Playable, control: str | None) -> dict[str, Policy]:
     """The policies of a command line. `control` is for those that do not know their own."""
     policies = {name: resolve(name, scenario, control) for name in dict.fromkeys(names)}
-    if control is not None and all(policy.control != control for policy in policies.values()):
+    if (
+        control is not None
+        and isinstance(scenario, Scenario)
+        and all(policy.control != control for policy in policies.values())
+    ):
         notice(f"{option('control', control)} changes nothing here: these policies each have their own.")
     return policies
 
@@ -181,16 +193,41 @@ def names_code(policy: object) -> bool:
     return isinstance(policy, str) and is_reference(policy) and not os.path.lexists(policy)
 
 
-def default_policies(scenario: Scenario) -> dict[str, Policy]:
+def default_policies(scenario: Playable) -> dict[str, Policy]:
     """The policies that apply to a scenario and finish quickly. A notice names any that refuses it."""
-    policies = {}
+    policies, model = {}, scenario.template if isinstance(scenario, Family) else scenario.model or scenario
     for name, entry in POLICIES.items():
         try:
-            if entry.by_default(scenario.model or scenario):
+            if entry.by_default(model) or (isinstance(scenario, Family) and _ships_for(name, scenario)):
                 policies[name] = resolve(name, scenario, None)
         except InputError as refusal:
             notice(f"Left out {name}: {str(refusal).removeprefix(f'{name}: ').rstrip('.')}.")
     return policies
+
+
+def _for_family(given: Any, family: Family, control: str | None, make: Callable[..., Policy]) -> Policy:
+    """Make the policy for each system with `make` if it can be so made, and else for the slots."""
+    if isinstance(given, PerSystemPolicy):
+        return given
+    name = os.fspath(given) if isinstance(given, str | os.PathLike) else None
+    is_named = isinstance(given, str) and name in POLICIES
+    if name is not None and (is_named or not names_code(given)):
+        if _ships_for(name, family) if is_named else is_for_slots(Path(name)):
+            policy = shipped_policy(name, family) if is_named else load_policy(Path(name), family)
+            policy.name = name
+            return policy
+        return PerSystemPolicy(family, name, functools.partial(make, given, control=control))
+    model = given if name is None else import_object(name)
+    name = name or name_of(model)
+    if callable(getattr(model, "for_scenario", None)) or type(model) is GeneralPolicy:
+        return PerSystemPolicy(family, name, functools.partial(make, given, control=control))
+    if isinstance(model, Policy):
+        return _from_policy(model, family, name)
+    return ExternalPolicy(model, family, control, name)
+
+
+def _ships_for(name: str, family: Family) -> bool:
+    return is_for_slots(weights_file(name, family))
 
 
 def _from_object(given: Any, scenario: Scenario, control: str | None, name: str | None) -> Policy:
@@ -207,8 +244,9 @@ def _from_object(given: Any, scenario: Scenario, control: str | None, name: str 
     return policy
 
 
-def _from_policy(model: Policy, scenario: Scenario, name: str | None) -> Policy:
-    if type(model) is GeneralPolicy and not model.is_changed():  # it fits any scenario once set up for it
+def _from_policy(model: Policy, scenario: Playable, name: str | None) -> Policy:
+    if type(model) is GeneralPolicy and isinstance(scenario, Scenario) and not model.is_changed():
+        # It fits any scenario once it is set up for it.
         name, model = name or model.name, GeneralPolicy(scenario.model or scenario, model.weights)
     model.check_fits(scenario)
     if model.is_changed():

@@ -15,8 +15,8 @@ from gymnasium.spaces import Box, Space
 
 from ..common.arrays import Floats, Floats32
 from ..common.errors import InputError, notice
-from ..model.observation import observation_space
-from ..model.scenario import Scenario
+from ..model.family import Playable
+from ..model.observation import observation_names, observation_space
 
 _REMEDY = "Give a function that turns our observations into our actions, with the model inside it."
 # Wrappers that keep the spaces, but change when the policy sees or acts.
@@ -62,13 +62,13 @@ def normalizer_of(model: Any) -> Any:
     return found[0] if found else None
 
 
-def probe_observations(scenario: Scenario) -> Floats32:
+def probe_observations(scenario: Playable) -> Floats32:
     """A batch of observations on which to compare two functions."""
     low = observation_space(scenario).low
     return np.random.default_rng(0).uniform(low.clip(-1), 1, (64, len(low))).astype(np.float32)
 
 
-def check_training(model: Any, name: str, scenario: Scenario, control: str) -> None:
+def check_training(model: Any, name: str, scenario: Playable, control: str) -> None:
     """Refuse a Stable-Baselines3 model that would not play as it was trained, or say that it may not."""
     if not (is_sb3(model, "BaseAlgorithm") or is_sb3(model, "BasePolicy")):
         return
@@ -103,10 +103,10 @@ def _layers(model: Any) -> Iterator[Any]:
         layer = held.get("venv") or held.get("env") or next(iter(held.get("envs", ())), None)
 
 
-def _check_spaces(model: Any, name: str, scenario: Scenario) -> None:
+def _check_spaces(model: Any, name: str, scenario: Playable) -> None:
     ours, theirs = observation_space(scenario), model.observation_space
     shapes = theirs.shape, model.action_space.shape
-    if shapes != (needed := (ours.shape, (len(scenario.shown_fleet),))):
+    if shapes != (needed := (ours.shape, (observation_names(scenario).index("demand"),))):
         raise InputError(
             f"{name}: has observations of shape {shapes[0]} and actions of shape {shapes[1]}, but "
             f"{scenario.name} has {needed[0]} and {needed[1]}. Was it trained on another scenario, or under "
@@ -119,7 +119,7 @@ def _check_spaces(model: Any, name: str, scenario: Scenario) -> None:
         )
 
 
-def _check_wrappers(model: Any, name: str, scenario: Scenario) -> None:
+def _check_wrappers(model: Any, name: str, scenario: Playable) -> None:
     layers = [layer for layer in _layers(model) if type(layer).__name__ != _NOISE]
     if skipping := [layer for layer in layers if type(layer).__name__ in _CHANGE_TIME]:
         raise _not_applied(name, skipping)
@@ -131,7 +131,7 @@ def _check_wrappers(model: Any, name: str, scenario: Scenario) -> None:
 
     of_actions, stores = (
         [layer for layer in layers if isinstance(layer, ActionWrapper)],
-        len(scenario.shown_fleet),
+        observation_names(scenario).index("demand"),
     )
     to_ours, shares = action_map(model, name, stores), np.random.default_rng(0).uniform(-1, 1, (64, stores))
     actions = to_ours.middle + to_ours.radius * shares if to_ours else shares
@@ -167,7 +167,7 @@ def _not_applied(name: str, wrappers: list[Any]) -> InputError:
     )
 
 
-def _lost_normalizer(model: Any, scenario: Scenario) -> bool:
+def _lost_normalizer(model: Any, scenario: Playable) -> bool:
     """A saved model keeps the last observations of its training, though not the wrappers that made them."""
     if not is_sb3(model, "BaseAlgorithm") or model.get_vec_normalize_env() is not None:
         return False

@@ -7,7 +7,7 @@ from typing import Any
 from ..agents.registry import RULES, resolve
 from ..baselines.policy import Policy
 from ..common.workers import Pool, Progress
-from ..model.scenario import Scenario
+from ..model.family import Playable
 from .evaluation import score
 from .metrics import Estimate
 from .reference import Reference
@@ -70,7 +70,7 @@ class Comparison:
 
 
 def compare(
-    scenario: Scenario,
+    scenario: Playable,
     policies: Mapping[str, Policy],
     episodes: int,
     seed: int,

@@ -11,6 +11,7 @@ from ..common.digits import with_unit
 from ..common.errors import check_whole, option
 from ..common.files import PathLike, write_csv
 from ..model.demand.clock import DAYS_A_YEAR, Times, duration
+from ..model.family import Family, Playable
 from ..model.kernel import BACKUP, COST, DEMAND, RATES, SPILLED, UNSERVED
 from ..model.scenario import Episodes, Scenario
 
@@ -87,9 +88,9 @@ def calendar(episodes: Episodes) -> Times | None:
     return _MODEL_YEAR + duration(hours % (7 * 24 * DAYS_A_YEAR))
 
 
-def check_number(scenario: Scenario, number: object, split: str = "test") -> int:
+def check_number(scenario: Playable, number: object, split: str = "test") -> int:
     """Refuse the number of an episode that the split does not have."""
-    count = None if split == "train" else scenario.episode_count
+    count = None if split == "train" or isinstance(scenario, Family) else scenario.episode_count
     return check_whole(option("episode"), number, 0, (count or 2**62) - 1)
 
 

@@ -5,9 +5,11 @@ from typing import Literal, NamedTuple
 from ..baselines.conditions import THEOREMS, proof_of_optimality, theorem_5
 from ..baselines.optima.dp import dp_refusal
 from ..baselines.theory import can_serve
+from ..model.family import Family, Playable
 from ..model.scenario import Scenario
 
 SERVED_IN_FULL = "Corollary 2.1, as it serves all the demand"
+_BOUND = "foresight knows the future, so it is a lower bound that no real policy need reach."
 
 
 class Reference(NamedTuple):
@@ -18,12 +20,14 @@ class Reference(NamedTuple):
     statement: str
 
 
-def reference_for(scenario: Scenario) -> Reference:
+def reference_for(scenario: Playable) -> Reference:
     """The strongest reference that a scenario has. Solves nothing.
 
     A theorem counts only if it covers every policy, cross-charging included, and every episode that the
     scenario can draw.
     """
+    if isinstance(scenario, Family):
+        return Reference("foresight", "bound", _BOUND)
     if proof := _find_proof(scenario):
         return Reference(
             "ggddf-ggcdf", "theorem", f"ggddf-ggcdf is proved optimal among all policies by {proof}."
@@ -34,7 +38,7 @@ def reference_for(scenario: Scenario) -> Reference:
             "dp",
             "dp is optimal on average, to grid accuracy, among policies that do not know the future.",
         )
-    statement = "foresight knows the future, so it is a lower bound that no real policy need reach."
+    statement = _BOUND
     if scenario.carry_over:
         statement += " With carry_over it bounds the total of the episodes, and not each one."
     if scenario.grouping:

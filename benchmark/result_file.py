@@ -16,8 +16,8 @@ from ..common.errors import InputError, notice, suggestion
 from ..common.files import PathLike, write_csv, write_file
 from ..common.settings import Positive, Settings, validate
 from ..common.version import __version__
+from ..model.family import Playable
 from ..model.outcome import TOTALS
-from ..model.scenario import Scenario
 from .design import Design
 
 FORMAT_VERSION = 1
@@ -96,7 +96,7 @@ def column_units(energy_unit: str, currency: str | None = None) -> dict[str, str
     )
 
 
-def provenance(scenario: Scenario) -> Document:
+def provenance(scenario: Playable) -> Document:
     """What every kind of result records, so that it can be repeated."""
     return {
         "version": __version__,

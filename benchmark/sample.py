@@ -10,8 +10,10 @@ from ..common.errors import check_choice, check_whole, notice, option
 from ..common.streams import SPLITS, episode_streams, seed_word
 from ..model.demand.base import Request
 from ..model.demand.history import Historical
+from ..model.family import Family, Playable
 from ..model.scenario import Scenario
 from .design import Design
+from .families import count_family_episodes
 
 DEFAULT_EPISODES = 1000
 
@@ -30,11 +32,13 @@ def _plays_windows(scenario: Scenario, split: str) -> bool:
     return split == "train" and not scenario.carry_over
 
 
-def episode_count(scenario: Scenario, asked: int | None, split: str = "test") -> int:
+def episode_count(scenario: Playable, asked: int | None, split: str = "test") -> int:
     """How many episodes to play, with notices of the parts of a history that they play and leave out."""
     check_choice("split", split, SPLITS)
     if asked is not None:
         asked = check_whole(option("episodes"), asked, 1, limits.EPISODES)
+    if isinstance(scenario, Family):
+        return count_family_episodes(scenario, asked, split, DEFAULT_EPISODES)
     history, held = scenario.history, scenario.episode_count
     if history is None:
         return asked or DEFAULT_EPISODES

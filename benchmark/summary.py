@@ -9,6 +9,7 @@ from ..agents.registry import RULES, resolve
 from ..common import limits
 from ..common.errors import InputError, notice
 from ..common.workers import Pool, Progress
+from ..model.family import Family, Playable
 from ..model.features import Feature
 from ..model.scenario import Scenario
 from .comparison import BASELINE, NO_STORAGE, Comparison
@@ -45,7 +46,7 @@ class LeastPossible(NamedTuple):
 
 
 def least_possible(
-    scenario: Scenario, comparison: Comparison, pool: Pool, progress: Progress | None = None
+    scenario: Playable, comparison: Comparison, pool: Pool, progress: Progress | None = None
 ) -> LeastPossible | None:
     """From a proof, from the comparison's reference, or else from `foresight` on the first episodes.
 
@@ -56,7 +57,7 @@ def least_possible(
         return LeastPossible(whole.objective, None, whole.episodes, False)
     if comparison.reference:
         best = comparison.results[comparison.reference.policy]
-    elif count := _affordable_episodes(scenario, whole):
+    elif isinstance(scenario, Scenario) and (count := _affordable_episodes(scenario, whole)):
         try:
             foresight = resolve("foresight", scenario, None)
             best = score(scenario, foresight, count, whole.seed, pool=pool, progress=progress)
@@ -72,7 +73,7 @@ def least_possible(
         return LeastPossible(None, saving, best.episodes, True) if saving.interval else None
     from ..baselines.optima.foresight import is_merged  # loads the solver
 
-    merged = best.sees_future and is_merged(scenario)
+    merged = best.sees_future and not isinstance(scenario, Family) and is_merged(scenario)
     return LeastPossible(best.objective, saving, best.episodes, best.sees_future, merged)
 
 

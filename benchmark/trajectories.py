@@ -16,11 +16,12 @@ from ..common.errors import InputError, check_choice, check_whole, notice
 from ..common.files import PathLike
 from ..common.notebook import html_table
 from ..common.streams import SPLITS
-from ..inputs.loader import ScenarioLike, as_scenario
+from ..inputs.loader import ScenarioLike, as_playable
 from ..model.actions import action_for
+from ..model.family import AnyEpisodes, Family, FamilyEpisodes, Playable
 from ..model.kernel import COST, RATES, UNSERVED, report_width
 from ..model.observation import observation_names
-from ..model.scenario import Episodes, Scenario
+from ..model.scenario import Scenario
 from ..model.simulator import Simulator
 from .episode import Episode, check_number, record_episodes
 
@@ -47,7 +48,8 @@ class Trajectories:
         rates: Each store's power, positive for discharge, as in the environment's `info`.
         energy: Each store's level after the step.
         unserved: The energy that went unserved.
-        records: Each episode's other entries of `info`, such as `demand`, `backup` and `cost`.
+        records: Each episode's other entries of `info`, such as `demand`, `backup` and `cost`, and its
+            `scenario`.
 
     Example:
         >>> import storegym
@@ -56,7 +58,7 @@ class Trajectories:
         ([100.0, 100.0, 100.0, 100.0, 100.0], [0.0, 0.0, 0.0, 100.0])
     """
 
-    scenario: Scenario
+    scenario: Playable
     policy: str
     control: str
     sees_future: bool
@@ -78,7 +80,7 @@ class Trajectories:
     def _repr_html_(self) -> str:
         scenario = self.scenario
         totals = {"return": self.rewards, f"unserved ({scenario.energy_unit})": self.unserved}
-        if scenario.backup:
+        if self.records[0].scenario.backup:
             totals[with_unit("cost", scenario.currency)] = np.array([one.cost for one in self.records])
         rows = [
             [number, *(plain(values[row].sum()) for values in totals.values())]
@@ -126,7 +128,7 @@ class Trajectories:
 
 
 def simulate(
-    scenario: ScenarioLike,
+    scenario: ScenarioLike | Family,
     policy: Any,
     episodes: int | Iterable[int] = 1,
     seed: int = 0,
@@ -136,7 +138,7 @@ def simulate(
     """Play a policy and keep every step. Episode k is the one that `evaluate` scores under that number.
 
     Args:
-        scenario: A name, a path or a `Scenario`.
+        scenario: A name, a path, a `Scenario` or a `Family`, whose arrays have an entry for each slot.
         policy: Anything that `make_policy` takes, `foresight` included.
         episodes: How many to play from the first, or a list of their numbers.
         seed: Selects the episodes.
@@ -148,20 +150,24 @@ def simulate(
         >>> played.observations.shape, played.actions.shape, played.control
         ((2, 72, 5), (2, 72, 2), 'free')
     """
-    scenario, seed = as_scenario(scenario), check_whole("seed", seed, 0)
+    scenario, seed = as_playable(scenario), check_whole("seed", seed, 0)
     numbers = _episode_numbers(scenario, episodes, split)
     policy = policy_for(policy, scenario, control)
-    return _record(policy._as_seen(scenario), policy, split, seed, numbers)
+    seen = scenario if isinstance(scenario, Family) else policy._as_seen(scenario)
+    return _record(seen, policy, split, seed, numbers)
 
 
-def _record(scenario: Scenario, policy: Policy, split: str, seed: int, numbers: Ints) -> Trajectories:
-    width = len(observation_names(scenario)) + 2 * report_width(len(scenario.fleet))
+def _record(scenario: Playable, policy: Policy, split: str, seed: int, numbers: Ints) -> Trajectories:
+    stores = scenario.max_stores if isinstance(scenario, Family) else len(scenario.fleet)
+    width = len(observation_names(scenario)) + 2 * report_width(stores)
     cells = len(numbers) * scenario.steps * width
     limits.check_limit(
         "numbers in the trajectories", cells, limits.CELLS, "Ask for fewer episodes at a time."
     )
     played, observations, actions, reports = _play(scenario, policy, split, seed, numbers)
     rates, energy = np.split(reports[..., RATES:], 2, axis=-1)
+    records = _list_records(played, policy.name, reports)
+    scales = np.array([record.scenario.objective.reward_scale for record in records])
     return Trajectories(
         scenario=scenario,
         policy=policy.name,
@@ -173,21 +179,35 @@ def _record(scenario: Scenario, policy: Policy, split: str, seed: int, numbers: 
         observations=observations[:, :-1],
         final_observations=observations[:, -1],
         actions=actions,
-        rewards=0.0 - scenario.objective.reward_scale * reports[..., COST],
+        rewards=0.0 - scales[:, None] * reports[..., COST],
         rates=rates,
         energy=energy,
         unserved=reports[..., UNSERVED],
-        records=[Episode.of(played.take([row]), policy.name, steps) for row, steps in enumerate(reports)],
+        records=records,
     )
 
 
-def _episode_numbers(scenario: Scenario, asked: int | Iterable[int], split: str) -> Ints:
+def _list_records(played: AnyEpisodes, policy: str, reports: Floats) -> list[Episode]:
+    """Give each episode's record, which for a family is that of its own system, with no empty slot."""
+    records, slots = [], (reports.shape[2] - RATES) // 2
+    for row, steps in enumerate(reports):
+        alone = played.take([row])
+        if isinstance(alone, FamilyEpisodes):
+            ((_, alone),) = alone.parts()
+            stores = RATES + np.arange(len(alone.scenario.fleet))
+            steps = steps[:, np.r_[:RATES, stores, stores + slots]]
+        records.append(Episode.of(alone, policy, steps))
+    return records
+
+
+def _episode_numbers(scenario: Playable, asked: int | Iterable[int], split: str) -> Ints:
     check_choice("split", split, SPLITS)
     if isinstance(asked, Iterable) and not isinstance(asked, str):
         if numbers := [check_number(scenario, number, split) for number in asked]:
             return np.array(numbers, np.int64)
         raise InputError("episodes: the list is empty")
-    count, held = check_whole("episodes", asked, 1, limits.EPISODES), scenario.episode_count
+    count = check_whole("episodes", asked, 1, limits.EPISODES)
+    held = None if isinstance(scenario, Family) else scenario.episode_count
     if held and count > held and split != "train":
         notice(f"The history holds {held:,} of the {count:,} episodes asked for. Each is played once.")
         count = held
@@ -195,15 +215,16 @@ def _episode_numbers(scenario: Scenario, asked: int | Iterable[int], split: str)
 
 
 def _play(
-    scenario: Scenario, policy: Policy, split: str, seed: int, numbers: Ints
-) -> tuple[Episodes, Floats32, Floats, Floats]:
+    scenario: Playable, policy: Policy, split: str, seed: int, numbers: Ints
+) -> tuple[AnyEpisodes, Floats32, Floats, Floats]:
     """The episodes, their observations up to the last, their actions and their reports."""
     acts = type(policy).play is Policy.play
-    if acts and not scenario.carry_over:
-        episodes, recorded = scenario.episodes(split, seed, numbers), None
-    else:
+    if isinstance(scenario, Scenario) and scenario.carry_over:
         episodes, recorded = record_episodes(scenario, policy, split, seed, numbers)
-    planned = None if acts or recorded is None else _actions_for(scenario, recorded)
+    else:
+        episodes = scenario.episodes(split, seed, numbers)
+        recorded = None if acts else policy.play(episodes, record=True).reports
+    planned = None if acts or recorded is None else _actions_for(episodes, recorded)
     simulator, state = Simulator.playing(episodes, policy.control), None
     observations, actions, reports = [simulator.observe()], [], []
     for step in range(scenario.steps):
@@ -220,8 +241,14 @@ def _play(
     return episodes, np.stack(observations, axis=1), np.stack(actions, axis=1), reports
 
 
-def _actions_for(scenario: Scenario, reports: Floats) -> Floats:
+def _actions_for(episodes: AnyEpisodes, reports: Floats) -> Floats:
     """The actions that ask for the rates in these reports. A group's is for its power at the grid."""
+    if isinstance(episodes, FamilyEpisodes):
+        actions = np.zeros((*reports.shape[:2], episodes.family.max_stores))
+        for rows, part in episodes.parts():
+            actions[rows, :, : len(part.scenario.fleet)] = _actions_for(part, reports[rows])
+        return actions
+    scenario = episodes.scenario
     fleet, shown = scenario.fleet, scenario.shown_fleet
     rates = reports[..., RATES : RATES + len(fleet)]
     if scenario.grouping is None:

@@ -8,9 +8,10 @@ def command() -> None:
     import gymnasium
 
     from ..agents.registry import POLICIES
+    from ..inputs.any_fleet import AnyFleet
     from ..inputs.layers import read_outline
     from ..inputs.loader import as_scenario
-    from ..inputs.names import builtin_scenarios
+    from ..inputs.names import BUILTIN_FAMILIES, builtin_scenarios
 
     ids = {
         spec.kwargs.get("scenario"): name
@@ -25,6 +26,10 @@ def command() -> None:
             f"{keys.get('horizon_hours') or as_scenario(name).horizon_hours:,g}",
         ]
         rows.append([name, ids.get(versioned, ""), *sizes, keys["description"]])
+    for name, versioned in BUILTIN_FAMILIES.items():
+        family = AnyFleet(name)
+        sizes = [f"up to {family.max_stores}", f"{family.horizon_hours:,g}"]
+        rows.append([name, ids.get(versioned, ""), *sizes, family.description])
     print_table(["scenario", "Gymnasium id", "stores", "hours", "what it tests"], rows, left=(0, 1, 4))
     say()
     rows = [[name, entry.description] for name, entry in POLICIES.items()]

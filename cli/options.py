@@ -11,6 +11,7 @@ from ..common.files import guard_outputs
 from ..common.outputs import check_replaceable
 
 if TYPE_CHECKING:
+    from ..model.family import Playable
     from ..model.scenario import Scenario
 
 ScenarioName = Annotated[
@@ -50,7 +51,16 @@ Json = Annotated[bool, Option("--json", help="Print one JSON object in place of 
 def open_scenario(
     scenario: str, data: list[Path] | None, stores: list[Path] | None, changes: list[str] | None
 ) -> "Scenario":
-    """The scenario that these arguments describe."""
+    """Load the scenario that these arguments describe. A family is refused."""
+    from ..inputs.loader import as_scenario
+
+    return as_scenario(open_playable(scenario, data, stores, changes))
+
+
+def open_playable(
+    scenario: str, data: list[Path] | None, stores: list[Path] | None, changes: list[str] | None
+) -> "Playable":
+    """Load the scenario or the family that these arguments describe."""
     from ..common.documents import parse_assignments
     from ..inputs.loader import load_scenario
 

@@ -13,7 +13,7 @@ from .output import print_table, progress_bar, say
 if TYPE_CHECKING:
     from ..baselines.policy import Policy
     from ..benchmark.episode import Episode
-    from ..model.scenario import Scenario
+    from ..model.family import Playable
 
 # An episode this small is printed step by step.
 _STEPS_SHOWN, _STORES_SHOWN = 24, 6
@@ -57,7 +57,7 @@ def command(
         picture_format(plot)
     number = _parse_number(episode, episodes)
     with guard_outputs({"--csv": csv, "--plot": plot}):
-        loaded = options.open_scenario(scenario, data, stores, changes)
+        loaded = options.open_playable(scenario, data, stores, changes)
         policies = list(resolve_all(policy or ["ggddf-ggcdf"], loaded, control).values())
     choice = ""
     if number is None:
@@ -71,8 +71,9 @@ def command(
         plot_episodes(plot, played)
     times = played[0].times if played[0].is_dated else None
     dates = "" if times is None else f" from {times[0].astype('datetime64[D]')}"
-    say(f"{loaded.name}: test episode {number} of seed {seed}, {loaded.horizon_hours:,g} h{dates}.{choice}")
-    if loaded.steps <= _STEPS_SHOWN and len(loaded.fleet) <= _STORES_SHOWN:
+    system = played[0].scenario
+    say(f"{system.name}: test episode {number} of seed {seed}, {system.horizon_hours:,g} h{dates}.{choice}")
+    if system.steps <= _STEPS_SHOWN and len(system.fleet) <= _STORES_SHOWN:
         for one in played:
             _print_steps(one)
     say()
@@ -93,7 +94,7 @@ def _parse_number(episode: str, episodes: int | None) -> int | None:
         raise InputError(f"--episode must be a whole number or `worst`, not {episode!r:.60}") from None
 
 
-def _find_worst(scenario: "Scenario", policy: "Policy", episodes: int | None, seed: int) -> tuple[int, str]:
+def _find_worst(scenario: "Playable", policy: "Policy", episodes: int | None, seed: int) -> tuple[int, str]:
     """The episode with the highest objective, and a sentence on how it was chosen."""
     from ..benchmark.evaluation import score
     from ..benchmark.sample import episode_count

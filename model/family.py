@@ -57,7 +57,8 @@ class Family:
 
     origin: str | None = None  # the versioned name of a built-in family, by which shipped policies are found
     description = ""
-    _currency = ""  # the first that a system has stated
+    made_with = None  # as in `Scenario`. No file or setting makes a family
+    currency = ""  # the first that a system has stated
 
     def __init__(
         self,
@@ -133,9 +134,9 @@ class Family:
                     "share their step, horizon and unit, and have a clock, a forecast of one "
                     "length and backup either all or none"
                 )
-        self._currency = self._currency or scenario.currency
-        if scenario.backup and scenario.currency not in ("", self._currency):
-            raise InputError(f"{where} has its costs in {scenario.currency}, and another in {self._currency}")
+        self.currency = self.currency or scenario.currency
+        if scenario.backup and scenario.currency not in ("", self.currency):
+            raise InputError(f"{where} has its costs in {scenario.currency}, and another in {self.currency}")
 
     @cached_property
     def template(self) -> Scenario:
@@ -151,6 +152,11 @@ class Family:
     has_clock = property(lambda self: self.template.has_clock)
     has_backup = property(lambda self: bool(self.template.backup))
     default_control = property(lambda self: self.template.default_control)
+
+    @property
+    def batch_size(self) -> int:
+        """How many episodes to hold at a time, allowing for inflow and outages in every slot."""
+        return max(self.template.batch_size // (1 + 2 * self.max_stores), 1)
 
     @property
     def fingerprint(self) -> str:
