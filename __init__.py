@@ -91,6 +91,11 @@ _SCENARIOS = {
     "GBForecast-v0": "gb-forecast-v0",
     "GBSeasonal-v0": "gb-seasonal-v0",
     "IEEERTS-v0": "ieee-rts-v0",
+    "GBBackup-v0": "gb-backup-v0",
+    "Germany2033-v0": "germany-2033-v0",
+    "Iberia2033-v0": "iberia-2033-v0",
+    "Benelux2033-v0": "benelux-2033-v0",
+    "AnyFleet-v0": "any-fleet-v0",
 }
 
 

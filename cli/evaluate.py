@@ -61,6 +61,7 @@ def command(
     from ..benchmark.summary import least_possible, ties
     from ..common.files import guard_outputs
     from ..common.workers import open_pool
+    from ..inputs.loader import as_scenario
     from ..model.kernel import CONTROLS
 
     if out is not None:
@@ -69,12 +70,12 @@ def command(
         check_choice("control", control, CONTROLS)
         notice(f"--control {control} changes nothing here: the default policies each have their own.")
     with guard_outputs({"--out": out, "--when": when}):
-        loaded = options.open_scenario(scenario, data, stores, changes)
+        loaded = options.open_playable(scenario, data, stores, changes)
         policies = resolve_all(policy, loaded, control) if policy else default_policies(loaded)
     if when is not None:
         from ..planning.when import check_timing
 
-        check_timing(when, loaded)
+        check_timing(when, as_scenario(loaded))
     count = episode_count(loaded, episodes)
     best = reference_for(loaded) if reference else None
     with open_pool(workers, scheduler) as pool, progress_bar() as progress:
@@ -99,7 +100,8 @@ def command(
             results = {name: comparison.results[name] for name in policy or (NO_STORAGE, BASELINE)}
             with progress_bar() as progress:
                 timings = [
-                    find_timing(loaded, policies[name], one, progress) for name, one in results.items()
+                    find_timing(as_scenario(loaded), policies[name], one, progress)
+                    for name, one in results.items()
                 ]
             save_timings(when, timings, next(iter(results.values())))
             notice(f"Wrote the risk by month and hour to {when}.")
