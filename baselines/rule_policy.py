@@ -5,7 +5,7 @@ import numpy as np
 from ..common.arrays import Floats, Streams
 from ..common.compiled import compiled, inlined
 from ..common.errors import InputError
-from ..common.simd import LaneArray, any_lane, lanes
+from ..common.simd import LaneArray, any_lane, lanes, minimum
 from ..common.streams import POLICY, substream, uniform
 from ..inputs.loader import ScenarioLike, as_scenario
 from ..model.actions import ask_for_rate
@@ -127,7 +127,7 @@ def _play(
     )
     may_skip = records.shape[1] == 0 and len(tables.stores) == KEPT and len(tables.state) == LEVELS + n
     for first in range(0, len(demand), width):
-        block, last, step = block_of(tables, first, wide), min(first + width, len(demand)), 0
+        block, last, step = block_of(tables, first, wide), minimum(first + width, len(demand)), 0
         for row in range(last, first + width):  # idle lanes are full, so that they stop no skipping
             for i in range(n):
                 tables.state[LEVELS + i, row] = tables.stores[CAPACITY, i, 0]
@@ -137,7 +137,8 @@ def _play(
                 if step == steps:
                     break
             for row in range(first, last):
-                stage(exogenous, row, step, tables.state)
+                exogenous.steps_done[row] = step
+            stage(exogenous, first, last, tables.state)
             _play_step(ruling, tables, groups, first, step, mode, wide, report)
             for row in range(first, last):
                 count(reports[:, row - first], step, mode.hours, totals[row])
@@ -169,10 +170,10 @@ def _play_step(
     seen, place = show_groups(groups, tables, first, wide)
     block, shown, n = block_of(tables, first, wide), block_of(seen, place, wide), seen.stores.shape[1]
     for column in range(rule.shape[1]):  # a tier's slope is zero, so any level will do for it
-        level = shown.state[LEVELS + (column if column < n else min(column - n, n - 1))]
+        level = shown.state[LEVELS + (column if column < n else minimum(column - n, n - 1))]
         shown.work[KEY, column] = rule[_OFFSET, column] + rule[_SLOPE, column] * level
         shown.work[WEIGHT, column] = rule[_WEIGHT, column]
-    for row in range(first, min(first + seen.work.shape[2], len(streams)) if noisy else first):
+    for row in range(first, minimum(first + seen.work.shape[2], len(streams)) if noisy else first):
         for column in range(2 * n):
             draw = uniform(substream(streams[row], POLICY), step * n + column % n)
             seen.work[KEY, column, row - first] += rule[_NOISE, column] * (2.0 * draw - 1.0)

@@ -17,12 +17,12 @@ from numba import types
 from numba.core import cgutils
 from numba.core.typeconv import Conversion
 from numba.extending import lower_builtin, lower_cast, models, register_model, type_callable
-from numba.np.arrayobj import populate_array
+from numba.np.arrayobj import load_item, populate_array, store_item
 from numpy.typing import ArrayLike
 
 from .arrays import Floats
 
-WIDTH = 8
+WIDTH = 16
 
 # A float, or one for each lane, and an array of them. The type checker cannot follow numba here.
 Lanes = Any
@@ -99,16 +99,20 @@ _define(operator.and_, (_MASK,) * 2, _MASK, ir.IRBuilder.and_)
 _define(operator.or_, (_MASK,) * 2, _MASK, ir.IRBuilder.or_)
 
 
-def _define_for_floats(function: Any, arguments: tuple[_Vector, ...], emit: Callable[..., Any]) -> None:
-    """Compile one of our functions to the same instructions for floats and for lanes."""
-    singles = tuple(kind.single for kind in arguments)
+def _define_for_singles(function: Any, arguments: tuple[Any, ...], emit: Callable[..., Any]) -> None:
+    """Compile `function` to `emit` for plain numbers. Its result has the type of its last argument."""
 
     def result_type(*given: Any) -> Any:
-        return types.float64 if tuple(map(types.unliteral, given)) == singles else None
+        return arguments[-1] if tuple(map(types.unliteral, given)) == arguments else None
 
     typers = (lambda a, b: result_type(a, b), lambda a, b, c: result_type(a, b, c))
     type_callable(function)(lambda context: typers[len(arguments) - 2])
-    lower_builtin(function, *map(type, singles))(lambda context, builder, _, values: emit(builder, *values))
+    lower_builtin(function, *map(type, arguments))(lambda context, builder, _, values: emit(builder, *values))
+
+
+def _define_for_floats(function: Any, arguments: tuple[_Vector, ...], emit: Callable[..., Any]) -> None:
+    """Compile one of our functions to the same instructions for floats and for lanes."""
+    _define_for_singles(function, tuple(kind.single for kind in arguments), emit)
     _define(function, arguments, _FLOATS, emit)
 
 
@@ -132,14 +136,19 @@ def clip(value: Lanes, low: Lanes, high: Lanes) -> Lanes:
     return min(max(low, value), high)
 
 
-def _minimum(builder: Any, a: Any, b: Any) -> Any:
-    return builder.select(builder.fcmp_ordered("<", b, a), b, a)
+def _choose(sign: str) -> Callable[..., Any]:
+    """Emit `b if b < a else a`, or the same with another comparison."""
+
+    def emit(builder: Any, a: Any, b: Any) -> Any:
+        compare = builder.icmp_signed if isinstance(a.type, ir.IntType) else builder.fcmp_ordered
+        return builder.select(compare(sign, b, a), b, a)
+
+    return emit
 
 
-def _maximum(builder: Any, a: Any, b: Any) -> Any:
-    return builder.select(builder.fcmp_ordered(">", b, a), b, a)
-
-
+_minimum, _maximum = _choose("<"), _choose(">")
+for _function, _emit in ((minimum, _minimum), (maximum, _maximum)):
+    _define_for_singles(_function, (types.int64,) * 2, _emit)
 _define_for_floats(where, (_MASK, _FLOATS, _FLOATS), ir.IRBuilder.select)
 _define_for_floats(minimum, (_FLOATS,) * 2, _minimum)
 _define_for_floats(maximum, (_FLOATS,) * 2, _maximum)
@@ -175,8 +184,8 @@ def lanes(array: np.ndarray, first: int, wide: bool | None) -> LaneArray:
 class _LaneArray(types.Array):
     """An array whose indices never count from the end, which spares a test at each access."""
 
-    def __init__(self, entry: Any, ndim: int) -> None:
-        super().__init__(entry, ndim, "A", aligned=False, name=f"lane_array({entry}, {ndim}d)")
+    def __init__(self, entry: Any, ndim: int, layout: str = "A") -> None:
+        super().__init__(entry, ndim, layout, aligned=False, name=f"lane_array({entry}, {ndim}d, {layout})")
 
 
 register_model(_LaneArray)(models.ArrayModel)
@@ -200,26 +209,37 @@ def _lanes(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     return view._getvalue()
 
 
+def unsigned(array: Any) -> Any:
+    """View an array for indices that are never negative. Compiled code must index all its axes at once."""
+    return array
+
+
+type_callable(unsigned)(lambda context: lambda array: _LaneArray(array.dtype, array.ndim, array.layout))
+lower_builtin(unsigned, types.Array)(lambda context, builder, signature, values: values[0])
+
+
 def _locate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     array, kind = context.make_array(signature.args[0])(context, builder, values[0]), signature.args[1]
     is_tuple = isinstance(kind, types.BaseTuple)
     indices = cgutils.unpack_tuple(builder, values[1]) if is_tuple else [values[1]]
     shape, strides = (cgutils.unpack_tuple(builder, part) for part in (array.shape, array.strides))
     assert len(indices) == len(shape), "index every axis of a lane array"
-    return cgutils.get_item_pointer2(context, builder, array.data, shape, strides, "A", indices)
+    return cgutils.get_item_pointer2(
+        context, builder, array.data, shape, strides, signature.args[0].layout, indices
+    )
 
 
 @lower_builtin(operator.getitem, _LaneArray, types.Integer)
 @lower_builtin(operator.getitem, _LaneArray, types.BaseTuple)
 def _load(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    return builder.load(_locate(context, builder, signature, values), align=8)
+    return load_item(context, builder, signature.args[0], _locate(context, builder, signature, values))
 
 
 @lower_builtin(operator.setitem, _LaneArray, types.Integer, types.Any)
 @lower_builtin(operator.setitem, _LaneArray, types.BaseTuple, types.Any)
 def _store(context: Any, builder: Any, signature: Any, values: Any) -> None:
     value = context.cast(builder, values[2], signature.args[2], signature.args[0].dtype)
-    builder.store(value, _locate(context, builder, signature, values), align=8)
+    store_item(context, builder, signature.args[0], value, _locate(context, builder, signature, values))
 
 
 def aligned(values: ArrayLike) -> Floats:

@@ -72,7 +72,10 @@ class StorageVectorEnv(StorageSetup, VectorEnv):
         self._seeded_by: np.random.Generator | None = None
         self._subs: dict[int, SubEnvironment] = {}
         self._ended: Mask | None = None  # None while every sub-environment has a step left
-        self._system: dict[str, Any] = {}
+        self._system = self._system_entries() if self._is_family else {}
+        places = self._entries | dict.fromkeys(self._system)
+        self._info_keys = [(key, f"_{key}", place) for key, place in places.items()]
+        self._all_valid = np.ones((len(places), size), dtype=bool)
         self._started = False
 
     def reset(
@@ -206,11 +209,16 @@ class StorageVectorEnv(StorageSetup, VectorEnv):
         return rewards, flags[0], flags[1]
 
     def _infos(self, reports: Floats, valid: Mask | None = None) -> dict[str, Any]:
-        infos = {key: reports[:, place] for key, place in self._entries.items()}
-        infos |= {key: values.copy() for key, values in self._system.items()}
-        masks = np.empty((len(infos), self.num_envs), bool)
-        masks[:] = True if valid is None else valid
-        infos.update(zip([f"_{key}" for key in infos], masks, strict=True))
+        columns, masks = reports.T, self._all_valid.copy()
+        if valid is not None:
+            masks[:] = valid
+        infos = {}
+        for number, (key, mask_key, place) in enumerate(self._info_keys):
+            if place is None:
+                infos[key] = self._system[key].copy()
+            else:
+                infos[key] = columns[place] if type(place) is int else reports[:, place]
+            infos[mask_key] = masks[number]
         return infos
 
     def _restart_at_once(

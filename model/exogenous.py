@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from ..common.arrays import Floats, Floats32, Ints
 from ..common.compiled import inlined
+from ..common.simd import minimum, unsigned
 from .family import AnyEpisodes, Family, FamilyEpisodes, Playable
 from .features import Feature
 from .slots import MERIT_ORDER, SLOT_FIGURES
@@ -73,13 +74,21 @@ class Exogenous(NamedTuple):
 
 
 @inlined
-def stage(exogenous: Exogenous, row: int, step: int, state: Floats) -> None:
-    """Write the inputs of one step of one row into the kernel's state."""
-    last, n = exogenous.demand.shape[1] - 1, (len(state) - LEVELS) // 3
-    step, row = max(min(step, last), 0), max(row, 0)  # this spares numba the test for an index from the end
-    state[COMING_DEMAND, row], state[IS_LAST, row] = exogenous.demand[row, step], step == last
-    inflow, available = exogenous.inflow, exogenous.available
+def stage(exogenous: Exogenous, first: int, last: int, state: Floats) -> None:
+    """Write the inputs of the coming step of some rows into the kernel's state."""
+    steps_done, demand, inflow, available = (
+        unsigned(exogenous.steps_done),
+        unsigned(exogenous.demand),
+        unsigned(exogenous.inflow),
+        unsigned(exogenous.available),
+    )
+    out, final, n = unsigned(state), demand.shape[1] - 1, (len(state) - LEVELS) // 3
+    for row in range(first, last):
+        step = minimum(steps_done[row], final)
+        out[COMING_DEMAND, row], out[IS_LAST, row] = demand[row, step], 1.0 if step == final else 0.0
     for i in range(inflow.shape[2]):
-        state[LEVELS + n + i, row] = inflow[row, step if inflow.shape[1] > 1 else 0, i]
+        for row in range(first, last):
+            out[LEVELS + n + i, row] = inflow[row, minimum(steps_done[row], inflow.shape[1] - 1), i]
     for i in range(available.shape[2]):
-        state[LEVELS + 2 * n + i, row] = available[row, step if available.shape[1] > 1 else 0, i]
+        for row in range(first, last):
+            out[LEVELS + 2 * n + i, row] = available[row, minimum(steps_done[row], available.shape[1] - 1), i]

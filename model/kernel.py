@@ -5,7 +5,7 @@ demand among them with one level fill. It works on a block of episodes at once, 
 """
 
 import math
-from typing import Literal, NamedTuple, get_args
+from typing import Any, Literal, NamedTuple, get_args
 
 from ..common.compiled import inlined
 from ..common.simd import LaneArray, Lanes, clip, lanes, maximum, minimum, where
@@ -104,9 +104,15 @@ def _fill(shown: Tables, most_out: Lanes, most_in: Lanes, mode: Mode) -> tuple[L
     wanted = (state[COMING_DEMAND] - reserve) * hours
     net, pinned = clip(wanted, -most_in, most_out), 1.0
     if control < CROSS:
-        for half in range(2):
-            total, available = (wanted, most_out) if half == 0 else (-wanted, most_in)
-            level_fill(work, half * n, half * n + n, total, available)
+        # Each lane needs only one half of the table, so that half is brought to the front for the fill.
+        charging = wanted <= 0.0
+        for row in (KEY, WEIGHT, CAP):
+            _swap_halves(work, n, row, charging)
+        level_fill(work, 0 * n, n, maximum(wanted, -wanted), where(charging, most_in, most_out))
+        for i in range(n):
+            work[FILL, n + i] = 0.0
+        for row in (WEIGHT, CAP, FILL):
+            _swap_halves(work, n, row, charging)
         return net, pinned
     # Any less output would leave demand unserved, with the backup at full power.
     needed, columns, backup = clip(wanted - terms[BACKUP_POWER] * hours, -most_in, most_out), 2 * n, 0.0
@@ -135,6 +141,13 @@ def _fill(shown: Tables, most_out: Lanes, most_in: Lanes, mode: Mode) -> tuple[L
     for i in range(2 * n, columns):
         net = net - work[FILL, i]
     return maximum(net, needed) if control == PRICED else net, pinned
+
+
+@inlined
+def _swap_halves(work: LaneArray, n: int, row: int, swapped: Any) -> None:
+    for i in range(n):
+        front, back = work[row, i], work[row, n + i]
+        work[row, i], work[row, n + i] = where(swapped, back, front), where(swapped, front, back)
 
 
 @inlined

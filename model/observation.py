@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from ..common.arrays import Floats, Floats32
 from ..common.compiled import inlined
 from ..common.errors import InputError
-from ..common.simd import clip
+from ..common.simd import clip, maximum, minimum, unsigned
 from .demand.clock import CYCLE_DAYS, DAYS_A_YEAR
 from .exogenous import Exogenous
 from .family import Family, Playable
@@ -29,8 +29,7 @@ def _circle(points: int, period: int) -> Floats32:
 
 
 _TIME_OF_DAY = _circle(_MINUTES_A_DAY, _MINUTES_A_DAY)
-_SEASON = _circle(CYCLE_DAYS, DAYS_A_YEAR)
-_WEEKEND = (np.arange(CYCLE_DAYS) % 7 >= 5).astype(np.float32)
+_DAYS = np.c_[np.arange(CYCLE_DAYS) % 7 >= 5, _circle(CYCLE_DAYS, DAYS_A_YEAR)].astype(np.float32)
 
 
 def observation_names(scenario: Playable) -> tuple[str, ...]:
@@ -45,7 +44,7 @@ def observation_space(scenario: Playable) -> Box:
 
 
 def _parts(scenario: Playable) -> Iterator[tuple[Sequence[str], float, float]]:
-    """The labels and the bounds of the entries, in the order in which `observe` writes them."""
+    """The labels and the bounds of the entries, in the order in which they are written."""
     slotted = isinstance(scenario, Family)
     stores = range(scenario.max_stores if slotted else len(scenario.shown_fleet))
     yield [f"charge_{i}" for i in stores], 0, 1
@@ -76,39 +75,61 @@ def as_observations(observation: ArrayLike, width: int) -> Floats:
 
 
 @inlined
-def observe(shown: Tables, column: int, exogenous: Exogenous, row: int, hours: float, out: Floats32) -> None:
-    """Write the observation of the episode in `row`, whose levels are in this column of `shown`."""
-    # None of these is negative. Saying so spares numba the test for an index that counts from the end.
-    stores, n, column, row = shown.stores, max(shown.stores.shape[1], 0), max(column, 0), max(row, 0)
-    step, steps = max(exogenous.steps_done[row], 0), exogenous.demand.shape[1]
-    own, now = column if stores.shape[2] > shown.work.shape[2] else 0, max(min(step, steps - 1), 0)
-    per_power = shown.terms[PER_POWER, own]
-    for i in range(n):
-        out[i] = shown.state[LEVELS + i, column] * stores[INVERSE_CAPACITY, i, own]
-    out[n] = clip(exogenous.demand[row, now] * per_power, -CLIP, CLIP) if step < steps else 0.0
-    out[n + 1] = clip(exogenous.demand[row, max(min(step, steps) - 1, 0)] * per_power, -CLIP, CLIP)
-    out[n + 2], place = (steps - step) * (1.0 / steps), n + 3
-    if exogenous.clock.shape[2]:
-        clock = exogenous.clock[row, now if exogenous.clock.shape[1] > 1 else 0, 0] + step * hours
-        minutes = np.uint64(np.int64(clock * 60.0 + 0.5))  # the direct conversion is slower
+def observe_levels(shown: Tables, place: int, first: int, last: int, observations: Floats32) -> None:
+    """Write the states of charge of one block, which is at this place in `shown`."""
+    stores, state, out = unsigned(shown.stores), unsigned(shown.state), unsigned(observations)
+    own = place if stores.shape[2] > shown.work.shape[2] else 0
+    for i in range(stores.shape[1]):
+        for lane in range(last - first):
+            out[first + lane, i] = state[LEVELS + i, place + lane] * stores[INVERSE_CAPACITY, i, own + lane]
+
+
+@inlined
+def observe_inputs(
+    tables: Tables, n: int, exogenous: Exogenous, hours: float, observations: Floats32
+) -> None:
+    """Write all that follows the n states of charge."""
+    steps_done, demand, clock = (
+        unsigned(exogenous.steps_done),
+        unsigned(exogenous.demand),
+        unsigned(exogenous.clock),
+    )
+    inflow, available = unsigned(exogenous.inflow), unsigned(exogenous.available)
+    forecast, figures, out = unsigned(exogenous.forecast), unsigned(exogenous.figures), unsigned(observations)
+    stores, terms, (size, steps) = unsigned(tables.stores), unsigned(tables.terms), demand.shape
+    own, per_step = 1 if stores.shape[2] > tables.work.shape[2] else 0, 1.0 / steps
+    for row in range(size):
+        step, per_power = minimum(steps_done[row], steps), terms[PER_POWER, row * own]
+        out[row, n] = clip(demand[row, step] * per_power, -CLIP, CLIP) if step < steps else 0.0
+        out[row, n + 1] = clip(demand[row, maximum(step - 1, 0)] * per_power, -CLIP, CLIP)
+        out[row, n + 2] = (steps - step) * per_step
+    place, time_of_day, days = n + 3, unsigned(_TIME_OF_DAY), unsigned(_DAYS)
+    for row in range(size * clock.shape[2]):
+        reading = clock[row, minimum(steps_done[row], clock.shape[1] - 1), 0] + steps_done[row] * hours
+        minutes = np.uint64(np.int64(reading * 60.0 + 0.5))  # the direct conversion is slower
         minute = minutes % np.uint64(_MINUTES_A_DAY)
         day = minutes // np.uint64(_MINUTES_A_DAY) % np.uint64(CYCLE_DAYS)
-        out[n + 3], out[n + 4] = _TIME_OF_DAY[minute, 0], _TIME_OF_DAY[minute, 1]
-        out[n + 5], place = _WEEKEND[day], n + 8
-        out[n + 6], out[n + 7] = _SEASON[day, 0], _SEASON[day, 1]
-    for i in range(exogenous.inflow.shape[2]):
-        out[place + i] = clip(
-            exogenous.inflow[row, now if exogenous.inflow.shape[1] > 1 else 0, i] / stores[POWER, i, own],
-            0.0,
-            CLIP,
+        out[row, place], out[row, place + 1] = time_of_day[minute, 0], time_of_day[minute, 1]
+        out[row, place + 2], out[row, place + 3], out[row, place + 4] = (
+            days[day, 0],
+            days[day, 1],
+            days[day, 2],
         )
-    place += exogenous.inflow.shape[2]
-    for i in range(exogenous.available.shape[2]):
-        out[place + i] = exogenous.available[row, now if exogenous.available.shape[1] > 1 else 0, i]
-    place += exogenous.available.shape[2]
-    for lead in range(exogenous.forecast.shape[2]):
-        forecast = exogenous.forecast[row, now, lead] * per_power
-        out[place + lead] = clip(forecast, -CLIP, CLIP) if step < steps else 0.0
-    own_figures, rest = exogenous.figures[row], out[place + exogenous.forecast.shape[2] :]
-    for i in range(len(own_figures)):
-        rest[i] = own_figures[i]
+    place += len(CLOCK_NAMES) * clock.shape[2]
+    if place == out.shape[1]:
+        return
+    for row in range(size):
+        step, entry = steps_done[row], place
+        for i in range(inflow.shape[2]):
+            power = inflow[row, minimum(step, inflow.shape[1] - 1), i]
+            out[row, entry + i] = minimum(power / stores[POWER, i, row * own], CLIP) if power > 0.0 else 0.0
+        entry += inflow.shape[2]
+        for i in range(available.shape[2]):
+            out[row, entry + i] = available[row, minimum(step, available.shape[1] - 1), i]
+        entry += available.shape[2]
+        for i in range(forecast.shape[2]):
+            share = forecast[row, minimum(step, steps - 1), i] * terms[PER_POWER, row * own]
+            out[row, entry + i] = clip(share, -CLIP, CLIP) if step < steps else 0.0
+        entry += forecast.shape[2]
+        for i in range(figures.shape[1]):
+            out[row, entry + i] = figures[row, i]

@@ -9,16 +9,16 @@ from ..common import limits
 from ..common.arrays import Floats, Floats32, Ints, Streams
 from ..common.compiled import bind, compiled
 from ..common.errors import InputError
-from ..common.simd import aligned, any_lane, lanes
+from ..common.simd import aligned, any_lane, lanes, minimum
 from .actions import as_action, not_finite
 from .dispatcher import Dispatcher, step_block
 from .exogenous import Exogenous, stage
 from .family import AnyEpisodes, Family, FamilyEpisodes, Playable, group_rows
 from .kernel import Mode, report_width
-from .observation import observation_names, observe
+from .observation import observation_names, observe_inputs, observe_levels
 from .scenario import Scenario
 from .slots import slot_tables
-from .tables import INVERSE_CAPACITY, KEY, REFILL_TARGET, Groups, Tables, show_groups
+from .tables import INVERSE_CAPACITY, KEY, REFILL_TARGET, WEIGHT, Groups, Tables, show_groups
 
 # What a call of `_advance` plays before it observes.
 _NOTHING, _ACTIONS, _RANKING = range(3)
@@ -210,8 +210,7 @@ def _check_can_fork(scenario: Scenario) -> None:
 @compiled
 def _stage_all(arrays: Any, state: Floats) -> None:
     exogenous = Exogenous(*arrays)
-    for row in range(len(exogenous.demand)):
-        stage(exogenous, row, exogenous.steps_done[row], state)
+    stage(exogenous, 0, len(exogenous.demand), state)
 
 
 @compiled
@@ -226,23 +225,31 @@ def _advance(
     """Play a step of every row, and observe. If an input is not finite, change nothing and return False."""
     tables, exogenous, inputs, mode = arrays
     size, padded, width = len(exogenous.demand), inputs.shape[2], tables.work.shape[2]
-    used = 0 if kind == _NOTHING else inputs.shape[1] * 2 if kind == _RANKING else inputs.shape[1]
-    flat, zero = inputs.reshape(-1, padded), 0.0
-    for row in range(used):
-        for first in range(0, padded, width):
-            zero = zero + 0.0 * lanes(flat, first, wide)[row]
+    zero = 0.0
+    for first in range(0, size if kind != _NOTHING else 0, width):
+        given, check = lanes(inputs, first, wide), 0.0
+        for i in range(given.shape[1] if kind == _RANKING else given.shape[1] // 2):
+            check = check + 0.0 * given[KEY, i] + (0.0 * given[WEIGHT, i] if kind == _RANKING else 0.0)
+        zero = zero + check
     if any_lane(zero != 0.0):
         return False
     outputs, seen = reports.reshape(-1, padded), observations.reshape(size, -1)
-    for first in range(0, padded, width):
+    if kind != _NOTHING:
+        stage(exogenous, 0 * size, size, tables.state)
+        for row in range(size):
+            exogenous.steps_done[row] += 1
+    for first in range(0, size, width):
         if kind != _NOTHING:
-            for row in range(first, min(first + width, size)):
-                stage(exogenous, row, exogenous.steps_done[row], tables.state)
-                exogenous.steps_done[row] += 1
             step_block(
                 tables, groups, inputs, kind == _RANKING, first, mode, wide, lanes(outputs, first, wide)
             )
         shown, place = show_groups(groups, tables, first, wide)
-        for row in range(first, min(first + width, size)):
-            observe(shown, place + row - first, exogenous, row, mode.hours, seen[row])
+        observe_levels(shown, place, first, minimum(first + width, size), seen)
+    observe_inputs(
+        tables,
+        len(groups.edges) - 1 if groups is not None else tables.stores.shape[1],
+        exogenous,
+        mode.hours,
+        seen,
+    )
     return True

@@ -110,7 +110,8 @@ def system_tables(scenario: Playable) -> tuple[Floats, Floats, bool]:
 def new_tables(stores: Floats, terms: Floats, varying: bool, size: int, width: int) -> Tables:
     """Make the tables for `size` episodes of one system, in blocks of `width`. All stores are empty."""
     n, tiers = stores.shape[1], (len(terms) - TIERS) // 2
-    state = np.zeros((LEVELS + n * (3 if varying else 1), -(-size // width) * width))
+    # With an odd number of blocks, the rows of a table do not all compete for the same lines of the cache.
+    state = np.zeros((LEVELS + n * (3 if varying else 1), (-(-size // width) | 1) * width))
     state[LEVELS + 2 * n :] = 1.0
     work = np.zeros((ASKED + 1, 2 * n + tiers, width))
     return Tables(

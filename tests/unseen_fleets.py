@@ -10,6 +10,7 @@ import numpy as np
 import storegym
 from storegym.agents import registry
 
+RULES = [name for name in registry.RULES if name != "reserve"]
 SIZES, WINDS, EPISODES = (2, 3, 5, 8, 30), (105, 130), 200
 
 
