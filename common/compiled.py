@@ -7,6 +7,7 @@ fingerprint of all that the function can reach into its name.
 
 import contextlib
 import functools
+import gc
 import hashlib
 import sys
 from collections.abc import Callable, Iterator
@@ -53,7 +54,7 @@ def inlined(function: Function) -> Function:
 class _Inliner(numba.core.compiler.Compiler):
     """Leaves optimising a function, and making its machine code, to the caller that it is inlined into.
 
-    numba would do both again at every level of calls, which doubles the time. Should it rename the method
+    numba would do both again at every level of calls, which doubles the time. Should it rename the methods
     that we replace, we lose only that time.
     """
 
@@ -67,7 +68,7 @@ class _Inliner(numba.core.compiler.Compiler):
                 ):
                     function.linkage = "available_externally"
 
-        library._optimize_final_module = mark_for_inlining
+        library._optimize_functions, library._optimize_final_module = lambda module: None, mark_for_inlining
         super().__init__(typing, target, library, *arguments)
 
 
@@ -81,6 +82,19 @@ def _jit(function: Any, **options: Any) -> Any:
     return numba.njit(function, **options, **_OPTIONS)
 
 
+@contextlib.contextmanager
+def _without_collection() -> Iterator[None]:
+    """The compiler makes millions of objects that live on, so searching them for garbage wastes a second."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
+
+
+@_without_collection()
 def _load_or_compile(dispatcher: Any, compile_for: Callable[[Any], Any], sig: Any) -> Any:
     function = dispatcher.py_func
     function.__qualname__ = f"{function.__name__}__{_fingerprint(function.__module__)}"
@@ -160,4 +174,4 @@ def _source(module: str) -> bytes:
 
 @functools.cache
 def _announce(advice: str) -> None:
-    notice(f"Compiling for this machine, which takes some seconds. {advice}")
+    notice(f"Compiling for this machine, which takes 5 to 15 s in all. {advice}")

@@ -9,7 +9,7 @@ from ..common import limits
 from ..common.arrays import Floats, Floats32, Ints, Streams
 from ..common.compiled import bind, compiled
 from ..common.errors import InputError
-from ..common.simd import aligned, any_lane, lanes, minimum
+from ..common.simd import aligned, any_lane, lanes, minimum, unsigned
 from .actions import as_action, not_finite
 from .dispatcher import Dispatcher, step_block
 from .exogenous import Exogenous, stage
@@ -21,8 +21,11 @@ from .slots import slot_tables
 from .tables import INVERSE_CAPACITY, KEY, REFILL_TARGET, WEIGHT, Groups, Tables, show_groups
 
 # What a call of `_advance` plays before it observes.
-_NOTHING, _ACTIONS, _RANKING = range(3)
+_NOTHING, _RANKING, _SINGLES, _DOUBLES = range(4)
 _FLOAT32 = np.dtype(np.float32)
+# One compilation serves actions of both precisions, in which these stand for the one that is not given.
+# They are read-only and not contiguous, so the code that is compiled for them takes any layout.
+_NO_SINGLES, _NO_DOUBLES = np.broadcast_to(np.float32(0), 2), np.broadcast_to(0.0, 2)
 
 
 class Simulator(Dispatcher):
@@ -56,7 +59,7 @@ class Simulator(Dispatcher):
         return simulator
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_bound": None}  # neither machine code nor a view survives a copy
+        return vars(self) | {"_bound": None}  # machine code cannot be copied
 
     @property
     def steps_done(self) -> Ints:
@@ -138,31 +141,39 @@ class Simulator(Dispatcher):
 
         A row with no step left plays its last again, to no purpose. A refused action changes nothing.
         """
-        return self.play(as_action(actions, self.action_shape))
+        checked = as_action(actions, self.action_shape)
+        return self._advance(_SINGLES if checked.dtype is _FLOAT32 else _DOUBLES, checked)
 
     def play(self, inputs: Floats) -> tuple[Floats32, Floats]:
-        """`step`, for actions that are known to have the right shape, or for a ranking."""
-        return self._advance(_RANKING if self._put(inputs) else _ACTIONS)
+        """`step`, for actions or for a ranking."""
+        if inputs.ndim == 3:
+            self._put(inputs)
+            return self._advance(_RANKING)
+        return self.step(inputs)
 
     def play_one(self, action: Any) -> tuple[Floats32, Floats]:
-        """`play` for one row. Entry k of its report is at k times a block's width, as slicing is slow."""
-        advance, arrays, first, (width, length) = self._bound or self._bind()
-        first[...] = action
+        """`play` for one row, from `as_action`. Entry k of its report is at k times a block's width."""
+        advance, arrays, width, length = self._bound or self._bind()
         observation, report = np.empty(width, _FLOAT32), np.empty(length)
-        if not advance(arrays, self.groups, self.wide, _ACTIONS, observation, report):
+        if action.dtype is _FLOAT32:
+            finite = advance(
+                arrays, self.groups, self.wide, _SINGLES, action, _NO_DOUBLES, observation, report
+            )
+        else:
+            finite = advance(
+                arrays, self.groups, self.wide, _DOUBLES, _NO_SINGLES, action, observation, report
+            )
+        if not finite:
             raise not_finite(action)
         return observation, report
 
-    def _advance(self, kind: int) -> tuple[Floats32, Floats]:
-        advance, arrays, _, (width, length) = self._bound or self._bind()
-        observations, reports = np.empty(self.size * width, _FLOAT32), np.empty(length)
-        if not advance(arrays, self.groups, self.wide, kind, observations, reports):
-            if kind == _RANKING:
-                raise InputError("a policy's ranking of the stores is not finite")
-            raise not_finite(self.inputs[KEY, : self.action_shape[1], : self.size].T)
-        return observations.reshape(self.size, width), reports.reshape(-1, self.inputs.shape[2]).T[
-            : self.size
-        ]
+    def _advance(self, kind: int, actions: Any = _NO_DOUBLES) -> tuple[Floats32, Floats]:
+        advance, arrays, width, length = self._bound or self._bind()
+        observations, reports = np.empty((self.size, width), _FLOAT32), np.empty(length)
+        given = (actions.ravel(), _NO_DOUBLES) if kind == _SINGLES else (_NO_SINGLES, actions.ravel())
+        if not advance(arrays, self.groups, self.wide, kind, *given, observations.reshape(-1), reports):
+            raise InputError("a policy's ranking is not finite") if kind == _RANKING else not_finite(actions)
+        return observations, reports.reshape(-1, self.inputs.shape[2]).T[: self.size]
 
     def _load_inputs(self, episodes: AnyEpisodes, rows: Any) -> None:
         if (exogenous := self.exogenous.loaded(episodes, rows)) is not self.exogenous:
@@ -187,9 +198,10 @@ class Simulator(Dispatcher):
     def _bind(self) -> Any:
         """Find the machine code for our arrays once, as numba takes longer over that than over a step."""
         arrays = self.tables, self.exogenous, self.inputs, self.mode
-        advance = bind(_advance, arrays, self.groups, self.wide, _NOTHING, np.empty(0, _FLOAT32), np.empty(0))
-        sizes = self._width, report_width(self.tables.stores.shape[1]) * self.inputs.shape[2]
-        self._bound = advance, arrays, self.inputs[KEY, : self.action_shape[1], 0], sizes
+        outputs = np.empty(0, _FLOAT32), np.empty(0)
+        advance = bind(_advance, arrays, self.groups, self.wide, _NOTHING, _NO_SINGLES, _NO_DOUBLES, *outputs)
+        length = report_width(self.tables.stores.shape[1]) * self.inputs.shape[2]
+        self._bound = advance, arrays, self._width, length
         return self._bound
 
 
@@ -219,16 +231,24 @@ def _advance(
     groups: Groups | None,
     wide: bool | None,
     kind: int,
+    singles: Floats32,
+    doubles: Floats,
     observations: Floats32,
     reports: Floats,
 ) -> bool:
     """Play a step of every row, and observe. If an input is not finite, change nothing and return False."""
     tables, exogenous, inputs, mode = arrays
     size, padded, width = len(exogenous.demand), inputs.shape[2], tables.work.shape[2]
-    zero = 0.0
+    zero, n = 0.0, len(groups.edges) - 1 if groups is not None else tables.stores.shape[1]
+    for i in range(n if kind >= _SINGLES else 0):
+        for row in range(size):
+            place = row * n + i
+            unsigned(inputs)[KEY, i, row] = (
+                unsigned(singles)[place] if kind == _SINGLES else unsigned(doubles)[place]
+            )
     for first in range(0, size if kind != _NOTHING else 0, width):
         given, check = lanes(inputs, first, wide), 0.0
-        for i in range(given.shape[1] if kind == _RANKING else given.shape[1] // 2):
+        for i in range(given.shape[1] if kind == _RANKING else n):
             check = check + 0.0 * given[KEY, i] + (0.0 * given[WEIGHT, i] if kind == _RANKING else 0.0)
         zero = zero + check
     if any_lane(zero != 0.0):
@@ -245,11 +265,5 @@ def _advance(
             )
         shown, place = show_groups(groups, tables, first, wide)
         observe_levels(shown, place, first, minimum(first + width, size), seen)
-    observe_inputs(
-        tables,
-        len(groups.edges) - 1 if groups is not None else tables.stores.shape[1],
-        exogenous,
-        mode.hours,
-        seen,
-    )
+    observe_inputs(tables, n, exogenous, mode.hours, seen)
     return True
