@@ -12,8 +12,9 @@ from ..common.streams import seed_word
 from ..inputs.loader import ScenarioLike
 from ..model.actions import as_action
 from ..model.family import Family
-from ..model.kernel import COST
 from .spec import METADATA, ResetOptions, StorageSetup
+
+_FLOAT32 = np.dtype(np.float32)
 
 
 class StorageEnv(StorageSetup, gymnasium.Env):
@@ -73,9 +74,12 @@ class StorageEnv(StorageSetup, gymnasium.Env):
             slice(place.start * lanes, place.stop * lanes, lanes)
             if isinstance(place, slice)
             else place * lanes
-            for place in (*self._entries.values(), COST)
+            for place in self._entries.values()
         ]
-        self._split_report, self._has_backup = itemgetter(*places), "cost" in self._entries
+        self._split_report, self._is_plain = (
+            itemgetter(*places),
+            not ("cost" in self._entries or self._is_family),
+        )
         self._system: dict[str, Any] = {}
         self._seed: int | None = None
         self._seeded_by: np.random.Generator | None = None
@@ -105,20 +109,23 @@ class StorageEnv(StorageSetup, gymnasium.Env):
         if not self._steps_left:
             cause = "step() before reset()" if self._episode < 0 else "step() past the end of the episode"
             raise ResetNeeded(f"{cause}: call reset() first")
-        observation, report = self._simulator.play_one(as_action(action, self._shape))
-        self._steps_left -= 1
-        parts = self._split_report(report)
-        if self._has_backup or self._is_family:
-            info = dict(zip(self._entries, parts, strict=False)) | self._system
-        else:  # the same, in half the time
+        if type(action) is not np.ndarray or action.dtype is not _FLOAT32 or action.shape != self._shape:
+            action = as_action(action, self._shape)
+        observation, report = self._simulator.play_one(action)
+        self._steps_left = left = self._steps_left - 1
+        if self._is_plain:  # the same as below, in half the time
+            demand, rates, energy, objective, spilled = self._split_report(report)
             info = {
-                "demand": parts[0],
-                "rates": parts[1],
-                "energy": parts[2],
-                "unserved": parts[3],
-                "spilled": parts[4],
+                "demand": demand,
+                "rates": rates,
+                "energy": energy,
+                "unserved": objective,
+                "spilled": spilled,
             }
-        return observation, 0.0 - float(parts[-1]) * self._reward_scale, not self._steps_left, False, info
+        else:
+            info = dict(zip(self._entries, self._split_report(report), strict=True)) | self._system
+            objective = info.get("cost", info["unserved"])
+        return observation, 0.0 - float(objective) * self._reward_scale, not left, False, info
 
     def render(self) -> Any:
         if self._episode < 0:
