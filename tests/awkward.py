@@ -1,5 +1,7 @@
 """Random scenarios that favour the corners: ties, empty and full stores, P′ = 0, d = 0, kW beside GW."""
 
+import dataclasses
+
 import numpy as np
 
 from storegym import Fleet, Scenario
@@ -36,3 +38,25 @@ def awkward_scenario(seed, steps=16):
 
 def awkward_action(rng, n):
     return rng.uniform(-1, 1, n) if rng.random() < 0.6 else rng.choice([-1.0, 0.0, 1.0], n)
+
+
+def rich_scenario(seed, steps=12, features=("backup", "inflow", "outages", "leak")):
+    """Unequal stores on a trace, with these features. No two of its numbers tie."""
+    rng = np.random.default_rng(seed)
+    n, hours = int(rng.integers(1, 5)), rng.choice([0.5, 1, 3])
+    power = rng.uniform(5, 30, n)
+    fleet = Fleet(
+        power * rng.uniform(1, 6, n) * hours,
+        power,
+        charge_power=power * rng.uniform(0.4, 1.5, n),
+        efficiency=rng.uniform(0.4, 1, n),
+        initial_fraction=rng.uniform(0.1, 0.9, n),
+        self_discharge=rng.uniform(0, 0.05, n) * ("leak" in features),
+        inflow=rng.uniform(0, 0.5, n) * power * ("inflow" in features),
+        **({"mttf_hours": 6 * hours, "mttr_hours": 2 * hours} if "outages" in features else {}),
+    )
+    scenario = trace_scenario(fleet, rng.normal(0.3, 0.8, steps) * power.sum(), hours)
+    if "backup" not in features:
+        return scenario
+    backup = [(f"tier {k}", rng.uniform(0.1, 0.4) * power.sum(), rng.uniform(0, 400)) for k in range(3)]
+    return dataclasses.replace(scenario, backup=backup, value_of_lost_load=1000, refill_price=rng.uniform(1, 200))
