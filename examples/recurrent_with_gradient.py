@@ -23,7 +23,9 @@ class Actor(nn.Module):
     def __init__(self, inputs: int, stores: int) -> None:
         super().__init__()
         self.memory = nn.RNNCell(inputs, 16)
-        self.head = nn.Sequential(nn.Linear(inputs + 16, 64), nn.Tanh(), nn.Linear(64, 64), nn.Tanh(), nn.Linear(64, stores))
+        self.head = nn.Sequential(
+            nn.Linear(inputs + 16, 64), nn.Tanh(), nn.Linear(64, 64), nn.Tanh(), nn.Linear(64, stores)
+        )
 
     def forward(self, observations: Tensor, state: Tensor | None) -> tuple[Tensor, Tensor]:
         state = self.memory(observations, state)
@@ -51,5 +53,7 @@ for batch in range(BATCHES):
     optimiser.step()
     schedule.step()
 
-ours, rule, bound = (storegym.evaluate("gb-net-zero", p, EPISODES) for p in (actor, "ggddf-ggcdf", "foresight"))
+ours, rule, bound = (
+    storegym.evaluate("gb-net-zero", p, EPISODES) for p in (actor, "ggddf-ggcdf", "foresight")
+)
 print(f"gap closed: {ours.gap_closed(rule, bound)}")

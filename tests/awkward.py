@@ -59,4 +59,6 @@ def rich_scenario(seed, steps=12, features=("backup", "inflow", "outages", "leak
     if "backup" not in features:
         return scenario
     backup = [(f"tier {k}", rng.uniform(0.1, 0.4) * power.sum(), rng.uniform(0, 400)) for k in range(3)]
-    return dataclasses.replace(scenario, backup=backup, value_of_lost_load=1000, refill_price=rng.uniform(1, 200))
+    return dataclasses.replace(
+        scenario, backup=backup, value_of_lost_load=1000, refill_price=rng.uniform(1, 200)
+    )

@@ -21,12 +21,16 @@ def backed(fleet, demand):
 
 
 def rates(policy, scenario):
-    return policy.play(scenario.episodes("test", 0, [0]), record=True).reports[0, :, RATES : RATES + len(policy.fleet)]
+    return policy.play(scenario.episodes("test", 0, [0]), record=True).reports[
+        0, :, RATES : RATES + len(policy.fleet)
+    ]
 
 
 def test_reserve_serves_above_its_level_and_charges_the_most_efficient_below_it():
     scenario = backed(Fleet([100, 50], 10, efficiency=[0.5, 1], initial_fraction=0.5), [15, 8, -4])
-    assert rates(ReservePolicy(scenario, 12), scenario) == pytest.approx(np.array([[3, 0], [0, -4], [-3, -10]]))
+    assert rates(ReservePolicy(scenario, 12), scenario) == pytest.approx(
+        np.array([[3, 0], [0, -4], [-3, -10]])
+    )
 
 
 def test_reserve_finds_the_level_that_avoids_the_dear_tier_and_says_that_it_is_in_sample():
@@ -43,7 +47,16 @@ def test_reserve_needs_backup():
 
 @pytest.mark.parametrize(
     ("value", "demand", "rate"),
-    [(100, 15, 3), (30, 15, 10), (500, 15, 0), (500, 30, 6), (200, 8, -2), (80, 8, 0), (900, 8, -5), (1, -3, -1.5)],
+    [
+        (100, 15, 3),
+        (30, 15, 10),
+        (500, 15, 0),
+        (500, 30, 6),
+        (200, 8, -2),
+        (80, 8, 0),
+        (900, 8, -5),
+        (1, -3, -1.5),
+    ],
 )
 def test_value_sells_above_its_value_and_buys_below_that_times_its_efficiency(value, demand, rate):
     scenario = backed(Fleet(1000, 10, efficiency=0.5, initial_fraction=0.5), [demand])

@@ -55,7 +55,10 @@ def test_the_gradient_equals_finite_differences(name, control):
     for _ in range(3):
         direction = [torch.randn(p.shape, dtype=p.dtype, generator=generator) for p in point]
         with torch.no_grad():
-            up, down = (loss_of(envs, *(p + h * d for p, d in zip(point, direction, strict=True)), 16) for h in (1e-7, -1e-7))
+            up, down = (
+                loss_of(envs, *(p + h * d for p, d in zip(point, direction, strict=True)), 16)
+                for h in (1e-7, -1e-7)
+            )
         slope = sum((g * d).sum() for g, d in zip(gradient, direction, strict=True))
         assert abs(slope) > 1e-4 and slope == pytest.approx((up - down) / 2e-7, rel=1e-4, abs=1e-6)
 
@@ -67,7 +70,10 @@ def test_its_values_are_the_vector_environments(name):
     plain.action_space.seed(0)
     for _ in range(30):
         actions = plain.action_space.sample()
-        (*found, infos), (*wanted, plain_infos) = ours.step(torch.tensor(actions, requires_grad=True)), plain.step(actions)
+        (*found, infos), (*wanted, plain_infos) = (
+            ours.step(torch.tensor(actions, requires_grad=True)),
+            plain.step(actions),
+        )
         assert [part.dtype for part in found] == [torch.float32, torch.float32, torch.bool, torch.bool]
         for a, b in zip([*found, *infos.values()], [*wanted, *plain_infos.values()], strict=True):
             assert a.detach().numpy() == pytest.approx(b, rel=1e-6)

@@ -13,7 +13,9 @@ from storegym import Fleet, InputError
 from storegym.envs import StorageEnv, StorageVectorEnv
 
 
-@pytest.mark.parametrize(("name", "value"), [("scenario", "theorem5"), ("control", "free"), ("split", "tset")])
+@pytest.mark.parametrize(
+    ("name", "value"), [("scenario", "theorem5"), ("control", "free"), ("split", "tset")]
+)
 def test_a_setting_that_would_not_act_is_refused(name, value):
     wrapped = gym.wrappers.RecordEpisodeStatistics(gym.make("storegym/TwoStore-v0"))
     envs = StorageVectorEnv(2, "two-store")
@@ -25,7 +27,10 @@ def test_a_setting_that_would_not_act_is_refused(name, value):
 
 def test_a_spec_with_a_path_can_be_written_as_json(tmp_path):
     (path := tmp_path / "mine.toml").write_text('base = "two-store"')
-    for env in (gym.make("storegym/Storage-v0", scenario=path), gym.make_vec("storegym/Storage-v0", 2, scenario=path)):
+    for env in (
+        gym.make("storegym/Storage-v0", scenario=path),
+        gym.make_vec("storegym/Storage-v0", 2, scenario=path),
+    ):
         assert json.loads(env.spec.to_json())["kwargs"]["scenario"] == str(path)
 
 
@@ -65,7 +70,9 @@ def test_a_fork_of_a_fork_keeps_the_first_forks_past():
     assert demands(fork.fork(2), 1) == demands(fork, 1)
 
 
-@pytest.mark.parametrize(("scenario", "message"), [("gb-forecast", "has a forecast"), ("example-2.1", "a history")])
+@pytest.mark.parametrize(
+    ("scenario", "message"), [("gb-forecast", "has a forecast"), ("example-2.1", "a history")]
+)
 def test_what_has_no_other_future_is_refused(scenario, message):
     env = StorageEnv(scenario)
     env.reset(seed=0)

@@ -47,7 +47,10 @@ def test_hand_cases_of_each_control(control, demand, action, rate, backup, unser
 
 def test_the_default_control_is_free_with_backup_and_else_greedy():
     fleet = Fleet(40, 8)
-    assert [StorageEnv(s).control for s in (backed(fleet, [1]), trace_scenario(fleet, [1]))] == ["free", "greedy"]
+    assert [StorageEnv(s).control for s in (backed(fleet, [1]), trace_scenario(fleet, [1]))] == [
+        "free",
+        "greedy",
+    ]
 
 
 def test_the_refill_falls_on_the_last_step_and_a_fuller_store_does_not_offset_it():
@@ -88,7 +91,9 @@ def test_energy_and_money_balance_at_every_step(control):
         observations, infos = envs.reset(seed=seed)
         for step in range(scenario.steps):
             before, up = infos["energy"], observations[:, names.index("available_0") :][:, :n]
-            assert observations[0, names.index("inflow_0")] == pytest.approx(fleet.inflow[0, 0] / fleet.discharge_power[0])
+            assert observations[0, names.index("inflow_0")] == pytest.approx(
+                fleet.inflow[0, 0] / fleet.discharge_power[0]
+            )
             observations, *_, infos = envs.step(rng.uniform(-1, 1, (5, n)))
             rates, demand = infos["rates"], infos["demand"]
             net = np.where(rates > 0, rates, rates / fleet.efficiency).sum(axis=1)
@@ -96,12 +101,20 @@ def test_energy_and_money_balance_at_every_step(control):
             assert (net >= np.minimum(demand - sum(tier.power for tier in scenario.backup), 0) - 1e-9).all()
             supplied = net * hours + infos["backup"] + infos["unserved"] - infos["spilled"]
             assert supplied == pytest.approx(demand * hours)
-            after = (before - rates * hours) * (1 - fleet.self_discharge) ** hours + fleet.inflow[:, 0] * hours
+            after = (before - rates * hours) * (1 - fleet.self_discharge) ** hours + fleet.inflow[
+                :, 0
+            ] * hours
             assert infos["energy"] == pytest.approx(np.minimum(after, fleet.energy_capacity))
             edges = np.cumsum([0, *(tier.power * hours for tier in scenario.backup)])
-            fuel = np.interp(infos["backup"], edges, np.cumsum([0, *(t.power * hours * t.price for t in scenario.backup)]))
-            short = np.maximum(fleet.initial_energy - infos["energy"], 0).sum(axis=1) * (step == scenario.steps - 1)
-            assert infos["cost"] == pytest.approx(fuel + 1000 * infos["unserved"] + scenario.refill_price * short)
+            fuel = np.interp(
+                infos["backup"], edges, np.cumsum([0, *(t.power * hours * t.price for t in scenario.backup)])
+            )
+            short = np.maximum(fleet.initial_energy - infos["energy"], 0).sum(axis=1) * (
+                step == scenario.steps - 1
+            )
+            assert infos["cost"] == pytest.approx(
+                fuel + 1000 * infos["unserved"] + scenario.refill_price * short
+            )
 
 
 def test_an_environment_carries_levels_over_as_one_long_episode_does():
@@ -113,7 +126,11 @@ def test_an_environment_carries_levels_over_as_one_long_episode_does():
         return np.array([envs.step(np.zeros((2, 1)))[4]["cost"] for _ in range(5 + episodes)])[:, 1]
 
     cut = replace(whole, horizon_hours=2, carry_over=True)
-    assert np.delete(costs(cut, 3), [2, 5]).tolist() == costs(whole, 1).tolist() == [50, 0, 0, 900, 2500, 100 + 140]
+    assert (
+        np.delete(costs(cut, 3), [2, 5]).tolist()
+        == costs(whole, 1).tolist()
+        == [50, 0, 0, 900, 2500, 100 + 140]
+    )
     with pytest.raises(InputError, match="episode 2 starts where episode 1 ends"):
         StorageEnv(cut).reset(options={"episode": 2})
 
@@ -130,7 +147,10 @@ def test_an_environment_carries_levels_over_as_one_long_episode_does():
         ({"backup": (), "value_of_lost_load": None, "refill_price": 3}, "refill_price: has no meaning"),
         ({"fleet": Fleet(1, 1, inflow=[[1, 2]])}, "no clock"),
         ({"fleet": Fleet(1, 1, inflow=1), "groups": 1}, "groups does not support inflow"),
-        ({"demand": storegym.load_scenario("two-store").demand, "carry_over": True}, "carry_over: needs a history"),
+        (
+            {"demand": storegym.load_scenario("two-store").demand, "carry_over": True},
+            "carry_over: needs a history",
+        ),
     ],
 )
 def test_keys_that_do_not_go_together_are_refused(keys, message):
@@ -142,5 +162,11 @@ def test_each_new_property_changes_the_hash():
     base = backed(Fleet(40, 8), [1, 2], horizon_hours=1)
     fleets = [{"inflow": 0.1}, {"self_discharge": 0.1}, {"mttf_hours": 9, "mttr_hours": 1}]
     varied = [{"fleet": base.fleet.replace(**keys)} for keys in fleets]
-    varied += [{}, {"refill_price": 1}, {"value_of_lost_load": 999}, {"backup": TIERS[:1]}, {"carry_over": True}]
+    varied += [
+        {},
+        {"refill_price": 1},
+        {"value_of_lost_load": 999},
+        {"backup": TIERS[:1]},
+        {"carry_over": True},
+    ]
     assert len({replace(base, **keys).fingerprint for keys in varied}) == len(varied)

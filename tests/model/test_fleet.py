@@ -33,7 +33,9 @@ def test_scaling_changes_only_powers_and_energies():
 
 def test_merging_keeps_the_sums_of_levels_charge_power_leak_and_inflow():
     merged = FLEET.merge(np.array([0, 0]))
-    assert [*merged.initial_energy, *merged.charge_power, *merged.self_discharge] == pytest.approx([10, 5, 0.1])
+    assert [*merged.initial_energy, *merged.charge_power, *merged.self_discharge] == pytest.approx(
+        [10, 5, 0.1]
+    )
     assert merged.inflow.tolist() == [[1, 1, 4, 6, 9, 9]]
 
 

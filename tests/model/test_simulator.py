@@ -24,7 +24,9 @@ def test_a_lane_has_the_bits_of_a_plain_float_at_any_place_in_any_batch(control,
         scenario, rng = (rich_scenario if seed % 2 else awkward_scenario)(seed), np.random.default_rng(seed)
         episodes, n = scenario.episodes("test", 0, range(1 + seed)), len(scenario.fleet)
         episodes.demand[:] = rng.permuted(episodes.demand, axis=1)
-        actions = np.array([[awkward_action(rng, n) for _ in episodes.streams] for _ in range(scenario.steps)])
+        actions = np.array(
+            [[awkward_action(rng, n) for _ in episodes.streams] for _ in range(scenario.steps)]
+        )
         wide, order = played(episodes, control, actions), rng.permutation(1 + seed)[: 1 + seed // 2]
         with monkeypatch.context() as patch:
             patch.setattr(dispatcher, "block_width", lambda size, stores: 1)
@@ -35,7 +37,9 @@ def test_a_lane_has_the_bits_of_a_plain_float_at_any_place_in_any_batch(control,
 @pytest.mark.parametrize("control", CONTROLS)
 def test_a_system_in_slots_plays_as_it_does_alone(control):
     features = [("backup",), ("backup", "inflow"), ("backup", "outages", "leak")]
-    systems = [replace(rich_scenario(k, features=features[k % 3]), step_hours=1, horizon_hours=12) for k in range(9)]
+    systems = [
+        replace(rich_scenario(k, features=features[k % 3]), step_hours=1, horizon_hours=12) for k in range(9)
+    ]
     systems[0] = replace(systems[0], backup=systems[0].backup[:1])
     family, actions = storegym.Family(systems, 5), np.random.default_rng(0).uniform(-1, 1, (12, 18, 5))
     observations, reports = played(family.episodes("test", 3, range(18)), control, actions)
