@@ -32,7 +32,7 @@ class ReservePolicy(RulePolicy):
         self.name, self.control, self.level = "reserve", "free", level or 0.0
         if level is None:
             self._choose_level(scenario)
-            self.in_sample = scenario.sampler.episode_count(scenario.steps) is not None
+            self.in_sample = scenario.is_recorded
 
     def _mode(self) -> tuple[str, float]:
         return "greedy", self.level

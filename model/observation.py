@@ -15,7 +15,7 @@ from .exogenous import Exogenous
 from .family import Family, Playable
 from .features import Feature
 from .slots import MERIT_ORDER, SLOT_FIGURES
-from .tables import INVERSE_CAPACITY, LEVELS, PER_POWER, POWER, Tables
+from .tables import INVERSE_CAPACITY, LEVELS, PER_POWER, POWER, Tables, has_own_columns
 
 CLIP = 5.0
 CLOCK_NAMES = ("day_sin", "day_cos", "weekend", "season_sin", "season_cos")
@@ -78,7 +78,7 @@ def as_observations(observation: ArrayLike, width: int) -> Floats:
 def observe_levels(shown: Tables, place: int, first: int, last: int, observations: Floats32) -> None:
     """Write the states of charge of one block, which is at this place in `shown`."""
     stores, state, out = unsigned(shown.stores), unsigned(shown.state), unsigned(observations)
-    own = place if stores.shape[2] > shown.work.shape[2] else 0
+    own = place if has_own_columns(shown) else 0
     for i in range(stores.shape[1]):
         for lane in range(last - first):
             out[first + lane, i] = state[LEVELS + i, place + lane] * stores[INVERSE_CAPACITY, i, own + lane]
@@ -97,7 +97,7 @@ def observe_inputs(
     inflow, available = unsigned(exogenous.inflow), unsigned(exogenous.available)
     forecast, figures, out = unsigned(exogenous.forecast), unsigned(exogenous.figures), unsigned(observations)
     stores, terms, (size, steps) = unsigned(tables.stores), unsigned(tables.terms), demand.shape
-    own, per_step = 1 if stores.shape[2] > tables.work.shape[2] else 0, 1.0 / steps
+    own, per_step = 1 if has_own_columns(tables) else 0, 1.0 / steps
     for row in range(size):
         step, per_power = minimum(steps_done[row], steps), terms[PER_POWER, row * own]
         out[row, n] = clip(demand[row, step] * per_power, -CLIP, CLIP) if step < steps else 0.0

@@ -217,6 +217,12 @@ class Scenario:
         return "free" if self.backup else "greedy"
 
     @property
+    def is_recorded(self) -> bool:
+        """Whether its episodes are cut from a history, so that training sees the test episodes' rows."""
+        held = self.sampler.episode_count(self.steps)
+        return bool(held or (self.history and len(self.history.series) > self.steps))
+
+    @property
     def run_length(self) -> int:
         """How many episodes in a row hand their levels on: all of a history's under `carry_over`, or one."""
         return len(self.history.pieces(self.steps)) if self.carry_over and self.history else 1

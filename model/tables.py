@@ -135,9 +135,15 @@ def new_groups(scenario: Playable, width: int) -> Groups | None:
 
 
 @inlined
+def has_own_columns(tables: Tables) -> bool:
+    """Whether the store table and the terms have a column for each episode, and not one block for all."""
+    return tables.stores.shape[2] == tables.state.shape[1]
+
+
+@inlined
 def block_of(tables: Tables, first: int, wide: bool | None) -> Tables:
     """View the block of episodes from `first` on as lanes."""
-    own = first if tables.stores.shape[2] > tables.work.shape[2] else 0
+    own = first if has_own_columns(tables) else 0
     return Tables(
         lanes(tables.stores, own, wide),
         lanes(tables.terms, own, wide),

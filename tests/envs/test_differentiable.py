@@ -23,7 +23,7 @@ def hourly(seed, *features):
 
 ALL = ("backup", "inflow", "outages", "leak")
 SCENARIOS = {
-    "plain": rich_scenario(4, features=()),
+    "plain": rich_scenario(0, features=()),
     "leak and forecast": replace(hourly(0, "leak"), forecast=Forecast(3, 2.0)),
     "everything": rich_scenario(7),
     "groups": replace(rich_scenario(0, features=("backup", "leak")), groups=["a", "b", "a", "a"]),
@@ -32,12 +32,12 @@ SCENARIOS = {
 
 
 def loss_of(envs, weight, bias, steps=12):
-    """A policy that reads its observations, and a loss that also depends on the last of them."""
+    """A policy that reads its observations, and a loss that also depends on them."""
     observations, loss = envs.reset(seed=0)[0], 0
     for _ in range(steps):
         observations, rewards, *_ = envs.step(1.2 * torch.tanh(observations @ weight + bias))
-        loss = loss - rewards.sum()
-    return loss + (observations**2).sum()
+        loss = loss - rewards.sum() + (observations**2).sum() / 10
+    return loss
 
 
 def parameters(envs):
@@ -59,8 +59,8 @@ def test_the_gradient_equals_finite_differences(name, control):
                 loss_of(envs, *(p + h * d for p, d in zip(point, direction, strict=True)), 16)
                 for h in (1e-7, -1e-7)
             )
-        slope = sum((g * d).sum() for g, d in zip(gradient, direction, strict=True))
-        assert abs(slope) > 1e-4 and slope == pytest.approx((up - down) / 2e-7, rel=1e-4, abs=1e-6)
+        slope = sum((g * d).sum().item() for g, d in zip(gradient, direction, strict=True))
+        assert abs(slope) > 1e-4 and slope == pytest.approx((up - down).item() / 2e-7, rel=1e-4, abs=1e-6)
 
 
 @pytest.mark.parametrize("name", SCENARIOS)

@@ -129,7 +129,7 @@ def test_an_environment_carries_levels_over_as_one_long_episode_does():
     assert (
         np.delete(costs(cut, 3), [2, 5]).tolist()
         == costs(whole, 1).tolist()
-        == [50, 0, 0, 900, 2500, 100 + 140]
+        == [50, 0, 0, 900, 1100, 100 + 140]
     )
     with pytest.raises(InputError, match="episode 2 starts where episode 1 ends"):
         StorageEnv(cut).reset(options={"episode": 2})

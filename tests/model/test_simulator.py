@@ -35,16 +35,17 @@ def test_a_lane_has_the_bits_of_a_plain_float_at_any_place_in_any_batch(control,
 
 
 @pytest.mark.parametrize("control", CONTROLS)
-def test_a_system_in_slots_plays_as_it_does_alone(control):
+@pytest.mark.parametrize("size", [3, 18])
+def test_a_system_in_slots_plays_as_it_does_alone(control, size):
     features = [("backup",), ("backup", "inflow"), ("backup", "outages", "leak")]
     systems = [
         replace(rich_scenario(k, features=features[k % 3]), step_hours=1, horizon_hours=12) for k in range(9)
     ]
     systems[0] = replace(systems[0], backup=systems[0].backup[:1])
-    family, actions = storegym.Family(systems, 5), np.random.default_rng(0).uniform(-1, 1, (12, 18, 5))
-    observations, reports = played(family.episodes("test", 3, range(18)), control, actions)
+    family, actions = storegym.Family(systems, 5), np.random.default_rng(0).uniform(-1, 1, (12, size, 5))
+    observations, reports = played(family.episodes("test", 3, range(size)), control, actions)
     names = storegym.envs.StorageEnv(family).observation_names
-    for k in range(18):
+    for k in range(size):
         system, n = systems[k % 9], len(systems[k % 9].fleet)
         seen, alone = played(system.episodes("test", 3, [k]), control, actions[:, k : k + 1, :n])
         columns = np.r_[: RATES + n, RATES + 5 : RATES + 5 + n]
