@@ -48,7 +48,7 @@ class SlotActor(_NetworkActor):
     def rank(self, slot: int, step: int, observations: Floats32, levels: Floats, demand: Floats) -> Floats:
         np.multiply(observations - self._scaling[0], self._scaling[1], out=self._tape.inputs[slot])
         # The tape must keep the outputs of its tanh as they were.
-        return self._disturb(self._tape.forward(slot).copy(), len(levels), step)
+        return self._disturb(self._tape.forward(slot).copy(), len(levels), step).astype(float)
 
     def rank_vjp(self, slot: int, levels: Floats, grad_ranking: Floats, grad_levels: Floats) -> None:
         self._tape.grad_outputs(slot)[:] = grad_ranking

@@ -22,8 +22,12 @@ _LIMIT = np.float32(7)
 def initial_layers(rng: np.random.Generator, widths: Sequence[int], activation: str = "tanh") -> list[Layer]:
     """Draw hidden layers between these widths, under a linear layer whose outputs are all zero."""
     layers = [
-        Layer(np.float32(rng.normal(0, below**-0.5, (below, above))), np.zeros(above, np.float32), activation)
-        for below, above in itertools.pairwise(widths[:-1])
+        Layer(
+            rng.normal(0, shape[0] ** -0.5, shape).astype(np.float32),
+            np.zeros(shape[1], np.float32),
+            activation,
+        )
+        for shape in itertools.pairwise(widths[:-1])
     ]
     return [*layers, Layer(np.zeros(widths[-2:], np.float32), np.zeros(widths[-1], np.float32), "identity")]
 

@@ -12,7 +12,9 @@ import numpy as np
 from ..common.arrays import Floats, Floats32
 from ..common.compiled import compiled
 from ..model.objective import Objective
-from ..model.scenario import Scenario
+from ..model.outcome import Outcome
+from ..model.scenario import Episodes, Scenario
+from ..model.simulator import Simulator
 from ..model.tables import EFFICIENCY, GRID_POWER, KEY, POWER, WEIGHT
 from .keys import RankingPolicy, network_inputs, soft_plus, soft_plus_slope
 from .network import Network
@@ -41,8 +43,23 @@ class BidPolicy(RankingPolicy):
         outputs = self.network(network_inputs(self.fleet, observations))
         return self.value_of_lost_load * np.exp(outputs[:, : len(self.fleet)], dtype=float)
 
+    def play(self, episodes: Episodes, record: bool = False) -> Outcome:
+        """Clear the bids in the simulator itself, which spares turning them into actions at each step."""
+        if episodes.scenario.grouping:
+            return super().play(episodes, record)
+        simulator, outcome = Simulator.playing(episodes, self.mode), Outcome.blank(episodes, record)
+        observations = simulator.observe()
+        for step in range(episodes.scenario.steps):
+            outputs = self.network(network_inputs(self.fleet, observations.astype(float)))
+            observations, reports = simulator.play(self._bid(outputs))
+            outcome.add(episodes.scenario, step, reports)
+        return outcome
+
     def rank(self, outputs: Floats32, levels: Floats, demand: Floats) -> Floats:
-        ranking = np.empty((2, 2 * len(levels) + self._tiers.shape[1], len(outputs)))
+        return self._bid(outputs)
+
+    def _bid(self, outputs: Floats32) -> Floats:
+        ranking = np.empty((2, 2 * len(self.fleet) + self._tiers.shape[1], len(outputs)))
         _write_bids(self.stores, self._tiers, self.step_hours, outputs, ranking)
         return ranking
 

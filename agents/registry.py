@@ -93,9 +93,9 @@ RULES = {
 POLICIES = RULES | {
     "mpc": _class("A rolling linear program on the forecast.", "optima.mpc.ModelPredictive"),
     "dp": _class("The stochastic optimum, for small Markov scenarios.", "optima.dp.DynamicProgram"),
-    "learned": _shipped("Shipped weights: pathwise, in greedy or cross control.", "learned"),
+    "learned": _shipped("Shipped weights: pathwise, in the control that suits the scenario.", "learned"),
     "learned-recharge": _shipped("Shipped weights: pathwise, in recharge control.", "learned-recharge"),
-    "learned-ppo": _shipped("Shipped weights: PPO, in greedy control.", "learned-ppo"),
+    "learned-ppo": _shipped("Shipped weights: PPO, in greedy control, or free with backup.", "learned-ppo"),
     "learned-general": Named(
         "Shipped weights for any scenario, with no training on it.",
         general_policy,

@@ -38,7 +38,6 @@ class _BaselinesLearner(Learner):
         self._scenario, self._settings = scenario, settings
         self._scales = {key: state[key] for key in _SCALES} if state else _scales(scenario, settings)
         self._env = TrainingEnv(scenario, settings, spawn_seed(settings.seed, _EPISODES), self._scales)
-        self._stores = self._env.env.action_space.shape[1]
         self._model = self._build(spawn_seed(settings.seed, _WEIGHTS) % 2**32)
         self._model.set_logger(Logger(None, []))
         self.updates = math.ceil(settings.steps / self.update_steps)
@@ -109,7 +108,7 @@ class PpoLearner(_BaselinesLearner):
         _start_at(model.policy.action_net, settings.start)
         if self._env.shows_leads and self._env.has_backup:
             # A reservoir's price would take whole years of steps to learn from zero.
-            _start_at(model.policy.mlp_extractor.value_net[-1], [1.0] * self._stores)
+            _start_at(model.policy.mlp_extractor.value_net[-1], [1.0] * self._env.stores)
         return model
 
     def _callback(self) -> BaseCallback | None:
@@ -177,7 +176,7 @@ class SacLearner(_BaselinesLearner):
         return {"actor_adam": self._model.actor.optimizer, "critic_adam": self._model.critic.optimizer}
 
     def _actor(self) -> list[Layer]:
-        actor, identity = self._model.actor, np.eye(self._stores, dtype=np.float32)
+        actor, identity = self._model.actor, np.eye(self._env.stores, dtype=np.float32)
         widened = Layer(identity * np.float32(self._action_scale), np.zeros_like(identity[0]), "identity")
         return [*layers_of(actor.latent_pi, actor.mu, torch.nn.Tanh()), widened]
 

@@ -12,6 +12,7 @@ from ...common.errors import InputError
 from ...envs.vector import StorageVectorEnv
 from ...envs.wrappers import PairedEpisodes, VectorStoredEnergyReward
 from ...model.family import Playable
+from ...model.observation import observation_names
 from ...model.tables import POWER
 from ..learner import typical_system
 from ..settings import PpoSettings, SacSettings
@@ -50,7 +51,8 @@ class TrainingEnv(StorageVecEnv):
         if settings.paired_reward:
             self._wrapped = PairedEpisodes(self._wrapped, _SET_SIZE)
         self.shows_leads = settings.paired_reward and isinstance(settings, PpoSettings)
-        width = len(scales["input.scale"]) + self.shows_leads * self.env.action_space.shape[1]
+        self.stores = observation_names(scenario).index("demand")
+        width = len(scales["input.scale"]) + self.shows_leads * self.stores
         self.observation_space = Box(-np.inf, np.inf, (width,), np.float32)
         # Every episode ends at its horizon, where no value is left, so the learners need nothing from infos.
         self._no_infos: list[dict[str, Any]] = [{}] * size
@@ -69,7 +71,7 @@ class TrainingEnv(StorageVecEnv):
     def cancel_leads(self) -> np.ndarray:
         """Give each set the levels of its first member, and return the observations."""
         energy = self.env.energy[::_SET_SIZE].repeat(_SET_SIZE, axis=0)
-        return self._scale(self.progress.move_to(energy), np.zeros(self.env.action_space.shape))
+        return self._scale(self.progress.move_to(energy), np.zeros((self.num_envs, self.stores)))
 
     def _scale(self, observations: np.ndarray, leads: Any) -> np.ndarray:
         parts = [(observations - self._scales["input.offset"]) * self._scales["input.scale"]]

@@ -58,14 +58,14 @@ def plot_prices(path: Path, scenario: Scenario, policy: BidPolicy) -> None:
     stores = np.argsort(-scenario.fleet.energy_capacity, kind="stable")[:_MOST_STORES].tolist()
     prices, levels = tabulate_prices(scenario, policy, stores)
     ticks = sorted({tier.price for tier in scenario.backup if tier.price} | {policy.value_of_lost_load})
-    low, high = np.nanpercentile(prices, [2, 98]) if np.isfinite(prices).any() else (ticks[0], ticks[-1])
+    # Far beyond the merit order, one price does what any other would.
+    shown = prices[np.isfinite(prices)].clip(ticks[0] / 4, ticks[-1])
+    low, high = np.percentile(shown, [2, 98]) if len(shown) else (ticks[0], ticks[-1])
     scale = LogNorm(low / 1.1, high * 1.1)
     figure = Figure(figsize=(max(2.6 * len(stores), 5) + 1.2, 3.8), layout="constrained")
     panels, edges = figure.subplots(1, len(stores), sharey=True, squeeze=False)[0], np.arange(_PERIODS + 1)
     for k, axes in enumerate(panels):
-        image = axes.pcolormesh(
-            edges, np.linspace(0, 100, _LEVELS + 1), prices[k], norm=scale, cmap="viridis"
-        )
+        axes.pcolormesh(edges, np.linspace(0, 100, _LEVELS + 1), prices[k], norm=scale, cmap="viridis")
         for percentile, style in zip(levels[:, k], ":-:", strict=True):
             axes.plot(edges[:-1] + 0.5, 100 * percentile, color="white", linestyle=style)
         axes.set_title(label(scenario.fleet.names[stores[k]], 28), fontsize=10)
@@ -73,7 +73,12 @@ def plot_prices(path: Path, scenario: Scenario, policy: BidPolicy) -> None:
             axes.set_xticks(edges[:-1:3] + 0.5, MONTH_NAMES[::3])
         else:
             axes.set_xticks([0, _PERIODS], ["start", "end"])
-    bar = figure.colorbar(image, ax=panels, label=literal(f"price ({scenario.currency or 'money'}/MWh)"))
+    bar = figure.colorbar(
+        panels[0].collections[0],
+        ax=panels,
+        extend="both",
+        label=literal(f"price ({scenario.currency or 'money'}/MWh)"),
+    )
     ticks = {
         *(tick for tick in ticks if low * 1.1 < tick < high / 1.1),
         float(f"{low:.2g}"),

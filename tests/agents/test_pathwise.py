@@ -15,6 +15,7 @@ from storegym.agents.backprop import Tape
 from storegym.agents.bids import BidPolicy
 from storegym.agents.keys import KeyPolicy, input_count
 from storegym.agents.network import Layer, Network
+from storegym.baselines.policy import Policy
 from storegym.envs import StorageVectorEnv
 from storegym.model.observation import observation_names
 from storegym.model.simulator import Simulator
@@ -152,6 +153,9 @@ def test_with_every_feature_the_gradient_is_that_of_the_scored_cost_by_finite_di
     policy, arrays = random_policy(episodes.scenario, control)
     costs, gradient = ours(episodes, policy)
     assert costs == pytest.approx(policy.play(episodes).objective, rel=1e-3, abs=100)
+    assert costs == pytest.approx(
+        Policy.play(policy, episodes).objective, rel=1e-3, abs=100
+    )  # by its actions
     first = 0
     for array in arrays:
         part, before, first = gradient[first : first + array.size], array.copy(), first + array.size

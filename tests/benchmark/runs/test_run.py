@@ -8,7 +8,7 @@ import pytest
 
 import storegym
 from storegym import InputError, load_scenario
-from storegym.benchmark.plots import learning_curve
+from storegym.benchmark.plots import learning_curve, prices
 from storegym.benchmark.runs.folder import RunFolder, recorded_steps
 from storegym.model.demand.trace import Trace
 
@@ -108,3 +108,21 @@ def test_what_cannot_be_honoured_is_refused_by_name_and_leaves_no_folder():
     with pytest.raises(InputError, match="give resume or force, not both"):
         train(resume=True, force=True)
     assert not list(Path().iterdir())
+
+
+def test_a_family_is_trained_and_scored_beside_the_rules():
+    family = storegym.Family([SHORT, replace(SHORT, fleet=SHORT.fleet.take([0]))])
+    run = train(family, control="cross")
+    assert storegym.evaluate(family, run.folder, 20).unserved.tolist() == run.result.unserved.tolist()
+    assert {"untrained", "ggddf-ggcdf", "foresight"} < run.comparison.results.keys()
+
+
+def test_with_backup_a_run_is_chosen_and_reported_by_its_cost(monkeypatch):
+    drawn = []
+    monkeypatch.setattr(prices, "_PLAYED_STEPS", 200)
+    monkeypatch.setattr(prices, "save_figure", lambda figure, path: drawn.append(path.as_posix()))
+    priced = replace(SHORT, backup=[("gas", 50, 90)], value_of_lost_load=6000, currency="GBP")
+    run = train(priced)
+    validated = storegym.evaluate(priced, run.policy, 20, split="validation")
+    assert min(row.criterion for row in run.progress[0][1:]) == pytest.approx(validated.cost.mean)
+    assert "validation cost (GBP)" in Path("run/progress.csv").read_text() and drawn == ["run/prices.png"]
