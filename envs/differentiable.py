@@ -18,6 +18,8 @@ try:
 except ImportError:
     raise missing_extra("StorageTorchEnv", "train") from None
 
+_CPU = torch.device("cpu")
+
 
 class StorageTorchEnv(StorageVectorEnv):
     """`StorageVectorEnv` with tensors of `dtype` in and out, through which a loss can be differentiated.
@@ -77,7 +79,7 @@ class StorageTorchEnv(StorageVectorEnv):
         self._device, restarting = actions.device, self._ended
         wanted = torch.is_grad_enabled() and (actions.requires_grad or self._levels is not None)
         snapshot = self._simulator.snapshot() if wanted else None
-        asked = actions.detach().to("cpu", torch.float64, copy=True).numpy()
+        asked = _as_array(actions).copy()
         observations, rewards, terminated, truncated, infos = super().step(asked)
         outputs = self._observed(observations), self._as_tensor(rewards)
         if snapshot is None or (restarting is not None and restarting.all()):
@@ -109,10 +111,18 @@ class StorageTorchEnv(StorageVectorEnv):
         return {key: self._as_tensor(values) for key, values in infos.items()}
 
     def _as_tensor(self, values: np.ndarray) -> Tensor:
-        tensor = torch.from_numpy(values)
-        if values.dtype.kind == "f" and tensor.dtype is not self.dtype:
-            tensor = tensor.to(self.dtype)
-        return tensor if self._device.type == "cpu" else tensor.to(self._device)
+        if values.dtype.kind != "f":
+            tensor = torch.from_numpy(values)
+        elif self.dtype is torch.float32:  # NumPy converts a small array in a fifth of torch's time
+            tensor = torch.from_numpy(values.astype(np.float32, copy=False))
+        else:
+            tensor = torch.from_numpy(values).to(self.dtype)
+        return tensor if self._device == _CPU else tensor.to(self._device)
+
+
+def _as_array(tensor: Tensor) -> np.ndarray:
+    """NumPy lacks some of torch's short floats."""
+    return (tensor if tensor.dtype in (torch.float32, torch.float64) else tensor.float()).numpy(force=True)
 
 
 class _Record:
@@ -135,9 +145,7 @@ class _Step(torch.autograd.Function):
     @once_differentiable
     def backward(ctx: Any, *grads: Tensor) -> Any:
         record, simulator = ctx.record, ctx.record.simulator
-        by_observation, by_reward, by_level = (
-            (grad if grad.dtype.itemsize >= 4 else grad.float()).numpy(force=True) for grad in grads
-        )
+        by_observation, by_reward, by_level = map(_as_array, grads)
         by_shown = by_observation[:, : record.actions.shape[1]] * record.inverse_capacity
         by_level = by_level + (by_shown if simulator.groups is None else by_shown[:, simulator.groups.labels])
         by_objective = -by_reward * record.reward_scale

@@ -1,4 +1,4 @@
-"""`make bench`: prints the figures of docs/performance.md. Name sections to run only those."""
+"""`make bench`: prints the speeds that the manual gives. Name sections to run only those."""
 
 import argparse
 import dataclasses
@@ -24,9 +24,32 @@ def ratio(work, ours, theirs, target):
 
 
 def environments():
-    for work, steps, target in (("single", peers.single_steps, 3), ("vector", peers.vector_steps, 1.2)):
-        rates = peers.best_rates(steps("storegym/GBNetZero-v0"), steps("CartPole-v1"))
-        ratio(f"{work} environment steps against CartPole", *rates, target)
+    ours, theirs = "storegym/GBNetZero-v0", "CartPole-v1"
+    ratio(
+        "single environment steps against CartPole",
+        *peers.best_rates(*map(peers.single_steps, (ours, theirs))),
+        3,
+    )
+    cases = [(ours, "greedy", 2), (ours, "cross", 1.5), ("storegym/AnyFleet-v0", "cross", 0.333)]
+    jobs = [peers.vector_steps(name, control=control) for name, control, _ in cases]
+    *rates, cart_pole = peers.best_rates(*jobs, peers.vector_steps(theirs))
+    for (name, control, target), rate in zip(cases, rates, strict=True):
+        ratio(f"vector steps of {name} in {control} control against CartPole", rate, cart_pole, target)
+
+
+def gradient():
+    import training
+
+    rates = peers.best_rates(training.torch_environment(), training.small_network())
+    ratio("torch environment steps, forward and backward, against a 64 x 64 network's", *rates, 1)
+
+
+def cold_start():
+    for work, (cold, warm), most in zip(
+        ("first step", "README's snippet"), processes.cold_and_warm(), (4, 6), strict=True
+    ):
+        verdict = "reached" if cold <= most * warm else "MISSED"
+        print(f"{work}, cold: {cold:.1f} s, {cold / warm:.1f}x its warm {warm:.1f} s ({most}x {verdict})")
 
 
 def adequacy():
@@ -110,7 +133,19 @@ def learners():
 
 # The sections that start processes go first: a child's peak memory counts that of its parent at the start.
 SECTIONS = {
-    f.__name__: f for f in (start_up, scaling, workers, groups, environments, adequacy, stores, learners)
+    f.__name__: f
+    for f in (
+        start_up,
+        cold_start,
+        scaling,
+        workers,
+        groups,
+        environments,
+        adequacy,
+        stores,
+        gradient,
+        learners,
+    )
 }
 
 if __name__ == "__main__":

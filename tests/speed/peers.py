@@ -36,11 +36,11 @@ def single_steps(name):
     return job
 
 
-def vector_steps(name, size=1024):
-    envs = gym.make_vec(name, size, vectorization_mode="vector_entry_point")
+def vector_steps(name, size=1024, **arguments):
+    envs = gym.make_vec(name, size, vectorization_mode="vector_entry_point", **arguments)
     envs.reset(seed=0)
     envs.action_space.seed(0)
-    actions = [envs.action_space.sample() for _ in range(337)] * 3  # whole episodes, with their resets
+    actions = [envs.action_space.sample() for _ in range(337)] * 2  # whole episodes, with their resets
 
     def job():
         for batch in actions:

@@ -3,6 +3,9 @@
 import time
 from unittest import mock
 
+import torch
+from torch import nn
+
 import storegym
 from storegym.agents import pathwise as pathwise_module
 from storegym.agents.sb3.learners import PpoLearner
@@ -47,3 +50,30 @@ def pathwise():
     settings = training_settings(scenario, {"control": "cross", "batch_episodes": 256})
     learner = pathwise_module.PathwiseLearner(scenario, settings, {})
     return share_of_ours(learner, [(pathwise_module, "differentiate"), (Scenario, "episodes")], 25)
+
+
+def torch_environment(size=256):
+    """A job of one episode's steps and their gradient, with no network."""
+    envs = storegym.envs.StorageTorchEnv(size, "gb-net-zero", "cross")
+    actions = [torch.rand(size, 4).sub(0.5).requires_grad_() for _ in range(envs.scenario.steps)]
+
+    def job():
+        envs.reset(seed=0)
+        outputs = [output for action in actions for output in envs.step(action)[:2]]
+        torch.autograd.backward(outputs, [torch.ones_like(output) for output in outputs[:2]] * len(actions))
+        return len(actions)
+
+    return job
+
+
+def small_network(size=256, steps=336):
+    """The same for a network of two layers of 64, with no environment."""
+    network = nn.Sequential(nn.Linear(12, 64), nn.Tanh(), nn.Linear(64, 64), nn.Tanh(), nn.Linear(64, 4))
+    observations = [torch.rand(size, 12, requires_grad=True) for _ in range(steps)]
+
+    def job():
+        outputs = [network(batch) for batch in observations]
+        torch.autograd.backward(outputs, [torch.ones_like(outputs[0])] * steps)
+        return steps
+
+    return job
