@@ -17,12 +17,13 @@ PRICED = [
 ]
 
 
-def half_discharge(observations):
-    return np.full((len(observations), 4), 0.5)
+def by_charge(observations):
+    """Past a system's own stores this gives nonsense, which its empty slots must ignore."""
+    return 2 * observations[:, :4] - 0.7
 
 
 @pytest.mark.parametrize("systems", [PLAIN, PRICED], ids=["plain", "priced"])
-@pytest.mark.parametrize("policy", ["ggddf-ggcdf", "foresight", half_discharge])
+@pytest.mark.parametrize("policy", ["ggddf-ggcdf", "foresight", by_charge])
 def test_each_episode_scores_as_in_its_system_alone(systems, policy):
     control = "free" if callable(policy) else None
     frame = storegym.evaluate(Family(systems), policy, 6, seed=2, control=control).to_frame()
@@ -33,7 +34,7 @@ def test_each_episode_scores_as_in_its_system_alone(systems, policy):
         assert not frame.drop(columns=alone.columns)[k::2].to_numpy().any()
 
 
-@pytest.mark.parametrize("policy", ["ggddf-ggcdf", "foresight", half_discharge])
+@pytest.mark.parametrize("policy", ["ggddf-ggcdf", "foresight", by_charge])
 def test_trajectories_are_what_the_environment_gives_and_what_evaluate_scores(policy):
     family, control = Family(PRICED), "free" if callable(policy) else None
     played = storegym.simulate(family, policy, [3, 0], control=control, split="train")

@@ -105,6 +105,16 @@ _VALUES = st.recursive(
     max_leaves=4,
 )
 _KEYS = ["base", "step_hours", "horizon_hours", "stores_file", "forecast", "format_version", "start", "file"]
+_KEYS += [
+    "backup",
+    "inflow",
+    "inflow_file",
+    "inflow_noise",
+    "carry_over",
+    "model",
+    "mttf_hours",
+    "power_unit",
+]
 
 
 @settings(max_examples=200)
