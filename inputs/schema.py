@@ -68,9 +68,7 @@ class StoreSettings(DataSheet):
 class BackupSettings(Settings):
     """One `[[backup]]` table."""
 
-    name: Annotated[Label, Field(min_length=1)] | None = Field(
-        None, description='What results call it. Default: "backup 1" and so on.'
-    )
+    name: Label | None = Field(None, description='What results call it. Default: "backup 1" and so on.')
     power: Annotated[NonNegative, POWER] = Field(description="The most that it can give.")
     price: NonNegative = Field(description="The cost of a MWh, below `value_of_lost_load`.")
 

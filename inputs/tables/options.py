@@ -219,7 +219,8 @@ class InflowOptions(SeriesOptions):
     section: ClassVar[str] = "inflow_format"
 
     unit: Annotated[PowerUnit | Literal["kWh", "MWh", "GWh"] | None, _KEEP_FORMER] = Field(  # type: ignore
-        None, description="The unit of a column whose header states none. An energy means so much a row."
+        default=None,
+        description="The unit of a column whose header states none. An energy means so much a row.",
     )
     week_column: Label | None = Field(
         default=None,
