@@ -77,7 +77,8 @@ class ModelPredictive(Policy):
         # Powers are counted as in an observation, and energies as that power for a step.
         self._power = self.demand_scale
         self._energy = self._power * self.step_hours
-        self._program, self._linear = self._build(np.ones(n) * (0.05 if scenario.backup else 1))
+        price = np.ones(n) if rule.price is None else rule.price / (scenario.value_of_lost_load or 1)
+        self._program, self._linear = self._build(price)
         # The first period's rows take the levels, and the last row of each period takes its demand.
         self._rows = np.r_[self._program.rows(STORES)[0], self._program.rows(BALANCE)].astype(np.int32)
 
