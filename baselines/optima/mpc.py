@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from ...common.arrays import Floats, Floats32
-from ...common.errors import InputError
+from ...common.errors import InputError, option
 from ...inputs.loader import ScenarioLike, as_scenario
 from ...model.actions import action_for
 from ...model.demand.outages import outage_chain
@@ -56,9 +56,10 @@ class ModelPredictive(Policy):
     def __init__(self, scenario: ScenarioLike, decay: ArrayLike | None = None) -> None:
         scenario = as_scenario(scenario)
         if scenario.forecast is None:
+            perfect = {"forecast.hours": 24, "forecast.error": 0}
             raise InputError(
                 f"mpc: {scenario.name} has no forecast to plan on. Give it a [forecast] table with hours and "
-                "error, as gb-forecast has, or add: --set forecast.hours=24 --set forecast.error=0"
+                f"error, as gb-forecast has, or add: {option('settings', perfect)}"
             )
         super().__init__(scenario, "mpc", "free" if scenario.backup else "cross")
         _SUPPORT.check(scenario)

@@ -67,6 +67,7 @@ def fit_penalty(
     penalty = Penalty.untrained(sample, rng)
     optimiser = Optimiser(penalty.layers)
     size = int(np.clip(_UPDATE_STEPS // scenario.steps, 1, _UPDATE_EPISODES))
+    spans = max(scenario.steps // _UPDATE_STEPS, 1)
     for paths, weights in _split_batches(itertools.chain([first], rounds), size):
         share = budget.share()
         progress("fitting the penalty", int(100 * share), 100)
@@ -78,8 +79,12 @@ def fit_penalty(
         solve = functools.partial(_solve_levels, inner, paths.episodes, slopes, tolerance)
         levels = np.concatenate(list(threads.map(solve, parts)))
         gradient = (paths.levels - levels) * (weights / (slack * size))[:, None, None]
-        optimiser.descend(backward(gradient), _RATE * (1 - share))
-        budget.work += len(weights) * solving_seconds(scenario) + _UPDATE_SECONDS
+        # A long episode holds enough steps for several updates, which are cheap beside its program.
+        for span in rng.permutation(spans).tolist():
+            steps = np.s_[:, span * scenario.steps // spans : (span + 1) * scenario.steps // spans]
+            backward = backward if spans == 1 else penalty.differentiate(paths.take_steps(steps))[1]
+            optimiser.descend(backward(gradient[steps]), _RATE * (1 - share))
+        budget.work += len(weights) * solving_seconds(scenario) + spans * _UPDATE_SECONDS
     if budget.hurried:
         notice(
             "The fit ran short of time, so another run may give another bound. "

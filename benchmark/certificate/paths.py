@@ -33,6 +33,12 @@ class Paths(NamedTuple):
         """The episodes that a slice, a mask or a list of rows selects."""
         return Paths._make(field[rows] for field in self)
 
+    def take_steps(self, steps: Any) -> "Paths":
+        """Cut what a penalty reads down to some steps."""
+        return self._replace(
+            levels=self.levels[steps], inputs=self.inputs[steps], innovations=self.innovations[steps]
+        )
+
 
 def batch_size(scenario: Scenario, policy: Policy) -> int:
     """How many episodes' paths to hold at a time. A slow policy takes few."""

@@ -85,6 +85,8 @@ class Certificate:
             **as_plain(estimates),
         }
 
+    document = as_json  # its released name
+
     def _mean(self, values: Floats) -> Estimate:
         estimator = amount_of if values.min() >= 0 else mean_of
         return estimator(values, self.scenario.objective.unit, design=design_of(self.scenario))

@@ -167,3 +167,28 @@ def test_real_years_have_the_costs_of_an_independent_program(zone, millions):
     real_file("eraa/hydro/PECD-hydro-weekly-inflows.csv")
     costs = objective(load_scenario(f"{zone}-2033-real"), "foresight", len(millions))
     assert costs / 1e6 == pytest.approx(millions, abs=0.5)
+
+
+def foreseen(scenario):
+    return replace(scenario, forecast=Forecast(hours=scenario.horizon_hours, error=0))
+
+
+@pytest.mark.parametrize(("refill_price", "cost"), [(50, 40 + 40 + 100 + 50), (500, 40 + 40 + 200)])
+def test_mpc_charges_from_backup_and_weighs_the_refill(refill_price, cost):
+    fleet = Fleet(3, 4, efficiency=0.5, initial_fraction=1 / 3)
+    backup = [("gas", 4, 10), ("oil", 9, 100)]
+    scenario = on_trace(fleet, [0, 8], backup=backup, value_of_lost_load=1000, refill_price=refill_price)
+    assert objective(foreseen(scenario), "mpc") == pytest.approx([cost], abs=1e-2)
+
+
+def test_mpc_spends_first_the_energy_that_inflow_would_push_out():
+    # Only with the reservoir used first are both stores full for the peak.
+    fleet = Fleet([2, 2], 2, charge_power=0, inflow=[0, 2])
+    assert objective(foreseen(on_trace(fleet, [2, 4])), "mpc") == pytest.approx([0], abs=1e-5)
+
+
+def test_mpc_plans_without_a_store_that_is_down():
+    # With the large store down for good, the small one must be charged from gas for the peak.
+    fleet = Fleet([100, 1], 1, initial_fraction=[1, 0], mttf_hours=[1, np.inf], mttr_hours=[1e9, 0])
+    scenario = on_trace(fleet, [0, 2], backup=[("gas", 1, 10)], value_of_lost_load=1000)
+    assert objective(foreseen(scenario), "mpc") == pytest.approx([20], abs=1e-2)
