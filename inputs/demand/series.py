@@ -23,15 +23,23 @@ from .matching import matched
 class SupplySettings(SupplyOptions):
     """One `[[demand.supply]]` table."""
 
-    file: Annotated[SomeSources, NamesTables()]
+    file: Annotated[SomeSources, NamesTables()] = Field(
+        description="A table of its output, or several to join."
+    )
 
 
 class SeriesSettings(DemandSettings):
     """A `[demand]` table whose series is in `values` or in `file`."""
 
-    values: Annotated[list[Number], POWER, PER_STEP, Field(min_length=1)] | None = None
-    file: Annotated[SomeSources, NamesTables(), PER_STEP, Replaces(("values", "profile"))] | None = None
-    supply: list[SupplySettings] = Field(default_factory=list)
+    values: Annotated[list[Number], POWER, PER_STEP, Field(min_length=1)] | None = Field(
+        default=None, description="The load or the net demand, with one value a step."
+    )
+    file: Annotated[SomeSources, NamesTables(), PER_STEP, Replaces(("values", "profile"))] | None = Field(
+        default=None, description="In place of `values`, a table of it, or several to join."
+    )
+    supply: list[SupplySettings] = Field(
+        default_factory=list, description="Generation that is taken off the load, matched by time."
+    )
 
     def idle_keys(self) -> set[str]:
         return set() if self.file else super().idle_keys() - {"scale", "align"}

@@ -112,34 +112,35 @@ class TableOptions(Settings):
 
 
 class FleetOptions(DataSheet, TableOptions):
-    """The `[stores_format]` table. A key of a store gives the value for stores whose table has none.
-
-    Attributes:
-        columns: For a field, the header of the column that holds it.
-        duration: The hours for which a full store lasts at its discharge power.
-    """
+    """The `[stores_format]` table. A key of a store gives the value for stores whose table has none."""
 
     section: ClassVar[str] = "stores_format"
 
-    columns: dict[FleetField, Label] = Field(default_factory=dict)
-    energy_capacity: Annotated[Positive, POWER] | None = None
-    discharge_power: Annotated[Positive, POWER] | None = None
-    duration: Positive | None = None
+    columns: dict[FleetField, Label] = Field(
+        default_factory=dict, description="For a field, the header of the column that holds it."
+    )
+    energy_capacity: Annotated[Positive, POWER] | None = Field(
+        default=None, description="Ē, where the table has none."
+    )
+    discharge_power: Annotated[Positive, POWER] | None = Field(
+        default=None, description="P, where the table has none."
+    )
+    duration: Positive | None = Field(default=None, description="Ē/P in hours, where the table has no Ē.")
 
 
 class UnitsOptions(TableOptions):
-    """The `[demand.units_format]` table. A key of a unit gives the value for units whose table has none.
-
-    Attributes:
-        columns: For a field, the header of the column that holds it.
-    """
+    """The `[demand.units_format]` table. A key of a unit gives the value for units whose table has none."""
 
     section: ClassVar[str] = "demand.units_format"
 
-    columns: dict[UnitField, Label] = Field(default_factory=dict)
-    mttf_hours: Positive | None = None
-    mttr_hours: NonNegative | None = None
-    forced_outage_rate: Fraction | None = None
+    columns: dict[UnitField, Label] = Field(
+        default_factory=dict, description="For a field, the header of the column that holds it."
+    )
+    mttf_hours: Positive | None = Field(default=None, description="The mean time to failure.")
+    mttr_hours: NonNegative | None = Field(default=None, description="The mean time to repair.")
+    forced_outage_rate: Fraction | None = Field(
+        default=None, description="The share of the time that a unit is down."
+    )
 
 
 class SeriesOptions(TableOptions):
