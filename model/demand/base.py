@@ -36,6 +36,10 @@ class Request(NamedTuple):
 
     def segments(self, purpose: int) -> Segments:
         """Find the streams that serve one purpose, such as `DEMAND`. A sampler draws from nothing else."""
+        if not self.forks:  # every reset of an environment comes this way
+            edges, streams = np.array((0, self.steps - 1), np.int64), self.streams[:, None].astype(np.uint64)
+            _derive_streams(edges, purpose, streams)
+            return Segments(edges, streams)
         steps, columns = [0], [self.streams]
         for step, given in self.forks:
             kept = bisect.bisect_left(steps, step, lo=1)  # a fork undoes those at its step or later

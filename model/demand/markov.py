@@ -1,6 +1,7 @@
 """Demand that moves among a few levels as a Markov chain."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -34,11 +35,13 @@ class Markov(Demand):
         same = alike and np.allclose(self.transition, other.transition)
         return Pairing(same, "both follow the same path of levels" if same else "their Markov chains differ")
 
+    @cached_property
+    def _tables(self) -> tuple[Floats, Floats]:
+        return self.levels.copy(), self.transition.cumsum(axis=1)
+
     def draw(self, request: Request) -> tuple[Floats, Floats]:
         values = np.empty((len(request.streams), request.steps))
-        _walk(
-            self.levels.copy(), self.transition.cumsum(axis=1), self.start, request.segments(DEMAND), values
-        )
+        _walk(*self._tables, self.start, request.segments(DEMAND), values)
         return values, np.zeros(len(values))
 
 

@@ -3,6 +3,7 @@
 import math
 from collections import namedtuple
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -156,9 +157,12 @@ class Weather(Demand):
         demand = np.empty((len(streams), request.steps))
         draws_today, states = np.zeros((weather_draws.ROWS, _BLOCK)), np.zeros((_BEGUN + 1, _BLOCK))
         scratch = draws_today, states, np.empty((3, HOURS_A_DAY, _BLOCK)), np.empty(HOURS_A_DAY)
-        tables = _Tables(*(getattr(self, field) for field in _Tables._fields))
-        _draw(tables, streams, first_days, draws, float(request.step_hours), scratch, demand)
+        _draw(self._tables, streams, first_days, draws, float(request.step_hours), scratch, demand)
         return demand
+
+    @cached_property
+    def _tables(self) -> "_Tables":
+        return _Tables(*(getattr(self, field) for field in _Tables._fields))
 
     def _sun_weights(self, days: Ints) -> Floats:
         """What is new in a day's sun, as weights (14, ...) on the wind's draws to noon and the cloud's."""
@@ -215,6 +219,7 @@ def _trace(
     daily: Floats, memories: Floats, first_days: Ints, draws: Floats, scratch: Floats, out: Floats32
 ) -> None:
     """Follow `_draw` through the same numbers, and keep the states that it hides."""
+    wind_weights, load_weights = memories[0], memories[1]
     for row in range(len(first_days)):
         start, state = scratch[:, 0], out[row]
         _begin(memories, draws[0, :, row], start)
@@ -222,10 +227,10 @@ def _trace(
         for day in range(len(draws) - 1):
             today, first, noon_wind = draws[1 + day, :, row], day * HOURS_A_DAY, 0.0
             for hour in range(HOURS_A_DAY):
-                wind = advance(memories[0], wind, today[WIND + hour])
+                wind = advance(wind_weights, wind, today[WIND + hour])
                 # The load runs in a straight line to its next tick, so the tick is known as the line starts.
                 if hour % LOAD_TICK == 0:
-                    load = advance(memories[1], load, today[LOAD + hour // LOAD_TICK])
+                    load = advance(load_weights, load, today[LOAD + hour // LOAD_TICK])
                 for entry in range(SIZE):
                     state[first + hour, entry], state[first + hour, SIZE + entry] = wind[entry], load[entry]
                 noon_wind = wind[0] if hour == NOON else noon_wind

@@ -60,8 +60,9 @@ def as_innovations(draws: Floats, sun_weights: Floats) -> tuple[Floats, Floats]:
     Midnight reveals the sun's sum, whose weights are (14, days, B). So each hour's innovation of the wind is
     its draw less what the rest of that sum has already told of it.
     """
-    days = draws[1:].transpose(1, 0, 2)
-    shocks, variance = np.zeros((3, HOURS_A_DAY, *days.shape[1:])), np.ones((HOURS_A_DAY, *days.shape[1:]))
+    days, shape = draws[1:].transpose(1, 0, 2), (draws.shape[2], len(draws) - 1, HOURS_A_DAY)
+    # Both are stored in the order in which they are returned, which saves a slow copy.
+    shocks, variance = np.zeros((*shape, 3)).T, np.ones(shape).T
     shocks[0], shocks[1, ::LOAD_TICK] = days[WIND:LOAD], days[LOAD:CLOUD]
     rest, spread = sun_weights[-1] * days[CLOUD], sun_weights[-1] ** 2
     for hour in range(NOON, -1, -1):
