@@ -13,6 +13,10 @@ from ..times.time_zones import Clocks, offsets_at, standard_offset, to_instants
 from .gaps import fill_gaps
 from .segments import Part, Span, concatenate_spans
 
+# A sum must keep this share of its longest series, or half of it if another has fewer rows than this. A
+# column that is shorter is more likely to hold parameters, or the start of a download that broke off.
+_LEAST_SHARE, _FEWEST_ROWS = 0.05, 24
+
 
 def sort_rows(part: Part, clocks: Clocks) -> Span:
     """The rows that have a value, by their time. Their lengths are still open, and `values` as in `Part`."""
@@ -95,13 +99,14 @@ def add_spans(spans: list[Span]) -> Span:
 
 
 def _check_cut(spans: list[Span], shared: int, when: str) -> None:
-    """Report that only the seconds which all spans share are added up, and refuse to lose most of one."""
+    """Report that only the seconds which all spans share are added up, and refuse to keep next to nothing."""
     timing, durations = spans[0].timing(), [span.ends[-1] - span.starts[0] for span in spans]
     table, shortest = timing.table, spans[np.argmin(durations)].parts[0].header
     cause = "the series that are added up cover different times"
     setting = table.options.setting
     advice = f"To keep the rest, leave the shorter series out by {setting('column')} or where, or fill them"
-    if 2 * shared < max(durations):
+    is_stub = 2 * shared < max(durations) and min(map(len, spans)) < _FEWEST_ROWS
+    if is_stub or shared < _LEAST_SHARE * max(durations):
         days = f". To use only that time, set {setting('from_date')} and to_date" if timing.dated else ""
         raise table.error(
             f"{cause}, and share less than half of the longest: {when}. The shortest is in column "

@@ -13,6 +13,7 @@ from ..table.columns import OpenChoice, Table
 from ..table.numbers import Measured, read_numbers
 from ..table.stated_units import report_words
 from ..text.headers import Header, listing, star_pattern
+from ..text.multipliers import Remark
 from ..text.units import FRACTION, UNITS, convert, electrical
 from .bad_readings import mask_markers
 from .roles import (
@@ -118,7 +119,7 @@ class Quantities:
                 raise self.table.error(f"column {header}: its unit is not one of power or energy, such as MW")
             values = convert(values, unit, electrical(unit.kind, self.power_unit))
             terms.append(Term(header, weight, values, unit.kind == "energy"))
-        is_used = bare or any(header.unread for header in weights)
+        is_used = bare or any(header.unread and not isinstance(header.unread, Remark) for header in weights)
         if self.options.unit and not is_used and not isinstance(self.options.unit, FormerUnit):
             self.table.notice(f"{self.options.setting('unit')} is not used, as the table states its units")
         if bare and assumed is None:

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from ..options import FormerUnit
 from ..text.headers import Header, listing
+from ..text.multipliers import Remark
 from ..text.units import electrical
 from .columns import Table
 
@@ -18,6 +19,9 @@ def override_unit(table: Table, header: Header) -> Header:
     """Give a header with an `unread` part the unit that the settings state. Without one, refuse it."""
     stated, setting = table.options.unit, table.options.setting("unit")
     doubt = f"column {header}: {header.unread!r} in its unit is not understood"
+    if isinstance(header.unread, Remark):
+        table.notice(f"{doubt}, and is taken to change nothing. If it is a multiplier, convert the numbers")
+        return replace(header, unread="")
     if header.kind in ("share", "duration"):
         raise table.error(f"{doubt}. Convert the numbers to a plain unit, such as (%) or (h), and name that")
     if stated is None or isinstance(stated, FormerUnit):

@@ -45,7 +45,7 @@ class Header:
 
     Attributes:
         unread: A part that may scale the numbers and is not understood, such as "x100". `read_numbers`
-            refuses such a column.
+            refuses such a column, or for a `Remark` gives a notice.
     """
 
     position: int

@@ -23,11 +23,22 @@ _OTHER_UNIT = re.compile(
     r"(?:(?<=/)[^)\]]*| ?)[)\]]|\b\w*(?:[kg]wh?|mwh|mwth)\b|(?<=[^\x00-\x7f])mw\b|\b10+mw\b"
 )
 _NUMBER = re.compile(r"[\d.,]+")
+# Just before a unit, these scale it too: a number that is no year or label, a prefix, or a word for a number.
+_SCALE = re.compile(
+    r"^(?!(?:19|20)(?!00)\d\d$)[\W\d]+$|\b(?:10+|0\.\d+)$|\bx\d|[×*÷^十百千万萬億亿兆십백천만억]|тыс|тис|млн|млрд"
+    r"|\b(?:[kmgtx]|[mb]n|mm|ml[nd]|mill?|mil[ae]s?|mill[ei]|mi[gl]l?i[ao]\w*|milh\w+|millón|\w*illion\w*|kilo"
+    r"|mega|giga|de[ck]a|hecto|tsd|ths?|thous|ty[sś]\w*|tis\w*|tus[eia]n\w*|tuhat\w*|duizend\w*|ezer|bin|ribu"
+    r"|wan|myriads?|lacs?|cents?|centaines|hundert|ten|dozens?|half|times|scaled)\b"
+)
 _QUALIFIER = re.compile(
     r"\b(?:in|en|of|as|units?|total|sum|net|gross|netto|brutto|avg|average|mean|max|min|maximum|minimum|peak"
     r"|ac|dc|active|real|electric(?:al)?|actual|forecast|metered|hourly|daily|rated|nominal|nameplate|installed"
     r"|usable|summer|winter|power|energy|capacity|load|demand|charge|discharge|import|export)\b|[=.-]"
 )
+
+
+class Remark(str):
+    """Words before a unit that are unknown, but are no multiplier that we know, as in "(National MW)"."""
 
 
 def find_unread(text: str, unit: Unit | None, span: tuple[int, int]) -> str:
@@ -47,6 +58,8 @@ def find_unread(text: str, unit: Unit | None, span: tuple[int, int]) -> str:
     # Any word may be a multiplier in some language, if it stands before the unit and in the same brackets.
     bracket = re.search(r"[(\[](?:[^()\[\]]*(?:, |[;:]))?([^()\[\]]*)$", text[: span[0]])
     before = bracket[1].strip() if bracket else ""
-    if unit.kind in ("power", "energy"):
-        return before if _QUALIFIER.sub("", before).strip() else ""
-    return before if _NUMBER.fullmatch(before) else ""
+    if unit.kind not in ("power", "energy"):
+        return before if _NUMBER.fullmatch(before) else ""
+    if not (unknown := _QUALIFIER.sub("", before).strip()):
+        return ""
+    return before if _SCALE.search(unknown if before[-1].isdecimal() else before) else Remark(before)

@@ -49,6 +49,9 @@ def test_a_unit_means_the_same_for_a_load_a_store_and_a_generator(demand, fleet,
             "(lakh kW)",
             "(Tsd. kW)",
             "(zillion MW)",
+            "(mil kW)",
+            "(тыс. kW)",
+            "(total 50 kW)",
             "(MW) x 10",
             "(MW/10)",
         ),
@@ -71,8 +74,16 @@ def test_a_multiplier_or_unit_that_is_not_understood_is_refused(demand, fleet, u
 
 
 def test_the_advice_for_an_unknown_unit_works(fleet, advised, caplog):
-    assert advised("Power (bulk kW),MWh\n2000,8", read=fleet).discharge_power[0] == 2
-    assert "'bulk' in its unit is not understood" in caplog.text
+    assert advised("Power (kW/bulk),MWh\n2000,8", read=fleet).discharge_power[0] == 2
+    assert "'/bulk' in its unit is not understood" in caplog.text
+
+
+@pytest.mark.parametrize("words", ["National", "England & Wales", "Zone 1", "2023", "Österreich"])
+def test_words_before_a_unit_that_are_no_multiplier_get_a_notice(demand, fleet, units, caplog, words):
+    assert demand(f"Load ({words} GW)\n2\n", column="1", unit="kW") == [2000]
+    assert fleet(f"Power ({words} GW),MWh\n2,8").discharge_power[0] == 2000
+    assert units(f"Capacity ({words} GW),FOR,MTTR\n2,0.1,5").capacity[0] == 2000
+    assert caplog.text.count(f"{words.lower()!r} in its unit is not understood") == 3
 
 
 def test_a_rating_in_mva_is_a_power_only_if_the_user_says_so(fleet, refusal):

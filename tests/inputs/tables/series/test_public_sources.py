@@ -401,6 +401,19 @@ def test_parameters_beside_a_series_are_not_added_to_it(demand, refusal):
     assert "share less than half" in refusal(demand, content.replace("_MW", ""), column="*")
 
 
+def test_a_sum_with_a_series_that_starts_late_is_cut_with_a_notice_unless_next_to_nothing_is_left(
+    demand, refusal, caplog
+):
+    def table(late):
+        times = (datetime(2023, 1, 1) + timedelta(hours=hour) for hour in range(1000))
+        rows = (f"{time},5,{'' if hour < late else 2}" for hour, time in enumerate(times))
+        return "\n".join(["Time,North (MW),South (MW)", *rows])
+
+    assert demand(table(800), column="*") == [7] * 200
+    assert "cover different times, so only those from row 802" in caplog.text
+    assert "share less than half" in refusal(demand, table(970), column="*")
+
+
 @pytest.mark.parametrize("encoding", ["utf-8", "cp932"])
 def test_tepcos_table_is_in_tens_of_thousands_of_kilowatts(demand, encoding):
     content = "2031/2/3 9:40 UPDATE\n\nDATE,TIME,実績(万kW)\n2030/1/14,0:00,1414\n2030/1/14,1:00,1448\n"

@@ -169,3 +169,10 @@ def test_a_forecast_is_never_read_for_the_demand_in_silence(demand, caplog):
     assert demand("Demand (MW),Demand forecast (MW)\n,5\n") == [5]
     assert "read column 'Demand forecast (MW)' and ignored 'Demand (MW)'" in caplog.text
     assert demand("Demand forecast,Exports\n5,1\n") == [5]
+
+
+def test_unknown_words_get_a_notice_in_a_header_that_we_chose_as_the_demand(demand, caplog):
+    assert demand("Total net load (MW)\n2") == demand("Derated load (MW)\n2", column="1") == [2]
+    assert "no account" not in caplog.text
+    assert demand("Derated load (MW)\n2") == [2]
+    assert "is read as the demand, taking no account of 'derated'" in caplog.text

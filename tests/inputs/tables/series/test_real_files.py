@@ -1,4 +1,9 @@
-"""Published files, against answers from an independent implementation."""
+"""Published files, against answers that do not come from this package.
+
+The unserved energies are means an episode from a separate implementation of the file format, the model and
+the rules, which is not in this repository. The hours follow from the calendar, and the batteries' totals are
+the sums of their file's columns. CONTRIBUTING.md says who publishes each file.
+"""
 
 import pytest
 
