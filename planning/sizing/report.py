@@ -155,14 +155,16 @@ def _describe_program(program: ProgramEvaluator, trial: Trial, policy: str) -> I
     yield f"Foresight's linear program holds {held}."
     if program.operator.is_comparison:
         yield (
-            f"The price of not knowing the future also holds all that {policy} loses against the best real "
-            "policy, which would plan for the new stores to end as full as they start."
+            f"The price of not knowing the future is the cost of the fleet for {policy} less that of "
+            f"foresight's. It overstates the value of a perfect forecast, because it also includes all that "
+            f"a better real policy than {policy} could save."
         )
         if own:
             yield (
-                f"Foresight must leave as much energy in the scenario's own stores as {policy} does. But "
-                "they start afresh in each episode, and it knows when they can spare some for the new ones. "
-                "In short episodes that is much of the price, so lengthen horizon_hours to check it."
+                "It also includes free energy. The scenario's own stores are refilled for each episode, and "
+                "foresight knows when it can move that energy into the new ones, though it must leave as "
+                f"much in them as {policy} does. In short episodes this can be most of the price, so "
+                "lengthen horizon_hours to check it."
             )
         return
     yield (

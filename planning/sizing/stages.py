@@ -36,6 +36,8 @@ _COMPARED, _ASKED = Resolution(60_000, 16, 0.6, 20_000), Resolution(150_000, 24,
 # If the final scale moves the cost by more than this share, the smaller program's few episodes have misled,
 # and the shape is found again in the larger one.
 _MISLED = 0.05
+# A point of a curve whose risk misses its target by more than this share is scaled on the larger sample.
+_MISSED = 0.15
 
 
 class Pilot(NamedTuple):
@@ -184,7 +186,12 @@ def resize(sized: Incumbent, target: float) -> Trial | None:
     # Other policies are too slow to choose the shape again.
     if isinstance(evaluator, PolicyEvaluator) and evaluator.operator.is_rule:
         trial = descend(evaluator, trial)
-    return sized.evaluator.evaluate(*trial[:2]) if evaluator.meets(trial) else None
+    # A few episodes decide a low risk, so the smaller sample can be far out.
+    final, is_met = replace(sized.evaluator, study=evaluator.study), evaluator.meets(trial)
+    trial = final.evaluate(*(trial if is_met else sized.trial)[:2])
+    if abs(trial.risk - target) > _MISSED * target:
+        trial = final.choose([trial, scale(replace(final, tolerance=_MISSED / 10), *trial[:2])])
+    return trial if is_met or final.meets(trial) else None
 
 
 def stratify(pilot: Pilot, splits: Sequence[str], focus: Incumbent | None = None) -> Pilot:

@@ -245,3 +245,13 @@ def test_a_slow_policy_is_sized_too_and_gives_its_notice_once(table, history, ca
     found = size(scenario, table(STORE | {"duration": 4}), 40, policy="mpc", replace=True)
     assert sizes(found.stores[0]) == pytest.approx((360, 90, 90), rel=5e-3)
     assert len(caplog.messages) == len(set(caplog.messages)) > 0
+
+
+def test_a_curve_keeps_to_its_targets_though_the_sample_for_the_shape_misleads(monkeypatch, table):
+    few, many = operators.SampleSize(450, 6), operators.SampleSize(10_000, 100)
+    monkeypatch.setattr(operators, "_RULE", operators.SearchEffort(few, many, 0, 0))
+    monkeypatch.setattr(sample, "_MOST_DRAWN", 1000)
+    monkeypatch.setattr(cheapest, "size_with_foresight", lambda pilot, sized: None)
+    scenario = load_scenario("two-store", settings={"horizon_hours": 24})
+    found = size(scenario, table(STORE), eens=8, policy=RULE, replace=True, curve=True, seed=2)
+    assert [point.risk for point in found.curve] == pytest.approx([2, 4, 8, 16, 32], rel=0.15)
