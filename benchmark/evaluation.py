@@ -27,7 +27,7 @@ from .families import design_of_family, number_systems
 from .metrics import without_rounding
 from .result import Result
 from .result_file import provenance
-from .sample import design_of, episode_count, first_dates, mean_load_energy
+from .sample import design_of, episode_count, label_episodes, mean_load_energy
 
 
 def evaluate(
@@ -97,7 +97,7 @@ def score(
         design=design_of(scenario, split),
         load_energy=mean_load_energy(scenario, split, seed, episodes),
         loss_threshold=loss_energy(scenario) / scenario.step_hours,
-        first_dates=first_dates(scenario, split, seed, episodes),
+        **label_episodes(scenario, split, seed, episodes),
     )
     mean_levels = np.sum(last_levels, axis=0) / len(whole_runs)
     return replace(result, depletion_note=depletion_note(scenario, result, mean_levels))

@@ -105,6 +105,7 @@ class Result(Paired):
         currency: The unit of costs. None without backup.
         in_sample: Whether the policy was tuned on the rows of history that it is scored on.
         first_dates: When the episodes start, if they have dates. Further episodes repeat these in turn.
+        weather_years: The label of the weather year in which they start, likewise.
         depletion_note: A caution if the stores end much lower than they began. It is not saved.
 
     Example:
@@ -136,6 +137,7 @@ class Result(Paired):
     currency: str | None = None
     in_sample: bool = False
     first_dates: list[str] | None = None
+    weather_years: list[str] | None = None
     depletion_note: str = ""
 
     def __repr__(self) -> str:
@@ -303,12 +305,14 @@ class Result(Paired):
         )
 
     def to_frame(self) -> "pandas.DataFrame":
-        """One row an episode, with its totals and details, and its `first_date` if it has dates."""
+        """One row an episode, with its totals and details, and any `first_date` and `weather_year`."""
         import pandas
 
         frame = pandas.DataFrame(self.columns, copy=True).rename_axis("episode")
         if self.first_dates:
             frame["first_date"] = np.resize(np.array(self.first_dates, "datetime64[s]"), self.episodes)
+        if self.weather_years:
+            frame["weather_year"] = np.resize(self.weather_years, self.episodes)
         return frame
 
     def save(self, path: PathLike) -> None:
@@ -334,8 +338,11 @@ class Result(Paired):
         if not np.ptp(means):
             return estimate
         low, high = (rounded(end, 3) for end in (means.min(), means.max()))
-        spread = f"the {len(means):,} pieces of the load range from {low} to {high} {estimate.unit}"
-        return estimate.noting(spread.rstrip())
+        spread = f"the {len(means):,} pieces of the load range from {low} to {high} {estimate.unit}".rstrip()
+        if years := self.weather_years:
+            best, worst = (years[piece % len(years)] for piece in (means.argmin(), means.argmax()))
+            spread += f", in the weather years {best} and {worst}" * (best != worst)
+        return estimate.noting(spread)
 
     def _amount(self, metric: str) -> Estimate:
         values, unit = self.episode_values(metric), self._unit(metric)

@@ -71,6 +71,7 @@ class _ResultHeader(Settings):
     made_with: dict[str, Any] | None = None
     currency: str | None = None
     first_dates: Annotated[list[_Date], Field(min_length=1)] | None = None
+    weather_years: Annotated[list[str], Field(min_length=1)] | None = None
 
 
 HEADER = tuple(_ResultHeader.model_fields)
@@ -137,8 +138,7 @@ def _save_table(path: PathLike, document: Mapping[str, Any]) -> None:
     last: dict[str, list[str]] = {}
     if any((document["made_with"] or {}).values()):
         last["made_with"] = [json.dumps(document["made_with"])]
-    if document["first_dates"]:
-        last["first_date"] = document["first_dates"]
+    last |= {key[:-1]: document[key] for key in ("first_dates", "weather_years") if document[key]}
     rows = (
         [document["scenario"], name, document["seed"], episode, *totals.tolist()]
         + [texts[episode % len(texts)] for texts in last.values()]

@@ -1,6 +1,7 @@
 """Which episodes a score plays, and what the user must be told of that."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -99,17 +100,22 @@ def mean_load_energy(scenario: Scenario, split: str, seed: int, episodes: int) -
     return total / episodes if total > 0 else None
 
 
-def first_dates(scenario: Scenario, split: str, seed: int, episodes: int) -> list[str] | None:
-    """When each episode starts, if the demand has dates. Later ones that repeat these are left out."""
+def label_episodes(scenario: Scenario, split: str, seed: int, episodes: int) -> dict[str, Any]:
+    """Find a result's `first_dates` and `weather_years`. Later episodes that repeat these are left out."""
     history = scenario.history
-    if history is None or history.times is None:
-        return None
-    rows = history.pieces(scenario.steps)[:episodes]
+    if history is None or (history.times is None and history.years is None):
+        return {}
+    rows, labels = history.pieces(scenario.steps)[:episodes], {}
     if _plays_windows(scenario, split):
         numbers = np.arange(episodes)
         streams = episode_streams(split, np.full(episodes, seed_word(seed), np.uint64), numbers)
         rows = history.first_rows(Request(split, numbers, streams, scenario.steps, scenario.step_hours))
-    return [stamp.replace("T", " ") for stamp in np.datetime_as_string(history.times[rows], "s").tolist()]
+    if history.times is not None:
+        stamps = np.datetime_as_string(history.times[rows], "s").tolist()
+        labels["first_dates"] = [stamp.replace("T", " ") for stamp in stamps]
+    if history.years is not None:
+        labels["weather_years"] = history.years[rows].tolist()
+    return labels
 
 
 def _report_dropped_rows(scenario: Scenario, history: Historical) -> None:

@@ -86,15 +86,15 @@ class OutagesSettings(GenerationSettings, SeriesSettings):
         units, names = self.build_units(context)
         if self.profile:
             context = context._replace(written_step=None)  # a profile is resampled, not stretched
-        load, net, _, times, anchors, inflows = self.steps(context)
-        hours = len(net) * context.step_hours
+        steps = self.steps(context)
+        hours, times = len(steps.net) * context.step_hours, steps.times
         if self.file and context.horizon_hours and context.horizon_hours > hours + context.step_hours / 2:
             notice(
                 f"The load lasts {hours:,g} h, and repeats to fill horizon_hours = {context.horizon_hours:g}."
             )
         start = 0.0 if self.profile else None if times is None else float(readings(times[:1])[0])
-        gross = load if load.min() >= 0 else None
-        return Outages(net, units, start, names, times=times, gross=gross, anchors=anchors, inflows=inflows)
+        gross = steps.load if steps.load.min() >= 0 else None
+        return Outages(steps.net, units, start, names, gross=gross, **steps.shared_fields())
 
     def _load(self, context: Context) -> Rows:
         if self.profile is None:

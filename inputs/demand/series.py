@@ -2,9 +2,10 @@
 
 from contextlib import suppress
 from dataclasses import replace
-from typing import Annotated, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field
 
 from ...common import limits
@@ -112,7 +113,12 @@ class Steps(NamedTuple):
     supplies: Floats
     times: Times | None
     anchors: Ints | None
+    years: NDArray[np.object_] | None
     inflows: dict[str, Floats]
+
+    def shared_fields(self) -> dict[str, Any]:
+        """List the fields that every `Historical` takes as they are."""
+        return {"times": self.times, "anchors": self.anchors, "years": self.years, "inflows": self.inflows}
 
 
 def at_steps(rows: Rows, align: str | None, context: Context) -> Steps:
@@ -135,7 +141,8 @@ def at_steps(rows: Rows, align: str | None, context: Context) -> Steps:
     times = _times(history, context.step_hours)
     anchors = _anniversaries(rows, times, context.step_hours) if align and times is not None else None
     inflows = {name: read_inflow(*table, rows, context) for name, table in context.inflows.items()}
-    return Steps(frozen(load), frozen(net), history.values[2:], times, anchors, inflows)
+    years = _label_years(rows, len(net), context.step_hours) if rows.years else None
+    return Steps(frozen(load), frozen(net), history.values[2:], times, anchors, years, inflows)
 
 
 def report_averaging(source: str, values: Floats, edges: Ints, steps: Floats, context: Context) -> None:
@@ -193,11 +200,24 @@ def _times(history: History, step_hours: float) -> Times | None:
     return np.datetime64(round(history.clock[0]), "s") + duration(even + jumps / HOUR)
 
 
+def _find_year_starts(rows: Rows, step_hours: float) -> Ints:
+    """Find the first step of each weather year."""
+    firsts = np.cumsum([0, *(year.length for year in rows.years[:-1])])
+    if rows.edges is None:
+        return firsts
+    return np.ceil((rows.edges[firsts] - rows.edges[0]) / (HOUR * step_hours) - 1e-3).astype(np.int64)
+
+
+def _label_years(rows: Rows, steps: int, step_hours: float) -> NDArray[np.object_]:
+    """Label each step with the weather year in which it starts."""
+    labels = np.array([year.label for year in rows.years], object)
+    return labels[np.searchsorted(_find_year_starts(rows, step_hours), np.arange(steps), side="right") - 1]
+
+
 def _anniversaries(rows: Rows, times: Times, step_hours: float) -> Ints:
     """The first step of each year, counted from the first step of all."""
-    if rows.years and rows.edges is not None:
-        firsts = np.cumsum([0, *(year.length for year in rows.years[:-1])])
-        return np.ceil((rows.edges[firsts] - rows.edges[0]) / (HOUR * step_hours) - 1e-3).astype(np.int64)
+    if rows.years:
+        return _find_year_starts(rows, step_hours)
     years = np.arange(int(len(times) * step_hours / YEAR_HOURS) + 1)
     months = times[0].astype("datetime64[M]") + 12 * years
     days = (

@@ -57,14 +57,8 @@ def replay(data: list[Source], settings: DemandSettings, context: Context) -> Tr
 def _trace(steps: Steps, settings: DemandSettings, has_supply: bool) -> Trace:
     """The series is known to be the load if something is taken off it, and it is never negative."""
     is_load = (has_supply or settings.firm_supply > 0) and steps.load.min() >= 0
-    return Trace(
-        steps.net,
-        None if steps.times is None else frozen(readings(steps.times)),
-        times=steps.times,
-        gross=steps.load if is_load else None,
-        anchors=steps.anchors,
-        inflows=steps.inflows,
-    )
+    clock = None if steps.times is None else frozen(readings(steps.times))
+    return Trace(steps.net, clock, gross=steps.load if is_load else None, **steps.shared_fields())
 
 
 def _report_replacement(settings: DemandSettings, context: Context) -> None:

@@ -27,12 +27,14 @@ class Historical(Demand):
         times: When each row starts on the local clock, if that is known.
         gross: Each row's load before any supply, if that is known.
         anchors: The only rows at which an episode may start. By default it may start at any.
+        years: The label of each row's weather year, if it has them. Their `times` may all be the same.
         inflows: The recorded inflow at each row, as a power, by the name of its store.
     """
 
     times: Times | None = None
     gross: Floats | None = None
     anchors: Ints | None = None
+    years: NDArray[np.object_] | None = None
     inflows: Mapping[str, Floats] = field(default_factory=dict)
 
     @property
@@ -91,7 +93,13 @@ class Historical(Demand):
         """Words for the rows from `first` up to `last`: their first and last day, or else their numbers."""
         if self.times is None:
             return f"steps {first + 1:,} to {last:,}"
-        return " to ".join(dict.fromkeys(map(str, self.times[[first, last - 1]].astype("datetime64[D]"))))
+        ends = [first, last - 1]
+        days = list(map(str, self.times[ends].astype("datetime64[D]")))
+        if self.years is not None:
+            days = [
+                f"{day} of the weather year {year}" for day, year in zip(days, self.years[ends], strict=True)
+            ]
+        return " to ".join(dict.fromkeys(days))
 
     def step_times(self, request: Request) -> Times | None:
         """When each step (B, steps) starts. The dates run on where the series repeats."""

@@ -65,7 +65,7 @@ class Trace(Historical):
 
     def rows(self, first: int, last: int) -> Self:
         """The part from row `first` up to row `last`."""
-        columns = {name: getattr(self, name) for name in ("values", "readings", "times", "gross")}
+        columns = {name: getattr(self, name) for name in ("values", "readings", "times", "gross", "years")}
         parts = {name: column[first:last] for name, column in columns.items() if column is not None}
         if self.anchors is not None:
             parts["anchors"] = self.anchors[(self.anchors >= first) & (self.anchors < last)] - first

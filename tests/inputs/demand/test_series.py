@@ -261,3 +261,14 @@ def test_weather_history_knows_its_load_and_markov_history_its_dates(save):
     chain = load_scenario("two-store", data="gb.csv", settings={"horizon_hours": 2, "demand.column": "Load"})
     assert not chain.has_clock and played(chain).load() is None
     assert chain.history.span(0, 2) == "2023-01-01"
+
+
+def test_dated_data_over_a_scenario_with_no_clock_says_how_to_keep_the_clock(save_series, caplog):
+    file = save_series("net.csv", [5, -5] * 84)
+    assert not load_scenario("theorem5", data=file).has_clock
+    advice = {"demand.kind": "trace", "demand.file": file}
+    assert f"To keep the clock, give settings={advice} in its place" in caplog.text
+    caplog.clear()
+    assert load_scenario("theorem5", settings=advice).has_clock
+    assert load_scenario("gb-net-zero", data=file, settings={"horizon_hours": 24}).has_clock
+    assert "keep the clock" not in caplog.text

@@ -143,3 +143,15 @@ def test_what_is_no_capacity_factor_is_refused(save, load, table, keys, cause):
     with pytest.raises(InputError) as caught:
         load("values = [100, 100]", f'file = "wind.csv"\n{keys}')
     assert cause in str(caught.value)
+
+
+def test_a_result_names_each_episodes_weather_year(save_years, save):
+    save_years("a.csv", {2016: [11, 11], 1982: [13, 13], 2010: [15, 15]})
+    units = "units = [{ capacity = 10, mttf_hours = 1e12, mttr_hours = 1 }]"
+    text = f'horizon_hours = 2\n{STORES}[demand]\nkind = "outages"\nfile = "a.csv"\n{YEARS}{units}'
+    storegym.evaluate(save("s.toml", text), "none", 6).save("result.json")
+    result = storegym.Result.load("result.json")
+    result.save("result.csv")
+    assert "range from 2 to 10 MWh, in the weather years 2016 and 2010" in result.eens.note
+    assert result.to_frame()["weather_year"].tolist() == ["1982", "2010", "2016"] * 2
+    assert pd.read_csv("result.csv")["weather_year"].tolist() == [1982, 2010, 2016] * 2
