@@ -80,7 +80,7 @@ def plot_prices(path: Path, scenario: Scenario, policy: BidPolicy) -> None:
         label=literal(f"price ({scenario.currency or 'money'}/MWh)"),
     )
     ticks = {
-        *(tick for tick in ticks if low * 1.1 < tick < high / 1.1),
+        *(tick for tick in ticks if low * 1.35 < tick < high / 1.35),
         float(f"{low:.2g}"),
         float(f"{high:.2g}"),
     }
