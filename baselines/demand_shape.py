@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from ..common.arrays import Floats, first_true, frozen
 from ..common.errors import InputError
-from ..model.demand.markov import Markov
+from ..model.demand.base import Chain
 from ..model.features import Feature
 from ..model.scenario import Scenario
 
@@ -39,11 +39,11 @@ class DemandShape(NamedTuple):
     @classmethod
     def of_scenario(cls, scenario: Scenario) -> Self:
         """The shape of every episode that a scenario can draw, in any split."""
-        demand, steps, shape = scenario.demand, scenario.steps, cls()
+        steps, shape = scenario.steps, cls()
         if (series := scenario.sampler.fixed_series) is not None:
             shape = cls._of_windows(series - scenario.firm_supply, steps)
-        if isinstance(demand, Markov):
-            shape = cls._of_chain(demand.levels - scenario.firm_supply, demand, steps)
+        if chain := scenario.sampler.chain:
+            shape = cls._of_chain(chain.levels - scenario.firm_supply, chain, steps)
         return shape._replace(features=scenario.features)
 
     @classmethod
@@ -58,7 +58,7 @@ class DemandShape(NamedTuple):
         return cls(*bounds, bool(up.any()), bool((~up).any()), bool(dips.any()))
 
     @classmethod
-    def _of_chain(cls, levels: Floats, chain: Markov, steps: int) -> Self:
+    def _of_chain(cls, levels: Floats, chain: Chain, steps: int) -> Self:
         """Follows the levels that can have occurred by each step, and those that can have after a fall."""
         follows = chain.transition > 0
         up, down = follows & (levels > levels[:, None]), follows & (levels < levels[:, None])

@@ -57,12 +57,12 @@ def command(
     """
     from ..common.documents import parse_assignments
     from ..common.files import write_file
-    from ..inputs.starter import Tables, draft_scenario
+    from ..inputs.starter import GivenFiles, draft_scenario
 
     for flag, given, rows in (("--units", units, "generating units"), ("--backup", backup, "backup")):
         if len(given or ()) > 1:
             raise InputError(f"{flag} takes one table. Put all the {rows} in it")
-    tables = Tables(
+    tables = GivenFiles(
         stores or (), data, supply or (), units[0] if units else None, backup[0] if backup else None
     )
     with new_scenario_file(out, force, [*tables.stores, *data, *tables.supply, tables.units, tables.backup]):
@@ -88,9 +88,9 @@ def _account(starter: "Starter") -> list[tuple[str, str]]:
         ]
     net = history.series - scenario.firm_supply
     extent = f"{len(net) * step:,g} h, from {plain(net.min())} to {plain(net.max())} {unit}"
-    if (units := history.unit_capacities) is not None:
+    if units := [unit["capacity"] for unit in history.list_units()]:
         lines.append(("net load", f"{extent}, for the units and the stores to meet"))
-        lines.append(("units", f"{len(units):,}, with {plain(units.sum())} {unit}"))
+        lines.append(("units", f"{len(units):,}, with {plain(sum(units))} {unit}"))
     else:
         lines.append(("net demand", f"{extent}, in shortfall {(net > 0).mean():.1%} of the time"))
     power, energy = plain(fleet.total_power), plain(fleet.energy_capacity.sum())
@@ -104,7 +104,7 @@ def _account(starter: "Starter") -> list[tuple[str, str]]:
         (
             "episodes",
             f"{count:,} of {scenario.horizon_hours:,g} h: {starter.horizon_reason}"
-            + (", played many times with new outages" if units is not None or fleet.fails else "")
+            + (", played many times with new outages" if units or fleet.fails else "")
             + (f", leaving {where}{spare.sum() * step:,g} h unscored" if spare.any() else "")
             + " (see horizon_hours)",
         ),

@@ -7,7 +7,6 @@ from ..common.errors import InputError, held_notices, notice, option, suggestion
 from ..common.settings import validate
 from ..model.demand.base import Demand
 from ..model.demand.forecast import Forecast
-from ..model.demand.history import Historical
 from ..model.demand.inflow import InflowNoise
 from ..model.fleet import Fleet
 from ..model.objective import Backup
@@ -88,7 +87,7 @@ def build_scenario(merged: Merged, source: str, data: Sequence[Source] = ()) -> 
 
 def _check_recorded_inflow(settings: ScenarioSettings, demand: Demand) -> None:
     for place, store in enumerate(settings.stores or ()):
-        if store.inflow_file and not isinstance(demand, Historical):
+        if store.inflow_file and demand.series is None:
             raise InputError(
                 f"stores[{place}].inflow_file: is matched by time to a history, but the demand is a model. "
                 "Give inflow as numbers, or have `storegym fit` make them from a scenario of the history"
@@ -125,7 +124,7 @@ def _report_idle_keys(
 
 
 def _horizon(settings: ScenarioSettings, demand: Demand, data: Sequence[Source]) -> float:
-    if not isinstance(demand, Historical):
+    if demand.series is None:
         if settings.horizon_hours is None:
             raise InputError(
                 "horizon_hours: is required, unless the demand is a trace or a load with outages"

@@ -21,7 +21,7 @@ _BASE_DEPTH = 8
 _OF_THE_FILE = ("base", "format_version")
 
 
-class Layer(NamedTuple):
+class SettingsLayer(NamedTuple):
     """The settings of one file, and what messages call it."""
 
     name: str
@@ -44,7 +44,7 @@ class Merged(NamedTuple):
     written_unit: Any = None
 
 
-def read_layers(path: Path, depth: int = _BASE_DEPTH) -> list[Layer]:
+def read_layers(path: Path, depth: int = _BASE_DEPTH) -> list[SettingsLayer]:
     """Read a file's bases and then the file, with every path made relative to the working folder."""
 
     def rebase(file: Any) -> Any:
@@ -62,7 +62,7 @@ def read_layers(path: Path, depth: int = _BASE_DEPTH) -> list[Layer]:
     if isinstance(model := document.get("model"), str):
         file = find("model")
         document["model"] = model if origin_of(model) else str(file)
-    layer = Layer(str(path), document, version)
+    layer = SettingsLayer(str(path), document, version)
     if not isinstance(document.get("base"), str):
         return [layer]
     if depth == 0:
@@ -76,7 +76,7 @@ def read_outline(name: str) -> Document:
 
 
 def merge_layers(
-    layers: Sequence[Layer], changes: Mapping[str, Any], name: str, has_data: bool = False
+    layers: Sequence[SettingsLayer], changes: Mapping[str, Any], name: str, has_data: bool = False
 ) -> Merged:
     """Merge these layers, and then settings by dotted key. With `has_data`, `--data` replaces the demand."""
     given = {".".join(key_parts(key)): value for key, value in changes.items()}
@@ -148,7 +148,7 @@ def _dotted(document: Document) -> Document:
     return others | {f"demand.{key}": value for key, value in demand.items()}
 
 
-def _find_units(layers: Sequence[Layer], changes: Document, name: str) -> list[str]:
+def _find_units(layers: Sequence[SettingsLayer], changes: Document, name: str) -> list[str]:
     """The unit in which each layer is written, and lastly that of the changes, which is the scenario's."""
     names = [*(layer.name for layer in layers), name]
     units: list[str] = []

@@ -72,7 +72,7 @@ _KEYS: dict[str, dict[str, tuple[str, Any]]] = {
 }
 
 
-class Tables(NamedTuple):
+class GivenFiles(NamedTuple):
     """The files that `storegym init` is given."""
 
     stores: Sequence[Path]
@@ -92,7 +92,7 @@ class Starter(NamedTuple):
     horizon_reason: str
 
 
-def draft_scenario(tables: Tables, out: Path, changes: Mapping[str, Any]) -> Starter:
+def draft_scenario(tables: GivenFiles, out: Path, changes: Mapping[str, Any]) -> Starter:
     """Draft a scenario to be saved as `out`, and check it by loading it. `changes` are by dotted key."""
     document = _document(tables, changes)
     backup_format = document.pop("backup_format", {})
@@ -111,7 +111,7 @@ def draft_scenario(tables: Tables, out: Path, changes: Mapping[str, Any]) -> Sta
     return Starter(_text(seen_from(out.parent, document)), scenario, series, step_reason, horizon_reason)
 
 
-def _document(tables: Tables, changes: Mapping[str, Any]) -> Document:
+def _document(tables: GivenFiles, changes: Mapping[str, Any]) -> Document:
     demand: Document = {"kind": "trace", "file": list(map(str, tables.data)), "firm_supply": 0}
     if tables.units:
         demand |= {"kind": "outages", "units_file": str(tables.units)}

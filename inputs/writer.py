@@ -10,7 +10,7 @@ import tomlkit
 
 from ..common.documents import Document, mapped, places
 from ..common.errors import InputError
-from ..model.demand.trace import Trace
+from ..model.demand.history import Historical
 from ..model.scenario import Scenario
 from .names import origin_of
 from .schema import FORMAT_VERSION, TABLE_KEYS
@@ -30,14 +30,13 @@ def scenario_files(scenario: Scenario, path: Path) -> dict[Path, str]:
         True
     """
     recipe, demand, tables = scenario.recipe, scenario.demand, {}
+    trace = None if scenario.sampler.fixed_series is None else scenario.history
     if recipe and recipe.demand and recipe.loaded["demand"] is demand:
         keys = recipe.demand
-    elif isinstance(demand, Trace) and (
-        demand.times is not None if demand.has_clock else demand.anchors is None
-    ):
+    elif trace and (trace.times is not None if trace.has_clock else trace.anchors is None):
         table = path.with_name(f"{path.stem}-demand.csv")
-        tables[table] = _csv(demand, scenario.power_unit)
-        keys = {"kind": "trace", "file": str(table)} | ({} if demand.anchors is None else {"align": "year"})
+        tables[table] = _csv(trace, scenario.power_unit)
+        keys = {"kind": "trace", "file": str(table)} | ({} if trace.anchors is None else {"align": "year"})
     else:
         raise InputError(
             f"{scenario.name}: no scenario file can describe its demand. Load it from one that does"
@@ -84,8 +83,8 @@ def _recorded_inflow(scenario: Scenario, name: str) -> Document:
     )
 
 
-def _csv(trace: Trace, power_unit: str) -> str:
-    columns = [[f"Net demand ({power_unit})", *map(repr, trace.values.tolist())]]
+def _csv(trace: Historical, power_unit: str) -> str:
+    columns = [[f"Net demand ({power_unit})", *map(repr, trace.series.tolist())]]
     if trace.has_clock and trace.times is not None:
         columns.insert(
             0, ["Start", *np.datetime_as_string(trace.times + np.timedelta64(500, "ms"), unit="s")]

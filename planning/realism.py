@@ -11,10 +11,9 @@ from ..baselines.reserve import ReservePolicy
 from ..baselines.rule_policy import RulePolicy
 from ..common.arrays import Floats
 from ..common.errors import InputError, check_whole, notice
-from ..model.demand.base import Request
-from ..model.demand.clock import YEAR_HOURS
-from ..model.demand.trace import Trace
-from ..model.demand.weather import Weather
+from ..model.demand.base import Demand, Request
+from ..model.demand.clock import YEAR_HOURS, readings
+from ..model.demand.history import Historical
 from ..model.scenario import Episodes, Scenario
 
 LAG_HOURS = (1, 6, 12, 24, 48, 72, 168)
@@ -39,15 +38,14 @@ def compare_with_history(
 
     `history` is the same scenario, loaded with `data`. The default is 20,000 episodes, or fewer long ones.
     """
-    if not isinstance(history.demand, Trace):
+    if history.history is None or history.history.fixed_series is None:
         raise InputError(f"{history.name}: has no history to compare with. Load it with `data`.")
     if (model.steps, model.step_hours) != (history.steps, history.step_hours):
         raise InputError("a model and its history need the same step_hours and horizon_hours")
     if episodes is None:
         episodes = min(max(_STEPS_IN_ALL // model.steps, 100), _EPISODES)
-    trace = replace(history.demand, anchors=None)
-    weather = model.demand if isinstance(model.demand, Weather) else None
-    windows = _daily_episodes(replace(history, demand=trace), trace, weather)
+    trace = replace(history.history, anchors=None)
+    windows = _daily_episodes(replace(history, demand=trace), trace, model.sampler)
     if (first := next(windows, None)) is None:
         notice("The history holds no whole episode from demand.start_date, so it is not compared.")
         return []
@@ -68,20 +66,19 @@ def _batches(rows: np.ndarray, scenario: Scenario) -> list[np.ndarray]:
     return [rows[first : first + size] for first in range(0, len(rows), size)]
 
 
-def _daily_episodes(history: Scenario, trace: Trace, weather: Weather | None) -> Iterator[Episodes]:
+def _daily_episodes(history: Scenario, trace: Historical, model: Demand) -> Iterator[Episodes]:
     """One episode from each day on which the model's can start, with its generating units, if any."""
-    starts = np.arange(len(trace.values) - history.steps + 1)
-    if weather is None or weather.start_day is None or trace.readings is None:
+    starts = np.arange(len(trace.series) - history.steps + 1)
+    if model.first_day is None or trace.times is None or not trace.has_clock:
         starts = starts[:: max(round(24 / history.step_hours), 1)]
     else:
-        since = (trace.readings[starts] - 24 * weather.start_day) % YEAR_HOURS
+        since = (readings(trace.times[starts]) - 24 * model.first_day) % YEAR_HOURS
         starts = starts[(since < 24) & ~np.r_[False, since[:-1] < 24]]
     for rows in _batches(starts, history):
         # In the split "train", an episode's stream is the row at which it starts.
         episodes = Episodes(history, rows.astype(np.uint64), np.empty(0), np.empty(0), "train", rows).redraw()
-        if weather and weather.outages:
-            request = Request("train", rows, episodes.streams, history.steps, history.step_hours)
-            episodes.demand[:] += weather.outages.draw(request)[0]
+        request = Request("train", rows, episodes.streams, history.steps, history.step_hours)
+        episodes.demand[:] -= model.draw_unit_output(request)
         yield episodes
 
 

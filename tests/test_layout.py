@@ -1,7 +1,7 @@
 import ast
 import re
 import tomllib
-from collections import defaultdict
+from collections import Counter, defaultdict
 from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 
@@ -103,6 +103,12 @@ def test_a_room_of_the_table_readers_imports_only_from_those_below_it():
 def test_the_rest_of_the_project_imports_only_the_front_door_of_the_table_readers():
     outside = [file for name, file in MODULES.items() if room(name) != TABLES]
     assert {other for file in outside for other in ours(file) if room(other) == TABLES} == {TABLES}
+
+
+def test_no_class_name_is_defined_twice():
+    nodes = (node for file in SOURCES for node in ast.walk(ast.parse(file.read_text())))
+    names = Counter(node.name for node in nodes if isinstance(node, ast.ClassDef))
+    assert names and [name for name, count in names.items() if count > 1] == []
 
 
 def test_no_module_hides_a_public_function_of_the_root():

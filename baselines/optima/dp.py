@@ -9,7 +9,7 @@ from ...common.arrays import Floats, Floats32, Ints, first_true
 from ...common.errors import InputError, notice
 from ...inputs.loader import ScenarioLike, as_scenario
 from ...model.actions import action_for
-from ...model.demand.markov import Markov
+from ...model.demand.base import Chain
 from ...model.features import Feature, Support
 from ...model.outcome import Outcome, loss_energy
 from ...model.scenario import Episodes, Scenario
@@ -58,9 +58,8 @@ class DynamicProgram(Policy):
         if refusal := dp_refusal(scenario, spacing):
             raise InputError(f"dp cannot solve {scenario.name}: {refusal}")
         super().__init__(scenario, "dp", "cross")
-        assert isinstance(scenario.demand, Markov)
         self.spacing = spacing or _choose_spacing(scenario)
-        self._scenario, self._chain = scenario, scenario.demand
+        self._scenario, self._chain = scenario, _chain_of(scenario)
         self._levels = self._chain.levels - scenario.firm_supply
         self._rounds = _ROUNDS[len(self.fleet)]
         cells = _count_cells(scenario, self.spacing)
@@ -93,9 +92,9 @@ class DynamicProgram(Policy):
         _SUPPORT.check(scenario)
         super().check_fits(scenario)
         self._check_horizon(scenario)
-        chain = scenario.demand
+        chain = scenario.sampler.chain
         if not (
-            isinstance(chain, Markov)
+            chain
             and np.array_equal(chain.levels - scenario.firm_supply, self._levels)
             and np.array_equal(chain.transition, self._chain.transition)
         ):
@@ -138,12 +137,12 @@ class DynamicProgram(Policy):
 
 def dp_refusal(scenario: Scenario, spacing: float | None = None) -> str | None:
     """Why `DynamicProgram` cannot solve a scenario, or None if it can. Solves nothing."""
-    chain, stores = scenario.demand, len(scenario.shown_fleet)
+    chain, stores = scenario.sampler.chain, len(scenario.shown_fleet)
     if refusal := _SUPPORT.refusal(scenario):
         return refusal
     if stores > STORES:
         return f"it has {stores:,} stores, and a grid of levels is too large beyond {STORES}"
-    if not isinstance(chain, Markov):
+    if chain is None:
         return 'its demand is not a Markov chain (demand.kind = "markov")'
     if scenario.forecast:
         return "it has a forecast, which a policy could use and the grid has no room for"
@@ -173,8 +172,7 @@ def _choose_spacing(scenario: Scenario) -> float:
     The cost-to-go bends at sums of powers and demands. Those tend to be round, and a bend that lies on
     the grid is interpolated without error.
     """
-    assert isinstance(scenario.demand, Markov)
-    fleet, peak = scenario.shown_fleet, float(scenario.demand.levels.max()) - scenario.firm_supply
+    fleet, peak = scenario.shown_fleet, float(_chain_of(scenario).levels.max()) - scenario.firm_supply
     if peak <= 0:  # nothing is ever unserved, on any grid
         return float(fleet.energy_capacity.max())
     in_a_step = np.minimum(fleet.discharge_power * scenario.step_hours, fleet.energy_capacity).sum()
@@ -195,7 +193,10 @@ def _count_cells(scenario: Scenario, spacing: float) -> Ints:
 
 
 def _count_states(scenario: Scenario, spacing: float) -> float:
-    assert isinstance(scenario.demand, Markov)
-    return (
-        scenario.steps * len(scenario.demand.levels) * float(np.prod(_count_cells(scenario, spacing) + 1.0))
-    )
+    levels = len(_chain_of(scenario).levels)
+    return scenario.steps * levels * float(np.prod(_count_cells(scenario, spacing) + 1.0))
+
+
+def _chain_of(scenario: Scenario) -> Chain:
+    assert scenario.sampler.chain  # or `dp_refusal` would have refused it
+    return scenario.sampler.chain

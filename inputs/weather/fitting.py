@@ -25,10 +25,10 @@ _WIND_SCORES = np.linspace(-LARGEST_SCORE, LARGEST_SCORE, 25)
 _SUN_SCORES = np.linspace(-LARGEST_SCORE, LARGEST_SCORE, 13)
 _LARGEST_CORRELATION = 0.99
 
-Tables = dict[str, Any]
+FittedTables = dict[str, Any]
 
 
-def fit_weather(days: Ints, load: Floats, wind: Floats, solar: Floats) -> dict[str, Tables]:
+def fit_weather(days: Ints, load: Floats, wind: Floats, solar: Floats) -> dict[str, FittedTables]:
     """Fit the tables `load`, `wind` and `solar` of a `[demand]` to `whole_days`, rounded for a file."""
     seasons = days % DAYS_A_YEAR
     # Equal factors must tie in rank, whatever last bits their averaging left.
@@ -56,7 +56,7 @@ def whole_days(times: Times, *series: Floats) -> list[Any]:
     return [days, *(values[firsts[:, None] + np.arange(HOURS_A_DAY)] for values in series)]
 
 
-def _fit_wind(wind: Floats, seasons: Ints) -> tuple[Tables, Floats]:
+def _fit_wind(wind: Floats, seasons: Ints) -> tuple[FittedTables, Floats]:
     """The tables, and the anomaly: the wind's normal score, less its mean, over its spread."""
     scores = _scores(wind.ravel(), wind.ravel(), np.ones(wind.size)).reshape(wind.shape)
     mean = _smooth(scores, seasons, _SEASONS, harmonics=2, columns=12).round(2)
@@ -75,7 +75,7 @@ def _fit_wind(wind: Floats, seasons: Ints) -> tuple[Tables, Floats]:
     return _plain(tables), anomaly
 
 
-def _fit_solar(solar: Floats, seasons: Ints, noon_wind: Floats) -> tuple[Tables, Floats]:
+def _fit_solar(solar: Floats, seasons: Ints, noon_wind: Floats) -> tuple[FittedTables, Floats]:
     """The tables, and the normal score of each day's brightness."""
     lit = blend(_MONTHS, DAYS_A_YEAR)[seasons].round().T @ solar > 0
     mean = (_smooth(solar, seasons, _MONTHS, harmonics=2).clip(0, 1) * lit).round(3)
@@ -102,7 +102,7 @@ def _fit_solar(solar: Floats, seasons: Ints, noon_wind: Floats) -> tuple[Tables,
     return _plain(tables), sun
 
 
-def _fit_load(load: Floats, days: Ints, recent_wind: Floats, sun: Floats) -> Tables:
+def _fit_load(load: Floats, days: Ints, recent_wind: Floats, sun: Floats) -> FittedTables:
     seasons, weekdays = days % DAYS_A_YEAR, days % 7
     decimals = 2 - math.floor(math.log10(np.abs(load).mean() or 1.0))
     holiday = np.isin(seasons, YEAR_END)[:, None]
@@ -199,6 +199,6 @@ def _ratio(top: Floats, bottom: Floats) -> Floats:
     return np.where(bottom > 0, top / np.where(bottom > 0, bottom, 1.0), 0.0)
 
 
-def _plain(tables: Tables) -> Tables:
+def _plain(tables: FittedTables) -> FittedTables:
     """`tables` without the negative zeros that rounding leaves."""
     return {name: (np.array(table) + 0.0).tolist() for name, table in tables.items()}

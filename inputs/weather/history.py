@@ -13,7 +13,6 @@ from ...common.settings import validate
 from ...configs import FOLDER
 from ...model.demand.clock import YEAR_HOURS, Times, duration
 from ...model.demand.history import Historical
-from ...model.demand.outages import Outages
 from ...model.scenario import Scenario
 from ...model.units import WATTS, PowerUnit
 from ..builder import SPELLINGS
@@ -133,8 +132,8 @@ def split_scenario(scenario: Scenario, changes: Mapping[str, Any]) -> HourlyHist
     }
     if scenario.firm_supply:
         document["demand"]["firm_supply"] = scenario.firm_supply
-    if isinstance(history, Outages):
-        document["demand"]["units"] = list_units(history)
+    if units := history.list_units():
+        document["demand"]["units"] = units
     _keep_episodes(scenario, history, changes, document)
     return HourlyHistory(
         _standard_time(hourly.times)[hours],
@@ -171,15 +170,6 @@ def _sum_by_source(
         outputs[supply.source] += power if supply.source is None else power.clip(min=0)
         capacities[supply.source] += max(peak, (supply.capacity or 0.0) * supply.scale)
     return outputs, capacities
-
-
-def list_units(outages: Outages) -> list[Document]:
-    """Write generating units out as `demand.units`, so that a fitted file stands alone."""
-    keys = ("capacity", "mttf_hours", "mttr_hours")
-    return [
-        ({"name": outages.names[place]} if outages.names else {}) | dict(zip(keys, unit, strict=True))
-        for place, unit in enumerate(outages.units.tolist())
-    ]
 
 
 def _keep_episodes(

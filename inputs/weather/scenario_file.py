@@ -4,7 +4,7 @@ import textwrap
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 import numpy as np
 import tomlkit
@@ -16,13 +16,13 @@ from ...model.demand.clock import DAYS_A_YEAR, duration, readings
 from ...model.demand.trace import Trace
 from ...model.scenario import Scenario
 from ..builder import build_scenario
-from ..layers import Layer, Merged, merge_layers
+from ..layers import Merged, SettingsLayer, merge_layers
 from ..loader import load_scenario
 from ..names import origin_of
 from ..stores import fleet_keys
 from ..tables import HOUR, DemandOptions, Source, is_frame, reading_once, resample, source_name
 from .fitting import fit_weather, whole_days
-from .history import CAPACITIES, HourlyHistory, list_units, read_tables, round_figures, split_scenario
+from .history import CAPACITIES, HourlyHistory, read_tables, round_figures, split_scenario
 from .inflow import fit_inflow
 from .text import weather_text
 
@@ -61,7 +61,7 @@ def fit_scenario(sources: "Sequence[Source | Scenario]", settings: Mapping[str, 
     document = history.document | {"demand": history.document["demand"] | tables}
     if history.inflows:
         document = _with_inflow(document, history)
-    merged = merge_layers([Layer(_SOURCE, document)], changes, _SOURCE)
+    merged = merge_layers([SettingsLayer(_SOURCE, document)], changes, _SOURCE)
     document = _inline_tables(merged.document, build_scenario(merged, _SOURCE))
     with held_notices():  # built again, to be exactly what the file loads as
         model = build_scenario(Merged(document), _SOURCE)
@@ -111,7 +111,7 @@ def _inline_tables(document: Document, model: Scenario) -> Document:
         document |= round_figures(fleet_keys(model.fleet, model.groups))
     if document["demand"].pop("units_file", None) is not None:
         document["demand"].pop("units_format", None)
-        document["demand"] |= round_figures({"units": list_units(cast(Any, model.demand).outages)})
+        document["demand"] |= round_figures({"units": model.sampler.list_units()})
     return document
 
 

@@ -68,6 +68,14 @@ class Pairing(NamedTuple):
     reason: str
 
 
+class Chain(NamedTuple):
+    """`transition[i, j]` is the chance that level j follows level i. Episodes begin at `levels[start]`."""
+
+    levels: Floats
+    transition: Floats
+    start: int
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Demand(ABC):
     """A sampler of net demand. Subclasses are frozen dataclasses.
@@ -98,14 +106,32 @@ class Demand(ABC):
         return False
 
     @property
+    def series(self) -> Floats | None:
+        """A history's load less all supply that is known in advance, but for the scenario's `firm_supply`."""
+        return None
+
+    @property
     def fixed_series(self) -> Floats | None:
         """The net demand that every episode is cut from, if nothing in it is random."""
         return None
 
     @property
-    def unit_capacities(self) -> Floats | None:
-        """The capacity of each generating unit that fails, if it has any."""
+    def chain(self) -> Chain | None:
+        """The Markov chain that the net demand follows, if it is one."""
         return None
+
+    @property
+    def first_day(self) -> int | None:
+        """The day of the year, from 0, on which a model starts all its episodes, if it keeps to one."""
+        return None
+
+    def list_units(self) -> list[dict[str, Any]]:
+        """List its generating units that fail, as `demand.units` does in a scenario file."""
+        return []
+
+    def draw_unit_output(self, request: Request) -> Floats | float:
+        """Draw the output (B, steps) of the generating units that a model of the weather has beside it."""
+        return 0.0
 
     def at_step(self, step_hours: float) -> Self:
         """Adapt it to steps of this length, with a notice of what that does to the risk."""

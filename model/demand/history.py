@@ -40,7 +40,7 @@ class Historical(Demand):
     @property
     @abstractmethod
     def series(self) -> Floats:
-        """The load less all supply that is known in advance, but for the scenario's `firm_supply`."""
+        """Every history has one."""
 
     def identity(self) -> list[object]:
         anchors = [] if self.anchors is None else [self.anchors.tolist()]

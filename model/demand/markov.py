@@ -10,18 +10,22 @@ from ...common.arrays import Floats
 from ...common.compiled import compiled
 from ...common.errors import notice
 from ...common.streams import DEMAND, uniform
-from .base import Demand, Pairing, Request, Segments
+from .base import Chain, Demand, Pairing, Request, Segments
 
 
 @dataclass(frozen=True, eq=False)
 class Markov(Demand):
-    """`transition[i, j]` is the chance that level j follows level i. Episodes begin at `levels[start]`."""
+    """Net demand that follows a `Chain`."""
 
     levels: Floats
     transition: Floats
     start: int = 0
     hashed = ("levels", "transition", "start")
     can_fork = True
+
+    @property
+    def chain(self) -> Chain:
+        return Chain(self.levels, self.transition, self.start)
 
     def at_step(self, step_hours: float) -> Self:
         notice(

@@ -52,9 +52,12 @@ class Outages(Historical):
         """The number by which each unit finds its stream within an episode's."""
         return np.arange(len(self.units), dtype=np.uint64) if self.names is None else _hash_names(self.names)
 
-    @property
-    def unit_capacities(self) -> Floats:
-        return self.units[:, 0]
+    def list_units(self) -> list[dict[str, Any]]:
+        keys = ("capacity", "mttf_hours", "mttr_hours")
+        return [
+            ({"name": self.names[place]} if self.names else {}) | dict(zip(keys, unit, strict=True))
+            for place, unit in enumerate(self.units.tolist())
+        ]
 
     def pair_with(self, other: Self, steps: tuple[int, int]) -> Pairing:
         if len(self.pieces(steps[0])) != len(other.pieces(steps[1])):

@@ -81,8 +81,14 @@ class Weather(Demand):
         return True
 
     @property
-    def unit_capacities(self) -> Floats | None:
-        return self.outages.unit_capacities if self.outages else None
+    def first_day(self) -> int | None:
+        return self.start_day
+
+    def list_units(self) -> list[dict[str, Any]]:
+        return self.outages.list_units() if self.outages else []
+
+    def draw_unit_output(self, request: Request) -> Floats | float:
+        return -self.outages.draw(request)[0] if self.outages else 0.0
 
     def at_step(self, step_hours: float) -> Self:
         if step_hours > 1:
