@@ -69,13 +69,19 @@ def test_neither_a_fitted_penalty_nor_a_bad_one_lifts_the_bound_above_the_optimu
 
 @pytest.mark.parametrize(
     ("name", "episodes", "left"),
-    [("two-store", 100, 0.3), ("gb-net-zero", 60, 0.5), ("gb-forecast", 60, 0.8), ("gb-seasonal", 4, 0.75)],
+    [
+        ("two-store", 100, 0.3),
+        ("gb-net-zero", 60, 0.5),
+        ("gb-backup", 60, 0.5),
+        ("gb-forecast", 60, 0.8),
+        ("gb-seasonal", 4, 0.75),
+    ],
 )
 def test_a_shipped_penalty_raises_the_bound(name, episodes, left):
     certificate = certify(name, episodes=episodes)
     assert (certificate.policy, certificate.method) == ("learned", "The bound uses the shipped penalty.")
-    eens, bound, foresight = certificate.eens.mean, certificate.bound.mean, certificate.foresight.mean
-    assert 0 < eens - bound < left * (eens - foresight)
+    own, bound, foresight = certificate.objective.mean, certificate.bound.mean, certificate.foresight.mean
+    assert 0 < own - bound < left * (own - foresight)
 
 
 def test_groups_hold_the_policy_back_but_not_the_bound():
