@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from .agents.sb3.export import save_policy
     from .benchmark.certificate.certification import certify
     from .benchmark.evaluation import evaluate
+    from .benchmark.leaderboard.scores import Scores, load_board, score_suite
     from .benchmark.result import Result
     from .benchmark.runs.run import train
     from .benchmark.trajectories import Trajectories, simulate
@@ -41,15 +42,18 @@ __all__ = [
     "InputError",
     "Result",
     "Scenario",
+    "Scores",
     "Trajectories",
     "capacity_credit",
     "certify",
     "compare",
     "evaluate",
     "fit",
+    "load_board",
     "load_scenario",
     "make_policy",
     "save_policy",
+    "score_suite",
     "simulate",
     "size",
     "theory",
@@ -64,15 +68,18 @@ __getattr__ = on_first_use(
     InputError=".common.errors",
     Result=".benchmark.result",
     Scenario=".model.scenario",
+    Scores=".benchmark.leaderboard.scores",
     Trajectories=".benchmark.trajectories",
     capacity_credit=".planning.capacity",
     certify=".benchmark.certificate.certification",
     compare=".planning.contrast",
     evaluate=".benchmark.evaluation",
     fit=".planning.fitting",
+    load_board=".benchmark.leaderboard.scores",
     load_scenario=".inputs.loader",
     make_policy=".agents.registry",
     save_policy=".agents.sb3.export",
+    score_suite=".benchmark.leaderboard.scores",
     simulate=".benchmark.trajectories",
     size=".planning.sizing.cheapest",
     theory=".theory",

@@ -5,45 +5,50 @@ import numpy as np
 from storegym import __version__, load_scenario
 from storegym.agents.network import Layer, Network, NetworkPolicy
 from storegym.agents.policy_file import encode_policy
-from storegym.benchmark.leaderboard.board import Board, Entry, Score, Summary
+from storegym.benchmark.leaderboard.board import Board, Entry, Score, SeedResult, Summary
 from storegym.benchmark.leaderboard.packing import pack
-from storegym.benchmark.leaderboard.suite import Contest
+from storegym.benchmark.leaderboard.suite import Task
 from storegym.benchmark.metrics import mean_of
 from storegym.model.observation import observation_names
 
-THEOREM5 = Contest("theorem5-v0", 20, ("foresight",), ("ggddf-random", "none"))
-NET_ZERO = Contest("gb-net-zero-v0", 8, ("foresight", "foresight-no-cross"), ("value", "none"))
+THEOREM5 = Task("theorem5-v0", 20, "solved", ("foresight",), ("ggddf-random", "none"))
+NET_ZERO = Task("gb-net-zero-v0", 8, "open", ("foresight", "foresight-no-cross"), ("value", "none"))
 TINY = (THEOREM5, NET_ZERO)
 
 
-def entry(contest, unserved, sees_future=False, **changes):
-    """An entry that claims these unserved energies."""
-    unserved = np.array(unserved, dtype=float)
-    score = Score(
-        control="greedy",
+def score_of(unserved, sees_future, control):
+    return Score(
+        control=control,
         sees_future=sees_future,
         eens=Summary.of(mean_of(unserved, "MWh")),
         lole=Summary.of(mean_of(unserved / 100, "h")),
         seconds_per_step=1e-6,
         unserved=pack(unserved),
     )
+
+
+def entry(task, unserved, sees_future=False, control="greedy", **changes):
+    """An entry that claims these unserved energies, which may have a row for each seed."""
+    seeds = np.array(unserved, dtype=float, ndmin=2)
+    score, *further = (score_of(values, sees_future, control) for values in seeds)
     fields = {
         "kind": "builtin",
         "source": "made up",
         "version": __version__,
-        "scenario": contest.origin,
-        "scenario_hash": contest.scenario.fingerprint,
-        "horizon_hours": contest.scenario.horizon_hours,
+        "scenario": task.origin,
+        "scenario_hash": task.scenario.fingerprint,
+        "horizon_hours": task.scenario.horizon_hours,
         "split": "test",
-        "seed": contest.seed,
-        "episodes": len(unserved),
+        "seed": task.seed,
+        "episodes": seeds.shape[1],
+        "further_seeds": [SeedResult(score=one) for one in further] or None,
         "score": score,
     }
     return Entry(**fields | changes)
 
 
-def board_of(contest, entries):
-    return Board(suite="quick", suite_version=1, results={contest.name: entries})
+def board_of(task, entries):
+    return Board(suite="quick", suite_version=1, results={task.name: entries})
 
 
 def write_constant_policy(file, scenario, action):

@@ -1,184 +1,119 @@
-"""The charts of a board. Each is narrow enough to read on a phone, and the page sets two side by side."""
+"""The charts of a board. Those of the page are narrow enough to read on a phone."""
 
+import itertools
 import math
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
 
 import numpy as np
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.layout_engine import ConstrainedLayoutEngine
-from matplotlib.lines import Line2D
-from matplotlib.patches import Patch
-from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
+from matplotlib.ticker import EngFormatter, FuncFormatter, MaxNLocator, NullFormatter
 
 from ..comparison import BASELINE
-from ..plots.figures import BLUE, GREEN, GREY, ORANGE, PINK, SKY, label, legend_below, plain_text
-from .standings import Row, Standings
-from .suite import SHIPPED
+from ..metrics import Estimate
+from ..plots.figures import BLUE, GREEN, GREY, ORANGE, PINK, SKY, VERMILLION, label, legend_below, plain_text
+from .ranking import Placing
+from .standings import Standing, Standings
 
-_RULE, _INK = "#a9b1ba", "#1a1a1a"
-_FAMILIES = {"rule": _RULE, "learned": BLUE, "planner": SKY, "added": ORANGE}
-_CERTIFIED: dict[str, Any] = {"color": PINK, "linewidth": 1.5, "label": "certified bound"}
-_MOST_BARS, _OVERVIEW_BARS = 24, 6
-_WORST_PERCENT = 200
-_TAIL_POINTS = 150
+_INK, _GRID = "#1a1a1a", "#ececec"
+_OVERVIEW_ROWS, _MOST_POINTS, _TAIL_POINTS = 5, 12, 150
 
 
 @plain_text
-def ranking_figure(standings: Standings) -> Figure | None:
-    """Every ranked policy against the paper's. None if that leaves too little unserved to compare with."""
-    if not _has_scale(standings):
+def draw_overview(placings: Sequence[Placing], everything: Sequence[Standings]) -> Figure:
+    """Draw the best few policies against the leader, by score and on each open scenario."""
+    panels = {"score": {one.name: one.behind_leader for one in placings if one.rank}}
+    for standings in [one for one in everything if one.task.role == "open"] or everything:
+        best = list(standings.ranks)[:_OVERVIEW_ROWS]
+        panels[standings.task.name] = {row.name: standings.behind_leader(row) for row in best}
+    panels = {title: rows for title, rows in panels.items() if any(rows.values())}
+    lines = math.ceil(len(panels) / 2) or 1
+    figure = Figure(figsize=(9, 0.5 + 1.7 * lines), layout="constrained")
+    for place, (title, rows) in enumerate(panels.items(), 1):
+        axes = figure.add_subplot(lines, 2, place)
+        _draw_intervals(axes, dict(itertools.islice(rows.items(), _OVERVIEW_ROWS)))
+        axes.set_title(title, loc="left", fontweight="bold", fontsize=11)
+    figure.suptitle("Percent above the leader, with paired 95% intervals. A bar that reaches 0 is a tie.")
+    return figure
+
+
+@plain_text
+def draw_steps(placings: Sequence[Placing]) -> Figure | None:
+    """Draw score against training steps, beside the best rule. None if no policy has both."""
+    trained = [one for one in placings if one.rank and one.steps][:_MOST_POINTS]
+    if not trained:
         return None
-    rows = standings.ranked[:_MOST_BARS]
-    figure = Figure(figsize=(5, max(4.4, 1.2 + 0.2 * len(rows))), layout="constrained")
-    axes = figure.subplots()
-    _draw_bars(axes, standings, rows)
-    axes.set_xlabel(f"EENS against {BASELINE} (%)")
-    if len(rows) < len(standings.ranked):
-        axes.set_title(f"the first {len(rows)} of {len(standings.ranked)}", fontsize=10)
-    _add_families(figure, rows)
+    figure = Figure(figsize=(5, 3.6 + 0.1 * len(trained)), layout="constrained")
+    axes, keys = figure.subplots(), []
+    styles = zip(itertools.cycle((BLUE, ORANGE, GREEN, PINK, VERMILLION, SKY)), itertools.cycle("osD^v"))
+    for one, (colour, marker) in zip(trained, styles, strict=False):
+        axes.vlines(one.steps or 0, one.low, one.high, color=colour)
+        keys.append((axes.plot(one.steps or 0, one.score, marker, color=colour)[0], label(one.name, 20)))
+    if rule := next((one for one in placings if one.rank and not one.is_trained), None):
+        line = axes.axhline(rule.score, color=GREY, linestyle="--", linewidth=1.2)
+        keys.append((line, f"best rule: {label(rule.name, 14)}"))
+    steps = [math.log10(one.steps or 1) for one in trained]
+    axes.set(xscale="log", xlim=(10 ** math.floor(min(steps) - 0.1), 10 ** math.ceil(max(steps) + 0.1)))
+    axes.set(xlabel="environment steps of one training run", ylabel="score (lower is better)")
+    axes.xaxis.set_minor_formatter(NullFormatter())
+    _add_grid(axes)
+    legend_below(figure, keys, ncols=2)
     return figure
 
 
 @plain_text
-def overview_figure(everything: Sequence[Standings]) -> Figure:
-    """The best few policies of each scenario against the paper's."""
-    shown = [standings for standings in everything if _has_scale(standings)]
-    columns = min(len(shown), 2) or 1
-    lines = math.ceil(len(shown) / columns) or 1
-    figure = Figure(
-        figsize=(max(4.8 * columns, 6.5), 0.8 + 2.1 * lines),
-        layout=ConstrainedLayoutEngine(hspace=0.08, wspace=0.05),
-    )
-    for place, standings in enumerate(shown, 1):
-        axes = figure.add_subplot(lines, columns, place)
-        _draw_bars(axes, standings, _highlights(standings))
-        axes.set_title(standings.contest.name, loc="left", fontweight="bold", fontsize=11)
-    figure.suptitle(
-        f"Unserved energy against {BASELINE} (%), with 95% intervals. Left is better.", fontsize=11
-    )
-    _add_families(figure, [row for standings in shown for row in _highlights(standings)])
-    return figure
-
-
-@plain_text
-def tail_figure(standings: Standings) -> Figure | None:
-    """The chance that an episode leaves at least so much unserved. None if no episode leaves any."""
-    added = [row for row in standings.ranked if row.entry.kind != "builtin"]
-    styles: dict[Row, tuple[str, str, float]] = {}
+def draw_tail(standings: Standings) -> Figure | None:
+    """Draw the chance that an episode's objective is at least so much. None if it is always zero."""
+    added = [row for row in standings.ranks if row.entry.kind != "builtin"]
+    styles: dict[Standing, tuple[str, str, float]] = {}
     for rows, style in (
-        ([standings.baseline], (_INK, "-", 1.2)),
-        (standings.ranked[:1], (BLUE, "-", 2.4)),
-        ([standings.optimum], (GREEN, "--", 1.6)),
+        ([standings.find(BASELINE)], (_INK, "-", 1.2)),
+        ([standings.leader], (BLUE, "-", 2.4)),
+        ([standings.find(standings.task.reference.policy)], (GREEN, "--", 1.6)),
         (added[:1], (ORANGE, "-.", 1.6)),
         (added[1:2], (PINK, "-.", 1.6)),
-        ([row for row in standings.ranked if row.name == "ggddf-random"], (GREY, ":", 1.4)),
     ):
-        styles |= {row: style for row in rows if row and row not in styles and row.unserved.any()}
+        styles |= {row: style for row in rows if row and row not in styles and row.values.any()}
     if not styles:
         return None
     figure = Figure(figsize=(5, 4.4), layout="constrained")
-    axes, count = figure.subplots(), standings.contest.episodes
+    axes, count, score = figure.subplots(), standings.task.episodes, standings.rows[0].score
     for row, (colour, dashes, width) in styles.items():
-        ranks = np.unique(np.geomspace(1, np.count_nonzero(row.unserved), _TAIL_POINTS).round().astype(int))
-        largest, shares = np.sort(row.unserved)[::-1][ranks - 1], 100 * ranks / count
+        values = row.values.ravel()
+        ranks = np.unique(np.geomspace(1, np.count_nonzero(values), _TAIL_POINTS).round().astype(int))
+        largest, shares = np.sort(values)[::-1][ranks - 1], 100 * ranks / len(values)
         line = {"color": colour, "linestyle": dashes, "linewidth": width, "zorder": 5 - width}
         axes.step(np.append(largest, 0), np.append(shares, shares[-1]), where="post", **line)
-    reach = max(row.unserved.max() for row in styles)
+    reach = max(row.values.max() for row in styles)
     axes.set(
         yscale="log", xlim=(0, 1.05 * reach), ylim=(90 / count, 110), ylabel="episodes with at least that"
     )
-    axes.set_xlabel(f"unserved energy in an episode ({standings.contest.scenario.energy_unit})")
+    axes.set_xlabel(
+        f"{'cost' if score.cost else 'unserved energy'} of an episode ({label(score.objective.unit, 9)})"
+    )
     axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
-    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,g}"))
+    axes.xaxis.set_major_formatter(EngFormatter() if score.cost else FuncFormatter(lambda x, _: f"{x:,g}"))
     axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}%"))
     axes.yaxis.set_minor_formatter(axes.yaxis.get_major_formatter() if count < 20 else NullFormatter())
-    axes.grid(color="#ececec")
-    axes.spines[["top", "right"]].set_visible(False)
-    names = (label(row.name, 20) for row in styles)
-    legend_below(figure, list(zip(axes.lines, names, strict=True)), ncols=2)
+    _add_grid(axes)
+    legend_below(
+        figure, [(line, label(row.name, 20)) for line, row in zip(axes.lines, styles, strict=True)], ncols=2
+    )
     return figure
 
 
-def _has_scale(standings: Standings) -> bool:
-    changes = (standings.change(row) for row in standings.ranked)
-    return standings.baseline is not None and all(change and change.mean is not None for change in changes)
-
-
-def _family(row: Row) -> str:
-    if row.entry.kind != "builtin":
-        return "added"
-    return "learned" if row.name in SHIPPED else "planner" if row.name in ("dp", "mpc") else "rule"
-
-
-def _highlights(standings: Standings) -> list[Row]:
-    """The best of each family, a rule that gives the scale, and the next best. The paper's is the zero."""
-    rows = [row for row in standings.ranked if row is not standings.baseline]
-    firsts = [*{_family(row): row for row in reversed(rows)}.values()]
-    firsts += [row for row in rows if row.name == "ggddf-random"]
-    chosen = list(dict.fromkeys([*firsts, *(row for row in rows if _family(row) == "learned"), *rows]))
-    return [row for row in rows if row in chosen[:_OVERVIEW_BARS]]
-
-
-def _draw_bars(axes: Axes, standings: Standings, rows: Sequence[Row]) -> None:
-    def change(row: Row | None) -> tuple[float, float, float]:
-        estimate = row and standings.change(row)
-        mean = (estimate and estimate.mean) or 0.0
-        return (mean, *estimate.interval) if estimate and estimate.interval else (mean, mean, mean)
-
-    means, lows, highs = np.array([change(row) for row in rows]).reshape(-1, 3).T
-    floor = change(standings.optimum)[0]
-    # No storage at all is so much worse than the rest that it may run off the scale, as may a very bad entry.
-    scaled = np.array([row.name != "none" for row in rows], dtype=bool) & (means < _WORST_PERCENT)
-    left, right = min(lows[scaled].min(initial=0), floor), highs[scaled].max(initial=0)
-    right = max(right, left + 1.0)
-    span = right - left
-    left, right = left - 0.05 * span, right + 0.24 * span
-    places = np.arange(len(rows))
-    axes.barh(places, means.clip(max=right), 0.68, color=[_FAMILIES[_family(row)] for row in rows])
-    beyond = ~scaled & (highs > right - 0.2 * span)
-    axes.hlines(places[~beyond], lows[~beyond], highs[~beyond], color=_INK, linewidth=1.1)
-    for place, mean, high, inside in zip(places, means, highs, beyond, strict=True):
-        digits = 0 if abs(mean) >= 100 else 1 if span > 2 else 2
-        text = f"{mean:+,.{digits}f}".replace("-", "−") if mean else "0"
-        at = right if inside else max(high, 0)
-        axes.annotate(
-            text + " →" * bool(mean > right),
-            (at, float(place)),
-            (-3 if inside else 4, -0.5),
-            textcoords="offset points",
-            ha="right" if inside else "left",
-            va="center",
-            fontsize=9,
-        )
+def _draw_intervals(axes: Axes, rows: Mapping[str, Estimate | None]) -> None:
+    for place, estimate in enumerate(rows.values()):
+        if estimate and estimate.mean is not None:
+            axes.hlines(place, *(estimate.interval or [estimate.mean] * 2), color=SKY, linewidth=6)
+            axes.plot(estimate.mean, place, "o", color=BLUE, markersize=4)
     axes.axvline(0, color=_INK, linewidth=0.8)
-    if standings.optimum:
-        axes.axvline(floor, color=GREEN, linestyle="--", linewidth=1.5)
-    if standings.certified_bound and standings.baseline and standings.reference.kind == "bound":
-        share = (standings.certified_bound.mean or 0) / standings.baseline.unserved.mean()
-        axes.axvline(100 * (share - 1), **_CERTIFIED)
-    axes.set_yticks(places, [label(row.name, 20) for row in rows])
-    axes.set(xlim=(left, right), ylim=(max(len(rows), 1) - 0.4, -0.6))
-    axes.xaxis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10]))
-    axes.tick_params(axis="y", length=0)
-    axes.spines[["top", "right", "left"]].set_visible(False)
+    axes.set_yticks(range(len(rows)), [label(name, 20) for name in rows])
+    axes.set_ylim(len(rows) - 0.5, -0.5)
+    _add_grid(axes)
 
 
-def _add_families(figure: Figure, rows: Sequence[Row]) -> None:
-    present = {_family(row) for row in rows}
-    keys: list[Artist] = [Patch(color=_FAMILIES[name], label=name) for name in _FAMILIES if name in present]
-    keys.append(Line2D([], [], color=GREEN, linestyle="--", label="optimum or bound"))
-    if any(line.get_label() == _CERTIFIED["label"] for axes in figure.axes for line in axes.lines):
-        keys.append(Line2D([], [], **_CERTIFIED))
-    figure.legend(
-        handles=keys,
-        loc="outside lower center",
-        ncols=len(keys) if figure.get_figwidth() > 6 or len(keys) < 5 else 3,
-        frameon=False,
-        fontsize=9,
-        handlelength=1.2,
-        handletextpad=0.4,
-        columnspacing=0.9,
-    )
+def _add_grid(axes: Axes) -> None:
+    axes.grid(color=_GRID)
+    axes.set_axisbelow(True)
+    axes.spines[["top", "right"]].set_visible(False)

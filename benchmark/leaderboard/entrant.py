@@ -1,131 +1,130 @@
-"""Who plays: one of our policies, a policy file, or a user's object. Only `from_argument` imports code."""
+"""Who plays: one of our policies, a user's policy files, or a user's code, with a player for each seed."""
 
 import functools
-import hashlib
 import os
-import sys
-from collections.abc import Callable, Sequence
+import re
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple, Self
 
-from ...agents.external import ExternalPolicy, import_object, made_for
-from ...agents.policy_file import load_policy, policy_path
-from ...agents.registry import POLICIES, names_code, resolve
-from ...agents.shipped import earlier_weights, weights_file
+from ...agents.per_system import PerSystemPolicy
+from ...agents.registry import POLICIES, resolve
+from ...agents.shipped import GENERAL, earlier_weights, weights_file
 from ...baselines.policy import Policy
-from ...common.errors import InputError, check_choice, printable
+from ...common.documents import read_toml
+from ...common.errors import InputError, check_choice, notice
 from ...common.files import read_bytes
-from ...model.kernel import CONTROLS
-from ...model.observation import observation_names
-from ...model.scenario import Scenario
-from .board import Entry, Kind
-from .suite import SHIPPED, Contest
+from ...common.outputs import digest
+from ...model.family import Family, Playable
+from .board import Entry, Kind, Labels, SeedResult, Track
+from .suite import SHIPPED, Task
 
-EVERYONE = "all"
+# The further seeds of our learned policies. A clone has them, and an installed package does not.
+SEEDS_FOLDER = Path(__file__).parents[2] / "seeds"
 
-_LONGEST_NAME = 60
+_TRACKS: dict[str, Track] = {"learned-ppo": "model-free", GENERAL: "general"}
+
+
+class Player(NamedTuple):
+    """One seed's policy. `build` raises `InputError` if it does not fit. A `known` result is not replayed."""
+
+    build: Callable[[], Policy]
+    file: Path | None = None
+    policy_hash: str | None = None
+    training_seed: int | None = None
+    known: SeedResult | None = None
 
 
 class Entrant(NamedTuple):
-    """A policy that is yet to play. `build` raises `InputError` for a scenario that it does not fit."""
+    """An entry that is yet to play one task."""
 
+    task: Task
     name: str
     kind: Kind
     source: str
-    build: Callable[[Scenario], Policy]
-    file: Path | None = None
-    policy_hash: str | None = None
+    players: list[Player]
+    labels: Labels
+
+    def reusing(self, entry: Entry | None) -> Self:
+        """Take from an entry the seeds that are unchanged. Code may load other weights, so it never is."""
+        if not (entry and entry.score and entry.kind == self.kind != "code" and entry.played(self.task)):
+            return self
+        known = {seed.policy_hash: seed for seed in entry.seeds()}
+        return self._replace(players=[one._replace(known=known.get(one.policy_hash)) for one in self.players])
 
 
-def builtin(name: str, contest: Contest) -> Entrant:
-    """One of our policies."""
+def builtin_entrant(name: str, task: Task) -> Entrant:
+    """Enter one of our policies, with as many seeds as are here."""
     check_choice("policy", name, POLICIES)
-    digest = file_hash(weights_file(name, contest.scenario)) if name in SHIPPED else None
-    return Entrant(name, "builtin", name, lambda scenario: resolve(name, scenario, None), None, digest)
+    players, steps = [Player(functools.cache(lambda: resolve(name, task.scenario, None)))], None
+    if name in SHIPPED:
+        file = weights_file(name, task.model)
+        players = [players[0]._replace(policy_hash=hash_file(file))]
+        for seed, folder in find_seed_folders(SEEDS_FOLDER / name).items():
+            if (further := folder / f"{task.model.origin}.safetensors").exists():
+                players.append(file_player(further, task, seed))
+        if (table := file.with_name("steps.toml")).exists():
+            steps = read_toml(table).get(file.stem)
+    return Entrant(task, name, "builtin", name, players, Labels(track=_TRACKS.get(name, "open"), steps=steps))
 
 
-def as_scored(name: str, entry: Entry, contest: Contest) -> Entrant:
-    """One of our policies, with the weights that scored this entry if those have been replaced since."""
-    entrant = builtin(name, contest)
-    file = earlier_weights(name, contest.scenario, entry.policy_hash or "")
-    if file is None:
-        return entrant
-    return entrant._replace(build=lambda scenario: load_policy(file, scenario), policy_hash=entry.policy_hash)
+def builtin_as_scored(name: str, entry: Entry, task: Task) -> Entrant:
+    """Enter one of our policies with the weights that scored this entry, even if they have been replaced."""
+    entrant, players = builtin_entrant(name, task), []
+    current = {player.policy_hash: player for player in entrant.players}
+    for seed in entry.seeds():
+        if seed.policy_hash in current:
+            players.append(current[seed.policy_hash]._replace(training_seed=seed.training_seed))
+        elif file := earlier_weights(name, task.model, seed.policy_hash or ""):
+            players.append(file_player(file, task, seed.training_seed))
+        elif not players:
+            players.append(entrant.players[0])
+        else:
+            notice(f"{name}: its further seeds are left out, as only the repository holds their weights.")
+    return entrant._replace(players=players)
 
 
-def from_file(name: str, source: str, path: Path) -> Entrant:
-    """A policy file, or a trained folder."""
-    file = policy_path(path)
-    read_bytes(file)
-    return Entrant(name, "file", source, lambda scenario: load_policy(file, scenario), file, file_hash(file))
-
-
-def from_argument(name: str, policy: str, control: str | None) -> Entrant:
-    """The POLICY that a user typed: a path or module:attribute."""
-    if control is not None:
-        check_choice("control", control, CONTROLS)
-    if not names_code(policy):
-        if policy in POLICIES and not os.path.lexists(policy):
-            raise InputError(f"{policy} is one of our own. Give a trained folder or module:attribute.")
-        return from_file(name, Path(policy).resolve().name, Path(policy))
-    model = import_object(policy)
-    module = getattr(sys.modules.get(policy.partition(":")[0]), "__file__", None)
-    file = Path(module) if module else None
-
-    @functools.cache  # a plan asks too, and `for_scenario` may be slow
-    def build(scenario: Scenario) -> Policy:
-        made = made_for(model, scenario, policy)
-        _check_shapes(policy, made, scenario)
-        # Also for a `Policy`, whose own `play` would be handed each episode's future.
-        own = None if isinstance(made, Policy) else control or getattr(model, "control", None)
-        entrant = ExternalPolicy(made, scenario, own, policy)
-        entrant.sees_future |= bool(getattr(model, "sees_future", False))
-        return entrant
-
-    return Entrant(name, "code", policy, build, file, file_hash(file))
-
-
-def parse_additions(arguments: Sequence[str], control: str | None) -> list[Entrant]:
-    """The entrants of `--add NAME=POLICY`."""
-    policies: dict[str, str] = {}
-    for argument in arguments:
-        name, _, policy = argument.partition("=")
-        if not name.strip() or not policy:
-            raise InputError(f"--add takes NAME=POLICY, such as mine=runs/mine, not {argument!r}")
-        if len(name) > _LONGEST_NAME or " ".join(printable(name).split()) != name:
-            raise InputError(
-                f"--add: the name {name!r} must have at most {_LONGEST_NAME} characters, all printable, "
-                "with single spaces and none at its ends"
-            )
-        if name in (*POLICIES, EVERYONE, *policies):
-            raise InputError(f"--add: the name {name!r} is taken. Choose another.")
-        policies[name] = policy
-    return [from_argument(name, policy, control) for name, policy in policies.items()]
-
-
-def stored_file(folder: Path, entry: Entry) -> Path | None:
-    """Where an added entry's file was when it played."""
-    return Path(os.path.normpath(os.path.realpath(folder) / Path(entry.file))) if entry.file else None
-
-
-def file_hash(path: Path | None) -> str | None:
-    """The SHA-256 of a file, or None if there is none to read."""
+def stored_entrant(folder: Path, name: str, entry: Entry, task: Task) -> Entrant:
+    """Enter an entry's policy files again, from where they were. A results file never makes code run."""
+    if entry.kind != "file":
+        raise InputError(
+            f"it is code, which runs only if you name it. If you trust it, give {name}={entry.source}"
+        )
     try:
-        return hashlib.sha256(read_bytes(path)).hexdigest() if path else None
+        players = [file_player(locate_file(folder, seed), task, seed.training_seed) for seed in entry.seeds()]
+    except InputError as error:
+        raise InputError(f"{error}. Say where it is, as {name}=PATH") from None
+    return Entrant(task, name, "file", entry.source, players, entry.labels())
+
+
+def file_player(file: Path, task: Task, training_seed: int | None = None) -> Player:
+    """Make the player of a policy file."""
+    build = functools.cache(lambda: resolve(file, task.scenario, None))
+    return Player(build, file, digest(read_bytes(file)), training_seed)
+
+
+def split_by_system(policy: Policy, scenario: Playable) -> list[tuple[Policy, Playable]]:
+    """Pair each policy that really acts with what it plays. On a family, that may be one for each system."""
+    if not (isinstance(policy, PerSystemPolicy) and isinstance(scenario, Family)):
+        return [(policy, scenario)]
+    systems = (scenario.system("test", k) for k in range(scenario.count("test")))
+    return [(policy.policy_of(system), system) for system in systems]
+
+
+def find_seed_folders(folder: Path) -> dict[int, Path]:
+    """Find seed-0/, seed-1/ and so on, in order."""
+    found = (path for path in folder.glob("seed-*") if re.fullmatch(r"seed-(0|[1-9][0-9]*)", path.name))
+    return dict(sorted((int(path.name.removeprefix("seed-")), path) for path in found if path.is_dir()))
+
+
+def locate_file(folder: Path, seed: SeedResult) -> Path:
+    """Give the place of a seed's file when it played."""
+    return Path(os.path.normpath(os.path.realpath(folder) / Path(seed.file or "")))
+
+
+def hash_file(path: Path | None) -> str | None:
+    """Give the SHA-256 of a file, or None if there is none to read."""
+    try:
+        return digest(read_bytes(path)) if path else None
     except InputError:
         return None
-
-
-def _check_shapes(source: str, model: Any, scenario: Scenario) -> None:
-    if isinstance(model, Policy):
-        model.check_fits(scenario)
-    needed = {
-        "observation_space": len(observation_names(scenario)),
-        "action_space": len(scenario.shown_fleet),
-    }
-    for space, size in needed.items():
-        shape = getattr(getattr(model, space, None), "shape", None)
-        if shape not in (None, (size,)):
-            raise InputError(
-                f"{source}: its {space} has the shape {shape}, and {scenario.name} has ({size},)"
-            )

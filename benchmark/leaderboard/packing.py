@@ -10,12 +10,12 @@ from ...common.arrays import Floats
 
 
 def pack(values: Floats) -> str:
-    """The values, row by row."""
+    """Pack the values, row by row."""
     return base64.b64encode(zlib.compress(values.astype("<f4").tobytes(), 9)).decode()
 
 
 def unpack(text: str, count: int) -> Floats:
-    """Exactly `count` finite values, or a ValueError. Never inflates more than that."""
+    """Give exactly `count` finite values, or raise ValueError. Never inflates more than that."""
     stream = zlib.decompressobj()
     try:
         content = stream.decompress(base64.b64decode(text, validate=True), 4 * count + 1)

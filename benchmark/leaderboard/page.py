@@ -1,6 +1,8 @@
 """index.html, which holds its own style and pictures, and the overview chart beside it."""
 
 import base64
+import math
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,25 +12,26 @@ from markupsafe import Markup
 from matplotlib.figure import Figure
 
 from ...agents.registry import POLICIES
-from ...agents.shipped import GENERAL
 from ...common.errors import printable
 from ...common.files import write_file
 from ...common.outputs import check_replaceable
 from ...common.version import __version__
 from ..comparison import BASELINE
+from ..metrics import Estimate
 from ..plots.episode import narrow_figures
-from ..plots.episode_view import hardest_stretch
 from ..plots.figures import render, save_figure
+from . import tables
 from .board import FILE_NAME, Board
-from .charts import overview_figure, ranking_figure, tail_figure
-from .hard_episode import replays
-from .overview import HEADER, NOTHING, all_standings, leaders_ties, overview_line, percent
+from .charts import draw_overview, draw_steps, draw_tail
+from .hard_episode import play_hard_episode
+from .ranking import rank_suite
 from .standings import Standings
 
 PAGE_NAME, CHART_NAME = "index.html", "overview.png"
 
 _TITLE = b"<title>storegym leaderboard</title>"
-_TIME_UNITS = (("s", 1.0), ("ms", 1e-3), ("µs", 1e-6), ("ns", 1e-9))
+# The scale of the bars takes in this many of the best policies. Worse ones may run off its end.
+_ON_SCALE = 5
 
 
 class _Picture(NamedTuple):
@@ -36,17 +39,19 @@ class _Picture(NamedTuple):
     description: str
 
 
-class _Section(NamedTuple):
-    standings: Standings
-    ranking: _Picture | None
-    tail: _Picture | None
-    episode: int
-    episode_pictures: list[_Picture]
+class _Axis(NamedTuple):
+    """The range of a column of bars, in percent above the leader."""
+
+    low: float
+    high: float
+
+    def place(self, value: float) -> str:
+        return f"{100 * min(max((value - self.low) / (self.high - self.low), 0), 1):.1f}%"
 
 
-def write_page(folder: Path, board: Board) -> None:
-    """Write the page and the chart from the board alone. No policy of a user's is played."""
-    everything = all_standings(board)
+def write_page(folder: Path, board: Board, everything: list[Standings]) -> None:
+    """Write the page and the chart of a board and its standings. No policy of a user's is played."""
+    placings = rank_suite(board.suite, everything)
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
         autoescape=True,
@@ -55,21 +60,20 @@ def write_page(folder: Path, board: Board) -> None:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"percent": percent, "duration": duration, "commas": "{:,g}".format}
     page = environment.get_template("page.html.jinja").render(
         board=board,
-        header=HEADER,
-        overview_line=overview_line,
-        leaders_ties=leaders_ties,
-        sections=[_section(standings) for standings in everything],
+        everything=everything,
+        placings=placings,
+        steps_chart=_embed(draw_steps(placings), "svg", "Score against the environment steps of training"),
+        draw_details=_draw_details,
+        fit_axis=_fit_axis,
+        tables=tables,
         descriptions={name: entry.description for name, entry in POLICIES.items()},
         baseline=BASELINE,
-        general=GENERAL,
-        nothing=NOTHING,
         version=__version__,
     )
     write_file(folder / PAGE_NAME, page + "\n")
-    save_figure(overview_figure(everything), folder / CHART_NAME)
+    save_figure(draw_overview(placings, everything), folder / CHART_NAME)
 
 
 def check_folder(folder: Path) -> None:
@@ -79,40 +83,37 @@ def check_folder(folder: Path) -> None:
     check_replaceable(marks, "Move it, or use another folder.", "a leaderboard")
 
 
-def duration(seconds: float) -> str:
-    """A time to two digits, such as "1.4 µs"."""
-    seconds = float(f"{seconds:.2g}")
-    unit, size = next((pair for pair in _TIME_UNITS if seconds >= pair[1]), _TIME_UNITS[-1])
-    return f"{seconds / size:g} {unit}"
-
-
 def _as_text(value: Any) -> Any:
     is_plain = not isinstance(value, str) or isinstance(value, Markup) or value.isprintable()
     return value if is_plain else printable(value)
 
 
-def _section(standings: Standings) -> _Section:
-    contest, episodes = standings.contest, replays(standings)
-    stretches = {"the whole episode": range(contest.scenario.steps), "a close-up": hardest_stretch(episodes)}
+def _fit_axis(estimates: Iterable[Estimate | None]) -> _Axis:
+    ends = [end for one in [*estimates][:_ON_SCALE] if one and one.interval for end in one.interval]
+    ends = [0.0, 0.1, *filter(math.isfinite, ends)]
+    margin = 0.08 * (max(ends) - min(ends))
+    return _Axis(min(ends) - margin, max(ends) + margin)
+
+
+def _draw_details(standings: Standings) -> list[_Picture]:
+    """Draw a scenario's hard episode under one or two policies, and then its tail."""
+    if standings.task.role == "real":
+        return []
+    episodes = play_hard_episode(standings)
+    figures = narrow_figures(episodes, range(episodes[0].scenario.steps)) if episodes else []
     pictures = [
-        _picture(figure, "png", f"Power and store levels under {episode.policy}: {what}")
-        for what, steps in stretches.items()
-        if steps
-        for episode, figure in zip(episodes, narrow_figures(episodes, steps), strict=True)
+        _embed(figure, "png", f"A hard episode, number {episode.number}, under {episode.policy}")
+        for episode, figure in zip(episodes, figures, strict=True)
     ]
-    ranking, tail = ranking_figure(standings), tail_figure(standings)
-    return _Section(
-        standings,
-        ranking and _picture(ranking, "svg", f"Bars of each policy's EENS against {BASELINE}"),
-        tail and _picture(tail, "svg", "The share of episodes that leave at least so much energy unserved"),
-        episodes[0].number,
-        pictures,
-    )
+    pictures.append(_embed(draw_tail(standings), "svg", "How often an episode goes badly"))
+    return [picture for picture in pictures if picture]
 
 
-def _picture(figure: Figure, kind: str, description: str) -> _Picture:
-    """As a data URI. With a fixed salt and no date, the same results give the same page."""
+def _embed(figure: Figure | None, kind: str, description: str) -> _Picture | None:
+    """Make a data URI. With a fixed salt and no date, the same results give the same page."""
+    if figure is None:
+        return None
     with matplotlib.rc_context({"svg.hashsalt": "storegym"}):
-        content = render(figure, format=kind, dpi=180, metadata={"Date": None} if kind == "svg" else None)
+        content = render(figure, format=kind, dpi=130, metadata={"Date": None} if kind == "svg" else None)
     media = "svg+xml" if kind == "svg" else kind
     return _Picture(f"data:image/{media};base64,{base64.b64encode(content).decode()}", description)

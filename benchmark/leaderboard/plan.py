@@ -1,4 +1,4 @@
-"""What a run has to score, given what its board already holds."""
+"""What a run has to score, given what its board holds and what ships."""
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -6,114 +6,102 @@ from typing import NamedTuple
 
 from ...common.errors import InputError, notice
 from ...common.version import __version__
-from .board import Board, Entry
-from .bounds import is_due
-from .entrant import Entrant, builtin, file_hash, from_file, stored_file
-from .standings import outdated
-from .suite import SUITES, Contest, select
+from .board import Board, Bound, Entry
+from .bounds import has_penalty, why_changed
+from .entrant import Entrant, builtin_entrant, hash_file, locate_file, stored_entrant
+from .shipped_results import shipped_board
+from .standings import OTHER_EPISODES
+from .submission import Submission
+from .suite import SOLVERS, SUITES, Task, keep_playable, select
 
 
-class Match(NamedTuple):
-    """One entrant to score in one contest."""
+class Plan(NamedTuple):
+    """The entries and bounds to copy from the shipped results, and those to compute."""
 
-    contest: Contest
-    entrant: Entrant
+    copies: dict[Task, dict[str, Entry]]
+    bound_copies: dict[Task, Bound]
+    entrants: list[Entrant]
+    bounds: list[Task]
 
-
-def plan(folder: Path, board: Board, scenarios: Sequence[str], newcomers: Sequence[Entrant]) -> list[Match]:
-    """Ours first, so that nothing a user's entry does can cost their results."""
-    named, suite = select(board.suite, scenarios), SUITES[board.suite]
-    added = [Match(contest, new) for new in newcomers for contest in _contests_for(new, named, board)]
-    covered = (
-        [c for c in suite if any(match.contest == c for match in added)] if newcomers else named or suite
-    )
-    ours, theirs = [], []
-    for contest in covered:
-        ours += [Match(contest, entrant) for entrant in _ours(board, contest, bool(newcomers))]
-        replaced = {match.entrant.name for match in added if match.contest == contest}
-        for name, entry in board.entries(contest).items():
-            if entry.kind != "builtin" and name not in replaced:
-                theirs += [Match(contest, again) for again in _changed(folder, contest, name, entry)]
-    return [*ours, *theirs, *(match for match in added if not _is_done(board, match))]
+    def with_copies(self, board: Board) -> Board:
+        """Add the copies to a board."""
+        for task, entries in self.copies.items():
+            board = board.with_entries(task, entries)
+        for task, bound in self.bound_copies.items():
+            board = board.with_bound(task, bound)
+        return board
 
 
-def bounds_due(board: Board, scenarios: Sequence[str]) -> list[Contest]:
-    """The contests whose certified bound a run has to compute."""
-    return [
-        contest for contest in select(board.suite, scenarios) or SUITES[board.suite] if is_due(board, contest)
-    ]
-
-
-def _contests_for(entrant: Entrant, named: list[Contest], board: Board) -> list[Contest]:
-    """All that are named. Otherwise those that it fits: of the board, or failing that of the suite."""
-    if named:
-        for contest in named:
-            entrant.build(contest.scenario)
-        return named
-    refusals = {contest: _refusal(entrant, contest) for contest in SUITES[board.suite]}
-    fitting = [contest for contest, refusal in refusals.items() if refusal is None]
-    if not fitting:
-        reasons = "; ".join(dict.fromkeys(filter(None, refusals.values())))
-        alike = len(set(refusals.values())) == 1
-        raise InputError(reasons if alike else f"{entrant.name} fits no scenario of the suite: {reasons}")
-    chosen = [contest for contest in fitting if board.entries(contest)] or fitting
-    notice(f"{entrant.name} goes to {', '.join(c.name for c in chosen)}. Choose otherwise with --scenario.")
-    return chosen
-
-
-def _refusal(entrant: Entrant, contest: Contest) -> str | None:
-    try:
-        entrant.build(contest.scenario)
-    except InputError as error:
-        return str(error)
-    return None
-
-
-def _ours(board: Board, contest: Contest, adding: bool) -> Iterator[Entrant]:
-    """Someone who adds an entry waits only for what it cannot be ranked without."""
-    entries = board.entries(contest)
-    if adding:
-        wanted = contest.yardsticks() if entries else contest.policies(solvers=False)
+def make_plan(folder: Path, board: Board, scenarios: Sequence[str], added: Sequence[Submission]) -> Plan:
+    """Plan a run. Ours play first, so that nothing a user's entry does can cost their results."""
+    tasks = keep_playable(select(board.suite, scenarios) or SUITES[board.suite])
+    if scenarios:
+        newcomers = [submission.enter(task) for submission in added for task in tasks]
     else:
-        wanted = contest.policies()
-    for name in contest.policies():
-        entry = entries.get(name)
-        if entry is None:
-            if name in wanted:
-                yield builtin(name, contest)
-        elif reason := outdated(name, entry, contest):
-            notice(f"{contest.name}: {name} is scored again, as {reason}.")
-            yield builtin(name, contest)
-        elif entry.version != __version__ and not adding:
-            notice(f"{contest.name}: {name} is scored again, as its result is from storegym {entry.version}.")
-            yield builtin(name, contest)
+        present = [task for task in tasks if board.entries(task)]
+        newcomers = [one for submission in added for one in submission.enter_where_it_fits(present, tasks)]
+    if added:
+        tasks = [task for task in tasks if any(entrant.task == task for entrant in newcomers)]
+    plan = plan_ours(board, tasks, only_references=bool(added))
+    replaced = {(entrant.task, entrant.name) for entrant in newcomers}
+    for task in tasks:
+        for name, entry in board.entries(task).items():
+            if entry.kind != "builtin" and (task, name) not in replaced:
+                plan.entrants.extend(_enter_if_changed(folder, task, name, entry))
+    for entrant in newcomers:
+        entry = board.entries(entrant.task).get(entrant.name)
+        plan.entrants.append(entrant.reusing(entry if entry and entry.version == __version__ else None))
+    return plan
 
 
-def _changed(folder: Path, contest: Contest, name: str, entry: Entry) -> Iterator[Entrant]:
-    """An earlier addition, if it must play again and is a file. Code runs only when the user names it."""
-    file = stored_file(folder, entry)
-    digest = file_hash(file)
-    reason = outdated(name, entry, contest)
-    if reason is None and digest not in (None, entry.policy_hash):
+def plan_ours(board: Board, tasks: Sequence[Task], only_references: bool) -> Plan:
+    """Plan our policies and bounds. One who adds an entry waits only for what it is measured against."""
+    plan, shipped = Plan({}, {}, [], []), shipped_board(board.suite)
+    for task in tasks:
+        for name in task.policies():
+            entrant = builtin_entrant(name, task)
+            stored, offered = board.entries(task).get(name), shipped.entries(task).get(name)
+            is_current = _is_result_of(stored, entrant)
+            if stored and is_current and stored.version == __version__:
+                entry = stored
+            elif offered and _is_result_of(offered, entrant):
+                entry = offered
+            elif stored and is_current and (only_references or name in SOLVERS):
+                entry = stored
+            else:
+                if stored or not only_references or name in task.references():
+                    plan.entrants.append(entrant.reusing(stored if stored and not is_current else offered))
+                continue
+            if (entry := entry.model_copy(update=dict(entrant.labels) | {"replay": None})) != stored:
+                plan.copies.setdefault(task, {})[name] = entry
+        stored_bound, offered_bound = board.bound(task), shipped.bound(task)
+        if has_penalty(task) and (stored_bound is None or why_changed(stored_bound, task)):
+            if offered_bound and not why_changed(offered_bound, task):
+                plan.bound_copies[task] = offered_bound
+            elif not only_references:
+                plan.bounds.append(task)
+    return plan
+
+
+def _is_result_of(entry: Entry | None, entrant: Entrant) -> bool:
+    """Whether an entry covers every seed that is here. It may hold more, as only a clone has them all."""
+    return all(player.known for player in entrant.reusing(entry).players)
+
+
+def _enter_if_changed(folder: Path, task: Task, name: str, entry: Entry) -> Iterator[Entrant]:
+    """Yield an earlier addition, if it must play again and is a file."""
+    if not entry.played(task):
+        reason = OTHER_EPISODES
+    elif any(hash_file(locate_file(folder, seed)) not in (None, seed.policy_hash) for seed in entry.seeds()):
         reason = "its file has changed"
-    if reason is None:
+    else:
         return
-    if entry.kind == "file" and file and digest:
-        entrant = from_file(name, entry.source, file)
-        if _refusal(entrant, contest) is None:
-            notice(f"{contest.name}: {name} is scored again, as {reason}.")
-            yield entrant
-            return
-    notice(f"{contest.name}: {name} keeps its old result, though {reason}. Enter it again with --add.")
-
-
-def _is_done(board: Board, match: Match) -> bool:
-    """Never for code, which may load weights that its hash does not cover."""
-    contest, entrant = match
-    entry = board.entries(contest).get(entrant.name)
-    return bool(
-        entry
-        and entry.score
-        and entry.played(contest)
-        and (entry.kind, entry.policy_hash, entry.version) == ("file", entrant.policy_hash, __version__)
-    )
+    try:
+        entrant = stored_entrant(folder, name, entry, task)
+        for player in entrant.players:
+            player.build()
+    except InputError:
+        notice(f"{task.name}: {name} keeps its old result, though {reason}. Enter it again with --add.")
+    else:
+        notice(f"{task.name}: {name} is scored again, as {reason}.")
+        yield entrant.reusing(entry)

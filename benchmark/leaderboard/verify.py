@@ -1,5 +1,6 @@
-"""Scoring stored entries again, to see that their figures are true."""
+"""Scoring stored entries again, and on fresh episodes, to see that their figures are true."""
 
+import functools
 import math
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -7,37 +8,50 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...agents.registry import resolve
+from ...baselines.policy import Policy
 from ...common.arrays import Floats, first_true
 from ...common.errors import InputError, check_choice, notice
-from ...common.workers import Pool
-from ..evaluation import Progress
+from ...common.workers import Pool, Progress
+from ..comparison import BASELINE
+from ..evaluation import score
 from . import bounds
-from .board import Board, Entry
-from .entrant import EVERYONE, Entrant, as_scored, file_hash, from_argument, from_file, stored_file
-from .plan import Match
+from .board import Board, Entry, SeedResult
+from .entrant import Entrant, builtin_as_scored, stored_entrant
+from .fingerprint import fingerprints_differ
+from .plan import plan_ours
 from .scoring import play_entry
-from .suite import select
+from .standings import OTHER_EPISODES, rank_task
+from .submission import EVERYONE, parse_submission
+from .suite import Task, keep_playable, select
+from .uncertainty import has_fallen, is_below, subtract
 
 # Another processor or batch size rounds a network's sums otherwise. That shows most in a single episode,
 # and in LOLE, which counts the steps above a threshold.
 _MEAN_ROUNDING, _EPISODE_ROUNDING, _LOLE_ROUNDING = 1e-5, 1e-3, 1e-3
+# The chance that a random policy's stored episodes are so much better than the same ones played again.
+_CHANCE_OF_LUCK = 1e-5
+_FEWEST_FRESH = 100
 
 
 class Check(NamedTuple):
-    """`fault` is None if the stored entry holds."""
+    """`fault` is None if the stored entry holds. `lead` says what the fresh episodes showed."""
 
     scenario: str
     name: str
     fault: str | None
+    lead: str = ""
 
 
-def claims(folder: Path, board: Board, arguments: Sequence[str], scenarios: Sequence[str]) -> list[Match]:
-    """What `--verify NAME`, `NAME=POLICY` and `all` ask for. Code comes only from those arguments."""
+def list_claims(
+    folder: Path, board: Board, arguments: Sequence[str], scenarios: Sequence[str]
+) -> list[Entrant]:
+    """List what `--verify NAME`, `NAME=POLICY` and `all` ask for. Code comes only from those arguments."""
     asked = {name: policy for name, _, policy in (argument.partition("=") for argument in arguments)}
     stored = [
-        (contest, name, entry)
-        for contest in select(board.suite, scenarios) or board.contests()
-        for name, entry in board.entries(contest).items()
+        (task, name, entry)
+        for task in keep_playable(select(board.suite, scenarios) or board.tasks())
+        for name, entry in board.entries(task).items()
         if entry.score
     ]
     if not stored:
@@ -46,78 +60,136 @@ def claims(folder: Path, board: Board, arguments: Sequence[str], scenarios: Sequ
         check_choice("entry", name, dict.fromkeys([EVERYONE, *(name for _, name, _ in stored)]))
     if asked.get(EVERYONE):
         raise InputError(f"--verify {EVERYONE} takes no policy. Give NAME=POLICY for one entry.")
-    matches = []
-    for contest, name, entry in stored:
-        if name not in asked and EVERYONE not in asked:
-            continue
+    entrants = []
+    for task, name, entry in (claim for claim in stored if claim[1] in asked or EVERYONE in asked):
         if asked.get(name):
-            entrant = from_argument(name, asked[name], entry.score and entry.score.control)
+            control = entry.score and entry.score.control
+            entrants.append(parse_submission(name, asked[name], control, entry.labels()).enter(task))
         elif entry.kind == "builtin":
-            entrant = as_scored(name, entry, contest)
-        elif not (entrant := _stored_entrant(folder, name, entry, contest.name, name in asked)):
-            continue
-        matches.append(Match(contest, entrant))
-    return matches
+            entrants.append(builtin_as_scored(name, entry, task))
+        else:
+            try:
+                entrants.append(stored_entrant(folder, name, entry, task))
+            except InputError as error:
+                if name in asked:
+                    raise InputError(f"{name} cannot be verified: {error} to --verify") from None
+                notice(f"{task.name}: {name} is not verified: {error} to --verify")
+    return entrants
 
 
 def verify(
-    folder: Path, board: Board, matches: Sequence[Match], pool: Pool, progress: Progress | None = None
+    board: Board, entrants: Sequence[Entrant], fresh_seed: int, pool: Pool, progress: Progress | None = None
 ) -> Iterator[Check]:
-    """Play each match and compare. Changes no file."""
-    for contest, entrant in matches:
-        stored = board.entries(contest)[entrant.name]
-        if not stored.played(contest):
-            fault = "it was scored on another version of the scenario, or on other episodes"
-        elif entrant.kind != "code" and entrant.policy_hash != stored.policy_hash:
-            fault = "the policy file is not the one that was scored"
-        else:
-            fault = _difference(stored, play_entry(folder, contest, entrant, pool, progress))
-        yield Check(contest.name, entrant.name, fault)
+    """Play each entrant on its stored episodes and on those of `fresh_seed`. Changes no file."""
+    rng = np.random.default_rng(fresh_seed)
+
+    def play(task: Task, policy: Policy, seed: int) -> Floats:
+        count = task.episodes if seed == task.seed else max(task.episodes, _FEWEST_FRESH)
+        return score(task.scenario, policy, count, seed, pool=pool, progress=progress).objective_values
+
+    @functools.cache
+    def play_rule(task: Task, seed: int) -> Floats:
+        return play(task, resolve(BASELINE, task.scenario, None), seed)
+
+    def check(entrant: Entrant, stored: Entry) -> tuple[str | None, str]:
+        task, players = entrant.task, entrant.players
+        if fault := _compare_players(stored, entrant):
+            return fault, ""
+        again = play_entry(entrant, Path(), pool, progress)
+        if fault := _compare_entries(stored, again):
+            return fault, ""
+        if again.score and again.score.sees_future:
+            return None, ""
+        fault = _why_impossible(board, entrant, stored)
+        if task.role == "real" or entrant.name == BASELINE:  # history has no fresh episodes
+            return fault, ""
+        fresh = np.mean([play(task, player.build(), fresh_seed) for player in players], axis=0)
+        rules = play_rule(task, task.seed), play_rule(task, fresh_seed)
+        leads = subtract(rules[0], again.values().mean(axis=0)), subtract(rules[1], fresh)
+        if has_fallen(*leads, rng):
+            fault = "; ".join(
+                filter(None, (f"its lead over {BASELINE} does not hold on fresh episodes", fault))
+            )
+        shares = (lead.mean() / (rule.mean() or 1) for lead, rule in zip(leads, rules, strict=True))
+        return fault, "{:+.2%} stored, {:+.2%} fresh".format(*shares)
+
+    for entrant in entrants:
+        try:
+            outcome = check(entrant, board.entries(entrant.task)[entrant.name])
+        except InputError as error:
+            outcome = f"it now fails: {error}", ""
+        yield Check(entrant.task.name, entrant.name, *outcome)
 
 
 def verify_bounds(
     board: Board, scenarios: Sequence[str], pool: Pool, progress: Progress | None = None
 ) -> Iterator[Check]:
     """Compute each stored certified bound again, and compare."""
-    for contest in select(board.suite, scenarios) or board.contests():
-        if stored := board.bound(contest):
-            fault = bounds.changed(stored, contest) or _other_episodes(
-                stored.values(), bounds.compute_bound(contest, pool, progress).values()
+    for task in select(board.suite, scenarios) or board.tasks():
+        if stored := board.bound(task):
+            fault = bounds.why_changed(stored, task) or _compare_episodes(
+                stored.values(), bounds.compute_bound(task, pool, progress).values()
             )
-            yield Check(contest.name, bounds.NAME, fault)
+            yield Check(task.name, bounds.NAME, fault)
 
 
-def _stored_entrant(folder: Path, name: str, entry: Entry, scenario: str, named: bool) -> Entrant | None:
-    file = stored_file(folder, entry)
-    if entry.kind == "file" and file and file_hash(file):
-        return from_file(name, entry.source, file)
-    if entry.kind == "file":
-        cause = f"its file {file} cannot be read. Say where it is: --verify {name}=PATH"
-    else:
-        cause = f"it is code, which runs only if you name it. If you trust it: --verify {name}={entry.source}"
-    if named:
-        raise InputError(f"{name} cannot be verified: {cause}")
-    notice(f"{scenario}: {name} is not verified: {cause}")
+def _why_impossible(board: Board, entrant: Entrant, stored: Entry) -> str | None:
+    """Hold an entry against the shipped bounds too, which a board may lack."""
+    task = entrant.task
+    complete = plan_ours(board, [task], only_references=True).with_copies(board)
+    return rank_task(complete, task, {entrant.name: stored}).unranked.get(entrant.name)
+
+
+def _compare_players(stored: Entry, entrant: Entrant) -> str | None:
+    if not stored.played(entrant.task):
+        return OTHER_EPISODES
+    scored, given = (
+        [seed.policy_hash for seed in stored.seeds()],
+        [one.policy_hash for one in entrant.players],
+    )
+    if entrant.kind != "builtin" and len(given) != len(scored):
+        return f"it was scored with {len(scored)} seeds, not {len(given)}"
+    if entrant.kind != "code" and not set(given) <= set(scored):
+        return "the policy file is not the one that was scored"
     return None
 
 
-def _difference(stored: Entry, fresh: Entry) -> str | None:
-    if stored.score is None or fresh.score is None:
-        return f"it now fails: {fresh.failure}"
-    was, now = stored.score, fresh.score
-    if (was.control, was.sees_future, was.eens.unit) != (now.control, now.sees_future, now.eens.unit):
+def _compare_entries(stored: Entry, again: Entry) -> str | None:
+    seeds = stored.seeds()
+    if len(again.seeds()) < len(seeds):  # one of ours, whose further seeds are not all here
+        seeds = [seed for seed in seeds if seed.policy_hash in {one.policy_hash for one in again.seeds()}]
+    faults = (_compare_seeds(*pair, stored.episodes) for pair in zip(seeds, again.seeds(), strict=False))
+    return next(filter(None, faults), None)
+
+
+def _compare_seeds(stored: SeedResult, again: SeedResult, episodes: int) -> str | None:
+    was, now = stored.score, again.score
+    assert was and now
+    if (was.control, was.sees_future, was.objective.unit) != (
+        now.control,
+        now.sees_future,
+        now.objective.unit,
+    ):
         return "its control, its unit or whether it sees the future is not as stored"
+    if stored.fingerprint and fingerprints_differ(
+        stored.fingerprint, again.fingerprint or stored.fingerprint
+    ):
+        return "the fingerprint of its actions has changed, so it has other weights or code than were scored"
+    if again.draws_random and not stored.fingerprint:
+        is_lucky = is_below(was.values(episodes), now.values(episodes), _CHANCE_OF_LUCK)
+        return "it does worse than is stored, by more than its random numbers explain" if is_lucky else None
     for what, before, after, rounding in (
-        ("EENS", was.eens.mean, now.eens.mean, _MEAN_ROUNDING),
-        ("the standard error", was.eens.se or 0, now.eens.se or 0, _EPISODE_ROUNDING),
+        ("EENS", was.eens.mean, now.eens.mean, _MEAN_ROUNDING if was.cost is None else _EPISODE_ROUNDING),
+        ("the cost", was.objective.mean, now.objective.mean, _MEAN_ROUNDING),
+        ("the standard error", was.objective.se or 0, now.objective.se or 0, _EPISODE_ROUNDING),
         ("LOLE", was.lole.mean, now.lole.mean, _LOLE_ROUNDING),
     ):
         if not math.isclose(before, after, rel_tol=rounding, abs_tol=1e-9):
             return f"{what} is stored as {before:.7g} and comes out as {after:.7g}"
-    return _other_episodes(stored.unserved(), fresh.unserved())
+    return _compare_episodes(was.values(episodes), now.values(episodes))
 
 
-def _other_episodes(old: Floats, new: Floats) -> str | None:
+def _compare_episodes(old: Floats, new: Floats) -> str | None:
     if not math.isclose(old.mean(), new.mean(), rel_tol=_MEAN_ROUNDING, abs_tol=1e-9):
         return f"the mean of the episodes is stored as {old.mean():.7g} and comes out as {new.mean():.7g}"
     rounding = _EPISODE_ROUNDING * (np.abs(new) + np.abs(new).mean()) + 1e-9

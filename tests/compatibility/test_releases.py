@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import storegym
-from storegym.benchmark.leaderboard.board import load_board
+from storegym.benchmark.leaderboard.board import read_board
 
 HERE = Path(__file__).parent
 SAMPLES = HERE / "samples"
@@ -68,7 +68,7 @@ def test_a_policy_of_format_1_scores_as_in_the_result_of_format_1(kind):
 
 
 def test_a_leaderboard_of_format_1_opens():
-    entry = load_board(SAMPLES / "leaderboard-1.json").results["two-store"]["ggddf-ggcdf"]
-    assert entry.unserved() == pytest.approx(
+    entry = read_board(SAMPLES / "leaderboard-1.json").results["two-store"]["ggddf-ggcdf"]
+    assert entry.values()[0] == pytest.approx(
         storegym.evaluate("two-store-v0", "ggddf-ggcdf", 200).unserved, rel=1e-5
     )

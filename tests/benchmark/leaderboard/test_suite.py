@@ -5,29 +5,31 @@ import pytest
 from storegym import InputError
 from storegym.agents.registry import POLICIES
 from storegym.benchmark.leaderboard.suite import SUITE_VERSION, SUITES, select
-from storegym.benchmark.reference import reference_for
 
 
 @pytest.mark.parametrize("suite", SUITES)
-def test_a_suite_is_the_scenarios_with_ids_each_with_its_reference(suite):
+def test_a_suite_is_the_scenarios_with_ids_and_the_real_years(suite):
     specs = (spec for spec in gymnasium.registry.values() if spec.namespace == "storegym" and spec.kwargs)
-    assert {contest.origin for contest in SUITES[suite]} == {spec.kwargs["scenario"] for spec in specs}
-    for contest in SUITES[suite]:
-        policies = set(contest.policies())
-        assert {"ggddf-ggcdf", reference_for(contest.scenario).policy} <= policies <= set(POLICIES)
-        assert "learned-general" in policies
-        assert ("learned-ppo" in policies) == (contest.name != "ieee-rts")
-        assert ("mpc" in policies) == (contest.name == "gb-forecast")
-        assert ("dp" in policies) == (contest.name == "two-store")
+    modelled = [task for task in SUITES[suite] if task.role != "real"]
+    assert {task.origin for task in modelled} == {spec.kwargs["scenario"] for spec in specs}
+    for task in modelled:
+        policies = set(task.policies())
+        assert {"ggddf-ggcdf", "foresight", task.reference.policy} <= policies <= set(POLICIES)
+        assert ("mpc" in policies) == (task.name == "gb-forecast")
+        assert ("dp" in policies) == (task.name == "two-store")
+    zones = ["germany-2033", "iberia-2033", "benelux-2033"]
+    names = {role: [task.name for task in SUITES[suite] if task.role == role] for role in ("open", "real")}
+    assert names["open"] == ["gb-net-zero", "gb-forecast", "gb-seasonal", "gb-backup", *zones]
+    assert names["real"] == [f"{zone}-real" for zone in zones]
 
 
 def test_episodes_change_only_with_the_suites_version():
-    fixed = {name: [(contest.seed, contest.episodes) for contest in suite] for name, suite in SUITES.items()}
-    assert (SUITE_VERSION, fixed) == (
-        2,
+    assert {task.seed for suite in SUITES.values() for task in suite} == {0}
+    assert (SUITE_VERSION, {name: [task.episodes for task in suite] for name, suite in SUITES.items()}) == (
+        3,
         {
-            "full": [(0, count) for count in (5000, 5000, 5000, 4000, 2000, 400, 5000)],
-            "quick": [(0, count) for count in (200, 200, 200, 100, 32, 6, 300)],
+            "full": [4000, 2000, 400, 4000, 100, 100, 100, 4, 4, 4, 3200, 5000, 5000, 5000, 5000],
+            "quick": [100, 32, 6, 100, 6, 6, 6, 4, 4, 4, 128, 200, 200, 200, 300],
         },
     )
 
