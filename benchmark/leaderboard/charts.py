@@ -22,7 +22,9 @@ _OVERVIEW_ROWS, _MOST_POINTS, _TAIL_POINTS = 5, 12, 150
 @plain_text
 def draw_overview(placings: Sequence[Placing], everything: Sequence[Standings]) -> Figure:
     """Draw the best few policies against the leader, by score and on each open scenario."""
-    panels = {"score": {one.name: one.behind_leader for one in placings if one.rank}}
+    panels: dict[str, dict[str, Estimate | None]] = {
+        "score": {one.name: one.behind_leader for one in placings if one.rank}
+    }
     for standings in [one for one in everything if one.task.role == "open"] or everything:
         best = list(standings.ranks)[:_OVERVIEW_ROWS]
         panels[standings.task.name] = {row.name: standings.behind_leader(row) for row in best}
@@ -105,7 +107,8 @@ def draw_tail(standings: Standings) -> Figure | None:
 def _draw_intervals(axes: Axes, rows: Mapping[str, Estimate | None]) -> None:
     for place, estimate in enumerate(rows.values()):
         if estimate and estimate.mean is not None:
-            axes.hlines(place, *(estimate.interval or [estimate.mean] * 2), color=SKY, linewidth=6)
+            low, high = estimate.interval or (estimate.mean, estimate.mean)
+            axes.hlines(place, low, high, color=SKY, linewidth=6)
             axes.plot(estimate.mean, place, "o", color=BLUE, markersize=4)
     axes.axvline(0, color=_INK, linewidth=0.8)
     axes.set_yticks(range(len(rows)), [label(name, 20) for name in rows])

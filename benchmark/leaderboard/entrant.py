@@ -20,7 +20,7 @@ from .board import Entry, Kind, Labels, SeedResult, Track
 from .suite import SHIPPED, Task
 
 # The further seeds of our learned policies. A clone has them, and an installed package does not.
-SEEDS_FOLDER = Path(__file__).parents[2] / "seeds"
+SEEDS_FOLDER = Path(__file__).resolve().parents[2] / "seeds"
 
 _TRACKS: dict[str, Track] = {"learned-ppo": "model-free", GENERAL: "general"}
 

@@ -25,7 +25,7 @@ from .board import FILE_NAME, Board
 from .charts import draw_overview, draw_steps, draw_tail
 from .hard_episode import play_hard_episode
 from .ranking import rank_suite
-from .standings import Standings
+from .standings import Standing, Standings
 
 PAGE_NAME, CHART_NAME = "index.html", "overview.png"
 
@@ -67,6 +67,7 @@ def write_page(folder: Path, board: Board, everything: list[Standings]) -> None:
         steps_chart=_embed(draw_steps(placings), "svg", "Score against the environment steps of training"),
         draw_details=_draw_details,
         fit_axis=_fit_axis,
+        rows_by_policy=_group_by_policy,
         tables=tables,
         descriptions={name: entry.description for name, entry in POLICIES.items()},
         baseline=BASELINE,
@@ -86,6 +87,16 @@ def check_folder(folder: Path) -> None:
 def _as_text(value: Any) -> Any:
     is_plain = not isinstance(value, str) or isinstance(value, Markup) or value.isprintable()
     return value if is_plain else printable(value)
+
+
+def _group_by_policy(group: list[Standings]) -> list[list[Standing]]:
+    """List each policy's rows on these scenarios, by its mean place on them. The unranked come last."""
+    rows: dict[str, dict[Standing, int]] = {}
+    for standings in group:
+        for row in standings.rows:
+            rank = standings.ranks.get(row, str(len(standings.rows) + 1))
+            rows.setdefault(row.name, {})[row] = int(rank.rstrip("="))
+    return [list(own) for own in sorted(rows.values(), key=lambda own: sum(own.values()) / len(own))]
 
 
 def _fit_axis(estimates: Iterable[Estimate | None]) -> _Axis:

@@ -9,6 +9,8 @@ from .standings import Standing, Standings
 from .suite import FORESIGHT, SUITES
 from .uncertainty import LogScore, assign_ranks, estimate_log_score
 
+_MOST_NAMED = 2
+
 
 class Placing(NamedTuple):
     """One policy. Without a score it has no rank either, and `note` says why.
@@ -103,4 +105,6 @@ def _why_no_score(
     ]
     if len(lacking) == len(needed):
         return "it has no ratio on any open scenario"
+    if len(lacking) > _MOST_NAMED:
+        return f"it lacks {len(lacking)} open scenarios"
     return f"it lacks {', '.join(lacking)}" if lacking else ""

@@ -35,9 +35,9 @@ class LogScore(NamedTuple):
     def minus(self, other: "LogScore") -> "LogScore":
         """Give the logarithm of this score over another, paired by episode."""
         margin = math.hypot(self.seed_margin, other.seed_margin) if other is not self else 0.0
-        return LogScore(
-            self.mean - other.mean, self.replicates - other.replicates, margin, self.fewest_episodes
-        )
+        with np.errstate(invalid="ignore"):
+            replicates = self.replicates - other.replicates
+        return LogScore(self.mean - other.mean, replicates, margin, self.fewest_episodes)
 
     def interval(self) -> tuple[float, float]:
         """Give the score's 95% interval: on each side, the seeds' and the episodes' margins in quadrature."""

@@ -22,7 +22,7 @@ def update(
     progress: Progress | None = None,
 ) -> tuple[Board, list[str]]:
     """Give the board after this plan, and a line for each entrant that failed."""
-    failures = []
+    failures, report = [], progress or (lambda *_: None)
 
     def change(edit: Callable[[Board], Board]) -> None:
         # Read again, to keep what another run has added in the meantime.
@@ -30,7 +30,7 @@ def update(
 
     def play(number: int, entrant: Entrant, pool: Pool) -> None:
         title = f"{number}/{len(plan.entrants)} {entrant.task.name}: {entrant.name}"
-        entry = _play(entrant, folder, pool, progress and (lambda _, *count: progress(title, *count)))
+        entry = _play(entrant, folder, pool, lambda _, done, total: report(title, done, total))
         if entry.failure:
             failures.append(f"{entrant.name} failed on {entrant.task.name}: {entry.failure}")
         change(lambda board: _add_entry(board, entrant, entry))

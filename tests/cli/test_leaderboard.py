@@ -11,7 +11,7 @@ from board_support import TINY, write_constant_policy
 
 import storegym
 from storegym.agents import shipped
-from storegym.benchmark.leaderboard import entrant, page, scoring, shipped_results, suite, update
+from storegym.benchmark.leaderboard import entrant, page, scoring, shipped_results, suite, uncertainty, update
 from storegym.benchmark.leaderboard.board import Bound, read_board, save_board
 from storegym.benchmark.leaderboard.packing import pack
 from support import ROOT
@@ -86,6 +86,7 @@ def played(tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setitem(suite.SUITES, "quick", TINY)
     monkeypatch.setitem(suite.SUITES, "full", tuple(task._replace(episodes=5) for task in TINY))
+    monkeypatch.setattr("secrets.randbelow", lambda _: 4241)
     monkeypatch.setattr(shipped, "_FOLDER", tmp_path / "weights")
     monkeypatch.setattr(page, "write_page", lambda *_: None)  # slow, and tested on its own
     monkeypatch.setattr(entrant, "SEEDS_FOLDER", tmp_path / "seeds")
@@ -284,7 +285,7 @@ def test_a_users_own_file_is_never_replaced(board, played, name, on_a_board):
     own.write_text('{"mine": 1}')
     run = board("--quick", "--scenario", "theorem5", "--add", "a=run")
     assert (run.code, played, own.read_text()) == (2, [], '{"mine": 1}')
-    assert f"{name}: exists already, and is not as a leaderboard wrote it" in run.err
+    assert re.search(f"{name}: (exists already, and is not as a|is not a) leaderboard", run.err)
 
 
 def test_a_boards_own_page_is_replaced_but_not_a_file_that_it_reads(board, monkeypatch):
@@ -467,7 +468,7 @@ def test_with_the_shipped_results_only_the_new_entry_is_played(board, cli, playe
 def test_an_entry_that_rebuilds_the_test_episodes_is_not_ranked_and_does_not_verify(board, monkeypatch):
     task = TINY[1]._replace(episodes=100, solvers=(), rules=())
     monkeypatch.setitem(suite.SUITES, "quick", (task,))
-    monkeypatch.setattr("secrets.randbelow", lambda _: 4241)
+    monkeypatch.setattr(uncertainty, "_SHUFFLES", 2000)
     board("--add", "cheat=my_agents:cheat")
     entries = stored("gb-net-zero")
     assert entries["cheat"].values() == pytest.approx(entries["foresight"].values(), abs=0.01)
@@ -506,7 +507,6 @@ def test_the_fingerprint_shows_weights_that_the_hash_of_code_does_not(board):
 
 def test_a_random_policy_is_announced_and_verifies_to_sampling_error(board, monkeypatch):
     monkeypatch.setitem(suite.SUITES, "quick", (TINY[0]._replace(episodes=300, solvers=(), rules=()),))
-    monkeypatch.setattr("secrets.randbelow", lambda _: 0)
     assert "draws random numbers" in board("--add", "mine=my_agents:noisy").err
     assert board("--verify", "mine=my_agents:noisy").code == 0
     optimum = stored()["ggddf-ggcdf"].score.unserved

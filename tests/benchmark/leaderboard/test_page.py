@@ -50,8 +50,7 @@ for (const width of WIDTHS) {
       firstRow: all(".scores tbody tr")[0].getBoundingClientRect().bottom,
       scores: rows(".scores"),
       facts: all(".scores tbody .policy small").map(e => e.innerText),
-      overlaps: all("#theorem5 ~ table .axis").map(
-        e => parseFloat(e.style.getPropertyValue("--low")) <= parseFloat(e.style.getPropertyValue("--zero"))),
+      overlaps: all("#theorem5 ~ table .axis").map(e => e.classList.contains("tie")),
       details: rows("#gb-net-zero-details"),
       theorem5: rows("#theorem5 ~ table"),
       failed: all("details .warning").map(e => e.innerText),

@@ -5,6 +5,7 @@ import runpy
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import storegym
@@ -12,6 +13,7 @@ from storegym.benchmark.leaderboard.board import read_board
 from storegym.benchmark.leaderboard.plan import plan_ours
 from storegym.benchmark.leaderboard.shipped_results import shipped_board
 from storegym.benchmark.leaderboard.suite import SUITE_VERSION, SUITES
+from storegym.benchmark.leaderboard.uncertainty import is_below
 from support import ROOT
 
 FOLDER = ROOT / "docs" / "leaderboard"
@@ -40,6 +42,14 @@ def test_the_tuned_rules_still_score_as_is_stored(board):
         assert still_holds(task, "value", board.entries(task)["value"]), task.name
 
 
+def test_the_optimum_is_never_taken_to_be_below_its_bound_but_foresight_is(board):
+    bound, entries = board.bounds["two-store"].values(), board.results["two-store"]
+    optimum, cheat = (entries[name].values()[0] for name in ("dp", "foresight"))
+    samples = np.random.default_rng(0).integers(len(bound), size=(2000, 200))
+    assert not any(is_below(optimum[rows], bound[rows], 1e-3) for rows in samples)
+    assert is_below(cheat[:200], bound[:200], 1e-3)
+
+
 def test_the_committed_page_shows_the_committed_scores():
     page, summary = (FOLDER / "index.html").read_text("utf-8"), storegym.load_board(FOLDER).summary()
     assert not summary.note.str.contains("impossible").any()
@@ -50,10 +60,13 @@ def test_the_committed_page_shows_the_committed_scores():
 
 
 @pytest.mark.parametrize("version", [1, 2])
-def test_a_board_of_an_earlier_suite_opens_and_verifies(version, cli, tmp_path):
+def test_a_board_of_an_earlier_suite_opens_and_verifies(version, cli, tmp_path, monkeypatch):
+    monkeypatch.setattr("secrets.randbelow", lambda _: 0)
     shutil.copy(ROOT / f"tests/compatibility/samples/leaderboard-{version}.json", tmp_path / "results.json")
     document = json.loads((tmp_path / "results.json").read_text())
-    stored = {name: entry["score"]["eens"]["mean"] for name, entry in document["results"]["two-store"].items()}
+    stored = {
+        name: entry["score"]["eens"]["mean"] for name, entry in document["results"]["two-store"].items()
+    }
     frame = storegym.load_board(tmp_path).to_frame().query("scenario == 'two-store'")
     assert document["suite_version"] == version
     assert dict(zip(frame.policy, frame.objective, strict=True)) == pytest.approx(stored)

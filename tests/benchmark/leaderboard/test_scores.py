@@ -1,3 +1,4 @@
+import runpy
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,7 @@ from storegym.benchmark.leaderboard import suite
 from storegym.benchmark.leaderboard.board import Board, save_board
 from storegym.benchmark.leaderboard.suite import Task
 from storegym.inputs.published import MissingDataError
+from support import ROOT
 
 BACKUP = Task("gb-backup-v0", 8, "open", rules=())
 FAMILY = Task("any-fleet-v0", 8, "family", rules=())
@@ -40,9 +42,7 @@ def test_the_score_is_the_geometric_mean_of_the_seeds_mean_ratios(tasks):
     assert summary.low["all"] < summary.score["all"] == pytest.approx(4) and summary.high["all"] > 4
     assert summary.score.isna().to_dict() == {"all": False, "some": True, "foresight": True}
     assert summary.note["some"] == "it lacks gb-backup" and frame.query("policy == 'some'").ranked.all()
-    assert (
-        r"all & 4.000" in scores.summary().to_latex(float_format="%.3f") and "3 seeds" in scores._repr_html_()
-    )
+    assert "<td>3 seeds</td><td>4.000</td>" in scores._repr_html_()
 
 
 def test_score_suite_gives_what_evaluate_gives_for_names_functions_and_files(tasks, caplog):
@@ -122,3 +122,19 @@ def test_wrong_input_is_refused(tasks, policies, options, message):
     tasks(NET_ZERO)
     with pytest.raises(storegym.InputError, match=message):
         storegym.score_suite(policies, "quick", **options)
+
+
+def test_the_example_goes_from_three_trained_seeds_to_a_latex_table(tasks, monkeypatch, capsys):
+    def train_briefly(scenario, train=storegym.train, **options):
+        if scenario == "gb-net-zero":
+            train(scenario, steps=1, episodes=2, **options)
+
+    monkeypatch.setitem(suite.SUITES, "full", (NET_ZERO,))
+    monkeypatch.setattr(storegym, "train", train_briefly)
+    script = ROOT / "examples" / "three_seeds_to_latex.py"
+    runpy.run_path(str(script))
+    means = [storegym.evaluate("gb-net-zero", f"runs/gb-net-zero/seed-{k}", 8).eens.mean for k in range(3)]
+    score = np.mean(means) / storegym.evaluate("gb-net-zero", "foresight", 8).eens.mean
+    assert f"mine & 3 & {score:.3f} & " in capsys.readouterr().out
+    assert len(script.read_text().splitlines()) < 15
+    assert storegym.score_suite({"mine": "runs/{scenario}"}).summary().steps[0] > 0

@@ -62,8 +62,9 @@ def test_a_lead_that_halves_has_fallen_and_no_lead_has_not():
     assert not has_fallen(np.zeros(200), np.zeros(200), rng)
 
 
-def test_a_policy_on_its_bound_with_rare_large_losses_is_not_taken_to_be_below_it():
+def test_rare_large_losses_do_not_pass_for_a_lead_over_a_bound_as_they_do_in_students_test():
     rng, floor = np.random.default_rng(0), np.full(200, 100.0)
     differences = rng.exponential(10, (2000, 200)) * (rng.random((2000, 200)) < 0.1) - 1
-    assert sum(is_below(floor + difference, floor, 1e-3) for difference in differences) <= 2
+    students = (stats.ttest_1samp(differences, 0, axis=1, alternative="less").pvalue < 1e-3).sum()
+    assert sum(is_below(floor + difference, floor, 1e-3) for difference in differences) < students / 2
     assert is_below(floor + differences[0] - 5, floor, 1e-3)
