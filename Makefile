@@ -1,8 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
+EXTRAS := cluster,multiagent,docs,dev
 
-.PHONY: run test lint wheel clients floors bench install
+.PHONY: run test lint docs wheel clients floors bench install
 
 # Trains from a bad start to the proved optimum, then scores the shipped policies on GB weather.
 run: $(READY)
@@ -16,6 +17,10 @@ lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/pyright
+
+# The manual as a site, in site/. A broken link fails the build.
+docs: $(READY)
+	$(BIN)/mkdocs build --strict
 
 # Installs a wheel that is built from the sdist into a clean environment, and uses it there.
 wheel: $(READY)
@@ -37,9 +42,18 @@ bench: $(READY)
 
 install: $(READY)
 
-# torch goes first and by itself, so that no other package chooses which build of it to fetch.
+# torch goes first and by itself, so that no other package chooses which build of it to fetch. A system without
+# the pinned torch seldom has the other pins, so it gets what pyproject.toml allows. PINNED=1 forbids that.
 $(READY): pyproject.toml requirements.txt
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install -q -c requirements.txt torch==2.13.0
-	$(BIN)/pip install -q -r requirements.txt -e '.[train,cluster,multiagent,dev]'
+	if $(BIN)/pip install -q -c requirements.txt torch==2.13.0; then \
+	  $(BIN)/pip install -q -r requirements.txt -e '.[train,$(EXTRAS)]'; \
+	elif [ -n "$(PINNED)" ]; then \
+	  exit 1; \
+	elif echo "Trying another version of torch." && $(BIN)/pip install -q -e '.[train,$(EXTRAS)]'; then \
+	  true; \
+	else \
+	  echo "Going on without torch, which only PPO, SAC and StorageTorchEnv need."; \
+	  $(BIN)/pip install -q -e '.[$(EXTRAS)]'; \
+	fi
 	touch $@

@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
 # Builds the sdist and from it the wheel, installs that without extras, and uses it as a stranger would.
+# Then it puts an editable install in its place.
 # With an argument, such as git+file:///path/to/storegym, installs that instead.
 set -euo pipefail
 root=$(cd "$(dirname "$0")/.." && pwd)
@@ -40,3 +41,18 @@ installed=$($python -c 'import storegym; print(storegym.__path__[0])')
 (cd "$root" && find agents baselines benchmark cli common configs envs inputs model planning -type f -not -path '*/__pycache__/*') |
   while read -r file; do test -f "$installed/$file" || { echo "not installed: $file"; exit 1; }; done
 echo "The installed package works."
+
+# pip leaves the compiled code of those runs behind. It must not hide an editable install.
+../clean/bin/pip install -q --no-deps -e "$root"
+test -d "$installed"
+$python -m storegym list >/dev/null
+
+cat >typed.py <<'PYTHON'
+from typing import assert_type
+
+import storegym
+
+assert_type(storegym.evaluate("theorem5", "none"), storegym.Result)
+PYTHON
+"$root/.venv/bin/pyright" --pythonpath "$python" typed.py
+echo "An editable install over it works, and a type checker can follow it."
