@@ -6,6 +6,8 @@ import shlex
 import pytest
 import typer
 
+from reference import list_public_names
+from storegym.agents.registry import POLICIES
 from storegym.cli.main import app
 from support import ROOT
 
@@ -13,7 +15,7 @@ PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").r
 BLOCK = re.compile(r'^```(\w*)(?: title="([^"]+)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)
 COMMANDS = typer.main.get_command(app).commands
 
-each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 
 
 def commands(block):
@@ -60,6 +62,23 @@ def test_every_link_leads_to_a_file_and_heading(page):
         file, _, anchor = target.partition("#")
         path = page.parent / file if file else page
         assert path.exists() and (not anchor or anchor in anchors(path)), target
+
+
+def test_the_manual_stays_short_and_the_readme_leads_to_all_of_it():
+    assert sum(len(page.read_text().split()) for page in PAGES) < 24_000
+    readme = PAGES[0].read_text()
+    assert not [page for page in PAGES[1:] if f"]({page.relative_to(ROOT).as_posix()})" not in readme]
+
+
+def test_the_pages_name_every_public_name_and_policy():
+    api, policies = ((ROOT / "docs" / "reference" / name).read_text() for name in ("api.md", "policies.md"))
+    assert not [name for names in list_public_names().values() for name in names if f"`{name}`" not in api]
+    assert not [name for name in POLICIES if f"`{name}`" not in policies]
+
+
+def test_the_files_that_contributors_are_sent_to_exist():
+    paths = re.findall(r"`(\w+/[\w/]+\.(?:py|md))`", (ROOT / "CONTRIBUTING.md").read_text())
+    assert paths and not [path for path in paths if not (ROOT / path).exists()]
 
 
 @pytest.mark.parametrize("name", COMMANDS)

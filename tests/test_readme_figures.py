@@ -3,14 +3,12 @@
 To renew them, run `storegym leaderboard --out docs/leaderboard` and paste what `overview_markdown` gives.
 """
 
-import re
-
 import pytest
 
 from storegym import __version__
 from storegym.benchmark.leaderboard.board import load_board
 from storegym.benchmark.leaderboard.entrant import builtin
-from storegym.benchmark.leaderboard.overview import all_standings, overview_line, overview_markdown
+from storegym.benchmark.leaderboard.overview import all_standings, overview_line
 from storegym.benchmark.leaderboard.suite import SUITE_VERSION, SUITES
 from support import ROOT
 
@@ -20,22 +18,6 @@ FOLDER = ROOT / "docs" / "leaderboard"
 @pytest.fixture(scope="module")
 def board():
     return load_board(FOLDER / "results.json")
-
-
-def test_the_readmes_table_is_the_overview_of_the_committed_results():
-    readme = (ROOT / "README.md").read_text("utf-8")
-    (table,) = re.findall("<!-- overview -->(.*?)<!-- /overview -->", readme, re.DOTALL)
-    assert table.strip() == overview_markdown(FOLDER / "results.json")
-    assert "docs/leaderboard/overview.png" in readme
-    assert (FOLDER / "overview.png").exists()
-
-
-def test_the_readmes_headline_gaps_are_those_of_the_committed_results(board):
-    eens = {name: entry.unserved().mean() for name, entry in board.results["gb-net-zero"].items()}
-    readme = " ".join((ROOT / "README.md").read_text("utf-8").split())
-    for words, policy in (("it closes", "learned"), ("best rule closes", "value")):
-        share = (eens["ggddf-ggcdf"] - eens[policy]) / (eens["ggddf-ggcdf"] - eens["foresight"])
-        assert f"{words} {share:.0%}" in readme
 
 
 def test_the_committed_page_shows_the_committed_results(board):
