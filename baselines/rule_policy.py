@@ -5,7 +5,7 @@ import numpy as np
 from ..common.arrays import Floats, Streams
 from ..common.compiled import compiled, inlined
 from ..common.errors import InputError
-from ..common.simd import LaneArray, any_lane, lanes, minimum
+from ..common.simd import LaneArray, any_lane, keep_loops_rolled, lanes, minimum
 from ..common.streams import POLICY, substream, uniform
 from ..inputs.loader import ScenarioLike, as_scenario
 from ..model.actions import ask_for_rate
@@ -118,6 +118,7 @@ def _play(
     wide: bool | None,
     counting: tuple[Floats, Floats, Floats],
 ) -> None:
+    keep_loops_rolled()
     (totals, records, reports), demand = counting, exogenous.demand
     n, width, steps, report = (
         tables.stores.shape[1],

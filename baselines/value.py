@@ -115,14 +115,16 @@ def _shipped(scenario: Scenario) -> dict[str, Any]:
         built_in = as_scenario(origin)
         if not built_in.fleet.difference(scenario.shown_fleet) and built_in.backup == scenario.backup:
             return {key: tables[key][origin] for key in ("decay", "price") if origin in tables.get(key, ())}
+    in_python = 'storegym.train(scenario, algo="value")'
+    command = f"storegym train {shlex.quote(scenario.name)} --algo value" if scenario.recipe else in_python
     notice(
         f"No tuned values ship for the fleet of {scenario.name}, so the value rule runs untuned. To tune it, "
-        f"run: storegym train {shlex.quote(scenario.name)} --algo value"
+        f"run: {command}"
     )
     return {}
 
 
-def _checked(key: str, given: ArrayLike, stores: int, least: float, most: float) -> Floats:
+def _checked(key: str, given: Any, stores: int, least: float, most: float) -> Floats:
     values = frozen(given, key)
     if values.shape not in ((), (stores,)):
         raise InputError(

@@ -15,7 +15,7 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.core.typeconv import Conversion
+from numba.core.typeconv.castgraph import Conversion
 from numba.extending import lower_builtin, lower_cast, models, register_model, type_callable
 from numba.np.arrayobj import load_item, populate_array, store_item
 from numpy.typing import ArrayLike
@@ -178,13 +178,13 @@ def lanes(array: np.ndarray, first: int, wide: bool | None) -> LaneArray:
 
     The last axis must be contiguous, and must hold that many.
     """
-    return array[..., first]
+    return array[..., first] if wide is None else array[..., first : first + WIDTH]
 
 
 class _LaneArray(types.Array):
     """An array whose indices never count from the end, which spares a test at each access."""
 
-    def __init__(self, entry: Any, ndim: int, layout: str = "A") -> None:
+    def __init__(self, entry: Any, ndim: int, layout: Any = "A") -> None:
         super().__init__(entry, ndim, layout, aligned=False, name=f"lane_array({entry}, {ndim}d, {layout})")
 
 
@@ -200,13 +200,25 @@ def _type_lanes(context: Any) -> Any:
 
 @lower_builtin(lanes, types.Array, types.Integer, types.Any)
 def _lanes(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    builder.function.attributes.add("optsize")  # unrolling our short loops slows both them and the compiler
     whole = context.make_array(signature.args[0])(context, builder, values[0])
     view = context.make_array(signature.return_type)(context, builder)
     shape, strides = (cgutils.unpack_tuple(builder, part)[:-1] for part in (whole.shape, whole.strides))
     data = builder.bitcast(builder.gep(whole.data, [values[1]]), view.data.type)
     populate_array(view, data, shape, strides, whole.itemsize, meminfo=None)
     return view._getvalue()
+
+
+def keep_loops_rolled() -> None:
+    """Stop LLVM from unrolling the loops of the calling function. For short ones that slows it and them."""
+
+
+type_callable(keep_loops_rolled)(lambda context: lambda: types.none)
+
+
+@lower_builtin(keep_loops_rolled)
+def _keep_loops_rolled(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    builder.function.attributes.add("optsize")
+    return context.get_dummy_value()
 
 
 def unsigned(array: Any) -> Any:

@@ -143,7 +143,7 @@ class _Step(torch.autograd.Function):
 
     @staticmethod
     @once_differentiable
-    def backward(ctx: Any, *grads: Tensor) -> Any:
+    def backward(ctx: Any, *grads: Tensor) -> Any:  # pyright: ignore[reportIncompatibleMethodOverride]
         record, simulator = ctx.record, ctx.record.simulator
         by_observation, by_reward, by_level = map(_as_array, grads)
         by_shown = by_observation[:, : record.actions.shape[1]] * record.inverse_capacity

@@ -7,7 +7,7 @@ import numpy as np
 from ..common.arrays import Floats
 from ..common.compiled import compiled, inlined
 from ..common.errors import check_choice
-from ..common.simd import LaneArray, Lanes, aligned, lanes
+from ..common.simd import LaneArray, Lanes, aligned, keep_loops_rolled, lanes
 from .actions import write_ranking, write_ranking_vjp
 from .adjoint import dispatch_vjp
 from .family import Playable
@@ -149,6 +149,7 @@ def step_block(
 def _dispatch_all(
     tables: Tables, groups: Groups | None, inputs: Floats, mode: Mode, wide: bool | None, reports: Floats
 ) -> None:
+    keep_loops_rolled()
     for first in range(0, inputs.shape[2], tables.work.shape[2]):
         step_block(tables, groups, inputs, True, first, mode, wide, lanes(reports, first, wide))
 
@@ -164,6 +165,7 @@ def _backward_all(
     grad_inputs: Floats,
 ) -> None:
     """Play each block again, which costs less than keeping its work table, and then go back through it."""
+    keep_loops_rolled()
     tables, (inputs, scratch, reports), mode = Tables(*played[:4]), played[4:], Mode(*setting)
     grad, members, report = lanes(scratch[0], 0, wide), lanes(scratch[1], 0, wide), lanes(reports, 0, wide)
     n = len(grads) - 1

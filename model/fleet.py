@@ -108,7 +108,9 @@ class Fleet:
 
     def replace(self, **changes: Any) -> "Fleet":
         """Make a fleet with some of the constructor's arguments changed."""
-        kept = self.columns() | ({"stored_charge_power": None} if "charge_power" in changes else {})
+        kept: dict[str, Any] = self.columns() | (
+            {"stored_charge_power": None} if "charge_power" in changes else {}
+        )
         return Fleet(**kept | changes)
 
     def take(self, rows: Any) -> "Fleet":

@@ -363,7 +363,7 @@ class Episodes(NamedTuple):
         """(B, n) the levels below which the refill is charged. In a run, only the last episode pays it."""
         scenario = self.scenario
         if scenario.carry_over:
-            return np.outer(self._places_in_run() == scenario.run_length - 1, scenario.fleet.initial_energy)
+            return (self._places_in_run() == scenario.run_length - 1)[:, None] * scenario.fleet.initial_energy
         return self.initial_energy()
 
     def inflow(self) -> Floats | None:

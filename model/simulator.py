@@ -9,7 +9,7 @@ from ..common import limits
 from ..common.arrays import Floats, Floats32, Ints, Streams
 from ..common.compiled import bind, compiled
 from ..common.errors import InputError
-from ..common.simd import aligned, any_lane, lanes, minimum, unsigned
+from ..common.simd import aligned, any_lane, keep_loops_rolled, lanes, minimum, unsigned
 from .actions import as_action, not_finite
 from .dispatcher import Dispatcher, step_block
 from .exogenous import Exogenous, stage
@@ -237,6 +237,7 @@ def _advance(
     reports: Floats,
 ) -> bool:
     """Play a step of every row, and observe. If an input is not finite, change nothing and return False."""
+    keep_loops_rolled()
     tables, exogenous, inputs, mode = arrays
     size, padded, width = len(exogenous.demand), inputs.shape[2], tables.work.shape[2]
     zero, n = 0.0, len(groups.edges) - 1 if groups is not None else tables.stores.shape[1]

@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import config
+from numba.extending import is_jitted
 
 from ..common.arrays import Floats, Ints
 from ..common.compiled import inlined
@@ -167,4 +167,4 @@ def show_groups(groups: Groups | None, tables: Tables, first: int, wide: bool | 
 
 def block_width(size: int, stores: int) -> int:
     """Choose how many episodes to step at once. Idle lanes cost nothing until a fleet outgrows the cache."""
-    return WIDTH if (stores <= 64 or 2 * size > WIDTH) and not config.DISABLE_JIT else 1
+    return WIDTH if (stores <= 64 or 2 * size > WIDTH) and is_jitted(block_of) else 1
