@@ -78,3 +78,12 @@ def test_tuning_finds_a_price_between_the_tiers():
     scenario = replace(scenario, horizon_hours=4)
     policy = tune_value_policy(scenario, effort=0.05)
     assert storegym.evaluate(scenario, policy).costs[0] == pytest.approx(4 * 12 * 50, rel=1e-3)
+
+
+@pytest.mark.parametrize("name", ["gb-backup", "germany-2033", "iberia-2033", "benelux-2033"])
+def test_the_shipped_value_rule_beats_reserve(name, caplog):
+    episodes = 200 if name == "gb-backup" else 4
+    value, reserve = (
+        storegym.evaluate(name, policy, episodes, split="validation") for policy in ("value", "reserve")
+    )
+    assert value.difference(reserve).mean < 0 and "untuned" not in caplog.text
