@@ -19,8 +19,8 @@ from ..model.kernel import Control
 from ..model.scenario import Scenario
 from ..model.units import PowerUnit
 from .bids import BidPolicy
-from .general.network import Weights
 from .general.policy import GeneralPolicy
+from .general.weights import Weights
 from .keys import KeyPolicy, input_count
 from .network import ACTIVATIONS, Layer, Network, NetworkPolicy
 from .tensors import Tensors, pack, unpack
@@ -65,7 +65,10 @@ def is_storable(policy: Policy) -> bool:
 def encode_policy(policy: Policy, scenario: Playable) -> bytes:
     """Write the file of a network policy or a tuned `value` rule."""
     if isinstance(policy, GeneralPolicy):
-        return pack({"format_version": 2, "kind": "general", "control": "cross"}, policy.weights._asdict())
+        version = 3 if policy.weights.bids else 2
+        return pack(
+            {"format_version": version, "kind": "general", "control": "cross"}, policy.weights.tensors()
+        )
     header: dict[str, Any] = {
         "control": policy.control,
         "scenario": scenario.origin or Path(scenario.name).name,
@@ -124,10 +127,10 @@ def decode_policy(content: bytes, scenario: Playable, source: str) -> Policy:
         made_for = "one system at a time" if isinstance(scenario, Family) else "the slots of a family"
         raise InputError(f"{source}: was made for {made_for}, so it cannot play {scenario.name}")
     if document.get("kind") == "general":
-        validate(_GeneralHeader, document, source)
+        version = validate(_GeneralHeader, document, source).format_version
         assert isinstance(scenario, Scenario)
         with _as_damage(source):
-            weights = _general_weights(tensors)
+            weights = _general_weights(tensors, version)
         return GeneralPolicy(scenario, weights)
     header = validate(_Header, document, source)
     if isinstance(scenario, Family):
@@ -177,12 +180,11 @@ def _check_same_costs(source: str, costs: dict[str, Any] | None, scenario: Scena
             )
 
 
-def _general_weights(tensors: Tensors) -> Weights:
-    context, width = _array(tensors, "advice", (None, None)).shape
-    arrays = [_array(tensors, name, shape) for name, shape in Weights.shapes(width, context).items()]
-    if not (width and context) or max(np.abs(array).max() for array in arrays) > _LARGEST_WEIGHT:
+def _general_weights(tensors: Tensors, version: int) -> Weights:
+    weights = Weights.read(lambda name, shape: _array(tensors, name, shape), has_bids=version > 2)
+    if not all(array.size and np.abs(array).max() <= _LARGEST_WEIGHT for array in weights.tensors().values()):
         raise InputError(f"a layer is empty, or has a weight beyond ±{_LARGEST_WEIGHT:g}")
-    return Weights(*(array.astype(np.float32) for array in arrays))
+    return weights
 
 
 def _build(header: _Header, tensors: Tensors, scenario: Playable) -> Policy:

@@ -18,8 +18,9 @@ from ..model.family import Family, Playable
 from ..model.kernel import CONTROLS
 from ..model.scenario import Scenario
 from .external import ExternalPolicy, import_object, is_reference, made_for, name_of
-from .general.policy import SUPPORT, GeneralPolicy
+from .general.policy import GeneralPolicy
 from .general.shipped import general_policy
+from .general.weights import SUPPORT
 from .per_system import PerSystemPolicy, is_for_slots
 from .policy_file import load_policy
 from .shipped import has_weights, shipped_policy, weights_file

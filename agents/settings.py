@@ -49,11 +49,13 @@ class PathwiseSettings(NetworkSettings):
 
 
 class GeneralSettings(NetworkSettings):
-    """`general`. With `start_from`, it tunes that policy to the scenario."""
+    """`general`. With `start_from`, it tunes that policy to the scenario, unless `draw_systems` is true."""
 
     batch_steps: _Count
     adjoint_limit: Positive
+    backup_share: Fraction
     start_from: str | None = None
+    draw_systems: bool | None = None
 
     @model_validator(mode="after")
     def _fits_the_network(self) -> Self:
@@ -113,9 +115,9 @@ def training_settings(scenario: Playable, changes: Document, source: str = "the 
     origin = scenario.origin if isinstance(scenario, Family) else (scenario.model or scenario).origin
     defaults = read_toml(FOLDER / "training" / "common.toml") | {"algo": algo}
     defaults["control"] = scenario.default_control
-    if algo == "value":
+    if algo in ("value", "general"):
         defaults["control"] = "free" if system.backup else "cross"
-    else:
+    if algo != "value":
         own = read_toml(FOLDER / "training" / f"{algo}.toml")
         by_scenario, for_tuning, for_backup = (own.pop(key, {}) for key in ("scenarios", "tuning", "backup"))
         defaults |= own | (for_backup if system.backup else {})
@@ -147,4 +149,6 @@ def tail_level(settings: RunSettings) -> float | None:
 
 def draws_systems(settings: RunSettings) -> bool:
     """Whether the run trains on drawn systems, and only reports on its scenario."""
-    return isinstance(settings, GeneralSettings) and settings.start_from is None
+    if not isinstance(settings, GeneralSettings):
+        return False
+    return settings.start_from is None if settings.draw_systems is None else settings.draw_systems

@@ -1,6 +1,6 @@
-"""Prints the share of the gap that learned-general closes on drawn fleets, as docs/general.md gives it.
+"""Prints the share of the gap that learned-general closes on drawn fleets.
 
-These fleets share no code with those of training, and training has neither of their wind capacities.
+These fleets share no code with those of training, and their weather is GB's as fitted.
 """
 
 from dataclasses import replace

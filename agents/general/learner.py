@@ -1,104 +1,179 @@
-"""The learner of the general policy: the pathwise derivative, over drawn systems or over one."""
+"""The learner of the general policy: the pathwise derivative, over drawn families or over one scenario."""
 
+import functools
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from ...common.arrays import Floats, Floats32
+from ...model.family import AnyEpisodes, Family, FamilyEpisodes
+from ...model.kernel import COST
+from ...model.observation import observation_names
 from ...model.scenario import Scenario
+from ...model.simulator import Simulator
+from ...model.tables import LEVELS
 from ..learner import Learner, merge_groups, spawn_seed
 from ..optimiser import Optimiser
 from ..rollout import differentiate
-from ..settings import GeneralSettings
+from ..settings import GeneralSettings, draws_systems
 from ..tensors import Tensors
-from .actor import Batch, GeneralActor, simulate_side_by_side
-from .network import SetNetwork, Weights
-from .policy import GeneralPolicy, model_tally
-from .systems import EPISODE_STEPS, System, draw_steps, draw_system
+from .actor import GeneralActor
+from .draw_demand import pick
+from .network import SetNetwork
+from .policy import GeneralPolicy
+from .profile import Batch, Profile, sample_model
+from .systems import BACKUP_SHAPES, SHAPES, Shape, System, draw_family
+from .weights import BIDS, Layers, Weights
 
-_WEIGHTS, _EPISODES, _SYSTEMS, _BATCH = range(4)
-# Drawing a system costs as much as playing a few of its episodes. So a stock of this many systems serves
-# this many updates, and each gives a batch about this many steps.
-_STOCK, _STOCK_UPDATES, _SYSTEM_STEPS = 500, 300, 700
+_WEIGHTS, _EPISODES, _SYSTEMS, _BATCH, _VALIDATION = range(5)
+# Drawing a system costs as much as playing a few of its episodes, so a family serves for this many updates.
+_FAMILY_UPDATES = 400
+# Most episodes with backup, and some without, are played as those of a history are: with no model to go by.
+_AS_HISTORY = {False: 0.25, True: 0.6}
 # In tuning, the most that a batch holds of stores × steps, unless one episode is more.
 _STORE_STEPS = 1_000_000
 # A short run makes its batches smaller, down to this many steps, so as to have this many updates.
 _SMALL_BATCH, _LEAST_UPDATES = 4000, 200
 # The learning rate falls to zero over this share of the run.
-_COOLING = 0.5
+_COOLING = 0.6
 
 
 class GeneralLearner(Learner):
-    """Trains on drawn systems or, with `start_from`, on the scenario. Its state may be weights alone."""
+    """Trains on drawn families or on the scenario. Its state may be weights alone."""
 
     def __init__(self, scenario: Scenario, settings: GeneralSettings, state: Tensors) -> None:
-        self._scenario, self._settings = scenario, settings
-        weights = state or _first_weights(settings)
-        self._weights = Weights(*(weights[name].copy() for name in Weights._fields))
-        self._optimiser = Optimiser(self._weights, state)
-        self._network = SetNetwork()
-        self._stock: dict[tuple[int, int], System] = {}
-        self._own = None
+        self._scenario, self._settings, self._network = scenario, settings, SetNetwork()
+        rng, (width, context) = np.random.default_rng(spawn_seed(settings.seed, _WEIGHTS)), settings.hidden
+        keys, bids = (Layers.draw(rng, width, context, priced) for priced in (False, True))
+        self._weights = Weights.copy_from(state) if state else Weights(keys, bids)
         wanted = min(settings.batch_steps, max(settings.steps // _LEAST_UPDATES, _SMALL_BATCH))
         self.update_steps = min(wanted, max(settings.steps // settings.checkpoints, 1))
-        if settings.start_from is not None:
+        if draws_systems(settings):
+            self._weights, self._own = self._weights.extended(rng), None
+        else:
             shown = merge_groups(scenario)
-            self._own = System(shown, model_tally(shown), shown.has_clock, shown.fleet.total_power)
+            self._own = shown, Profile.of(shown, sample_model(shown))
             most = min(self.update_steps, _STORE_STEPS // len(shown.fleet))
             self.update_steps = max(most // shown.steps, 1) * shown.steps
         self.updates = math.ceil(settings.steps / self.update_steps)
+        of_bids = {name.removeprefix(BIDS): array for name, array in state.items() if name.startswith(BIDS)}
+        self._optimisers = Optimiser(self._weights.keys, state), Optimiser(self._weights.bids or (), of_bids)
+        self._families: dict[tuple[Shape, int], tuple[Family, Sequence[System]]] = {}
 
     def learn(self, updates: range) -> None:
         for update in updates:
-            batch = self._own_batch(self._own, update) if self._own else self._drawn_batch(update)
-            gradient = differentiate_batch(self._network, self._weights, batch, self._settings.adjoint_limit)[
-                1
-            ]
+            episodes, batch, stakes = self._own_batch(update) if self._own else self._drawn_batch(update)
+            priced = bool(batch.merits.shape[2] > 1)
+            layers = self._weights[priced]
+            assert layers is not None
+            gradients = self._differentiate(layers, episodes, batch, 1 / (stakes * len(stakes)))
             left = min((1 - update / self.updates) / _COOLING, 1)
-            self._optimiser.descend(gradient, self._settings.learning_rate * left)
+            self._optimisers[priced].descend(gradients, self._settings.learning_rate * left)
 
     def policy(self) -> GeneralPolicy:
-        return GeneralPolicy(self._scenario, Weights(*map(np.copy, self._weights)))
+        return GeneralPolicy(self._scenario, Weights.copy_from(self._weights.tensors()))
 
     def state(self) -> Tensors:
-        return self._weights._asdict() | self._optimiser.state
+        of_bids = {BIDS + name: array for name, array in self._optimisers[True].state.items()}
+        return self._weights.tensors() | self._optimisers[False].state | of_bids
 
-    def _own_batch(self, system: System, update: int) -> Batch:
-        size, seed = self.update_steps // system.scenario.steps, spawn_seed(self._settings.seed, _EPISODES)
-        return [(system, system.scenario.episodes("train", seed, update * size + np.arange(size)))]
+    def _differentiate(
+        self, layers: Layers, episodes: AnyEpisodes, batch: Batch, weights: Floats
+    ) -> list[Floats32]:
+        simulator = Simulator.playing(episodes, "priced" if layers.priced else "cross")
+        actor = GeneralActor(self._network, layers, batch, simulator.action_shape[1])
+        return differentiate(simulator, actor, lambda _: weights, self._settings.adjoint_limit)[1]
 
-    def _drawn_batch(self, update: int) -> Batch:
-        """Episodes of one length, from systems that depend on the seed and the update alone."""
-        seed, (era, age) = self._settings.seed, divmod(update, _STOCK_UPDATES)
+    def _own_batch(self, update: int) -> tuple[AnyEpisodes, Batch, Floats]:
+        assert self._own is not None
+        (scenario, profile), seed = self._own, spawn_seed(self._settings.seed, _EPISODES)
+        size = self.update_steps // scenario.steps
+        batch = Batch.of([profile], np.zeros(size, np.int64), observation_names(scenario))
+        episodes = scenario.episodes("train", seed, update * size + np.arange(size))
+        return episodes, batch, np.full(size, 1 / scenario.objective.reward_scale)
+
+    def _drawn_batch(self, update: int) -> tuple[AnyEpisodes, Batch, Floats]:
+        """Draw episodes of one family. They depend on the seed and the update alone."""
+        seed, (era, age) = self._settings.seed, divmod(update, _FAMILY_UPDATES)
         if age == 0:
-            self._stock.clear()
+            self._families.clear()
         rng = np.random.default_rng(spawn_seed(seed, _BATCH, update))
-        steps, batch = draw_steps(rng), []
-        each = min(max(_SYSTEM_STEPS // steps, 1), 16)
-        count = math.ceil(self.update_steps / (each * steps))
-        for number in rng.integers(math.ceil(_STOCK * EPISODE_STEPS[steps]), size=count).tolist():
-            if (steps, number) not in self._stock:
-                own = np.random.default_rng(spawn_seed(seed, _SYSTEMS, era, steps, number))
-                self._stock[steps, number] = draw_system(own, steps)
-            system = self._stock[steps, number]
-            batch.append((system, system.scenario.episodes("train", int(rng.integers(2**62)), range(each))))
-        return batch
+        shapes = BACKUP_SHAPES if rng.random() < self._settings.backup_share else SHAPES
+        size = count_episodes(shape := pick(rng, shapes), shapes, self.update_steps)
+        if (shape, era) not in self._families:
+            own = np.random.default_rng(
+                spawn_seed(seed, _SYSTEMS, era, shape.has_backup, list(shapes).index(shape))
+            )
+            uses = shapes[shape] * min(self.updates, _FAMILY_UPDATES)
+            self._families[shape, era] = draw_family(own, shape, math.ceil(size * (0.3 + uses / 45)))
+        family, systems = self._families[shape, era]
+        episodes = family.episodes("train", int(rng.integers(2**62)), range(size))
+        return episodes, *describe_episodes(rng, episodes, systems)
 
 
-def _first_weights(settings: GeneralSettings) -> Tensors:
-    """A network whose outputs are all zero."""
-    rng, weights = np.random.default_rng(spawn_seed(settings.seed, _WEIGHTS)), {}
-    for name, shape in Weights.shapes(*settings.hidden).items():
-        size = 0.8 / math.sqrt(shape[0]) if len(shape) == 2 and name != "output" else 0.0
-        weights[name] = rng.normal(0, size, shape).astype(np.float32)
-    return weights
+def count_episodes(shape: Shape, shapes: dict[Shape, float], steps: int) -> int:
+    """Size a batch so that those of all shapes have this many steps on average, and long ones have more."""
+    mean_root = np.average([math.sqrt(other.steps) for other in shapes], weights=list(shapes.values()))
+    return max(round(steps / (mean_root * math.sqrt(shape.steps) * max(shape.max_stores / 16, 1))), 1)
 
 
-def differentiate_batch(
-    network: SetNetwork, weights: Weights, batch: Batch, adjoint_limit: float
-) -> tuple[Floats, list[Floats32]]:
-    """Play a batch. The loss is the mean of its episodes' objectives, each over its system's stake."""
-    counts = [len(episodes.streams) for _, episodes in batch]
-    loss_weights = np.repeat([1 / system.stake for system, _ in batch], counts) / sum(counts)
-    actor = GeneralActor(network, weights, batch)
-    return differentiate(simulate_side_by_side(batch), actor, lambda _: loss_weights, adjoint_limit)
+def describe_episodes(
+    rng: np.random.Generator, episodes: FamilyEpisodes, systems: Sequence[System]
+) -> tuple[Batch, Floats]:
+    """Give what the policy knows of each episode's system, with some models hidden, and each one's stake."""
+    batch = Batch.of(
+        [system.profile for system in systems], episodes.systems, observation_names(episodes.family)
+    )
+    hidden = rng.random(len(batch.frames)) < _AS_HISTORY[episodes.family.has_backup]
+    batch.frames["of_model"], batch.frames["knows_inflow"] = (
+        ~hidden,
+        ~hidden | (rng.random(len(hidden)) < 0.2),
+    )
+    return batch, np.array([system.stake for system in systems])[episodes.systems]
+
+
+def score_on_drawn_systems(settings: GeneralSettings, weights: Weights) -> float:
+    """Give the objective in percent of a rule's, on the validation episodes of further drawn families."""
+    steps, scores = min(settings.validation_steps, settings.steps // 10 + 1), []
+    for priced, share in ((False, 1 - settings.backup_share), (True, settings.backup_share)):
+        if share and (layers := weights[priced]):
+            batches = _draw_validation(priced, math.ceil(steps * share))
+            ours = sum(
+                (play(layers, episodes, batch) / stakes).sum() for episodes, batch, stakes, _ in batches
+            )
+            scores.append(100 * share * ours / (sum(theirs for *_, theirs in batches) or 1))
+    return float(sum(scores))
+
+
+@functools.lru_cache(2)
+def _draw_validation(priced: bool, steps: int) -> list[tuple[FamilyEpisodes, Batch, Floats, float]]:
+    """Draw the batches that every run is validated on, each with the rule's sum of objectives over stakes."""
+    rng, shapes, batches = np.random.default_rng(_VALIDATION), BACKUP_SHAPES if priced else SHAPES, []
+    for shape, chance in shapes.items():
+        if size := int(steps * chance / shape.steps + (shape.steps == 336 and chance > 0.2)):
+            family, systems = draw_family(rng, shape, math.ceil(size * min(shape.steps / 2000, 1)))
+            episodes = family.episodes("validation", 0, range(size))
+            batch, stakes = describe_episodes(rng, episodes, systems)
+            theirs = sum(
+                (systems[episodes.systems[rows[0]]].rule.play(part).objective / stakes[rows]).sum()
+                for rows, part in episodes.parts()
+            )
+            batches.append((episodes, batch, stakes, float(theirs)))
+    return batches
+
+
+def play(layers: Layers, episodes: AnyEpisodes, batch: Batch) -> Floats:
+    """Give each episode's objective."""
+    simulator = Simulator.playing(episodes, "priced" if layers.priced else "cross")
+    actor, slots = (
+        GeneralActor(SetNetwork(), layers, batch, simulator.action_shape[1]),
+        simulator.action_shape[1],
+    )
+    actor.start(1)
+    observations, objectives = simulator.observe(), np.zeros(len(batch.frames))
+    for step in range(episodes.scenario.steps):
+        levels = simulator.tables.state[LEVELS : LEVELS + slots]
+        observations, reports = simulator.play(actor.rank(0, step, observations, levels, levels[0]))
+        objectives += reports[:, COST]
+    return objectives

@@ -10,53 +10,44 @@ from ...baselines.rule_policy import RulePolicy
 from ...common.arrays import Floats, Floats32, Ints
 from ...common.compiled import compiled
 from ...common.errors import InputError, notice
-from ...model.features import Feature, Support
+from ...model.features import Feature
 from ...model.observation import as_observations
 from ...model.outcome import Outcome
 from ...model.scenario import Episodes, Scenario
 from ...model.tables import GRID_POWER, POWER
-from .features import COMMON_FEATURES, TALLY_WIDTH, Frame, add_observed, tally_of, write_common
-from .network import Members, SetNetwork, Weights
+from .inputs import add_observations, blank_tallies
+from .network import SetNetwork
+from .profile import Batch, Profile, sample_model
+from .weights import Weights
 
-SUPPORT = Support("this general policy", Feature.LEAK, Feature.GROUPS, Feature.CARRY_OVER)
-# The sample of a model's demand has this many steps, or this many episodes if that is less.
-_SAMPLE_STEPS, _SAMPLE_EPISODES = 100_000, 300
 # The network takes this many stores at a time, which keeps its layers in the processor's cache.
 _BLOCK_STORES = 1024
 # Covers the rounding of an observed demand.
 _ROUNDING = 1 + 1e-6
 
 
-def model_tally(scenario: Scenario) -> Floats | None:
-    """A tally of `train` episodes, or None where they would show the rows of a history.
-
-    A load that every episode plays whole, under outages, is part of the model and no secret.
-    """
-    history = scenario.history
-    if history and (history.fixed_series is not None or len(history.series) > scenario.steps):
-        return None
-    count = min(-(-_SAMPLE_STEPS // scenario.steps), _SAMPLE_EPISODES)
-    return tally_of(scenario, scenario.episodes("train", 0, range(count)).demand)
-
-
 class GeneralPolicy(Policy):
-    """The shared network, set up for one scenario. It plays in `cross` control.
+    """The shared networks, set up for one scenario. It plays in `free` control with backup, and else `cross`.
 
-    On a model of demand it has no state. On a history, its state is a tally of the episode's demand so far.
+    On a model it has no state. On a history, its state is a tally of the episode's demand and inflow so far.
     """
 
     chunk = 1024
 
     def __init__(self, scenario: Scenario, weights: Weights) -> None:
-        SUPPORT.check(scenario)
-        super().__init__(scenario, "general", "cross")
-        fleet = scenario.shown_fleet
+        weights.support.check(scenario)
+        super().__init__(scenario, "general", "free" if scenario.backup else "cross")
+        fleet, profile = scenario.shown_fleet, Profile.of(scenario, sample_model(scenario))
         self.weights, self._scenario = weights, scenario
-        self._frame, self._tally = Frame.of(scenario), model_tally(scenario)
-        self._members = Members.of([fleet], [max(_BLOCK_STORES // len(fleet), 1)])
-        # Theorem 1 leaves nothing to learn where no store can charge or leak.
-        self._optimum = None if fleet.leaks or fleet.stored_charge_power.any() else RulePolicy(scenario)
-        self._told_of_state = False
+        self._layers = weights.bids if weights.bids and scenario.backup else weights.keys
+        block = np.zeros(max(_BLOCK_STORES // len(fleet), 1), np.int64)
+        self._batch = Batch.of([profile], block, self.observation_names)
+        frame = self._batch.frames[0]
+        self._inflows = len(fleet) * bool(frame.inflow and not frame.knows_inflow)
+        self._has_state, self._told_of_state = self._inflows or not frame.of_model, False
+        # Theorem 1 leaves nothing to learn where stores only ever lose what they deliver.
+        plain = scenario.features <= {Feature.GROUPS, Feature.CARRY_OVER}
+        self._optimum = RulePolicy(scenario) if plain and not fleet.stored_charge_power.any() else None
 
     def act(self, observations: Floats) -> Floats:
         return self.decide(observations.astype(np.float32), None, 0)[0]
@@ -65,8 +56,7 @@ class GeneralPolicy(Policy):
         self, observation: ArrayLike, state: Any = None, episode_start: Any = None, deterministic: bool = True
     ) -> tuple[Floats32, Any]:
         observations = as_observations(observation, len(self.observation_names)).astype(np.float32)
-        if self._tally is None:
-            state = self._carried(observations, state, episode_start)
+        state = self._carried(observations, state, episode_start) if self._has_state else None
         actions, state = self.decide(observations, state, 0)
         return (actions[0] if np.ndim(observation) == 1 else actions).astype(np.float32), state
 
@@ -78,15 +68,13 @@ class GeneralPolicy(Policy):
     def decide(self, observations: Floats32, state: Any, step: int) -> tuple[Floats, Any]:
         if self._optimum:
             return self._optimum.act(observations.astype(np.float64)), state
-        if self._tally is not None:
-            return self._actions(observations, self._tally[None]), state
-        (tallies,) = state = state or (np.zeros((len(observations), TALLY_WIDTH)),)
-        add_observed(self._frame, observations, tallies)
-        return self._actions(observations, tallies), state
+        (tallies,) = state = state or (blank_tallies(len(observations), self._inflows),)
+        add_observations(self._batch, self._layers.priced, observations, tallies)
+        return self._actions(observations, tallies), state if self._has_state else None
 
     def _carried(self, observations: Floats32, state: Any, episode_start: Any) -> Any:
         """A checked copy of a caller's state, cleared for each episode that starts."""
-        starts = observations[:, self._frame.stores + 2] == 1  # all the time is left
+        starts = observations[:, self.action_width + 2] == 1  # all the time is left
         if state is None:
             if not (starts.all() or self._told_of_state or self._optimum):
                 self._told_of_state = True
@@ -96,26 +84,25 @@ class GeneralPolicy(Policy):
                     "state that it returns."
                 )
             return None
-        if not isinstance(state, tuple) or [np.shape(part) for part in state] != [(len(starts), TALLY_WIDTH)]:
+        shape = blank_tallies(len(starts), self._inflows).shape
+        if not isinstance(state, tuple) or [np.shape(part) for part in state] != [shape]:
             raise InputError(f"{self.name}: state must be None, or what predict last gave for these episodes")
         if episode_start is not None:
             starts |= np.asarray(episode_start, dtype=bool)
         return (np.where(starts[:, None], 0.0, state[0]),)
 
     def _actions(self, observations: Floats32, tallies: Floats) -> Floats:
-        whole, network, n = self._members, SetNetwork(), self._frame.stores
-        actions, busy = np.zeros((len(observations), n)), np.empty(len(observations), np.int64)
-        busy = busy[: _find_busy(whole.stores[:, :n].copy(), observations, self.demand_scale, busy)]
-        for first in range(0, len(busy), size := len(whole.episodes) // n):
+        batch, network, n = self._batch, SetNetwork(), self.action_width
+        actions, busy = np.zeros((len(observations), n)), np.arange(len(observations))
+        if not self.backup:
+            busy = busy[: _find_busy(batch.stores[:, :n].copy(), observations, self.demand_scale, busy)]
+        for first in range(0, len(busy), size := len(batch.frames)):
             rows = busy[first : first + size]
-            seen, common = (
-                observations[rows].astype(np.float64),
-                np.empty((len(rows), COMMON_FEATURES), np.float32),
-            )
-            _write_common_rows(self._frame, observations, rows, tallies, self._tally is not None, common)
-            network.start(self.weights, whole._replace(episodes=whole.episodes[: len(rows) * n]))
-            ranking = network.rank(0, common, np.ascontiguousarray(self.read_state(seen)[0].T))
-            actions[rows] = self.action_from_ranking(ranking, seen, "cross")
+            seen = observations[rows].astype(np.float64)
+            network.start(self._layers, batch.head(len(rows)))
+            levels = np.ascontiguousarray(self.read_state(seen)[0].T)
+            ranking = network.rank(0, observations[rows], tallies[rows], levels)
+            actions[rows] = self.action_from_ranking(ranking, seen, "priced" if self.backup else "cross")
         return actions
 
 
@@ -135,11 +122,3 @@ def _find_busy(stores: Floats, observations: Floats32, scale: float, rows: Ints)
         rows[count] = row
         count += abs(demand) < _ROUNDING * reach
     return count
-
-
-@compiled
-def _write_common_rows(
-    frame: Frame, observations: Floats32, rows: Ints, tallies: Floats, of_model: bool, common: Floats32
-) -> None:
-    for k, row in enumerate(rows):
-        write_common(frame, observations[row], tallies[0 if of_model else row], of_model, common[k])

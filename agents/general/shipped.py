@@ -5,8 +5,8 @@ from pathlib import Path
 from ...common.errors import InputError, option
 from ...model.scenario import Scenario
 from ..policy_file import load_policy
-from .network import Weights
 from .policy import GeneralPolicy
+from .weights import Weights
 
 NAME = "learned-general"
 FILE = Path(__file__).parent.parent / "weights" / f"{NAME}.safetensors"

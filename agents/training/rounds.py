@@ -19,7 +19,8 @@ from ...common.errors import InputError, missing_extra
 from ...model.family import AnyEpisodes
 from ...model.objective import Objective
 from ...model.scenario import Episodes
-from ..general.systems import validation_batches
+from ..general.learner import score_on_drawn_systems
+from ..general.policy import GeneralPolicy
 from ..learner import Learner, tail_count, typical_system
 from ..policy_file import encode_policy
 from ..settings import GeneralSettings, NetworkSettings, RunSettings, draws_systems, tail_level
@@ -145,16 +146,10 @@ def _play_beside_the_rule(policy: Policy, batch: AnyEpisodes) -> Floats:
     return scores
 
 
-def _score_on_drawn_systems(settings: GeneralSettings, policy: Policy) -> float:
-    """The EENS in percent of that of ggddf-ggcdf, as a mean over systems."""
-    batches = validation_batches(min(settings.validation_steps, settings.steps // 10 + 1))
-    sums = [_play_beside_the_rule(policy, batch).sum(axis=1) for batch in batches]
-    return 100 * float(np.mean([ours / theirs for ours, theirs in sums if theirs > 0] or [1.0]))
-
-
 def _criterion(settings: RunSettings, policy: Policy, scores: Floats) -> float:
     if isinstance(settings, GeneralSettings) and draws_systems(settings):
-        return _score_on_drawn_systems(settings, policy)
+        assert isinstance(policy, GeneralPolicy)
+        return score_on_drawn_systems(settings, policy.weights)
     if (level := tail_level(settings)) is not None:
         scores = np.sort(scores)[-tail_count(len(scores), level) :]
     return float(scores.mean())

@@ -135,7 +135,7 @@ def _with_start(
     if not isinstance(settings, GeneralSettings) or settings.start_from is None:
         return settings, None
     weights = starting_weights(settings.start_from, typical_system(scenario))
-    hidden = [len(weights.mix), len(weights.advice)]
+    hidden = weights.hidden
     if asked.get("hidden", hidden) != hidden:
         raise InputError(f"{source}: hidden: {settings.start_from} has {hidden}, which tuning cannot change")
-    return settings.model_copy(update={"hidden": hidden}), weights._asdict()
+    return settings.model_copy(update={"hidden": hidden}), weights.tensors()

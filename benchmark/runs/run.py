@@ -154,7 +154,8 @@ def train(
     given |= {"steps": steps, "seed": seed, "start_from": start_from and os.fspath(start_from)}
     file = None if config is None or isinstance(config, Mapping) else Path(config)
     asked = read_settings(config, given)
-    if scenario is None and not resume and (asked.get("algo") != "general" or "start_from" in asked):
+    drawn = asked.get("draw_systems", asked.get("algo") == "general" and "start_from" not in asked)
+    if scenario is None and not resume and not drawn:
         raise InputError(f"give a SCENARIO to train on. Only {option('algo', 'general')} draws its own.")
     load = functools.partial(
         open_scenario, _SHOWCASE if scenario is None else scenario, data, stores, settings

@@ -27,7 +27,7 @@ LARGEST_SCORE = 3.0
 _BLOCK = 2 * WIDTH
 
 # The rows of `Weather.hourly` for one day, and the columns of `Weather.daily`.
-_LOAD_MEAN, _LOAD_SPREAD, _WIND_MEAN, _WIND_SPREAD, _SOLAR_MEAN, _SOLAR_TILT = range(6)
+LOAD_MEAN, _LOAD_SPREAD, _WIND_MEAN, _WIND_SPREAD, SOLAR_MEAN, SOLAR_TILT = range(6)
 _LOAD_PER_WIND, _LOAD_PER_SUN, _SUN_PER_WIND, _SUN_OWN, _PERSISTENCE, _FRESH = range(6)
 # The entry of the wind's state that load follows: its average over two days.
 RECENT_WIND = autoregression.LAGS + autoregression.SPANS.index(48)
@@ -116,7 +116,7 @@ class Weather(Demand):
         return replace(self, wind_power=calm, solar_capacity=0.0, outages=None).draw(request)[0]
 
     def load_energy(self, request: Request) -> Floats:
-        load, hours = self.hourly[:, _LOAD_MEAN], request.steps * request.step_hours
+        load, hours = self.hourly[:, LOAD_MEAN], request.steps * request.step_hours
         if self.start_day is None:
             energy = (load.mean() + self.weekday.mean()) * request.steps * request.step_hours
         else:
@@ -283,9 +283,9 @@ def _fill_net(tables: Any, date: int, draws: Floats, anomaly: Floats, state: Flo
     per_wind, from_sun = today[_LOAD_PER_WIND], today[_LOAD_PER_SUN] * sun
     brightness, tilt = _quantile(tables.brightness[season], sun), draws[TILT]
     for hour in range(HOURS_A_DAY):
-        expected = hourly[_LOAD_MEAN, hour] + weekday[hour] + per_wind * anomaly[1, hour] + from_sun
+        expected = hourly[LOAD_MEAN, hour] + weekday[hour] + per_wind * anomaly[1, hour] + from_sun
         load = expected + hourly[_LOAD_SPREAD, hour] * anomaly[2, hour]
-        solar = brightness * (hourly[_SOLAR_MEAN, hour] + tilt * hourly[_SOLAR_TILT, hour])
+        solar = brightness * (hourly[SOLAR_MEAN, hour] + tilt * hourly[SOLAR_TILT, hour])
         wind = _quantile(wind_power, hourly[_WIND_MEAN, hour] + hourly[_WIND_SPREAD, hour] * anomaly[0, hour])
         net[hour] = load - clip(solar, 0.0, tables.solar_capacity) - wind
 

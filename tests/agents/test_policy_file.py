@@ -18,6 +18,7 @@ LAYER = Layer(np.eye(5, 2, dtype=np.float32), np.float32([0.25, 0]), "identity")
 POLICY = NetworkPolicy(SCENARIO, "free", Network(np.full(5, 0.5), np.full(5, 2.0), (LAYER,)))
 FILE = encode_policy(POLICY, SCENARIO)
 GENERAL = (ROOT / "agents/weights/learned-general.safetensors").read_bytes()
+RELEASED_GENERAL = (ROOT / "agents/weights/earlier/learned-general.0.2.0.safetensors").read_bytes()
 
 
 def test_a_file_holds_its_own_input_scaling_and_control():
@@ -92,7 +93,7 @@ def test_a_file_records_its_costs_only_where_there_is_backup_and_fits_no_others(
 )
 def test_a_released_general_file_refuses_what_it_does_not_know(changes, feature):
     with pytest.raises(InputError, match=f"does not support {feature}"):
-        decode_policy(GENERAL, replace(SCENARIO, **changes), "mine")
+        decode_policy(RELEASED_GENERAL, replace(SCENARIO, **changes), "mine")
 
 
 def test_a_file_for_groups_fits_those_groups_and_not_their_members():
@@ -103,9 +104,12 @@ def test_a_file_for_groups_fits_those_groups_and_not_their_members():
         decode_policy(FILE, replace(grouped, groups=None), "mine")
 
 
-def test_a_reader_of_the_first_format_asks_for_an_upgrade_on_a_general_policy():
+@pytest.mark.parametrize(
+    ("file", "version"), [(RELEASED_GENERAL, 1), (GENERAL, 2)], ids=["released", "shipped"]
+)
+def test_a_reader_of_an_earlier_format_asks_for_an_upgrade_on_a_general_policy(file, version):
     with pytest.raises(InputError, match=r"newer.*Upgrade"):
-        unpack(GENERAL, "mine", "policy", 1)
+        unpack(file, "mine", "policy", version)
 
 
 def test_a_newer_format_is_refused():
@@ -123,7 +127,9 @@ def test_a_cut_or_changed_byte_anywhere_is_noticed():
 
 @given(data=st.data())
 def test_any_content_with_a_good_checksum_gives_a_score_or_our_own_error(data):
-    header, tensors = unpack(data.draw(st.sampled_from([FILE, GENERAL])), "mine", "policy", 2)
+    header, tensors = unpack(
+        data.draw(st.sampled_from([FILE, GENERAL, RELEASED_GENERAL])), "mine", "policy", 3
+    )
     if data.draw(st.booleans()):
         odd = st.sampled_from(
             [None, 0, -1, 1e300, "x", "keys", "value", "general", [], ["relu"], ["tanh"] * 2, {}]
