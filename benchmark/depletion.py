@@ -1,7 +1,7 @@
 """The caution for a result that lives on the energy with which the stores begin each episode."""
 
 from ..common.arrays import Floats
-from ..common.digits import rounded
+from ..common.digits import listing, rounded
 from ..inputs.names import builtin_scenarios
 from ..model.scenario import Scenario
 from .result import Result
@@ -9,7 +9,6 @@ from .result import Result
 # A store ends much lower if it loses this share of its first level. The loss is large if it is this share of
 # what the stores could not serve.
 _MUCH_LOWER, _LARGE = 0.25, 0.1
-_NAMED = 3
 
 
 def depletion_note(scenario: Scenario, result: Result, last_levels: Floats) -> str:
@@ -26,7 +25,7 @@ def depletion_note(scenario: Scenario, result: Result, last_levels: Floats) -> s
     if not low.any() or spent < _LARGE * left:
         return ""
     names = [name for name, is_low in zip(scenario.fleet.names, low, strict=True) if is_low]
-    stores = ", ".join(names[:_NAMED]) + f" and {len(names) - _NAMED:,} more" * (len(names) > _NAMED)
+    stores = listing(names, 3)
     unit, whose = scenario.energy_unit, "unserved or from the backup" if scenario.backup else "unserved"
     remedy = "Set carry_over = true, or a lower" if scenario.history else "Set a lower"
     return (

@@ -58,6 +58,8 @@ METRICS = {
     "energy_lost": "energy lost in the stores",
     "energy_overflowed": "inflow that did not fit",
 }
+# Each measure of risk, with its column among an episode's totals.
+RISKS = {"eens": TOTALS.index("unserved"), "lole": TOTALS.index("loss_hours")}
 QUANTILES = {"unserved_p50": 0.5, "unserved_p95": 0.95, "unserved_p99": 0.99}
 CVAR_LEVEL = 0.95
 # The metrics that only a scenario with backup or inflow has, and the column of which each is the mean.
@@ -374,11 +376,7 @@ def as_document(results: Mapping[str, Result]) -> dict[str, Any]:
         "episodes": first.episodes,
         "objective": first.objective_name,
         "results": {
-            name: {
-                **fields_of(result, *POLICY_FIELDS),
-                **result.metrics,
-                **result.columns,
-            }
+            name: fields_of(result, *POLICY_FIELDS) | result.metrics | result.columns
             for name, result in results.items()
         },
     }

@@ -125,8 +125,8 @@ def save_results(path: PathLike, document: Mapping[str, Any]) -> None:
                 f"{path}: is whole, but over the {limits.FILE_BYTES:,} bytes that Result.load reads. "
                 "Any JSON reader opens it, or save fewer policies or episodes in a file."
             )
-        return
-    _save_table(path, document)
+    else:
+        _save_table(path, document)
 
 
 def _save_table(path: PathLike, document: Mapping[str, Any]) -> None:

@@ -5,19 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from ..common.digits import counted, plain
-from .options import (
-    Changes,
-    Control,
-    Data,
-    Episodes,
-    Json,
-    ScenarioName,
-    Scheduler,
-    Seed,
-    Stores,
-    Workers,
-    open_scenario,
-)
+from . import options
 from .output import print_json, print_table, progress_bar, say
 
 if TYPE_CHECKING:
@@ -25,7 +13,7 @@ if TYPE_CHECKING:
 
 
 def command(
-    scenario: ScenarioName,
+    scenario: options.ScenarioName,
     policy: Annotated[
         list[str] | None,
         Option(metavar="P", help="A name, a trained policy or module:attribute. Default: ggddf-ggcdf."),
@@ -35,28 +23,25 @@ def command(
         list[str] | None,
         Option(metavar="NAME", help="Value this store, beside the others. Repeatable. Default: the fleet."),
     ] = None,
-    control: Control = None,
-    episodes: Episodes = None,
-    seed: Seed = 0,
-    data: Data = None,
-    stores: Stores = None,
-    changes: Changes = None,
-    workers: Workers = 1,
-    scheduler: Scheduler = None,
-    as_json: Json = False,
+    control: options.Control = None,
+    episodes: options.Episodes = None,
+    seed: options.Seed = 0,
+    data: options.Data = None,
+    stores: options.Stores = None,
+    changes: options.Changes = None,
+    workers: options.Workers = 1,
+    scheduler: options.Scheduler = None,
+    as_json: options.Json = False,
 ) -> None:
     """Find what the fleet, or some of its stores, is worth in firm power.
 
     Gives the equivalent firm capacity and the effective load-carrying capability, with 95% intervals.
     """
-    from ..common.errors import InputError
     from ..planning.capacity import capacity_credit
 
-    # `evaluate` takes several, so a second one here must not replace the first in silence.
-    name, *others = policy or ["ggddf-ggcdf"]
-    if others:
-        raise InputError("capacity-credit takes one --policy. Run it for each: the episodes are the same")
-    loaded = open_scenario(scenario, data, stores, changes)
+    refusal = "capacity-credit takes one --policy. Run it for each: the episodes are the same"
+    name = options.only_policy(policy, "ggddf-ggcdf", refusal)
+    loaded = options.open_scenario(scenario, data, stores, changes)
     with progress_bar() as progress:
         credit = capacity_credit(
             loaded,

@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from ..common.digits import counted
-from ..common.errors import InputError
 from . import options
 from .output import print_json, print_table, progress_bar, say
 from .report import Footnotes, print_threshold
@@ -40,9 +39,8 @@ def command(
     from ..common.documents import parse_assignments
     from ..planning.contrast import compare
 
-    name, *others = policy or ["ggddf-ggcdf"]
-    if others:
-        raise InputError("compare takes one --policy. To compare policies, give them to `storegym evaluate`")
+    refusal = "compare takes one --policy. To compare policies, give them to `storegym evaluate`"
+    name = options.only_policy(policy, "ggddf-ggcdf", refusal)
     both = {"control": control, "data": data or None, "settings": parse_assignments(changes or ())}
     with progress_bar() as progress:
         contrast = compare(
@@ -68,19 +66,11 @@ def _report(contrast: "Contrast") -> None:
     for key, name in METRICS.items():
         sides, change = [result.metrics.get(key) for result in results], contrast.difference.get(key)
         if known := [side for side in sides if side and side.mean is not None]:
-            row = [
-                name,
-                known[0].unit,
-                *(notes.cell(side) if side and side in known else "" for side in sides),
-                "",
-                "",
-            ]
+            cells = [notes.cell(side) if side and side in known else "" for side in sides]
             if change and change.mean is not None:
-                row[4:] = (
-                    notes.cell(change, signed=True),
-                    change.interval_text(True) if change.interval else "",
-                )
-            rows.append(row)
+                cells.append(notes.cell(change, signed=True))
+                cells.append(change.interval_text(True) if change.interval else "")
+            rows.append([name, known[0].unit, *cells])
     print_table(["per episode", "unit", "A", "B", "B − A", "95% interval"], rows, left=(0, 1))
     say()
     if contrast.a.sees_future:

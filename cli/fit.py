@@ -68,10 +68,5 @@ def _cells(row: "Statistic") -> list[str]:
     # Three digits, or all those before the point.
     decimals = max(2 - exponent, 0) if row.unit or exponent > 2 else 2
     difference = f"{row.model - row.history:+z,.{decimals}f}"
-    return [
-        row.statistic,
-        row.unit,
-        f"{row.model:z,.{decimals}f}",
-        f"{row.history:z,.{decimals}f}",
-        difference,
-    ]
+    figures = (f"{value:z,.{decimals}f}" for value in (row.model, row.history))
+    return [row.statistic, row.unit, *figures, difference]

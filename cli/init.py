@@ -8,7 +8,7 @@ from typer import Option
 
 from ..common.digits import plain
 from ..common.errors import InputError
-from .options import Changes, new_scenario_file
+from .options import Changes
 from .output import say
 
 if TYPE_CHECKING:
@@ -56,7 +56,8 @@ def command(
       storegym init --stores fleet.csv --data load.csv --supply wind.csv --units gen.csv --out mine.toml
     """
     from ..common.documents import parse_assignments
-    from ..common.files import write_file
+    from ..common.files import guard_outputs, write_file
+    from ..common.outputs import check_replaceable
     from ..inputs.starter import GivenFiles, draft_scenario
 
     for flag, given, rows in (("--units", units, "generating units"), ("--backup", backup, "backup")):
@@ -65,7 +66,9 @@ def command(
     tables = GivenFiles(
         stores or (), data, supply or (), units[0] if units else None, backup[0] if backup else None
     )
-    with new_scenario_file(out, force, [*tables.stores, *data, *tables.supply, tables.units, tables.backup]):
+    with guard_outputs({"--out": out}, [*tables.stores, *data, *tables.supply, tables.units, tables.backup]):
+        if not force:
+            check_replaceable({out: None}, "Add --force to replace it")
         starter = draft_scenario(tables, out, parse_assignments(changes or ()))
     write_file(out, starter.text)
     say(f"Wrote {out}")

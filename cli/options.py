@@ -1,14 +1,11 @@
 """The arguments that several commands share."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from ..common.files import guard_outputs
-from ..common.outputs import check_replaceable
+from ..common.errors import InputError
 
 if TYPE_CHECKING:
     from ..model.family import Playable
@@ -67,10 +64,9 @@ def open_playable(
     return load_scenario(scenario, data=data or (), stores=stores, settings=parse_assignments(changes or ()))
 
 
-@contextmanager
-def new_scenario_file(out: Path, force: bool, inputs: Sequence[Path | None]) -> Iterator[None]:
-    """Refuse an `--out` that would destroy a file, such as one of `inputs` or one that the block reads."""
-    with guard_outputs({"--out": out}, inputs):
-        if not force:
-            check_replaceable({out: None}, "Add --force to replace it")
-        yield
+def only_policy(given: list[str] | None, default: str, refusal: str) -> str:
+    """Take the one --policy. `evaluate` takes several, so a second must not replace the first in silence."""
+    name, *others = given or [default]
+    if others:
+        raise InputError(refusal)
+    return name

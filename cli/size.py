@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from ..common.digits import plain
-from .options import Changes, Data, Json, ScenarioName, Scheduler, Seed, Stores, Workers, open_scenario
+from . import options
 from .output import print_json, print_table, progress_bar, say
 
 if TYPE_CHECKING:
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 
 def command(
-    scenario: ScenarioName,
+    scenario: options.ScenarioName,
     *,
     candidates: Annotated[
         Path, Option(metavar="TABLE", help="The kinds of store that could be built, with their costs.")
@@ -35,41 +35,37 @@ def command(
     curve: Annotated[
         bool, Option("--curve", help="Also size for 1/4 to 4 times the target: curve.png.")
     ] = False,
-    seed: Seed = 0,
-    data: Data = None,
-    stores: Stores = None,
-    changes: Changes = None,
-    workers: Workers = 1,
-    scheduler: Scheduler = None,
-    as_json: Json = False,
+    seed: options.Seed = 0,
+    data: options.Data = None,
+    stores: options.Stores = None,
+    changes: options.Changes = None,
+    workers: options.Workers = 1,
+    scheduler: options.Scheduler = None,
+    as_json: options.Json = False,
 ) -> None:
     """Find the cheapest new stores that meet a target of risk.
 
     Also gives the fleet that foresight would build, and the risk that this fleet really has.
     """
-    from ..common.errors import InputError
     from ..common.files import guard_outputs
     from ..common.outputs import lock_folder
-    from ..inputs.loader import as_scenario
     from ..inputs.tables import read_candidates
     from ..planning.sizing.cheapest import SUPPORT, check_target, size
     from ..planning.sizing.folder import SCENARIO, check_folder, find_earlier_files, save
     from ..planning.sizing.operators import DEFAULT_POLICY, make_operator
 
     check_target(eens, lole)
-    # `evaluate` takes several, so a second one here must not replace the first in silence.
-    name, *others = policy or [DEFAULT_POLICY]
-    if others:
-        raise InputError("size takes one --policy. Run it for each, with another --out")
+    refusal = "size takes one --policy. Run it for each, with another --out"
+    name = options.only_policy(policy, DEFAULT_POLICY, refusal)
     outputs = {f"--out (for {path.name})": path for path in [out / SCENARIO, *find_earlier_files(out)]}
     with guard_outputs(outputs):
-        loaded = as_scenario(open_scenario(scenario, data, stores, changes))  # which refuses a family
+        loaded = options.open_scenario(scenario, data, stores, changes)
         SUPPORT.check(loaded)
         table, operator = read_candidates(candidates, loaded.power_unit), make_operator(name, loaded)
     with lock_folder(out), progress_bar() as progress:
         check_folder(out, loaded, operator.is_tunable, curve)
-        options = {"curve": curve, "seed": seed, "workers": workers, "scheduler": scheduler}
-        sizing = size(loaded, table, eens, lole, operator, replace, progress=progress, **options)
+        keywords = {"curve": curve, "seed": seed, "workers": workers, "scheduler": scheduler}
+        sizing = size(loaded, table, eens, lole, operator, replace, progress=progress, **keywords)
         written = save(sizing, out)
     if as_json:
         print_json(sizing)

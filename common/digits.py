@@ -1,4 +1,6 @@
-"""Numbers that have no error, as people write them."""
+"""Numbers that have no error, counts and lists, as people write them."""
+
+from collections.abc import Iterable
 
 
 def plain(value: float, digits: int = 6) -> str:
@@ -20,3 +22,10 @@ def counted(count: int, noun: str) -> str:
 def with_unit(name: str, unit: str) -> str:
     """A column's heading, such as "cost (GBP)", or "cost" if the unit is empty."""
     return f"{name} ({unit})" if unit else name
+
+
+def listing(items: Iterable[object], most: int = 12) -> str:
+    """Such as "a, b and 3 more", for a message."""
+    names = [str(item) for item in items]
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more

@@ -7,15 +7,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..common.documents import Document, assign, commented_table, key_parts
-from ..common.errors import InputError, held_notices, notice
+from ..common.errors import InputError, held_notices, notice, option
+from ..common.settings import validate
 from ..model.scenario import Scenario
 from .builder import build_scenario, checked
 from .demand.matching import matched
 from .demand.series import YEAR_HOURS, SeriesSettings
 from .layers import Merged
-from .schema import FORMAT_VERSION
-from .starter_backup import backup_keys
-from .tables import HOUR, Rows, reading_once
+from .schema import FORMAT_VERSION, ScenarioSettings
+from .tables import HOUR, BackupOptions, Rows, read_backup, reading_once
 from .writer import as_unicode, seen_from
 
 _SHORTEST_STEP, _LONGEST_STEP = 1 / 60, 1.0
@@ -29,6 +29,9 @@ _FIXED = {
     "demand.units": "the units come from --units",
     "demand.units_file": "the units come from --units",
 } | dict.fromkeys(("demand.file", "demand.values", "demand.profile"), "the demand comes from --data")
+
+# The spellings of each currency. The first is the label that is written.
+_SPELLINGS = {"£": ("GBP", "£"), "€": ("EUR", "€"), "$": ("$", "USD")}
 
 _INTRODUCTION = """\
 # A storegym scenario. Paths are relative to this file, and the tables are read at every run.
@@ -101,7 +104,7 @@ def draft_scenario(tables: GivenFiles, out: Path, changes: Mapping[str, Any]) ->
     assert isinstance(demand, SeriesSettings)
     with reading_once(), held_notices(only_repeats=True):
         if tables.backup:
-            document |= backup_keys(tables.backup, backup_format, settings)
+            document |= _read_backup(tables.backup, backup_format, settings)
         series = demand.parts(context)
         step_reason = "as set" if "step_hours" in changes else _choose_step(document, series[0])
         horizon_reason = "as set" if "horizon_hours" in changes else _choose_horizon(document, series)
@@ -142,6 +145,24 @@ def _document(tables: GivenFiles, changes: Mapping[str, Any]) -> Document:
             raise InputError(f"cannot set {key}: {reason}")
         assign(document, key, value)
     return document
+
+
+def _read_backup(path: Path, reading: object, settings: ScenarioSettings) -> Document:
+    """Read a table as the keys `backup` and `currency`. `reading` holds the settings of `backup_format`."""
+    options = validate(BackupOptions, reading, path, BackupOptions.section)
+    tiers, currency = read_backup(path, settings.power_unit, options)
+    dearest = max(tiers, key=lambda tier: tier.price)
+    if settings.value_of_lost_load is None or settings.value_of_lost_load <= dearest.price:
+        example = option("settings", {"value_of_lost_load": max(6000, round(10 * dearest.price))})
+        raise InputError(
+            f"{path}: backup needs a value_of_lost_load, the cost of a MWh unserved, that is above its "
+            f"highest price, {dearest.price:g} for {dearest.name!r}. Give it as in {example}"
+        )
+    spellings = _SPELLINGS.get(currency, (currency,))
+    if currency and settings.currency and settings.currency.upper() not in spellings:
+        notice(f"{path}: its prices are in {currency}. currency = {settings.currency!r} converts nothing")
+    keys: Document = {"backup": [tier._asdict() for tier in tiers]}
+    return keys | ({"currency": spellings[0]} if currency and not settings.currency else {})
 
 
 def _choose_step(document: Document, load: Rows) -> str:

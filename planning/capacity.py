@@ -19,6 +19,7 @@ from ..baselines.rule_policy import NoStorage
 from ..baselines.value import ValuePolicy
 from ..benchmark.evaluation import map_episodes, score
 from ..benchmark.metrics import ENOUGH, Z95, Estimate, too_few
+from ..benchmark.result import RISKS
 from ..benchmark.result_file import provenance
 from ..benchmark.sample import design_of, episode_count
 from ..common.arrays import Floats, Ints
@@ -30,13 +31,11 @@ from ..common.workers import Pool, Progress, open_pool
 from ..inputs.loader import ScenarioLike, as_scenario
 from ..model.features import Feature, Support
 from ..model.fleet import Fleet
-from ..model.outcome import TOTALS, loss_energy
+from ..model.outcome import loss_energy
 from ..model.scenario import Scenario
 from .cautions import warn_if_stores_go_first
 from .crossing import FINEST, Crossing, RootSearch
 
-# Each measure of risk, with its column among an episode's totals.
-_RISKS = {"eens": TOTALS.index("unserved"), "lole": TOTALS.index("loss_hours")}
 # A flat stretch of risk that is narrower than this share of the figure is not worth reporting.
 _FLAT = 0.01
 _NAMES_SHOWN = 20
@@ -131,7 +130,7 @@ def capacity_credit(
         >>> round(capacity_credit("example-2.1").efc.mean)
         400
     """
-    check_choice("metric", metric, _RISKS)
+    check_choice("metric", metric, RISKS)
     scenario, seed = as_scenario(scenario), check_whole(option("seed"), seed, 0)
     _SUPPORT.check(scenario)
     valued, count = _select_stores(scenario.fleet, of), episode_count(scenario, episodes)
@@ -146,11 +145,10 @@ def capacity_credit(
         )
         without = replace(without, design=within.design)  # it may have lost the stores that fail
         study = _CreditStudy(whole, others, power, metric, seed, count, pool, progress)
-        efc, elcc = _find_credits(study, without.totals[:, _RISKS[metric]], within.totals[:, _RISKS[metric]])
+        efc, elcc = _find_credits(study, without.totals[:, RISKS[metric]], within.totals[:, RISKS[metric]])
     if scenario.carry_over and count > 1:
-        efc, elcc = (
-            one.noting("the episodes are not independent, as levels carry over") for one in (efc, elcc)
-        )
+        note = "the episodes are not independent, as levels carry over"
+        efc, elcc = efc.noting(note), elcc.noting(note)
     return CapacityCredit(
         **provenance(scenario),
         policy=within.policy,
@@ -266,7 +264,7 @@ def _play(
             np.add(episodes.demand, trial.load, out=loaded)
             scenario = replace(system.scenario, firm_supply=system.scenario.firm_supply - trial.load)
             outcome = system.policy.play_all(episodes._replace(scenario=scenario, demand=loaded))
-            risk[:] = outcome.totals[:, _RISKS[metric]]
+            risk[:] = outcome.totals[:, RISKS[metric]]
         else:
             hours, threshold = whole.scenario.step_hours, loss_energy(whole.scenario)
             load = trial.load - float(whole.scenario.objective.powers.sum())  # the backup serves all it can
@@ -354,9 +352,8 @@ def _word_estimate(study: _CreditStudy, search: RootSearch, short: NDArray[np.bo
         return Estimate(value, None, unit, note="one episode, so no interval")
     caution = too_few(short.astype(float), design_of(study.scenario))
     if crossing.high - crossing.low <= last - first + 2 * FINEST * most:
-        return Estimate(value, None, unit, note=f"no interval: {_explain_certainty(study, value)}").noting(
-            caution
-        )
+        note = f"no interval: {_explain_certainty(study, value)}"
+        return Estimate(value, None, unit, note=note).noting(caution)
     if high == most and (low == 0 or high - value > 2 * (value - low)):
         which = "any figure" if low == 0 else "any higher figure"
         return Estimate(value, None, unit, interval, caution or f"too few episodes to rule out {which}")

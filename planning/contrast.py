@@ -148,14 +148,8 @@ def _list_watts(scenario: Scenario) -> list[Floats]:
     """List a scenario's powers and energies, and those of its first episode, in watts."""
     episode, error = scenario.episodes("test", 0, [0]), scenario.forecast.error if scenario.forecast else 0
     fleet = [getattr(scenario.fleet, name) for name, column in COLUMNS.items() if column.extensive]
-    powers = [
-        *fleet,
-        scenario.objective.powers,
-        scenario.firm_supply,
-        error,
-        episode.demand,
-        episode.inflow(),
-    ]
+    system = [*fleet, scenario.objective.powers, scenario.firm_supply, error]
+    powers = [*system, episode.demand, episode.inflow()]
     return [WATTS[scenario.power_unit] * np.asarray(one) for one in powers if one is not None]
 
 

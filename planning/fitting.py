@@ -3,11 +3,13 @@
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from ..common import limits
 from ..common.errors import InputError, check_whole, notice, option
 from ..common.files import PathLike, guard_outputs, write_file
+from ..common.outputs import check_replaceable
 from ..inputs.loader import as_tables, plain_settings
 from ..inputs.tables import Source
 from ..inputs.weather.scenario_file import fit_scenario
@@ -94,13 +96,11 @@ def fit_and_compare(
         raise InputError("files: give a history to fit")
     with guard_outputs({option("out"): out}):
         fitted = fit_scenario(sources, settings)
-    if out is not None and os.path.lexists(out) and not force:
-        raise InputError(f"{out}: exists already. Add {option('force', True)} to replace it")
-    rows = (
-        compare_with_history(fitted.model, fitted.history, episodes, seed)
-        if compare and fitted.history
-        else []
-    )
+    if out is not None and not force:
+        check_replaceable({Path(out): None}, f"Add {option('force', True)} to replace it")
+    rows = []
+    if compare and fitted.history:
+        rows = compare_with_history(fitted.model, fitted.history, episodes, seed)
     if out is None:
         return fitted.model, rows
     write_file(out, fitted.text)

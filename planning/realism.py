@@ -116,11 +116,8 @@ def _statistics(scenario: Scenario, batches: Iterable[Episodes]) -> dict[tuple[s
 def _lags(scenario: Scenario) -> dict[int, int]:
     """Those of `LAG_HOURS` that are whole steps within an episode, with their steps."""
     steps = {lag: lag / scenario.step_hours for lag in LAG_HOURS}
-    return {
-        lag: round(n)
-        for lag, n in steps.items()
-        if abs(n - round(n)) < 1e-6 * n and round(n) < scenario.steps
-    }
+    whole = {lag: round(n) for lag, n in steps.items() if abs(n - round(n)) < 1e-6 * n}
+    return {lag: n for lag, n in whole.items() if n < scenario.steps}
 
 
 def _moments(demand: Floats, lags: list[int]) -> Floats:

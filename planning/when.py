@@ -55,12 +55,8 @@ def find_timing(
     # Under `carry_over` an episode can be played only with the rest of its run.
     run, runs = scenario.run_length, np.arange(result.episodes) // scenario.run_length
     failed = np.flatnonzero(np.isin(runs, runs[result.unserved > 0]))
-    size = (
-        max(
-            min(_RECORD_CELLS // (scenario.steps * report_width(len(scenario.fleet))), policy.chunk) // run, 1
-        )
-        * run
-    )
+    most = min(_RECORD_CELLS // (scenario.steps * report_width(len(scenario.fleet))), policy.chunk)
+    size = max(most // run, 1) * run
     play = functools.partial(_tabulate, scenario, policy, result)
     parts = Pool().map_episodes(play, failed, size, progress, f"{policy.name}, by hour")
     risks = sum(parts, sparse.csr_array((result.episodes, 2 * MONTHS * HOURS)))

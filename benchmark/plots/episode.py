@@ -103,10 +103,8 @@ def narrow_figures(episodes: Sequence[Episode], steps: range) -> list[Figure]:
 
     The whole of a long episode is drawn in outline.
     """
-    scenario, figures = (
-        episodes[0].scenario,
-        [Figure(figsize=(5, 4.4), layout="constrained") for _ in episodes],
-    )
+    scenario = episodes[0].scenario
+    figures = [Figure(figsize=(5, 4.4), layout="constrained") for _ in episodes]
     columns = [figure.subplots(2, sharex=True, height_ratios=[3, 2]) for figure in figures]
     if close_up := len(steps) == scenario.steps and hardest_stretch(episodes):
         _draw_outlines(columns, episodes, close_up)
@@ -175,18 +173,20 @@ def _draw_views(columns: Iterable[Sequence[Axes]], episodes: Sequence[Episode], 
     """Who serves each step's demand, and each store's level."""
     scenario, views = episodes[0].scenario, [view_of(episode, steps) for episode in episodes]
     for (power, levels), episode, view in zip(columns, episodes, views, strict=True):
-        _draw_power(power, view.edges, view)
+        _draw_power(power, view)
         power.set(ylim=_power_range(views), ylabel=f"power ({scenario.power_unit})")
         if len(scenario.fleet) <= MOST_BANDS:
             _draw_lines(levels, view.edges, view.levels)
         else:
-            _draw_map(levels, view.edges, view, scenario)
+            _draw_map(levels, view, scenario)
         mark_time(levels, episode, steps)
         for axes in (power, levels):
             axes.spines[["top", "right"]].set_visible(False)
 
 
-def _draw_power(axes: Axes, time: Floats, view: View) -> None:
+def _draw_power(axes: Axes, view: View) -> None:
+    time = view.edges
+
     def fill(base: Floats, height: Floats, colour: str) -> Floats:
         low, high = (np.append(edge, edge[-1]) for edge in (base, base + height))
         axes.fill_between(time, low, high, step="post", color=colour, linewidth=0)
@@ -214,9 +214,9 @@ def _draw_lines(axes: Axes, time: Floats, rows: Floats) -> None:
     axes.set(ylim=(-4, 104), yticks=[0, 50, 100], ylabel="level (% full)")
 
 
-def _draw_map(axes: Axes, time: Floats, view: View, scenario: Scenario) -> None:
+def _draw_map(axes: Axes, view: View, scenario: Scenario) -> None:
     fleet, rows = scenario.fleet, level_rows(scenario.fleet)
-    extent = (time[0], time[-1], len(rows) - 0.5, -0.5)
+    extent = (view.edges[0], view.edges[-1], len(rows) - 0.5, -0.5)
     axes.imshow(
         view.levels[:, 1:], "Blues", vmin=0, vmax=100, aspect="auto", interpolation="nearest", extent=extent
     )

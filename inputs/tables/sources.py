@@ -26,6 +26,11 @@ def is_frame(source: object) -> bool:
     return pandas is not None and isinstance(source, pandas.DataFrame | pandas.Series)
 
 
+def is_source(source: object) -> bool:
+    """Whether `source` is one table: a path or a pandas object."""
+    return is_frame(source) or isinstance(source, str | os.PathLike)
+
+
 def source_name(source: Source) -> str:
     """What a message calls a source."""
     return f"the {type(source).__name__}" if is_frame(source) else str(source)
@@ -33,11 +38,11 @@ def source_name(source: Source) -> str:
 
 def as_sources(sources: Any) -> list[Source]:
     """One source or several as a list."""
-    return [sources] if is_frame(sources) or isinstance(sources, str | os.PathLike) else list(sources)
+    return [sources] if is_source(sources) else list(sources)
 
 
 def _one(source: Any) -> Source:
-    if is_frame(source) or isinstance(source, str | os.PathLike):
+    if is_source(source):
         return source
     raise ValueError(f"should be the path of a table, not {source!r:.60}")
 

@@ -67,9 +67,9 @@ def _fit_wind(wind: Floats, seasons: Ints) -> tuple[FittedTables, Floats]:
     # Each quantile is taken at the chance that the model's score has of lying below that column.
     chances = np.array([ndtr(_ratio(score - centre, width)).mean() for score in _WIND_SCORES])
     tables = {
-        "mean": mean.tolist(),
-        "spread": spread.tolist(),
-        "quantiles": [np.quantile(wind, chances).round(4).tolist()],
+        "mean": mean,
+        "spread": spread,
+        "quantiles": [np.quantile(wind, chances).round(4)],
         "memory": _fit_autoregression(anomaly),
     }
     return _plain(tables), anomaly
@@ -91,13 +91,11 @@ def _fit_solar(solar: Floats, seasons: Ints, noon_wind: Floats) -> tuple[FittedT
     tilted = ((solar - brightness[:, None] * usual) * shape).sum(axis=1)
     sizes = (shape**2).sum(axis=1)
     tables = {
-        "mean": mean.tolist(),
-        "brightness": [
-            _quantiles(brightness, weight, ndtr(_SUN_SCORES)).round(2).tolist() for weight in weights
-        ],
-        "persistence": _correlation(cloud[1:], cloud[:-1], seasons[1:]).tolist(),
-        "wind_correlation": correlation.tolist(),
-        "tilt": np.sqrt(_ratio(_ratio(tilted**2, sizes).sum(), sizes.sum())).round(4).tolist(),
+        "mean": mean,
+        "brightness": [_quantiles(brightness, weight, ndtr(_SUN_SCORES)).round(2) for weight in weights],
+        "persistence": _correlation(cloud[1:], cloud[:-1], seasons[1:]),
+        "wind_correlation": correlation,
+        "tilt": np.sqrt(_ratio(_ratio(tilted**2, sizes).sum(), sizes.sum())).round(4),
     }
     return _plain(tables), sun
 
@@ -119,16 +117,15 @@ def _fit_load(load: Floats, days: Ints, recent_wind: Floats, sun: Floats) -> Fit
     per_wind, per_sun = _slopes(rest.mean(axis=1), causes, seasons).round(decimals + 1)
     rest -= by_day(per_wind)[seasons, None] * recent_wind + (by_day(per_sun)[seasons] * sun)[:, None]
     spread = _spread(rest, seasons, columns=8).round(decimals + 1)
+    anomaly = _ratio(rest, by_day_and_hour(spread)[seasons])
     tables = {
-        "mean": mean.tolist(),
-        "weekday": weekday.tolist(),
-        "year_end": year_end.tolist(),
-        "per_wind": per_wind.tolist(),
-        "per_sun": per_sun.tolist(),
-        "spread": spread.tolist(),
-        "memory": _fit_autoregression(
-            _ratio(rest, by_day_and_hour(spread)[seasons])[:, LOAD_TICK - 1 :: LOAD_TICK]
-        ),
+        "mean": mean,
+        "weekday": weekday,
+        "year_end": year_end,
+        "per_wind": per_wind,
+        "per_sun": per_sun,
+        "spread": spread,
+        "memory": _fit_autoregression(anomaly[:, LOAD_TICK - 1 :: LOAD_TICK]),
     }
     return _plain(tables)
 
@@ -186,12 +183,12 @@ def _quantiles(sample: Floats, weights: Floats, chances: Floats) -> Floats:
     return np.interp(chances, below, values)
 
 
-def _fit_autoregression(anomaly: Floats) -> list[float]:
+def _fit_autoregression(anomaly: Floats) -> Floats:
     weights = autoregression.fit(anomaly.ravel())
     # Rounding can tip a very persistent process over the edge; shrinking the weights brings it back.
     while not autoregression.is_stationary(weights.round(6)):
         weights *= 0.99999
-    return weights.round(6).tolist()
+    return weights.round(6)
 
 
 def _ratio(top: Floats, bottom: Floats) -> Floats:
@@ -200,5 +197,5 @@ def _ratio(top: Floats, bottom: Floats) -> Floats:
 
 
 def _plain(tables: FittedTables) -> FittedTables:
-    """`tables` without the negative zeros that rounding leaves."""
+    """Turn arrays into lists, without the negative zeros that rounding leaves."""
     return {name: (np.array(table) + 0.0).tolist() for name, table in tables.items()}

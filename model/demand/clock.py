@@ -4,7 +4,6 @@ A clock reading is the hours since a Monday 1 January at 00:00 standard time, in
 365 and 7 share no factor, each pairing of weekday and day of the year comes once in `CYCLE_DAYS`.
 """
 
-from datetime import datetime
 from typing import TypeAlias
 
 import numpy as np
@@ -20,11 +19,6 @@ _FIRST_WEEKDAY = 3
 _HOUR = 3.6e9  # microseconds
 
 Times: TypeAlias = NDArray[np.datetime64]
-
-
-def reading(moment: datetime) -> float:
-    """The clock reading with the weekday, day of the year and time of `moment`."""
-    return float(readings(np.array([moment], "datetime64[us]"))[0])
 
 
 def readings(times: Times) -> Floats:

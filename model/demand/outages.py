@@ -81,15 +81,8 @@ class Outages(Historical):
 
     def draw(self, request: Request) -> tuple[Floats, Floats]:
         firsts, demand = self.first_rows(request), np.empty((len(request.streams), request.steps))
-        _draw(
-            self.load,
-            firsts,
-            self.units,
-            self.keys,
-            request.segments(self.purpose),
-            float(request.step_hours),
-            demand,
-        )
+        segments = request.segments(self.purpose)
+        _draw(self.load, firsts, self.units, self.keys, segments, float(request.step_hours), demand)
         if self.times is not None:
             return demand, clock.readings(self.times[firsts])
         if self.start is None:

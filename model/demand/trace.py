@@ -42,23 +42,17 @@ class Trace(Historical):
         return self.values
 
     def pair_with(self, other: Self, steps: tuple[int, int]) -> Pairing:
-        if self.times is not None and other.times is not None:
-            same = np.array_equal(self.times[self.pieces(steps[0])], other.times[other.pieces(steps[1])])
-            if same and (np.diff(self.times) < -clock.duration(24)).any():
-                # Weather years all have the same dates, so only their values tell them apart.
-                same = _is_rescaled(self.values, other.values) or _is_rescaled(self.gross, other.gross)
-                return Pairing(
-                    same, "both replay the same years" if same else "their weather years may differ"
-                )
-            return Pairing(
-                same, "both replay the same dates" if same else "their histories cover different dates"
-            )
-        same = steps[0] == steps[1] and (
-            _is_rescaled(self.values, other.values) or _is_rescaled(self.gross, other.gross)
-        )
-        return Pairing(
-            same, "both replay the same history" if same else "their histories differ and lack dates"
-        )
+        alike = _is_rescaled(self.values, other.values) or _is_rescaled(self.gross, other.gross)
+        if self.times is None or other.times is None:
+            same = alike and steps[0] == steps[1]
+            reason = "both replay the same history" if same else "their histories differ and lack dates"
+            return Pairing(same, reason)
+        if not np.array_equal(self.times[self.pieces(steps[0])], other.times[other.pieces(steps[1])]):
+            return Pairing(False, "their histories cover different dates")
+        if (np.diff(self.times) < -clock.duration(24)).any():
+            # Weather years all have the same dates, so only their values tell them apart.
+            return Pairing(alike, "both replay the same years" if alike else "their weather years may differ")
+        return Pairing(True, "both replay the same dates")
 
     def episode_count(self, steps: int) -> int:
         return len(self.pieces(steps))

@@ -11,11 +11,12 @@ import numpy as np
 
 from ...baselines.policy import Policy
 from ...benchmark.evaluation import pool_for
+from ...benchmark.result import RISKS
 from ...common.arrays import Floats
 from ...common.workers import Pool
 from ...model.scenario import Episodes
 from .operators import Operator
-from .sample import RISKS, Sample, Study
+from .sample import Sample, Study
 from .space import ENERGY, Space
 
 # A task is this many steps, but at least this many episodes. It must not depend on the number of workers,

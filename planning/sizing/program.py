@@ -127,13 +127,9 @@ def _find_first_basis(program: Program, linear: LinearProgram, episode: Ints) ->
         rows, columns = slice(first * height, last * height), slice(first * width, last * width)
         fixed, cost = linear.matrix[rows] @ values, linear.cost[columns].copy()
         cost[-width:][program.level] = -1e-4  # so that it leaves the stores full
-        bounds = (
-            linear.lower[columns],
-            linear.upper[columns],
-            linear.least[rows] - fixed,
-            linear.most[rows] - fixed,
-        )
-        load(solver, LinearProgram(linear.matrix[rows, columns], cost, *bounds))
+        column_bounds = linear.lower[columns], linear.upper[columns]
+        row_bounds = linear.least[rows] - fixed, linear.most[rows] - fixed
+        load(solver, LinearProgram(linear.matrix[rows, columns], cost, *column_bounds, *row_bounds))
         values[columns] = solve_columns(solver)
         of_columns += solver.getBasis().col_status
         of_rows += solver.getBasis().row_status

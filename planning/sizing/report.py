@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...benchmark.result import RISKS
 from ...common.digits import counted, plain
 from ...common.errors import InputError
 from .benders import ProgramEvaluator
 from .evaluator import PolicyEvaluator, Trial
 from .result import CurvePoint, SizedFleet, SizedStore, Sizing
-from .sample import RISKS
 from .stages import HEADROOM, LARGE_ERROR, Incumbent, Pilot, resize, simulate, stratify
 
 # The other targets of a curve, as multiples of the one that was given.

@@ -16,13 +16,11 @@ import numpy as np
 from ...baselines.policy import Policy
 from ...benchmark.evaluation import pool_for
 from ...benchmark.metrics import Z95, Estimate, amount_of
+from ...benchmark.result import RISKS
 from ...common.arrays import Floats, Ints
 from ...common.workers import Pool, Progress
-from ...model.outcome import TOTALS
 from ...model.scenario import Episodes, Scenario
 
-# Each measure of risk, with its column among an episode's totals.
-RISKS = {"eens": TOTALS.index("unserved"), "lole": TOTALS.index("loss_hours")}
 # The share of the strata that is spread evenly, for the mean levels and for what the rule does not predict.
 _EVEN = 0.3
 _FIRST_DRAW, _MOST_DRAWN = 1000, 300_000

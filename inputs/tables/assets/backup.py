@@ -5,12 +5,12 @@ from typing import ClassVar, Literal
 from pydantic import Field
 
 from ....common import limits
+from ....common.digits import listing
 from ....model.objective import Backup
 from ....model.units import PowerUnit
 from ..options import Label, TableOptions
 from ..sources import Source
 from ..table.reader import read_table
-from ..text.headers import listing
 from ..text.units import electrical
 from .columns import ColumnChoice
 from .fields import BACKUP_ALIASES

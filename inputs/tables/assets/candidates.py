@@ -9,7 +9,7 @@ from ....common.arrays import Floats
 from ....common.errors import InputError
 from ....model.units import PowerUnit
 from ..options import TableOptions
-from ..sources import Source, is_frame
+from ..sources import Source, is_source
 from ..table.reader import read_table
 from ..text.units import electrical
 from .columns import ColumnChoice
@@ -61,7 +61,7 @@ def read_candidates(source: Source, unit: str) -> Candidates:
         >>> read_candidates("costs.csv", "MW").energy_cost.tolist()
         [110000.0]
     """
-    if not (is_frame(source) or isinstance(source, str) or hasattr(source, "__fspath__")):
+    if not is_source(source):
         raise InputError(f"candidates must be the path of a table, or a DataFrame, not {source!r:.60}")
     table = keep_active(read_table(source, _CandidateOptions(), MOST_CANDIDATES))
     power, energy = electrical("power", unit), electrical("energy", unit)

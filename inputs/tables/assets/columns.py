@@ -2,10 +2,11 @@
 
 from collections.abc import Iterable
 
+from ....common.digits import listing
 from ..table.columns import Table
 from ..table.selection import selected_by
 from ..table.stated_units import report_words
-from ..text.headers import Header, listing, split_period
+from ..text.headers import Header, split_period
 from .fields import (
     FIELDS,
     PLAIN_NAMES,

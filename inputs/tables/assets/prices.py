@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ....common.arrays import Floats
+from ....common.digits import listing
 from ..table.columns import Table
-from ..text.headers import Header, listing
+from ..text.headers import Header
 from ..text.money import PriceTerms, normalise_currency, parse_price
 from ..text.units import OTHER, Unit
 from .columns import ColumnChoice
@@ -39,9 +40,8 @@ def read_prices(table: Table, choice: ColumnChoice, units: dict[str, Unit]) -> P
     for field, header in headers.items():
         values = read_cells(table, replace(header, unit=OTHER, unread="")).values
         check_range(table, header, values, 0)
-        prices[field] = values * (
-            terms[header].factor * (units[field].size / (terms[header].unit or units[field]).size)
-        )
+        wanted, stated = units[field], terms[header]
+        prices[field] = values * (stated.factor * (wanted.size / (stated.unit or wanted).size))
     return Prices(prices, currency, periods.pop())
 
 
@@ -53,13 +53,8 @@ def require_prices(table: Table, header: Header, values: Floats) -> None:
 def _read_terms(table: Table, choice: ColumnChoice, field: str, wanted: Unit) -> PriceTerms:
     header, example = choice.chosen[field], FIELDS[field][1]
     terms = parse_price(header.text, known_words(field, choice.aliases))
-    if (
-        field == "price"
-        and terms.unit is None
-        and not terms.unread
-        and "/" not in header.text
-        and not header.has({"per"})
-    ):
+    states_unit = terms.unit or terms.unread or "/" in header.text or header.has({"per"})
+    if field == "price" and not states_unit:
         table.notice(f"column {header} has no unit and is read as the price of a MWh")
     elif terms.unit is None or terms.unit.kind != wanted.kind:
         units = "kWh, MWh or GWh" if wanted.kind == "energy" else "kW, MW or GW"

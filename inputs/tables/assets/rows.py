@@ -5,10 +5,11 @@ import re
 import numpy as np
 
 from ....common.arrays import Floats
+from ....common.digits import listing
 from ..table.columns import Table
 from ..table.selection import selected_by
 from ..text.cells import plain
-from ..text.headers import Header, listing
+from ..text.headers import Header
 from .totals import find_totals
 
 # For each header of a switch, the value with which a row counts.

@@ -1,8 +1,9 @@
 """Choose the columns of a table of stores."""
 
+from ....common.digits import listing
 from ..options import FleetOptions
 from ..table.columns import Table
-from ..text.headers import Header, listing
+from ..text.headers import Header
 from .columns import ColumnChoice, Columns
 from .fields import FIELDS, STORE_ALIASES
 from .outages import OUTAGE_FIELDS
@@ -50,12 +51,8 @@ def choose_store_columns(table: Table, options: FleetOptions, format_version: in
 
 def _ignore(choice: ColumnChoice, version: int) -> list[Header]:
     """Take the columns that count from this version of the format out of the choice, with a notice."""
-    headers = [
-        header
-        for field in list(choice.possible)
-        if field in _SINCE[version]
-        for header in choice.possible.pop(field)
-    ]
+    fields = [field for field in choice.possible if field in _SINCE[version]]
+    headers = [header for field in fields for header in choice.possible.pop(field)]
     if version == 3:  # not even a setting turns these on
         headers += [choice.chosen.pop(field) for field in _SINCE[3] if field in choice.chosen]
     if headers:

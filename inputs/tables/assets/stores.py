@@ -214,12 +214,8 @@ def _read_counts(table: Table, header: Header | None, fails: np.ndarray) -> tupl
 
 def _report_fields(table: Table, columns: Columns) -> None:
     """Say what was made of each column that changes a store's size or whose header leaves some doubt."""
-    meanings = {"charge_share": "a share of the power", "discharge_share": "a share of the power"}
-    fields = [
-        *meanings,
-        *(field for field in DataSheet.model_fields if "power" not in field),
-        "forced_outage_rate",
-    ]
+    meanings: dict[str, str] = dict.fromkeys(("charge_share", "discharge_share"), "a share of the power")
+    fields = [*meanings, *(key for key in DataSheet.model_fields if "power" not in key), "forced_outage_rate"]
     if "initial_fraction" in columns and columns["initial_fraction"].has({"initial"}):
         fields.remove("initial_fraction")
     read = [

@@ -4,7 +4,6 @@ import re
 from collections import Counter
 from collections.abc import Iterable
 from itertools import zip_longest
-from typing import NamedTuple
 
 import numpy as np
 
@@ -24,15 +23,8 @@ _SENTENCE_WORDS = 8
 _CREDITS = ("source", "web")
 
 
-class Layout(NamedTuple):
-    """The header's cells, empty if there is no header, and the index in the grid of each row of data."""
-
-    header: Row
-    body: Ints
-
-
-def find_layout(grid: Grid) -> Layout:
-    """Find the table, and report each row that is not empty and is left out."""
+def find_layout(grid: Grid) -> tuple[Row, Ints]:
+    """Find the header's cells, if any, and the index of each row of data. Report the other rows with text."""
     filled = np.flatnonzero(grid.is_filled(np.arange(len(grid.widths))))
     if not len(filled):
         raise InputError(f"{grid.source}: is empty")
@@ -58,7 +50,7 @@ def find_layout(grid: Grid) -> Layout:
         raise InputError(f"{grid.source}: has no rows of data below its header")
     if header and grid.separator:
         _check_widths(grid, body, len(header))
-    return Layout(header, body)
+    return header, body
 
 
 def is_total(row: Row) -> bool:

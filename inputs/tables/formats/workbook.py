@@ -56,23 +56,16 @@ def unpack_single_file(content: bytes, source: str) -> bytes | None:
 
 def read_workbook(content: bytes, source: str, options: TableOptions) -> Grid:
     """The sheet that `options` names, or the only one with numbers. A formula gives its saved result."""
-    import openpyxl  # slow to load, and most tables are text
-
     try:
         _check_unpacked_size(content, source)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which are not read
-            book = openpyxl.load_workbook(
-                io.BytesIO(content), read_only=True, data_only=True, keep_links=False
-            )
-            with closing(book):
+            with _open(content, results=True) as book:
                 sheet = _choose_sheet(book.worksheets, source, options)
                 place = f"{source}, sheet {sheet.title!r}" if len(book.worksheets) > 1 else source
                 rows = list(_rows(sheet, place))
             if stand_ins := _find_stand_ins(content):
-                with closing(
-                    openpyxl.load_workbook(io.BytesIO(content), read_only=True, keep_links=False)
-                ) as book:
+                with _open(content, results=False) as book:
                     rows = _mark_unsaved(rows, book[sheet.title], stand_ins)
             epoch = EPOCH_1904 if book.epoch.year == 1904 else EPOCH_1900
             return replace(Grid.of_rows(place, rows, None), epoch=epoch)
@@ -83,6 +76,13 @@ def read_workbook(content: bytes, source: str, options: TableOptions) -> Grid:
             f"{source}: is not an xlsx workbook, or is damaged ({error!s:.100}). "
             "If it is a zip archive of several files, unpack it. Otherwise save it as xlsx or CSV"
         ) from None
+
+
+def _open(content: bytes, results: bool) -> "closing[Any]":
+    """Open a workbook, whose formulas give their saved `results` or else their text."""
+    from openpyxl import load_workbook  # slow to load, and most tables are text
+
+    return closing(load_workbook(io.BytesIO(content), read_only=True, data_only=results, keep_links=False))
 
 
 def _check_unpacked_size(content: bytes, source: str) -> None:

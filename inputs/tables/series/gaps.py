@@ -7,6 +7,7 @@ import numpy as np
 
 from ....common import limits
 from ....common.arrays import Ints, first_true
+from ....common.digits import counted
 from ....common.errors import InputError
 from ..options import SeriesOptions
 from ..times.calendar import DAY, HOUR, is_leap_day
@@ -37,7 +38,7 @@ def fill_gaps(span: Span, options: SeriesOptions) -> Span:
     if faulty.any():
         first, count = int(np.argmax(faulty > 0)), int(np.count_nonzero(faulty))
         table.notice(
-            f"filled {faulty.sum() / HOUR:,g} h with a straight line, in {count:,} gap{'s' * (count > 1)} "
+            f"filled {faulty.sum() / HOUR:,g} h with a straight line, in {counted(count, 'gap')} "
             f"from {span.label(first)} on (see {options.setting('fill_hours')})"
         )
     source = np.repeat(np.arange(len(span)), counts + 1)

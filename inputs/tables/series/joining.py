@@ -6,8 +6,8 @@ from datetime import date
 import numpy as np
 
 from ....common.arrays import first_true
+from ....common.digits import listing
 from ..options import SeriesOptions
-from ..text.headers import listing
 from ..times.calendar import DAY, to_datetime
 from ..times.time_zones import Clocks, offsets_at, standard_offset, to_instants
 from .gaps import fill_gaps

@@ -7,12 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ....common.arrays import Floats
+from ....common.digits import listing
 from ....model.units import PowerUnit
 from ..options import FormerUnit, InflowOptions, SeriesOptions, SupplyOptions
 from ..table.columns import OpenChoice, Table
 from ..table.numbers import Measured, read_numbers
 from ..table.stated_units import report_words
-from ..text.headers import Header, listing, star_pattern
+from ..text.headers import Header, star_pattern
 from ..text.multipliers import Remark
 from ..text.units import FRACTION, UNITS, convert, electrical
 from .bad_readings import mask_markers

@@ -5,13 +5,15 @@ columns, `_build_span` repairs the rows of each part, and `_join_tables` adds up
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from datetime import datetime
+from typing import NamedTuple
 
 import numpy as np
 
 from ....common import limits
 from ....common.arrays import Floats
+from ....common.digits import listing
 from ....common.errors import InputError, held_notices, notice
 from ....model.units import PowerUnit
 from ..options import InflowOptions, SeriesOptions, SupplyOptions
@@ -19,7 +21,6 @@ from ..sources import Source, once, reading_once
 from ..table.columns import OpenChoice, Table
 from ..table.selection import selected_by, split_series
 from ..table.weather_years import read_years
-from ..text.headers import listing
 from ..times.calendar import DAY, is_leap_day, leap_days_before, to_datetime
 from ..times.detection import drop_extra_rows, drop_year_column, read_timing
 from ..times.row_times import RowTimes, find_calendar_columns
@@ -33,13 +34,18 @@ from .row_lengths import assign_lengths
 from .rows import Rows
 from .segments import Part, Span
 
-# Picks the columns that add up to each quantity.
-_Select = Callable[[Quantities], Sequence[list[Term]]]
+
+class _Query(NamedTuple):
+    """What to read. `select` picks the columns that add up to each quantity."""
+
+    options: SeriesOptions
+    power_unit: PowerUnit
+    step_hours: float
+    select: Callable[[Quantities], Sequence[list[Term]]]
 
 
-@dataclass(frozen=True)
-class WeatherHistory:
-    """Load and the wind and solar capacity factors, one value a step, from `start` in local standard time."""
+class WeatherHistory(NamedTuple):
+    """Load and the wind and solar capacity factors, hour by hour from `start` in local standard time."""
 
     load: Floats
     wind: Floats
@@ -70,7 +76,7 @@ def read_series(
     """
 
     def read(step_hours: float) -> Rows:
-        rows = _read(sources, options, power_unit, step_hours, lambda found: [found.series(renewables)])
+        rows = _read(sources, _Query(options, power_unit, step_hours, lambda one: [one.series(renewables)]))
         return replace(rows, values=rows.values[0])
 
     keys = (*SupplyOptions.model_fields, *InflowOptions.model_fields)
@@ -81,11 +87,9 @@ def read_series(
     return rows if rows.edges is not None or step_hours == first else read(step_hours)
 
 
-def read_weather(
-    sources: Sequence[Source], options: SeriesOptions, power_unit: PowerUnit, step_hours: float = 1.0
-) -> WeatherHistory:
+def read_weather(sources: Sequence[Source], options: SeriesOptions, power_unit: PowerUnit) -> WeatherHistory:
     """The load and capacity factors in some tables, joined in time order. `options.column` is the load."""
-    rows = _read(sources, options, power_unit, step_hours, Quantities.weather)
+    rows = _read(sources, _Query(options, power_unit, 1.0, Quantities.weather))
     if not rows.leap_days:
         raise InputError(f"{rows.source}: has no 29 February, and a fit needs every day to know the weekdays")
     if len(rows.years) > 1:
@@ -93,7 +97,7 @@ def read_weather(
             f"{rows.source}: to fit weather years, name the tables in a scenario file, with the wind and the "
             "sun as its supply, and fit to that file"
         )
-    load, wind, solar = rows.at_steps(step_hours).values
+    load, wind, solar = rows.at_steps(1.0).values
     start = (
         None if rows.edges is None or rows.clock is None else to_datetime(rows.edges[0] + (rows.offset or 0))
     )
@@ -101,57 +105,42 @@ def read_weather(
     return WeatherHistory(load, wind.clip(0, 1), solar.clip(0, 1), start)
 
 
-def _read(
-    sources: Sequence[Source],
-    options: SeriesOptions,
-    power_unit: PowerUnit,
-    step_hours: float,
-    select: _Select,
-) -> Rows:
+def _read(sources: Sequence[Source], query: _Query) -> Rows:
     """The series, or one refusal that also names what would be refused next if its advice were taken."""
     with reading_once(), held_notices(only_repeats=True):
         try:
-            return _read_years(sources, options, power_unit, step_hours, select)
+            return _read_years(sources, query)
         except OpenChoice as error:
-            advised = options.model_copy(update=error.offer)
-            if advised == options:
+            advised = query.options.model_copy(update=error.advised)
+            if advised == query.options:
                 raise
             try:
                 with held_notices():
-                    _read(sources, advised, power_unit, step_hours, select)
+                    _read(sources, query._replace(options=advised))
             except InputError as also:
                 raise InputError(f"{error}. With that setting, {also}") from None
             raise
 
 
-def _read_years(
-    sources: Sequence[Source],
-    options: SeriesOptions,
-    power_unit: PowerUnit,
-    step_hours: float,
-    select: _Select,
-) -> Rows:
+def _read_years(sources: Sequence[Source], query: _Query) -> Rows:
     if not len(sources):
         raise InputError("no file of history was given")
-    years = read_years(sources, options)
+    years = read_years(sources, query.options)
     tables = [table for some in years.values() for table in some]
     source = ", ".join(dict.fromkeys(table.source for table in tables))
     limits.check_limit(f"{source}: rows", sum(map(len, tables)), limits.STEPS)
-    series = {
-        label: _join_tables(some, options, power_unit, step_hours, select) for label, some in years.items()
-    }
+    series = {label: _join_tables(some, query) for label, some in years.items()}
     if len({(rows.edges is None, rows.clock is None) for rows in series.values()}) > 1:
         raise InputError(f"{source}: only some of the weather years have dates or times")
     return Rows.of_years(series)
 
 
-def _join_tables(
-    tables: Sequence[Table], options: SeriesOptions, power_unit: PowerUnit, step_hours: float, select: _Select
-) -> Rows:
+def _join_tables(tables: Sequence[Table], query: _Query) -> Rows:
+    options, power_unit, step_hours, _ = query
     files: list[list[Part]] = []
     columns: dict[str, None] = {}
     for table in tables:
-        stretches, terms = _find_parts(table, options, power_unit, step_hours, select)
+        stretches, terms = _find_parts(table, query)
         files += stretches
         columns |= dict.fromkeys(str(term.header) for term in terms)
         total = sum(len(parts[0].timing.table) for parts in files)
@@ -169,10 +158,9 @@ def _join_tables(
     return _build_rows(span, source, listing(columns, 4), options)
 
 
-def _find_parts(
-    table: Table, options: SeriesOptions, power_unit: PowerUnit, step_hours: float, select: _Select
-) -> tuple[list[list[Part]], list[Term]]:
+def _find_parts(table: Table, query: _Query) -> tuple[list[list[Part]], list[Term]]:
     """The parts that add up to a table's series, in one list, or in one for each weather year."""
+    options, power_unit, step_hours, select = query
     table = unpivot_hours(drop_year_column(table, options), options.column)
     years = find_year_columns(table) if options.column in (None, "*") else {}
     timing = read_timing(add_placeholder_year(table) if years else table, options, step_hours)

@@ -23,18 +23,16 @@ def assign_lengths(span: Span, step_hours: float) -> Span:
     if timing.lengths is None and not 0 < usual <= 32 * DAY:
         raise _no_length(span, usual)
     if timing.lengths is not None:
-        span = replace(
-            span, lengths=_stated_lengths(span, timing.lengths[span.row], bool(valued.all()), usual)
-        )
+        lengths = _stated_lengths(span, timing.lengths[span.row], bool(valued.all()), usual)
+        span = replace(span, lengths=lengths)
     elif (days := infer_calendar_lengths(span.clock, usual, timing.dated)) is not None:
         span = _whole_days(span, days)
     elif timing.marks == "end" and not span.clocks.labels:
         lengths = infer_lengths(np.diff(span.starts)[::-1], usual)[::-1]
         # A row starts under the clock that showed the end of the row before.
         ahead = (span.clock - span.starts)[np.maximum(np.arange(len(span)) - 1, 0)]
-        span = replace(
-            span, starts=span.starts - lengths, lengths=lengths, clock=span.starts - lengths + ahead
-        )
+        starts = span.starts - lengths
+        span = replace(span, starts=starts, lengths=lengths, clock=starts + ahead)
     else:
         span = replace(span, lengths=infer_lengths(np.diff(span.starts), usual))
     _report_lengths(span, every, usual)

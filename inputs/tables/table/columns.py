@@ -13,20 +13,21 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ....common.arrays import Ints
+from ....common.digits import listing
 from ....common.errors import InputError, notice
 from ..formats.frames import FrameGrid
 from ..options import TableOptions
 from ..text.cells import UNSAVED, CellType, cell_type
 from ..text.grid import SAMPLE_ROWS, WIDEST, Grid
-from ..text.headers import Header, listing, parse_header
+from ..text.headers import Header, parse_header
 
 
 class OpenChoice(InputError):
-    """A table leaves a choice open. `offer` holds the setting that the message suggests."""
+    """A table leaves a choice open. `advised` holds the setting that the message suggests."""
 
-    def __init__(self, message: str, **offer: object) -> None:
+    def __init__(self, message: str, **advised: object) -> None:
         super().__init__(message)
-        self.offer = offer
+        self.advised = advised
 
 
 @dataclass(frozen=True, eq=False)
@@ -165,8 +166,7 @@ class Table:
     def some_rows(self, rows: np.ndarray) -> str:
         """The first few of these rows for a message. They are given by index or by mask."""
         numbers = np.unique(self.row_numbers[rows]).tolist()
-        more = f" and {len(numbers) - 5:,} more" if len(numbers) > 5 else ""
-        return f"row{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers[:5]))}{more}"
+        return f"row{'s' * (len(numbers) > 1)} {listing(numbers, 5)}"
 
 
 def _up_to_unit(header: Header, wanted: Header) -> bool:

@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from ....common.arrays import Ints
+from ....common.digits import listing
 from ..text.cells import parse_number
-from ..text.headers import Header, listing, star_pattern
+from ..text.headers import Header, star_pattern
 from .columns import OpenChoice, Table
 
 _WHOLE = re.compile(r"all|total|system|rto|sum|gesamt", re.IGNORECASE)

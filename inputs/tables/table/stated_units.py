@@ -4,8 +4,9 @@ import re
 from collections.abc import Collection
 from dataclasses import replace
 
+from ....common.digits import listing
 from ..options import FormerUnit
-from ..text.headers import Header, listing
+from ..text.headers import Header
 from ..text.multipliers import Remark
 from ..text.units import electrical
 from .columns import Table

@@ -157,10 +157,3 @@ def star_pattern(text: str) -> re.Pattern[str]:
     first, *middle, last = map(re.escape, " ".join(text.split()).split("*"))
     # An atomic group never tries again, so that many stars cannot take long.
     return re.compile(first + "".join(f"(?>.*?{part})" for part in middle) + f".*{last}", re.I | re.S)
-
-
-def listing(headers: Iterable[Header | str], most: int = 12) -> str:
-    """Headers or other names for a message."""
-    names = [str(header) for header in headers]
-    more = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(names[:most]) + more

@@ -79,11 +79,8 @@ def parse_price(header: str, known: Collection[str]) -> PriceTerms:
         is_sign = token in _SIGNS or (unicodedata.category(token[0]) == "Sc" and token not in _FACTORS)
         if token in _FACTORS:
             factors.append(token)
-        if (
-            is_sign
-            or _CODES.fullmatch(token)
-            or (token in close and (token in codes or _YEAR.fullmatch(token)))
-        ):
+        is_code = _CODES.fullmatch(token) or (token in close and (token in codes or _YEAR.fullmatch(token)))
+        if is_sign or is_code:
             money.append(normalise_currency(token))
         elif token not in _FACTORS and token not in known and token not in _PLAIN:
             scales = token in close or not token.isalnum() or not token.isascii() or MULTIPLIER.search(token)

@@ -1,5 +1,6 @@
 """A column of dates, timestamps or times of day as seconds."""
 
+import math
 import re
 from collections.abc import Callable
 from datetime import date
@@ -110,7 +111,7 @@ def _split_ranges(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
 
 def _distinct(cells: np.ndarray, kept: np.ndarray | bool = True) -> _Distinct:
     """One cell of each kind, where only the letters that are `kept` count. Eight are compared at once."""
-    letters = np.zeros((len(cells), cells.itemsize // 8 * 8 + 8 * (cells.itemsize % 8 > 0)), np.uint8)
+    letters = np.zeros((len(cells), 8 * math.ceil(cells.itemsize / 8)), np.uint8)
     np.multiply(letters_of(cells), kept, out=letters[:, : cells.itemsize])
     codes = np.zeros(len(cells), np.int64)
     for eight in letters.view(np.uint64).T:

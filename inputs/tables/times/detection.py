@@ -37,10 +37,8 @@ def drop_year_column(table: Table, options: SeriesOptions) -> Table:
     """Drop the column of weather years from the table of one of them, unless it is part of the dates."""
     if options.year_column is None:
         return table
-    year, parts = (
-        table.find(options.year_column, options.setting("year_column")),
-        find_calendar_columns(table),
-    )
+    year = table.find(options.year_column, options.setting("year_column"))
+    parts = find_calendar_columns(table)
     in_dates = parts.get("year") == year and {"month", "day"} <= parts.keys()
     if in_dates and read_numbers(table, year).values[0] >= FIRST_YEAR:
         return table
@@ -83,11 +81,9 @@ def _read_times(
     marks = options.time_marks
     if found := _find_timestamp_columns(table, chosen):
         timing = _read_timestamps(table, options, found)
-        return (
-            apply_zone_column(timing)
-            if (timing.clock % DAY).any()
-            else add_time_of_day(timing, parts, chosen, marks)
-        )
+        if (timing.clock % DAY).any():
+            return apply_zone_column(timing)
+        return add_time_of_day(timing, parts, chosen, marks)
     if {"year", "month", "day"} <= parts.keys():
         return add_time_of_day(read_date_parts(table, parts), parts, chosen, marks)
     if "day" in parts and parts.keys() & {"hour", "period"} and not chosen and "year" not in parts:

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
 from zoneinfo import ZoneInfo, available_timezones
@@ -206,7 +205,7 @@ def suggest_zone(column: ValuedTimes, clocks: Clocks, row: int) -> str | None:
     shown = timing.shown()
     # A few days decide, and only the zones that change in them are worth trying.
     near = np.abs(shown - shown[row]) < 3 * DAY
-    sample = [ValuedTimes(replace(timing).take(near), column.valued[near])]
+    sample = [ValuedTimes(timing.take(near), column.valued[near])]
     days = [to_datetime(shown[row] + side * 2 * DAY) for side in (-1, 1)]
     names = [name for name in (*_RULES, *sorted(available_timezones())) if "/" in name]
     names = [name for name in names if len({ZoneInfo(name).utcoffset(day) for day in days}) > 1]

@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from ....common.digits import listing
 from ..table.columns import Table
 from ..table.selection import selected_by
 from ..text.cells import parse_time, plain, split_range
 from ..text.grid import Grid
-from ..text.headers import PLACES, Header, listing, parse_header
+from ..text.headers import PLACES, Header, parse_header
 from .calendar import DAY, to_datetime
 from .dates import FIRST_YEAR
 from .row_times import RowTimes, find_calendar_columns, has_times_of_day
@@ -35,16 +36,13 @@ def _bare(header: Header) -> str:
 def unpivot_hours(table: Table, column: object) -> Table:
     """A table with a row a day and a column for each hour or period, as one with a row for each of these."""
     name, slots = _slots(table)
+    if not slots or (isinstance(column, str | dict) and column != "*"):
+        return table
     rest = [header for header in table.headers if header not in slots]
-    parts = find_calendar_columns(replace(table, headers=tuple(rest))) if slots else {}
+    beside = replace(table, headers=tuple(rest))
+    parts = find_calendar_columns(beside)
     dates = [header for header in rest if table.types[header] == "date" or header.has({"date", "datum"})]
-    chosen = isinstance(column, str | dict) and column != "*"
-    if (
-        not slots
-        or chosen
-        or not (dates or "day" in parts)
-        or has_times_of_day(replace(table, headers=tuple(rest)))
-    ):
+    if not (dates or "day" in parts) or has_times_of_day(beside):
         return table
     wanted = (*dates, *parts.values(), *selected_by(table))
     kept = [header for header in rest if table.types[header] != "number" or header in wanted]
