@@ -193,10 +193,10 @@ def _play(
     episodes = scenario.episodes(split, seed, part)
     start = time.perf_counter()
     outcome = policy.play_all(episodes)
-    return _columns(episodes, outcome), outcome.levels.sum(axis=0), time.perf_counter() - start
+    return _split_columns(episodes, outcome), outcome.levels.sum(axis=0), time.perf_counter() - start
 
 
-def _columns(episodes: AnyEpisodes, outcome: Outcome) -> dict[str, Floats]:
+def _split_columns(episodes: AnyEpisodes, outcome: Outcome) -> dict[str, Floats]:
     if isinstance(episodes, FamilyEpisodes):
         objective, systems = episodes.objective, episodes.built.values()
     else:

@@ -98,7 +98,7 @@ def mean_of(values: Floats, unit: str, zero: str = "none", design: Design = INDE
     """
     mean, spread = design.mean(values), design.spread(values)
     if np.ptp(values) <= _ROUNDING * abs(mean) or spread.fall + spread.rise <= 1e-15 * abs(mean):
-        return Estimate(mean, None, unit, note=_no_spread(values, zero, design))
+        return Estimate(mean, None, unit, note=_explain_no_spread(values, zero, design))
     half = spread.factor * spread.se
     return Estimate(mean, spread.se, unit, (mean - half, mean + half))
 
@@ -139,10 +139,10 @@ def too_few(values: Floats, design: Design = INDEPENDENT) -> str:
     share = max(int((np.abs(values) > _ROUNDING * np.abs(values).max()).sum()), 1) / len(values)
     if share * design.size(len(values)) >= ENOUGH - _ROUNDING:
         return ""
-    return f"the sample is too small for a sound interval: about {episodes_for(share):,} episodes would do"
+    return f"the sample is too small for a sound interval: about {advise_episodes(share):,} episodes would do"
 
 
-def episodes_for(share: float) -> int:
+def advise_episodes(share: float) -> int:
     """A round number of episodes that is enough for an interval, if this share of them bear on it."""
     needed = _ADVISED / share
     decade = 10 ** math.floor(math.log10(needed))
@@ -160,7 +160,7 @@ def probability_of(happened: np.ndarray, design: Design = INDEPENDENT) -> Estima
     se = math.sqrt(share * (1 - share) / n) if design == INDEPENDENT else design.spread(values).se
     if 0 < share < 1 and se:
         return Estimate(100 * share, 100 * se, "%", interval)
-    return Estimate(100 * share, None, "%", interval, _no_spread(values, "none", design))
+    return Estimate(100 * share, None, "%", interval, _explain_no_spread(values, "none", design))
 
 
 def quantile_of(values: Floats, level: float, unit: str, design: Design = INDEPENDENT) -> Estimate:
@@ -169,7 +169,7 @@ def quantile_of(values: Floats, level: float, unit: str, design: Design = INDEPE
     reach = math.ceil(2 * math.sqrt(n)) + 2
     ranks = np.arange(max(int(level * n) - reach, 0), min(int(level * n) + reach, n) + 1)
     low, high = ranks[np.searchsorted(bdtr(ranks, n, level), [0.025, 0.975])]
-    value, first, last = _quantiles(values, [level, low / n, (high + 1) / n], design)
+    value, first, last = _find_quantiles(values, [level, low / n, (high + 1) / n], design)
     if low < 1 or high >= n:
         return Estimate(value, None, unit, note="too few episodes for an interval")
     if last - first <= _ROUNDING * abs(value):
@@ -179,7 +179,7 @@ def quantile_of(values: Floats, level: float, unit: str, design: Design = INDEPE
 
 def tail_terms(values: Floats, level: float, design: Design = INDEPENDENT) -> tuple[float, Floats]:
     """A quantile, and terms whose mean is how far the CVaR lies above it (Rockafellar and Uryasev, 2000)."""
-    (threshold,) = _quantiles(values, [level], design)
+    (threshold,) = _find_quantiles(values, [level], design)
     return threshold, without_rounding(values - threshold, values).clip(min=0) / (1 - level)
 
 
@@ -254,7 +254,7 @@ def _gamma_quantile(mean: float, deviation: float, score: float) -> float:
     return mean * max(1 - third**2 + score * third, 0.0) ** 3
 
 
-def _quantiles(values: Floats, levels: list[float], design: Design) -> list[float]:
+def _find_quantiles(values: Floats, levels: list[float], design: Design) -> list[float]:
     """The least values with at least these shares of the episodes at or below them."""
     order = np.argsort(values)
     below = design.weights(len(values))[order].cumsum()
@@ -262,7 +262,7 @@ def _quantiles(values: Floats, levels: list[float], design: Design) -> list[floa
     return values[order[np.minimum(places, len(values) - 1)]].tolist()
 
 
-def _no_spread(values: Floats, zero: str, design: Design) -> str:
+def _explain_no_spread(values: Floats, zero: str, design: Design) -> str:
     if design.size(len(values)) == 1:
         return "one episode, so no standard error"
     if not values.any():

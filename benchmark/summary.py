@@ -45,7 +45,7 @@ class LeastPossible(NamedTuple):
     is_merged: bool = False
 
 
-def least_possible(
+def find_least_possible(
     scenario: Playable, comparison: Comparison, pool: Pool, progress: Progress | None = None
 ) -> LeastPossible | None:
     """From a proof, from the comparison's reference, or else from `foresight` on the first episodes.
@@ -57,7 +57,7 @@ def least_possible(
         return LeastPossible(whole.objective, None, whole.episodes, False)
     if comparison.reference:
         best = comparison.results[comparison.reference.policy]
-    elif isinstance(scenario, Scenario) and (count := _affordable_episodes(scenario, whole)):
+    elif isinstance(scenario, Scenario) and (count := _count_affordable(scenario, whole)):
         try:
             foresight = resolve("foresight", scenario, None)
             best = score(scenario, foresight, count, whole.seed, pool=pool, progress=progress)
@@ -84,14 +84,14 @@ def ties(comparison: Comparison) -> dict[str, list[str]]:
     leaders: dict[str, list[str]] = {}
     for name in sorted(results, key=lambda name: name != BASELINE):
         others = () if name in alone else (other for other in leaders if other not in alone)
-        if leader := next((other for other in others if _tied(results[name], results[other])), None):
+        if leader := next((other for other in others if _are_tied(results[name], results[other])), None):
             leaders[leader].append(name)
         else:
             leaders[name] = []
     return {name: leaders[name] for name in results if name in leaders}
 
 
-def _tied(ours: Result, theirs: Result) -> bool:
+def _are_tied(ours: Result, theirs: Result) -> bool:
     """Whether the objective differs negligibly or not surely, and neither it nor LOLE by over its error.
 
     A small sample can tell nothing surely, which is no evidence of a tie. So there the error does not count.
@@ -107,7 +107,7 @@ def _tied(ours: Result, theirs: Result) -> bool:
     return close(ours.objective, theirs.objective, errors) and close(ours.lole, theirs.lole, 1)
 
 
-def _affordable_episodes(scenario: Scenario, rule: Result) -> int:
+def _count_affordable(scenario: Scenario, rule: Result) -> int:
     """How many episodes `foresight` can solve in a few seconds. May be 0."""
     fleet, failed = scenario.fleet, np.flatnonzero(rule.objective_values)
     if len(fleet) > _BOUND_STORES or len(fleet) * scenario.steps * scenario.run_length > limits.PROGRAM:

@@ -151,7 +151,7 @@ def simulate(
         ((2, 72, 5), (2, 72, 2), 'free')
     """
     scenario, seed = as_playable(scenario), check_whole("seed", seed, 0)
-    numbers = _episode_numbers(scenario, episodes, split)
+    numbers = _choose_episodes(scenario, episodes, split)
     policy = policy_for(policy, scenario, control)
     seen = scenario if isinstance(scenario, Family) else policy._as_seen(scenario)
     return _record(seen, policy, split, seed, numbers)
@@ -200,7 +200,7 @@ def _list_records(played: AnyEpisodes, policy: str, reports: Floats) -> list[Epi
     return records
 
 
-def _episode_numbers(scenario: Playable, asked: int | Iterable[int], split: str) -> Ints:
+def _choose_episodes(scenario: Playable, asked: int | Iterable[int], split: str) -> Ints:
     check_choice("split", split, SPLITS)
     if isinstance(asked, Iterable) and not isinstance(asked, str):
         if numbers := [check_number(scenario, number, split) for number in asked]:
@@ -224,7 +224,7 @@ def _play(
     else:
         episodes = scenario.episodes(split, seed, numbers)
         recorded = None if acts else policy.play(episodes, record=True).reports
-    planned = None if acts or recorded is None else _actions_for(episodes, recorded)
+    planned = None if acts or recorded is None else _recover_actions(episodes, recorded)
     simulator, state = Simulator.playing(episodes, policy.control), None
     observations, actions, reports = [simulator.observe()], [], []
     for step in range(scenario.steps):
@@ -241,12 +241,12 @@ def _play(
     return episodes, np.stack(observations, axis=1), np.stack(actions, axis=1), reports
 
 
-def _actions_for(episodes: AnyEpisodes, reports: Floats) -> Floats:
+def _recover_actions(episodes: AnyEpisodes, reports: Floats) -> Floats:
     """The actions that ask for the rates in these reports. A group's is for its power at the grid."""
     if isinstance(episodes, FamilyEpisodes):
         actions = np.zeros((*reports.shape[:2], episodes.family.max_stores))
         for rows, part in episodes.parts():
-            actions[rows, :, : len(part.scenario.fleet)] = _actions_for(part, reports[rows])
+            actions[rows, :, : len(part.scenario.fleet)] = _recover_actions(part, reports[rows])
         return actions
     scenario = episodes.scenario
     fleet, shown = scenario.fleet, scenario.shown_fleet

@@ -40,7 +40,7 @@ def command(
     from ..planning.capacity import capacity_credit
 
     refusal = "capacity-credit takes one --policy. Run it for each: the episodes are the same"
-    name = options.only_policy(policy, "ggddf-ggcdf", refusal)
+    name = options.take_one_policy(policy, "ggddf-ggcdf", refusal)
     loaded = options.open_scenario(scenario, data, stores, changes)
     with progress_bar() as progress:
         credit = capacity_credit(

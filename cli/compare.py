@@ -40,7 +40,7 @@ def command(
     from ..planning.contrast import compare
 
     refusal = "compare takes one --policy. To compare policies, give them to `storegym evaluate`"
-    name = options.only_policy(policy, "ggddf-ggcdf", refusal)
+    name = options.take_one_policy(policy, "ggddf-ggcdf", refusal)
     both = {"control": control, "data": data or None, "settings": parse_assignments(changes or ())}
     with progress_bar() as progress:
         contrast = compare(

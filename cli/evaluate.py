@@ -58,7 +58,7 @@ def command(
     from ..benchmark.reference import reference_for
     from ..benchmark.result_file import check_suffix, save_results
     from ..benchmark.sample import episode_count
-    from ..benchmark.summary import least_possible, ties
+    from ..benchmark.summary import find_least_possible, ties
     from ..common.files import guard_outputs
     from ..common.workers import open_pool
     from ..inputs.loader import as_scenario
@@ -73,14 +73,14 @@ def command(
         loaded = options.open_playable(scenario, data, stores, changes)
         policies = resolve_all(policy, loaded, control) if policy else default_policies(loaded)
     if when is not None:
-        from ..planning.when import check_timing
+        from ..planning.when import check_hourly_risk
 
-        check_timing(when, as_scenario(loaded))
+        check_hourly_risk(when, as_scenario(loaded))
     count = episode_count(loaded, episodes)
     best = reference_for(loaded) if reference else None
     with open_pool(workers, scheduler) as pool, progress_bar() as progress:
         comparison = compare(loaded, policies, count, seed, best, pool, progress)
-        least = None if policy or as_json else least_possible(loaded, comparison, pool, progress)
+        least = None if policy or as_json else find_least_possible(loaded, comparison, pool, progress)
     _report_depletion(comparison, named=bool(policy))
     try:
         if as_json:
@@ -95,15 +95,15 @@ def command(
         if out is not None:
             save_results(out, comparison.as_json())
         if when is not None:
-            from ..planning.when import find_timing, save_timings
+            from ..planning.when import find_hourly_risk, save_hourly_risks
 
             results = {name: comparison.results[name] for name in policy or (NO_STORAGE, BASELINE)}
             with progress_bar() as progress:
-                timings = [
-                    find_timing(as_scenario(loaded), policies[name], one, progress)
+                risks = [
+                    find_hourly_risk(as_scenario(loaded), policies[name], one, progress)
                     for name, one in results.items()
                 ]
-            save_timings(when, timings, next(iter(results.values())))
+            save_hourly_risks(when, risks, next(iter(results.values())))
             notice(f"Wrote the risk by month and hour to {when}.")
 
 

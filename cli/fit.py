@@ -58,12 +58,12 @@ def command(
         return
     if rows:
         say(f"Episodes of {model.horizon_hours:g} h. In the history, one starts on each possible day.")
-        print_table(["statistic", "unit", "model", "history", "difference"], map(_cells, rows), left=(0, 1))
+        print_table(["statistic", "unit", "model", "history", "difference"], map(_format, rows), left=(0, 1))
         say()
     say(f"Wrote {out}. Score it with `storegym evaluate`.")
 
 
-def _cells(row: "Statistic") -> list[str]:
+def _format(row: "Statistic") -> list[str]:
     exponent = int(f"{max(abs(row.model), abs(row.history)):e}".partition("e")[2])
     # Three digits, or all those before the point.
     decimals = max(2 - exponent, 0) if row.unit or exponent > 2 else 2

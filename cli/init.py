@@ -72,12 +72,12 @@ def command(
         starter = draft_scenario(tables, out, parse_assignments(changes or ()))
     write_file(out, starter.text)
     say(f"Wrote {out}")
-    for label, text in _account(starter):
+    for label, text in _describe_system(starter):
         say(f"  {label:<12}{text}")
     say(f"Next: storegym evaluate {shlex.quote(str(out))}")
 
 
-def _account(starter: "Starter") -> list[tuple[str, str]]:
+def _describe_system(starter: "Starter") -> list[tuple[str, str]]:
     """What was read, so that a wrong unit or column shows at once."""
     scenario, history = starter.scenario, starter.scenario.history
     assert history is not None
@@ -87,7 +87,7 @@ def _account(starter: "Starter") -> list[tuple[str, str]]:
         label = "supply" if place else "demand" if history.gross is None else "load"
         lines += [
             (label, ": ".join(filter(None, [rows.source, rows.columns]))),
-            ("", _figures(rows, scenario)),
+            ("", _describe_series(rows, scenario)),
         ]
     net = history.series - scenario.firm_supply
     extent = f"{len(net) * step:,g} h, from {plain(net.min())} to {plain(net.max())} {unit}"
@@ -102,7 +102,7 @@ def _account(starter: "Starter") -> list[tuple[str, str]]:
     return [
         *lines,
         ("stores", f"{len(fleet):,}, with {power} {unit} and {energy} {scenario.energy_unit}"),
-        *_features(scenario),
+        *_describe_features(scenario),
         ("step", f"{step:g} h: {starter.step_reason} (see step_hours)"),
         (
             "episodes",
@@ -114,7 +114,7 @@ def _account(starter: "Starter") -> list[tuple[str, str]]:
     ]
 
 
-def _features(scenario: "Scenario") -> list[tuple[str, str]]:
+def _describe_features(scenario: "Scenario") -> list[tuple[str, str]]:
     """Describe the inflow, the stores' outages and the backup, where there are any."""
     fleet, unit, lines = scenario.fleet, scenario.power_unit, []
     if fleet.inflow.any():
@@ -133,8 +133,8 @@ def _features(scenario: "Scenario") -> list[tuple[str, str]]:
     return lines
 
 
-def _figures(rows: "Rows", scenario: "Scenario") -> str:
-    from ..inputs.demand.matching import energy, span
+def _describe_series(rows: "Rows", scenario: "Scenario") -> str:
+    from ..inputs.demand.matching import format_span, sum_energy
 
-    peak, total = plain(rows.values.max()), plain(energy(rows, scenario.step_hours))
-    return f"{span(rows)}, peak {peak} {scenario.power_unit}, energy {total} {scenario.energy_unit}"
+    peak, total = plain(rows.values.max()), plain(sum_energy(rows, scenario.step_hours))
+    return f"{format_span(rows)}, peak {peak} {scenario.power_unit}, energy {total} {scenario.energy_unit}"

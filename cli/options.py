@@ -64,7 +64,7 @@ def open_playable(
     return load_scenario(scenario, data=data or (), stores=stores, settings=parse_assignments(changes or ()))
 
 
-def only_policy(given: list[str] | None, default: str, refusal: str) -> str:
+def take_one_policy(given: list[str] | None, default: str, refusal: str) -> str:
     """Take the one --policy. `evaluate` takes several, so a second must not replace the first in silence."""
     name, *others = given or [default]
     if others:

@@ -30,12 +30,12 @@ def print_summary(comparison: "Comparison", least: "LeastPossible | None") -> No
         return
     what = "energy not served" if fleet.costs is None else "cost"
     say(
-        f"In {span}, the expected {what} is {_figure(bare.objective)} with no storage and "
-        f"{_figure(fleet.objective)} with the fleet under {fleet.policy}{_at_best(least)}."
+        f"In {span}, the expected {what} is {_quote(bare.objective)} with no storage and "
+        f"{_quote(fleet.objective)} with the fleet under {fleet.policy}{_describe_bound(least)}."
     )
-    if parts := [f"{_figure(fleet.metrics[key])} for {_COSTS[key]}" for key in _cost_keys(fleet)[1:]]:
+    if parts := [f"{_quote(fleet.metrics[key])} for {_COSTS[key]}" for key in _cost_keys(fleet)[1:]]:
         say(f"With the fleet, it is {', '.join(parts[:-1])} and {parts[-1]}.")
-    say(f"Load is lost for {_how_long(bare)} with no storage, and for {_how_long(fleet)} with the fleet.")
+    say(f"Load is lost for {_quote_lole(bare)} with no storage, and for {_quote_lole(fleet)} with the fleet.")
     if fleet.episodes > 1 and not fleet.unserved.any():
         say(f"The fleet serves all the demand in these {fleet.episodes:,} episodes, but may not in others.")
     elif fleet.objective.se and fleet.objective.note:
@@ -43,7 +43,7 @@ def print_summary(comparison: "Comparison", least: "LeastPossible | None") -> No
     say()
 
 
-def _figure(estimate: "Estimate") -> str:
+def _quote(estimate: "Estimate") -> str:
     return f"{estimate.text()} {estimate.unit}".rstrip()
 
 
@@ -51,12 +51,12 @@ def _cost_keys(result: "Result") -> list[str]:
     return [key for key in _COSTS if result.has_metric(key)]
 
 
-def _how_long(result: "Result") -> str:
+def _quote_lole(result: "Result") -> str:
     days = result.metrics["loss_of_load_days"].text()
     return f"{result.lole.text()} h on {days} {'day' if days == '1' else 'days'}"
 
 
-def _at_best(least: "LeastPossible | None") -> str:
+def _describe_bound(least: "LeastPossible | None") -> str:
     if least is None:
         return ". The least possible could not be found quickly, but --reference looks for it"
     if least.saving is None:
@@ -68,7 +68,7 @@ def _at_best(least: "LeastPossible | None") -> str:
             f"(95% interval {low} to {high}%), and --reference finds the least possible in all of them"
         )
     how = ", even with the future known," if least.sees_future else ""
-    return f"; the least possible{how} is {'at least ' * least.is_merged}{_figure(least.objective)}"
+    return f"; the least possible{how} is {'at least ' * least.is_merged}{_quote(least.objective)}"
 
 
 def print_comparison(comparison: "Comparison", ties: Mapping[str, list[str]] | None = None) -> None:
@@ -83,7 +83,7 @@ def print_comparison(comparison: "Comparison", ties: Mapping[str, list[str]] | N
     say(f"Figures are means per episode of {first.horizon_hours:,g} h{year}{error}.")
     say()
     ties, notes = ties or {name: [] for name in comparison.results}, Footnotes(first.episodes)
-    rows = [_row(comparison, name, len(tied), notes) for name, tied in ties.items()]
+    rows = [_format_row(comparison, name, len(tied), notes) for name, tied in ties.items()]
     print_table(list(rows[0]), (list(row.values()) for row in rows))
     say()
     for name, tied in ties.items():
@@ -94,7 +94,7 @@ def print_comparison(comparison: "Comparison", ties: Mapping[str, list[str]] | N
     _print_legend(comparison, notes)
 
 
-def _row(comparison: "Comparison", name: str, tied: int, notes: "Footnotes") -> dict[str, str]:
+def _format_row(comparison: "Comparison", name: str, tied: int, notes: "Footnotes") -> dict[str, str]:
     """A policy's cells by their headings."""
     from ..benchmark.comparison import BASELINE
 
@@ -164,11 +164,11 @@ def print_metrics(comparison: "Comparison") -> None:
 
     for name, result in comparison.results.items():
         say()
-        rows = ([METRICS[key], m.text(), m.unit, _remarks(m)] for key, m in result.metrics.items())
+        rows = ([METRICS[key], m.text(), m.unit, _format_remarks(m)] for key, m in result.metrics.items())
         print_table([f"{name}, per episode", "value", "unit", "95% interval"], rows, left=(0, 2, 3))
 
 
-def _remarks(estimate: "Estimate") -> str:
+def _format_remarks(estimate: "Estimate") -> str:
     parts: Iterable[str] = dict.fromkeys((estimate.interval_text(), estimate.note))
     return "; ".join(filter(None, parts))
 
@@ -182,7 +182,7 @@ class Footnotes:
 
     def cell(self, estimate: "Estimate", signed: bool = False, risk: bool = False) -> str:
         """A figure with its mark. A `risk` of zero also gets the chance that it may hide."""
-        from ..benchmark.metrics import episodes_for
+        from ..benchmark.metrics import advise_episodes
 
         note = estimate.note
         if not note or (self._episodes == 1 and estimate.mean is not None):
@@ -191,7 +191,7 @@ class Footnotes:
             chance = 3 / self._episodes
             note += (
                 f". The chance of any is below {100 * chance:.2g}% an episode at 95% confidence, and it "
-                f"would take {episodes_for(chance):,} episodes or more to measure so rare a risk"
+                f"would take {advise_episodes(chance):,} episodes or more to measure so rare a risk"
             )
         mark = self._marks.setdefault(note, f"[{_letters(len(self._marks))}]")
         return f"{estimate.text(signed)} {mark}"

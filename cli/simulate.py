@@ -125,13 +125,13 @@ def _print_steps(episode: "Episode") -> None:
     rows = (
         [
             f"{step * scenario.step_hours:g}",
-            _short(episode.demand[step]),
+            _format_number(episode.demand[step]),
             *(
-                f"{_short(rate)} → {_short(level)}"
+                f"{_format_number(rate)} → {_format_number(level)}"
                 for rate, level in zip(rates, episode.energy[step], strict=True)
             ),
-            *map(_short, backup[step]),
-            _short(episode.unserved[step]),
+            *map(_format_number, backup[step]),
+            _format_number(episode.unserved[step]),
         ]
         for step, rates in enumerate(episode.rates)
     )
@@ -140,5 +140,5 @@ def _print_steps(episode: "Episode") -> None:
     )
 
 
-def _short(value: float) -> str:
+def _format_number(value: float) -> str:
     return plain(round(value, 9) + 0.0, 5)

@@ -56,7 +56,7 @@ def command(
 
     check_target(eens, lole)
     refusal = "size takes one --policy. Run it for each, with another --out"
-    name = options.only_policy(policy, DEFAULT_POLICY, refusal)
+    name = options.take_one_policy(policy, DEFAULT_POLICY, refusal)
     outputs = {f"--out (for {path.name})": path for path in [out / SCENARIO, *find_earlier_files(out)]}
     with guard_outputs(outputs):
         loaded = options.open_scenario(scenario, data, stores, changes)

@@ -17,7 +17,7 @@ from .errors import InputError
 PathLike = str | os.PathLike[str]
 
 # The files that are about to be replaced, by `_identity`: the option that names each, and its path.
-_DOOMED: ContextVar[Mapping[object, tuple[str, PathLike]]] = ContextVar("doomed")
+_OUTPUTS: ContextVar[Mapping[object, tuple[str, PathLike]]] = ContextVar("guarded")
 
 
 @contextmanager
@@ -37,23 +37,23 @@ def guard_outputs(
         Traceback (most recent call last):
         storegym.common.errors.InputError: load.csv: is one of the files to read. Give --csv another name
     """
-    doomed = dict(_DOOMED.get({}))
+    guarded = dict(_OUTPUTS.get({}))
     for option, path in outputs.items():
         if path is None or not _is_replaceable(option, Path(path)):
             continue
-        other, _ = doomed.setdefault(_identity(path), (option, path))
+        other, _ = guarded.setdefault(_identity(path), (option, path))
         if other != option:
             raise InputError(f"{path}: {other} and {option} name the same file. Give each its own")
-    token = _DOOMED.set(doomed)
+    token = _OUTPUTS.set(guarded)
     try:
         for path in filter(None, inputs):
-            _refuse_if_doomed(path)
+            _refuse_if_output(path)
         yield
-        for module in list(sys.modules.values()) if doomed else ():
+        for module in list(sys.modules.values()) if guarded else ():
             if isinstance(source := getattr(module, "__dict__", {}).get("__file__"), str):
-                _refuse_if_doomed(source)
+                _refuse_if_output(source)
     finally:
-        _DOOMED.reset(token)
+        _OUTPUTS.reset(token)
 
 
 def _is_replaceable(option: str, path: Path) -> bool:
@@ -82,9 +82,9 @@ def _identity(path: PathLike) -> object:
     return (status.st_dev, status.st_ino) if status.st_ino else os.path.normcase(real)
 
 
-def _refuse_if_doomed(path: PathLike) -> None:
-    doomed = _DOOMED.get({})
-    if doomed and (found := doomed.get(_identity(path))):
+def _refuse_if_output(path: PathLike) -> None:
+    guarded = _OUTPUTS.get({})
+    if guarded and (found := guarded.get(_identity(path))):
         option, output = found
         alias = "" if Path(output) == Path(path) else f" ({path})"
         raise InputError(f"{output}: is one of the files to read{alias}. Give {option} another name")
@@ -102,7 +102,7 @@ def read_bytes(path: PathLike, limit: int = limits.FILE_BYTES) -> bytes:
     limits.check_limit(f"{path}: size in bytes", status.st_size, limit)
     if content is None:
         raise InputError(f"{path}: is a folder, pipe or device, not a file")
-    _refuse_if_doomed(path)
+    _refuse_if_output(path)
     return content
 
 
@@ -148,11 +148,11 @@ def write_csv(path: PathLike, header: Sequence[str], rows: Iterable[Sequence[obj
     """Write a table in which text that a spreadsheet would run as a formula stays text."""
     text = io.StringIO()
     writer = csv.writer(text)
-    writer.writerow(map(_inert, header))
-    writer.writerows(map(_inert, row) for row in rows)
+    writer.writerow(map(_escape_formula, header))
+    writer.writerows(map(_escape_formula, row) for row in rows)
     write_file(path, text.getvalue())
 
 
-def _inert(cell: object) -> object:
+def _escape_formula(cell: object) -> object:
     runs = isinstance(cell, str) and (cell[:1] in ("\t", "\r") or cell.lstrip()[:1] in ("=", "+", "-", "@"))
     return f"'{cell}" if runs else cell

@@ -12,7 +12,7 @@ from ..model.fleet import Fleet
 from ..model.objective import Backup
 from ..model.scenario import Scenario
 from .demand.base import Context, DemandSettings
-from .demand.trace import replay, replayed_keys
+from .demand.trace import list_replayed_keys, replay
 from .layers import Merged
 from .schema import DEMAND_KINDS, ScenarioSettings
 from .stores import build_fleet, list_inflow_tables
@@ -115,7 +115,7 @@ def _report_idle_keys(
         notice("currency has no effect: nothing has a price without backup")
     given = demand.model_fields_set
     if has_data:
-        report("demand", given - replayed_keys(demand), f"{option('data')} replaces the demand", given)
+        report("demand", given - list_replayed_keys(demand), f"{option('data')} replaces the demand", given)
     else:
         report("demand", given & demand.idle_keys(), "it is for a table, and none is read", SPELLINGS)
     if settings.stores:

@@ -11,7 +11,7 @@ from ..common.errors import InputError, held_notices, notice, option
 from ..common.settings import validate
 from ..model.scenario import Scenario
 from .builder import build_scenario, checked
-from .demand.matching import matched
+from .demand.matching import match_series
 from .demand.series import YEAR_HOURS, SeriesSettings
 from .layers import Merged
 from .schema import FORMAT_VERSION, ScenarioSettings
@@ -97,7 +97,7 @@ class Starter(NamedTuple):
 
 def draft_scenario(tables: GivenFiles, out: Path, changes: Mapping[str, Any]) -> Starter:
     """Draft a scenario to be saved as `out`, and check it by loading it. `changes` are by dotted key."""
-    document = _document(tables, changes)
+    document = _build_document(tables, changes)
     backup_format = document.pop("backup_format", {})
     merged = Merged(document, changed=tuple(changes))
     settings, demand, context = checked(merged, f"{out} with {', '.join(changes)} changed")
@@ -109,12 +109,13 @@ def draft_scenario(tables: GivenFiles, out: Path, changes: Mapping[str, Any]) ->
         step_reason = "as set" if "step_hours" in changes else _choose_step(document, series[0])
         horizon_reason = "as set" if "horizon_hours" in changes else _choose_horizon(document, series)
         if not tables.stores:
-            document["stores"] = [_example_store(series[0], context.power_unit)]
+            document["stores"] = [_make_example_store(series[0], context.power_unit)]
         scenario = build_scenario(merged, str(out))
-    return Starter(_text(seen_from(out.parent, document)), scenario, series, step_reason, horizon_reason)
+    text = _format_file(seen_from(out.parent, document))
+    return Starter(text, scenario, series, step_reason, horizon_reason)
 
 
-def _document(tables: GivenFiles, changes: Mapping[str, Any]) -> Document:
+def _build_document(tables: GivenFiles, changes: Mapping[str, Any]) -> Document:
     demand: Document = {"kind": "trace", "file": list(map(str, tables.data)), "firm_supply": 0}
     if tables.units:
         demand |= {"kind": "outages", "units_file": str(tables.units)}
@@ -175,14 +176,14 @@ def _choose_step(document: Document, load: Rows) -> str:
 
 def _choose_horizon(document: Document, series: list[Rows]) -> str:
     step, years = document["step_hours"], 1 if "align" in document["demand"] else 2
-    common = matched(series, step)
+    common = match_series(series, step)
     if common.clock is None or common.edges is None or np.ptp(common.edges) < years * YEAR_HOURS * HOUR:
         return "the whole history"
     document["horizon_hours"] = round(YEAR_HOURS / step) * step
     return "one year"
 
 
-def _example_store(load: Rows, power_unit: str) -> Document:
+def _make_example_store(load: Rows, power_unit: str) -> Document:
     power = float(f"{np.abs(load.values).max() / 20:.1g}") or 1.0
     notice(
         f"No --stores was given, so the file has an example battery of {power:g} {power_unit} for 4 h. "
@@ -196,7 +197,7 @@ def _example_store(load: Rows, power_unit: str) -> Document:
     }
 
 
-def _text(document: Document) -> str:
+def _format_file(document: Document) -> str:
     supplies = document["demand"].pop("supply", [])
     tables = [(name, value) for name, value in document.items() if isinstance(value, dict)]
     top = {key: value for key, value in document.items() if not isinstance(value, dict)}

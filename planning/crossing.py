@@ -127,9 +127,9 @@ def _first_reached(places: Floats, values: Floats) -> _Edge:
         end = float(places[0] if values[0] >= 0 else places[-1])
         return _Edge(end, end, end, end)
     left, right = float(places[after - 1]), float(places[after])
-    place = _zero(places[[after, after - 1]], values[[after, after - 1]])
+    place = _interpolate_root(places[[after, after - 1]], values[[after, after - 1]])
     nearest = np.argsort(np.abs(values), kind="stable")[:2]
-    guess = _zero(places[nearest], values[nearest])
+    guess = _interpolate_root(places[nearest], values[nearest])
     return _Edge(place, left, right, guess if left <= guess <= right else (left + right) / 2)
 
 
@@ -139,7 +139,7 @@ def _last_reached(places: Floats, values: Floats) -> _Edge:
     return _Edge(0.0 - place, 0.0 - right, 0.0 - left, 0.0 - guess)
 
 
-def _zero(places: Floats, values: Floats) -> float:
+def _interpolate_root(places: Floats, values: Floats) -> float:
     """Where the line through two points is zero."""
     if values[0] == values[1]:
         return math.inf

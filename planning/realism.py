@@ -45,13 +45,13 @@ def compare_with_history(
     if episodes is None:
         episodes = min(max(_STEPS_IN_ALL // model.steps, 100), _EPISODES)
     trace = replace(history.history, anchors=None)
-    windows = _daily_episodes(replace(history, demand=trace), trace, model.sampler)
+    windows = _cut_daily_episodes(replace(history, demand=trace), trace, model.sampler)
     if (first := next(windows, None)) is None:
         notice("The history holds no whole episode from demand.start_date, so it is not compared.")
         return []
-    indices = _batches(np.arange(check_whole("episodes", episodes, 1)), model)
-    ours = _statistics(model, (model.episodes("validation", seed, batch) for batch in indices))
-    theirs = _statistics(history, chain([first], windows))
+    indices = _split_batches(np.arange(check_whole("episodes", episodes, 1)), model)
+    ours = _measure(model, (model.episodes("validation", seed, batch) for batch in indices))
+    theirs = _measure(history, chain([first], windows))
     return [Statistic(name, unit, value, theirs[name, unit]) for (name, unit), value in ours.items()]
 
 
@@ -61,12 +61,12 @@ def shortfall_lengths(demand: Floats) -> Floats:
     return (np.flatnonzero(edges < 0) - np.flatnonzero(edges > 0)).astype(np.float64)
 
 
-def _batches(rows: np.ndarray, scenario: Scenario) -> list[np.ndarray]:
+def _split_batches(rows: np.ndarray, scenario: Scenario) -> list[np.ndarray]:
     size = max(_STEPS_AT_ONCE // scenario.steps, 1)
     return [rows[first : first + size] for first in range(0, len(rows), size)]
 
 
-def _daily_episodes(history: Scenario, trace: Historical, model: Demand) -> Iterator[Episodes]:
+def _cut_daily_episodes(history: Scenario, trace: Historical, model: Demand) -> Iterator[Episodes]:
     """One episode from each day on which the model's can start, with its generating units, if any."""
     starts = np.arange(len(trace.series) - history.steps + 1)
     if model.first_day is None or trace.times is None or not trace.has_clock:
@@ -74,7 +74,7 @@ def _daily_episodes(history: Scenario, trace: Historical, model: Demand) -> Iter
     else:
         since = (readings(trace.times[starts]) - 24 * model.first_day) % YEAR_HOURS
         starts = starts[(since < 24) & ~np.r_[False, since[:-1] < 24]]
-    for rows in _batches(starts, history):
+    for rows in _split_batches(starts, history):
         # In the split "train", an episode's stream is the row at which it starts.
         episodes = Episodes(history, rows.astype(np.uint64), np.empty(0), np.empty(0), "train", rows).redraw()
         request = Request("train", rows, episodes.streams, history.steps, history.step_hours)
@@ -82,14 +82,14 @@ def _daily_episodes(history: Scenario, trace: Historical, model: Demand) -> Iter
         yield episodes
 
 
-def _statistics(scenario: Scenario, batches: Iterable[Episodes]) -> dict[tuple[str, str], float]:
+def _measure(scenario: Scenario, batches: Iterable[Episodes]) -> dict[tuple[str, str], float]:
     """Each statistic, by name and unit."""
     hours, backup = scenario.step_hours, sum(tier.power for tier in scenario.backup)
     policy = ReservePolicy(scenario) if scenario.backup else RulePolicy(scenario)
-    lags = _lags(scenario)
+    lags = _choose_lags(scenario)
     parts = [
         (
-            _moments(batch.demand, [0, *lags.values()]),
+            _measure_moments(batch.demand, [0, *lags.values()]),
             shortfall_lengths(batch.demand) * hours,
             (batch.demand - backup).clip(min=0).sum(axis=1) * hours,
             policy.play(batch).objective,
@@ -106,28 +106,28 @@ def _statistics(scenario: Scenario, batches: Iterable[Episodes]) -> dict[tuple[s
     for lag, covariance in zip(lags, covariances, strict=True):
         rows[f"autocorrelation at {lag} h", ""] = covariance / variance if variance > 0 else 0.0
     rows["shortfalls an episode", ""] = len(lengths) / len(bare)
-    rows |= _distribution("shortfall length", "h", lengths if len(lengths) else np.zeros(1))
-    rows |= _distribution("unserved with no storage", scenario.energy_unit, bare)
+    rows |= _summarise("shortfall length", "h", lengths if len(lengths) else np.zeros(1))
+    rows |= _summarise("unserved with no storage", scenario.energy_unit, bare)
     objective = "cost" if scenario.backup else "unserved"
-    rows |= _distribution(f"{objective} under {policy.name}", scenario.objective.unit, stored)
+    rows |= _summarise(f"{objective} under {policy.name}", scenario.objective.unit, stored)
     return {label: float(value) for label, value in rows.items()}
 
 
-def _lags(scenario: Scenario) -> dict[int, int]:
+def _choose_lags(scenario: Scenario) -> dict[int, int]:
     """Those of `LAG_HOURS` that are whole steps within an episode, with their steps."""
     steps = {lag: lag / scenario.step_hours for lag in LAG_HOURS}
     whole = {lag: round(n) for lag, n in steps.items() if abs(n - round(n)) < 1e-6 * n}
     return {lag: n for lag, n in whole.items() if n < scenario.steps}
 
 
-def _moments(demand: Floats, lags: list[int]) -> Floats:
+def _measure_moments(demand: Floats, lags: list[int]) -> Floats:
     """(B, 3, lags): for steps that lag apart, the mean of their product, of the earlier and of the later."""
     pairs = [(demand[:, : demand.shape[1] - lag], demand[:, lag:]) for lag in lags]
     means = [[(a * b).mean(axis=1), a.mean(axis=1), b.mean(axis=1)] for a, b in pairs]
     return np.array(means).T
 
 
-def _distribution(name: str, unit: str, values: Floats) -> dict[tuple[str, str], float]:
+def _summarise(name: str, unit: str, values: Floats) -> dict[tuple[str, str], float]:
     tails = {
         (f"{name}, {level}th percentile", unit): float(np.percentile(values, level)) for level in PERCENTILES
     }

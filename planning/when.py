@@ -26,7 +26,7 @@ MONTHS, HOURS = 12, 24
 _RECORD_CELLS = 2**23
 
 
-class Timing(NamedTuple):
+class HourlyRisk(NamedTuple):
     """A policy's risk an episode in each month and hour (12, 24), which adds up to its EENS and LOLE."""
 
     policy: str
@@ -36,8 +36,8 @@ class Timing(NamedTuple):
     lole_se: Floats
 
 
-def check_timing(path: PathLike, scenario: Scenario) -> None:
-    """Refuse what `find_timing` or `save_timings` could not do, before any policy is scored."""
+def check_hourly_risk(path: PathLike, scenario: Scenario) -> None:
+    """Refuse what `find_hourly_risk` or `save_hourly_risks` could not do, before any policy is scored."""
     if Path(path).suffix.lower() not in (".csv", ".png", ".svg", ".pdf"):
         raise InputError(f"{path}: the name for --when must end in .csv, .png, .svg or .pdf")
     if calendar(scenario.episodes("test", 0, [0])) is None:
@@ -48,9 +48,9 @@ def check_timing(path: PathLike, scenario: Scenario) -> None:
     limits.check_limit("--when: numbers in the record of an episode", cells, limits.CELLS, "Shorten it.")
 
 
-def find_timing(
+def find_hourly_risk(
     scenario: Scenario, policy: Policy, result: Result, progress: Progress | None = None
-) -> Timing:
+) -> HourlyRisk:
     """Play again, step by step, the episodes in which the `result` of this policy falls short."""
     # Under `carry_over` an episode can be played only with the rest of its run.
     run, runs = scenario.run_length, np.arange(result.episodes) // scenario.run_length
@@ -63,15 +63,15 @@ def find_timing(
     by_cell, design = risks.tocsc(), result.design
     values = (by_cell[:, [cell]].toarray().ravel() for cell in range(2 * MONTHS * HOURS))
     figures = np.array([(design.mean(column), design.spread(column).se) for column in values])
-    return Timing(result.policy, *figures.T.reshape(4, MONTHS, HOURS))
+    return HourlyRisk(result.policy, *figures.T.reshape(4, MONTHS, HOURS))
 
 
-def save_timings(path: PathLike, timings: Sequence[Timing], result: Result) -> None:
+def save_hourly_risks(path: PathLike, risks: Sequence[HourlyRisk], result: Result) -> None:
     """Write a table with one row for each policy, month and hour, or a picture. `result` is any policy's."""
     if Path(path).suffix.lower() != ".csv":
         from ..benchmark.plots.when import plot_when  # loads matplotlib
 
-        plot_when(path, {timing.policy: (timing.eens, timing.lole) for timing in timings}, result)
+        plot_when(path, {risk.policy: (risk.eens, risk.lole) for risk in risks}, result)
         return
     unit = result.energy_unit
     header = ["policy", "month", "hour", f"EENS ({unit})", "LOLE (h)"]
@@ -79,7 +79,7 @@ def save_timings(path: PathLike, timings: Sequence[Timing], result: Result) -> N
     rows = (
         [policy, month + 1, hour, eens[month, hour], lole[month, hour]]
         + [error[month, hour] or "" for error in errors]
-        for policy, eens, lole, *errors in timings
+        for policy, eens, lole, *errors in risks
         for month, hour in np.ndindex(MONTHS, HOURS)
     )
     write_csv(path, header, rows)

@@ -22,11 +22,11 @@ from .episode_view import (
     backup_bands,
     bands,
     column_steps,
+    cut_view,
     durations,
     hardest_stretch,
     level_rows,
-    outline_of,
-    view_of,
+    trace_outline,
 )
 from .figures import (
     BLUE,
@@ -118,7 +118,7 @@ def narrow_figures(episodes: Sequence[Episode], steps: range) -> list[Figure]:
 
 def _draw_outlines(columns: Iterable[Sequence[Axes]], episodes: Sequence[Episode], close_up: range) -> None:
     """The range of net demand, the peaks of what goes unserved, and the lowest levels."""
-    scenario, outlines = episodes[0].scenario, [outline_of(episode) for episode in episodes]
+    scenario, outlines = episodes[0].scenario, [trace_outline(episode) for episode in episodes]
     for (power, levels), episode, outline in zip(columns, episodes, outlines, strict=True):
         time = outline.edges
         power.stairs(outline.highest, time, baseline=outline.lowest, fill=True, color=_RANGE, linewidth=0)
@@ -171,7 +171,7 @@ def _draw_supply(axes: Axes, episode: Episode, steps: range) -> None:
 
 def _draw_views(columns: Iterable[Sequence[Axes]], episodes: Sequence[Episode], steps: range) -> None:
     """Who serves each step's demand, and each store's level."""
-    scenario, views = episodes[0].scenario, [view_of(episode, steps) for episode in episodes]
+    scenario, views = episodes[0].scenario, [cut_view(episode, steps) for episode in episodes]
     for (power, levels), episode, view in zip(columns, episodes, views, strict=True):
         _draw_power(power, view)
         power.set(ylim=_power_range(views), ylabel=f"power ({scenario.power_unit})")

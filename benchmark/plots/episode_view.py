@@ -45,7 +45,7 @@ class Outline(NamedTuple):
     levels: Floats  # (bands, columns) the lowest, in percent
 
 
-def view_of(episode: Episode, steps: range) -> View:
+def cut_view(episode: Episode, steps: range) -> View:
     """These steps of an episode."""
     fleet, hours, part = episode.scenario.fleet, episode.scenario.step_hours, slice(steps.start, steps.stop)
     demand, rates, groups = episode.demand[part], episode.rates[part].T, bands(fleet).values()
@@ -64,7 +64,7 @@ def view_of(episode: Episode, steps: range) -> View:
     )
 
 
-def outline_of(episode: Episode) -> Outline:
+def trace_outline(episode: Episode) -> Outline:
     """The whole of an episode."""
     fleet, steps, hours = episode.scenario.fleet, episode.scenario.steps, episode.scenario.step_hours
     starts = np.arange(0, steps, column_steps(episode))

@@ -9,7 +9,7 @@ from ...common.arrays import Floats, Ints, frozen
 from ...common.errors import InputError, notice
 from ..tables import DAY, WEEK, InflowOptions, Rows, Source, to_datetime
 from .base import Context
-from .matching import edges_on_load_clock, span
+from .matching import align_edges, format_span
 
 
 def read_inflow(sources: Sequence[Source], options: InflowOptions, demand: Rows, context: Context) -> Floats:
@@ -61,9 +61,9 @@ def _match_times(inflow: Rows, label: str, load: Rows, options: InflowOptions, s
         load, count = load.without_leap_days(), load.values.shape[-1]
         if load.values.shape[-1] < count:
             raise InputError(f"{inflow.source}: the inflow does not cover the demand: it has no 29 February")
-    edges, own = (edges_on_load_clock(rows, load, options.setting(""), step_hours) for rows in (inflow, load))
+    edges, own = (align_edges(rows, load, options.setting(""), step_hours) for rows in (inflow, load))
     if edges[0] > own[0] or edges[-1] < own[-1]:
-        raise _not_covered(inflow, span(inflow), load, label)
+        raise _not_covered(inflow, format_span(inflow), load, label)
     if inflow.edges is None and load.edges is None:
         return replace(load, values=inflow.values[: len(own) - 1])
     return _cut_to(load, inflow.values, edges, own)
@@ -102,6 +102,6 @@ def _cut_to(load: Rows, values: Floats, edges: Ints, load_edges: Ints) -> Rows:
 def _not_covered(inflow: Rows, covered: str, load: Rows, label: str) -> InputError:
     return InputError(
         f"{inflow.source}: the inflow does not cover the demand{label and f' in the weather year {label}'}: "
-        f"it has {covered}, and the demand runs from {span(load)}. Extend the table, or shorten the demand "
-        "with demand.from_date or demand.to_date"
+        f"it has {covered}, and the demand runs from {format_span(load)}. Extend the table, or shorten the "
+        "demand with demand.from_date or demand.to_date"
     )

@@ -10,7 +10,7 @@ from ...common.errors import InputError, notice
 from ..tables import DAY, HOUR, Rows, leap_days_before, to_datetime
 
 
-def span(rows: Rows) -> str:
+def format_span(rows: Rows) -> str:
     """Words for the time that a series covers."""
     if len(rows.years) > 1:
         return f"{len(rows.years)} weather years from {rows.years[0].label} to {rows.years[-1].label}"
@@ -22,12 +22,12 @@ def span(rows: Rows) -> str:
     return f"{to_datetime(rows.clock[0]):%Y-%m-%d %H:%M} to {to_datetime(end):%Y-%m-%d %H:%M}"
 
 
-def energy(rows: Rows, step_hours: float) -> float:
+def sum_energy(rows: Rows, step_hours: float) -> float:
     """The energy of a series. A row without a time lasts one step."""
     return float((rows.values * (step_hours if rows.edges is None else np.diff(rows.edges) / HOUR)).sum())
 
 
-def matched(parts: Sequence[Rows], step_hours: float) -> Rows:
+def match_series(parts: Sequence[Rows], step_hours: float) -> Rows:
     """These series, of which the load is the first, over the time that all cover: values (series, rows).
 
     The rows are cut wherever a row of any series ends, and keep the load's clock. Weather years are matched
@@ -40,12 +40,12 @@ def matched(parts: Sequence[Rows], step_hours: float) -> Rows:
     return Rows.of_years(
         {
             label: _match_times([some.get(label) or some[""] for some in years], step_hours)
-            for label in _shared_years(parts)
+            for label in _find_shared_years(parts)
         }
     )
 
 
-def _shared_years(parts: Sequence[Rows]) -> list[str]:
+def _find_shared_years(parts: Sequence[Rows]) -> list[str]:
     years = [(part.source, list(part.by_year())) for part in parts if part.years]
     if not years:
         return [""]
@@ -65,13 +65,13 @@ def _match_times(parts: Sequence[Rows], step_hours: float) -> Rows:
     parts = _align_leap_days(parts)
     load = parts[0]
     axes = [
-        edges_on_load_clock(part, load, f"{_section(place)}.", step_hours) for place, part in enumerate(parts)
+        align_edges(part, load, f"{_name_section(place)}.", step_hours) for place, part in enumerate(parts)
     ]
     first, last = max(axis[0] for axis in axes), min(axis[-1] for axis in axes)
     if np.diff(axes[0]).min() <= HOUR * step_hours and first < last:
         first = axes[0][np.searchsorted(axes[0], first)]  # so that no step straddles the load's rows
     if first >= last:
-        raise InputError(f"the load and its supply have no time in common: {_spans(parts)}")
+        raise InputError(f"the load and its supply have no time in common: {_list_spans(parts)}")
     edges = np.unique(np.concatenate(axes).clip(first, last))
     rows = [np.searchsorted(axis, edges[:-1], side="right") - 1 for axis in axes]
     common = replace(
@@ -82,7 +82,8 @@ def _match_times(parts: Sequence[Rows], step_hours: float) -> Rows:
         clock=None if load.clock is None else load.clock[rows[0]] + edges[:-1] - axes[0][rows[0]],
     )
     if any((axis[0], axis[-1]) != (first, last) for axis in axes):
-        notice(f"Only the span that the load and its supply share is used, {span(common)}: {_spans(parts)}.")
+        shared = format_span(common)
+        notice(f"Only the span that the load and its supply share is used, {shared}: {_list_spans(parts)}.")
     if len({np.diff(axis).min() for axis in axes}) > 1:
         lengths = (
             f"{np.diff(axis).min() / HOUR:.3g} h in {part.source}"
@@ -92,8 +93,8 @@ def _match_times(parts: Sequence[Rows], step_hours: float) -> Rows:
     return common
 
 
-def _spans(parts: Sequence[Rows]) -> str:
-    return "; ".join(dict.fromkeys(f"{part.source} covers {span(part)}" for part in parts))
+def _list_spans(parts: Sequence[Rows]) -> str:
+    return "; ".join(dict.fromkeys(f"{part.source} covers {format_span(part)}" for part in parts))
 
 
 def _check_dates(parts: Sequence[Rows]) -> None:
@@ -102,14 +103,14 @@ def _check_dates(parts: Sequence[Rows]) -> None:
         notice("The load and its supply have no dates, and are matched from their first rows.")
     elif len(dated) < len(parts):
         undated = next(part for part in parts if part.clock is None)
-        keys = " and ".join(f'{_section(place)}.time_column = "none"' for place in dated)
+        keys = " and ".join(f'{_name_section(place)}.time_column = "none"' for place in dated)
         raise InputError(
             f"{undated.source} has no dates, so it cannot be matched by time with {parts[dated[0]].source}. "
             f"Give it dates or, to take each row as one step, set {keys}"
         )
 
 
-def _section(place: int) -> str:
+def _name_section(place: int) -> str:
     return f"demand.supply[{place - 1}]" if place else "demand"
 
 
@@ -122,7 +123,7 @@ def _align_leap_days(parts: Sequence[Rows]) -> Sequence[Rows]:
     return [part.without_leap_days() for part in parts]
 
 
-def edges_on_load_clock(part: Rows, load: Rows, prefix: str, step_hours: float) -> Ints:
+def align_edges(part: Rows, load: Rows, prefix: str, step_hours: float) -> Ints:
     """Return the edges of a series on the clock of the load's. `prefix` leads the names of its settings."""
     if part.edges is None:
         return max(round(HOUR * step_hours), 1) * np.arange(part.values.shape[-1] + 1)
@@ -136,7 +137,7 @@ def edges_on_load_clock(part: Rows, load: Rows, prefix: str, step_hours: float) 
         return part.edges
     # The tables are taken to be in one zone. A short one need not show that its clock is on summer time, so
     # the clocks are matched as they are written, unless one of them changes within the other's span.
-    ours, theirs = _clock_offsets(part, load), _clock_offsets(load, part)
+    ours, theirs = _find_clock_offsets(part, load), _find_clock_offsets(load, part)
     is_utc = (part.offset == 0 and not ours.any()) or (load.offset == 0 and not theirs.any())
     as_written = len(ours) == len(theirs) == 1 and not is_utc
     if (part.offset is None) != (load.offset is None):
@@ -156,7 +157,7 @@ def edges_on_load_clock(part: Rows, load: Rows, prefix: str, step_hours: float) 
     return part.edges + (ours[0] - theirs[0] if as_written else (part.offset or 0) - (load.offset or 0))
 
 
-def _clock_offsets(rows: Rows, other: Rows) -> Ints:
+def _find_clock_offsets(rows: Rows, other: Rows) -> Ints:
     """The seconds by which the clock of `rows` is ahead of its edges, at the times that `other` covers."""
     assert rows.clock is not None and rows.edges is not None and other.clock is not None
     shared = (rows.clock >= other.clock[0]) & (rows.clock <= other.clock[-1])

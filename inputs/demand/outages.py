@@ -100,12 +100,12 @@ class OutagesSettings(GenerationSettings, SeriesSettings):
         if self.profile is None:
             return super()._load(context)
         hourly = self.scale * self.profile.hourly_load()
-        steps = _by_step(hourly, context.step_hours)
+        steps = _average_over_steps(hourly, context.step_hours)
         report_averaging("demand.profile", hourly, HOUR * np.arange(len(hourly) + 1), steps, context)
         return Rows("demand.profile", "", steps)
 
 
-def _by_step(hourly: Floats, step_hours: float) -> Floats:
+def _average_over_steps(hourly: Floats, step_hours: float) -> Floats:
     """The mean of an hourly table over each step."""
     steps = len(hourly) / step_hours
     limits.check_limit("demand.profile: the number of steps", steps, limits.STEPS)

@@ -18,7 +18,7 @@ from ...model.units import WATTS
 from ..tables import DAY, HOUR, History, Rows, SeriesOptions, SomeSources, Source, SupplyOptions, is_leap_day
 from .base import Context, DemandSettings
 from .inflow import read_inflow
-from .matching import matched
+from .matching import match_series
 
 
 class SupplySettings(SupplyOptions):
@@ -56,7 +56,7 @@ class SeriesSettings(DemandSettings):
 
     def steps(self, context: Context) -> "Steps":
         """The load less its supply, over the time that all cover."""
-        rows = matched(self.parts(context), context.step_hours)
+        rows = match_series(self.parts(context), context.step_hours)
         net = rows.values[0] - rows.values[1:].sum(axis=0)
         return at_steps(replace(rows, values=np.insert(rows.values, 1, net, axis=0)), self.align, context)
 
@@ -138,8 +138,8 @@ def at_steps(rows: Rows, align: str | None, context: Context) -> Steps:
             f"{rows.source} has one value a step, so step_hours = {context.step_hours:g} in place of "
             f"{context.written_step:g} changes how long each lasts, and with it the demand's energy."
         )
-    times = _times(history, context.step_hours)
-    anchors = _anniversaries(rows, times, context.step_hours) if align and times is not None else None
+    times = _find_step_times(history, context.step_hours)
+    anchors = _find_anniversaries(rows, times, context.step_hours) if align and times is not None else None
     inflows = {name: read_inflow(*table, rows, context) for name, table in context.inflows.items()}
     years = _label_years(rows, len(net), context.step_hours) if rows.years else None
     return Steps(frozen(load), frozen(net), history.values[2:], times, anchors, years, inflows)
@@ -191,7 +191,7 @@ def _drop_leap_days(rows: Rows, context: Context) -> Rows:
     return rows
 
 
-def _times(history: History, step_hours: float) -> Times | None:
+def _find_step_times(history: History, step_hours: float) -> Times | None:
     if history.clock is None:
         return None
     # The clock is rounded, so only its jumps are taken from it: released hashes rest on exact even steps.
@@ -214,7 +214,7 @@ def _label_years(rows: Rows, steps: int, step_hours: float) -> NDArray[np.object
     return labels[np.searchsorted(_find_year_starts(rows, step_hours), np.arange(steps), side="right") - 1]
 
 
-def _anniversaries(rows: Rows, times: Times, step_hours: float) -> Ints:
+def _find_anniversaries(rows: Rows, times: Times, step_hours: float) -> Ints:
     """The first step of each year, counted from the first step of all."""
     if rows.years:
         return _find_year_starts(rows, step_hours)

@@ -28,7 +28,7 @@ class TraceSettings(SeriesSettings):
         return self.file is not None
 
     def build(self, context: Context) -> Trace:
-        trace = _trace(self.steps(context), self, bool(self.supply))
+        trace = _build_trace(self.steps(context), self, bool(self.supply))
         if self.file and not self.supply:
             _report_gross_load(trace, self, context)
         return trace
@@ -41,7 +41,7 @@ def replay(data: list[Source], settings: DemandSettings, context: Context) -> Tr
         load = read_rows(data, settings, context, (0.0, 0.0))
     rows = replace(net, values=np.array([load.values, net.values]))
     steps = at_steps(rows, settings.align, context._replace(written_step=None))
-    trace = _trace(steps, settings, has_supply=not np.array_equal(load.values, net.values))
+    trace = _build_trace(steps, settings, has_supply=not np.array_equal(load.values, net.values))
     _report_replacement(settings, context)
     _report_gross_load(trace, settings, context)
     if trace.readings is None or settings.takes_clock(context):
@@ -54,7 +54,7 @@ def replay(data: list[Source], settings: DemandSettings, context: Context) -> Tr
     return replace(trace, readings=None)
 
 
-def _trace(steps: Steps, settings: DemandSettings, has_supply: bool) -> Trace:
+def _build_trace(steps: Steps, settings: DemandSettings, has_supply: bool) -> Trace:
     """The series is known to be the load if something is taken off it, and it is never negative."""
     is_load = (has_supply or settings.firm_supply > 0) and steps.load.min() >= 0
     clock = None if steps.times is None else frozen(readings(steps.times))
@@ -86,7 +86,7 @@ def _report_gross_load(trace: Trace, settings: DemandSettings, context: Context)
         )
 
 
-def replayed_keys(settings: DemandSettings) -> set[str]:
+def list_replayed_keys(settings: DemandSettings) -> set[str]:
     """The keys of `[demand]` that still count under `--data`."""
     capacities = {"wind_capacity", "solar_capacity"} if settings.renewables() else set()
     return {*DemandOptions.model_fields, "firm_supply", *capacities}

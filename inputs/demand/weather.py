@@ -22,14 +22,14 @@ _DATES = [str(day)[5:] for day in np.arange("2001", "2002", dtype="datetime64[D]
 _WEIGHTS = "weights on the last two values, and on moving averages\nover 3, 12, 48, 192 and 1,536 values."
 
 
-def _rectangular(table: list[list[float]]) -> list[list[float]]:
+def _check_rectangular(table: list[list[float]]) -> list[list[float]]:
     for number, row in enumerate(table):
         if len(row) != len(table[0]):
             raise ValueError(f"row {number} has {len(row)} values and row 0 has {len(table[0])}")
     return table
 
 
-def _rising(row: list[float]) -> list[float]:
+def _check_rising(row: list[float]) -> list[float]:
     if row != sorted(row):
         raise ValueError("quantiles must not fall from left to right")
     return row
@@ -41,7 +41,7 @@ def _check_date(text: str) -> str:
     return text
 
 
-def _stationary(weights: list[float]) -> list[float]:
+def _check_stationary(weights: list[float]) -> list[float]:
     if not autoregression.is_stationary(weights):
         raise ValueError("these weights are not stationary: the process would never settle")
     return weights
@@ -50,16 +50,16 @@ def _stationary(weights: list[float]) -> list[float]:
 _BY_SEASON = Field(min_length=1, max_length=DAYS_A_YEAR)
 _BY_HOUR = Field(min_length=1, max_length=HOURS_A_DAY)
 _BY_SCORE = Field(min_length=2, max_length=MOST_QUANTILES)
-_RECTANGULAR = AfterValidator(_rectangular)
-_RISING = AfterValidator(_rising)
+_RECTANGULAR = AfterValidator(_check_rectangular)
+_RISING = AfterValidator(_check_rising)
 _Correlations = Annotated[list[Annotated[float, Field(gt=-1, lt=1)]], _BY_SEASON]
 _Day = Annotated[list[Number], Field(min_length=HOURS_A_DAY, max_length=HOURS_A_DAY)]
 _Table = Annotated[list[Annotated[list[Number], _BY_HOUR]], _BY_SEASON, _RECTANGULAR]
 _Spreads = Annotated[list[Annotated[list[NonNegative], _BY_HOUR]], _BY_SEASON, _RECTANGULAR]
-_Memory = Annotated[
+_Lags = Annotated[
     list[Number],
     Field(min_length=autoregression.SIZE, max_length=autoregression.SIZE),
-    AfterValidator(_stationary),
+    AfterValidator(_check_stationary),
 ]
 
 
@@ -78,7 +78,7 @@ class LoadSettings(Settings):
         description="Added for each unit of the day's brightness score, by season."
     )
     spread: Annotated[_Spreads, POWER] = Field(description="The standard deviation of the rest.")
-    memory: _Memory = Field(description=f"The autoregression of the rest, every third hour: {_WEIGHTS}")
+    memory: _Lags = Field(description=f"The autoregression of the rest, every third hour: {_WEIGHTS}")
 
 
 class WindSettings(Settings):
@@ -89,7 +89,7 @@ class WindSettings(Settings):
     quantiles: Annotated[list[Annotated[list[Fraction], _BY_SCORE, _RISING]], _BY_SEASON, _RECTANGULAR] = (
         Field(description="The capacity factor: columns are even scores from -3 to 3.")
     )
-    memory: _Memory = Field(description=f"The hourly autoregression of the score's anomaly: {_WEIGHTS}")
+    memory: _Lags = Field(description=f"The hourly autoregression of the score's anomaly: {_WEIGHTS}")
 
 
 class SolarSettings(Settings):
@@ -144,7 +144,7 @@ class WeatherSettings(GenerationSettings):
             weekday=frozen(np.multiply(self.scale, self.load.weekday)),
             wind_power=frozen(self.wind_capacity * by_day(self.wind.quantiles)),
             brightness=frozen(by_day(self.solar.brightness)),
-            memories=frozen([autoregression.pack(self.wind.memory), autoregression.pack(self.load.memory)]),
+            autoregressions=frozen([autoregression.pack(part.memory) for part in (self.wind, self.load)]),
             solar_capacity=float(self.solar_capacity),
             start_day=None if self.start_date is None else _DATES.index(self.start_date),
             outages=outages,

@@ -19,14 +19,14 @@ SHORTEST_CYCLE_HOURS = 1.0
 Refuse = Callable[[Any, Callable[[int], str]], None]
 
 
-def _above_zero_to_one(value: float) -> float:
+def _check_share(value: float) -> float:
     if not 0 < value <= 1:
         hint = f" (write {value / 100:g} for {value:g}%)" if 1 < value <= 100 else ""
         raise ValueError(f"should be greater than 0 and at most 1, not {value:g}{hint}")
     return value
 
 
-_Share = Annotated[float, AfterValidator(_above_zero_to_one)]
+_Share = Annotated[float, AfterValidator(_check_share)]
 _Inflow = Annotated[
     list[NonNegative],
     Field(min_length=1),
@@ -114,9 +114,9 @@ def fleet_from_sheets(
         if (index := first_true(wrong)) is not None:
             raise InputError(f"{place(index)}: {cause(index)}")
 
-    low, high = _window(given, refuse)
-    efficiency, way_out = _efficiencies(given, refuse)
-    initial = _or(given["initial_fraction"], high)
+    low, high = _resolve_levels(given, refuse)
+    efficiency, way_out = _resolve_efficiencies(given, refuse)
+    initial = _fill_nan(given["initial_fraction"], high)
     refuse(
         (initial < low - 1e-9) | (initial > high + 1e-9),
         lambda i: f"initial_fraction {initial[i]:g} is outside the usable levels, {low[i]:g} to {high[i]:g}",
@@ -130,30 +130,30 @@ def fleet_from_sheets(
         (mttr > 0) & (mttf + mttr < SHORTEST_CYCLE_HOURS),
         lambda _: f"mttf_hours and mttr_hours must add up to at least {SHORTEST_CYCLE_HOURS:g}",
     )
-    drawn = _or(given["charge_power"], given["discharge_power"])
+    drawn = _fill_nan(given["charge_power"], given["discharge_power"])
     return Fleet(
         given["energy_capacity"] * (high - low) * way_out,
         given["discharge_power"],
-        stored_charge_power=_or(given["stored_charge_power"], drawn * efficiency),
+        stored_charge_power=_fill_nan(given["stored_charge_power"], drawn * efficiency),
         efficiency=efficiency,
         initial_fraction=((initial - low) / (high - low)).clip(0, 1),
         names=names,
-        self_discharge=_or(given["self_discharge"], 0.0),
+        self_discharge=_fill_nan(given["self_discharge"], 0.0),
         inflow=inflow,
         mttf_hours=np.where(mttr > 0, mttf, np.inf),
-        mttr_hours=_or(mttr, 0.0),
+        mttr_hours=_fill_nan(mttr, 0.0),
     )
 
 
-def _or(values: Floats, default: Floats | float) -> Floats:
+def _fill_nan(values: Floats, default: Floats | float) -> Floats:
     return np.where(np.isnan(values), default, values)
 
 
-def _window(given: Mapping[str, Floats], refuse: Refuse) -> tuple[Floats, Floats]:
+def _resolve_levels(given: Mapping[str, Floats], refuse: Refuse) -> tuple[Floats, Floats]:
     """The lowest and the highest level, as shares of the whole. A depth of discharge is their distance."""
     depth = given["depth_of_discharge"]
-    high = _or(given["max_fraction"], _or(np.minimum(given["min_fraction"] + depth, 1), 1.0))
-    low = _or(given["min_fraction"], _or(np.maximum(high - depth, 0), 0.0))
+    high = _fill_nan(given["max_fraction"], _fill_nan(np.minimum(given["min_fraction"] + depth, 1), 1.0))
+    low = _fill_nan(given["min_fraction"], _fill_nan(np.maximum(high - depth, 0), 0.0))
     refuse(low >= high, lambda i: f"min_fraction {low[i]:g} is not below max_fraction {high[i]:g}")
     refuse(
         np.abs(high - low - depth) > _ROUNDING,
@@ -162,11 +162,11 @@ def _window(given: Mapping[str, Floats], refuse: Refuse) -> tuple[Floats, Floats
     return low, high
 
 
-def _efficiencies(given: Mapping[str, Floats], refuse: Refuse) -> tuple[Floats, Floats]:
+def _resolve_efficiencies(given: Mapping[str, Floats], refuse: Refuse) -> tuple[Floats, Floats]:
     """The efficiencies of the round trip and of the way out. With one way, the first gives the other way."""
     stated, way_in, way_out = (given[f"{way}efficiency"] for way in ("", "charge_", "discharge_"))
-    way_out = _or(way_out, _or(np.minimum(stated / way_in, 1), 1.0))
-    product = _or(way_in, _or(np.minimum(stated / way_out, 1), 1.0)) * way_out
+    way_out = _fill_nan(way_out, _fill_nan(np.minimum(stated / way_in, 1), 1.0))
+    product = _fill_nan(way_in, _fill_nan(np.minimum(stated / way_out, 1), 1.0)) * way_out
     refuse(
         np.abs(product - stated) > _ROUNDING,
         lambda i: (

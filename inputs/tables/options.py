@@ -38,44 +38,44 @@ class FormerUnit(str):
     """The `unit` that a table gets when the scenario's changes. It holds for that table alone."""
 
 
-def _label(value: Any) -> str:
+def _parse_label(value: Any) -> str:
     """A header or a cell's content. TOML and `--set` make a number or a date of one that looks so."""
     if isinstance(value, str | int | float | date):
         return str(value)
     raise ValueError(f"should be text or a number, not {value!r:.60}")
 
 
-def _labels(value: Any) -> list[str]:
+def _parse_labels(value: Any) -> list[str]:
     if not isinstance(value, list | tuple):
-        return [_label(value)]
+        return [_parse_label(value)]
     if not value:
         raise ValueError("should list at least one value")
-    return [_label(item) for item in value]
+    return [_parse_label(item) for item in value]
 
 
-def _columns(value: Any) -> Any:
+def _parse_columns(value: Any) -> Any:
     """A header, a list of headers to add up, or headers with weights."""
     if isinstance(value, list | tuple):
-        if len(set(names := _labels(value))) < len(names):
+        if len(set(names := _parse_labels(value))) < len(names):
             raise ValueError("names a column twice")
         return dict.fromkeys(names, 1.0)
     if isinstance(value, dict):
-        return {_label(name): weight for name, weight in value.items()}
-    return value if value is None else _label(value)
+        return {_parse_label(name): weight for name, weight in value.items()}
+    return value if value is None else _parse_label(value)
 
 
-def _day(value: Any) -> date:
+def _parse_day(value: Any) -> date:
     try:
         return date.fromisoformat(str(value).removesuffix(" 00:00:00"))
     except ValueError:
         raise ValueError(f"should be a day such as 2024-01-31, not {str(value)!r:.60}") from None
 
 
-Label = Annotated[str, BeforeValidator(_label)]
-_Filter = dict[Label, Annotated[list[str], BeforeValidator(_labels)]]
+Label = Annotated[str, BeforeValidator(_parse_label)]
+_Filter = dict[Label, Annotated[list[str], BeforeValidator(_parse_labels)]]
 _Weights = Annotated[dict[str, Number], Field(min_length=1)]
 _KEEP_FORMER = WrapValidator(lambda unit, check: unit if isinstance(unit, FormerUnit) else check(unit))
-_Day = Annotated[date, PlainValidator(_day)]
+_Day = Annotated[date, PlainValidator(_parse_day)]
 
 
 class TableOptions(Settings):
@@ -146,7 +146,7 @@ class UnitsOptions(TableOptions):
 class SeriesOptions(TableOptions):
     """What a series in time may leave open."""
 
-    column: Annotated[str | _Weights | None, BeforeValidator(_columns)] = Field(
+    column: Annotated[str | _Weights | None, BeforeValidator(_parse_columns)] = Field(
         default=None,
         description="The column to read: a header, its number, a pattern with `*`, a list of these to add "
         "up, or a table of them with weights.",

@@ -41,21 +41,22 @@ def as_sources(sources: Any) -> list[Source]:
     return [sources] if is_source(sources) else list(sources)
 
 
-def _one(source: Any) -> Source:
+def _check_source(source: Any) -> Source:
     if is_source(source):
         return source
     raise ValueError(f"should be the path of a table, not {source!r:.60}")
 
 
-def _some(sources: Any) -> list[Source]:
+def _check_sources(sources: Any) -> list[Source]:
     return [
-        _one(source) for source in (sources if isinstance(sources, list | tuple) and sources else [sources])
+        _check_source(source)
+        for source in (sources if isinstance(sources, list | tuple) and sources else [sources])
     ]
 
 
 # The types of a setting that names one table, and of one that names any number of them.
-OneSource = Annotated[Any, PlainValidator(_one)]
-SomeSources = Annotated[list[Any], PlainValidator(_some)]
+OneSource = Annotated[Any, PlainValidator(_check_source)]
+SomeSources = Annotated[list[Any], PlainValidator(_check_sources)]
 
 
 @contextmanager

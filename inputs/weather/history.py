@@ -136,7 +136,7 @@ def split_scenario(scenario: Scenario, changes: Mapping[str, Any]) -> HourlyHist
         document["demand"]["units"] = units
     _keep_episodes(scenario, history, changes, document)
     return HourlyHistory(
-        _standard_time(hourly.times)[hours],
+        _undo_summer_time(hourly.times)[hours],
         (hourly.load - outputs[None])[hours],
         wind,
         solar,
@@ -192,7 +192,7 @@ def _keep_episodes(
         notice("carry_over is left out, since a model's episodes do not follow each other.")
 
 
-def _standard_time(times: Times) -> Times:
+def _undo_summer_time(times: Times) -> Times:
     """Undo the changes to and from summer time, which are the only jumps of under half a day."""
     jumps = np.diff(times, prepend=times[:1] - duration(1)) / duration(1) - 1
     ahead = np.where(np.abs(jumps) < 12, jumps, 0).cumsum()

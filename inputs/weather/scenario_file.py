@@ -21,10 +21,10 @@ from ..loader import load_scenario
 from ..names import origin_of
 from ..stores import fleet_keys
 from ..tables import HOUR, DemandOptions, Source, is_frame, reading_once, resample, source_name
-from .fitting import fit_weather, whole_days
+from .fitting import cut_whole_days, fit_weather
 from .history import CAPACITIES, HourlyHistory, read_tables, round_figures, split_scenario
 from .inflow import fit_inflow
-from .text import weather_text
+from .text import format_weather
 
 _NOT_SETTABLE = ("base", "demand.kind", "demand.align", "format_version")
 # Of the settings for a scenario's history, these apply to the model and all others before the fit.
@@ -55,19 +55,19 @@ def fit_scenario(sources: "Sequence[Source | Scenario]", settings: Mapping[str, 
     with reading_once():
         history, changes = _read_history(sources, settings)
     try:
-        tables = fit_weather(*whole_days(history.times, history.load, history.wind, history.solar))
+        tables = fit_weather(*cut_whole_days(history.times, history.load, history.wind, history.solar))
     except InputError as error:
         raise InputError(f"{', '.join(names)}: {error}") from None
     document = history.document | {"demand": history.document["demand"] | tables}
     if history.inflows:
-        document = _with_inflow(document, history)
+        document = _add_inflow(document, history)
     merged = merge_layers([SettingsLayer(_SOURCE, document)], changes, _SOURCE)
     document = _inline_tables(merged.document, build_scenario(merged, _SOURCE))
     with held_notices():  # built again, to be exactly what the file loads as
         model = build_scenario(Merged(document), _SOURCE)
     supply = np.dot([document["demand"][key] for key in CAPACITIES], [history.wind, history.solar])
     _report_doubts(history.load, float(supply.mean()), model.power_unit)
-    text = _heading(names, history) + _text(document, list(tables))
+    text = _format_heading(names, history) + _format_settings(document, list(tables))
     return Fit(text, model, _replay(model, history, history.load - supply))
 
 
@@ -115,7 +115,7 @@ def _inline_tables(document: Document, model: Scenario) -> Document:
     return document
 
 
-def _with_inflow(document: Document, history: HourlyHistory) -> Document:
+def _add_inflow(document: Document, history: HourlyHistory) -> Document:
     inflows, noise = fit_inflow(history.times, history.inflows)
     if noise and (others := [store["name"] for store in document["stores"] if "inflow" in store]):
         notice(f"The fitted inflow_noise also multiplies the inflow of {', '.join(map(repr, others))}.")
@@ -159,7 +159,7 @@ def _replay(model: Scenario, history: HourlyHistory, net: Floats) -> Scenario | 
     return replace(model, demand=trace, fleet=fleet, inflow_noise=None if recorded else model.inflow_noise)
 
 
-def _heading(names: Sequence[str], history: HourlyHistory) -> str:
+def _format_heading(names: Sequence[str], history: HourlyHistory) -> str:
     days, first = len(history.load) // 24, history.times[0].astype("datetime64[D]")
     lines = [
         f"Written by `storegym fit` from {days} days of history from {first}:",
@@ -169,8 +169,8 @@ def _heading(names: Sequence[str], history: HourlyHistory) -> str:
     return "".join(f"# {line}\n" for line in lines)
 
 
-def _text(document: Document, fitted: list[str]) -> str:
+def _format_settings(document: Document, fitted: list[str]) -> str:
     demand = document["demand"]
     rest = {key: value for key, value in document.items() if key != "demand"}
     rest["demand"] = {key: value for key, value in demand.items() if key not in fitted}
-    return f"{tomlkit.dumps(rest)}\n{weather_text(demand)}"
+    return f"{tomlkit.dumps(rest)}\n{format_weather(demand)}"

@@ -13,7 +13,7 @@ _INTRODUCTION = """\
 """
 
 
-def weather_text(tables: Mapping[str, Mapping[str, Any]]) -> str:
+def format_weather(tables: Mapping[str, Mapping[str, Any]]) -> str:
     """Write `[demand.load]`, `[demand.wind]` and `[demand.solar]`, with each key's description above it."""
     blocks = [_INTRODUCTION]
     for name, settings in ("load", LoadSettings), ("wind", WindSettings), ("solar", SolarSettings):

@@ -65,11 +65,11 @@ class Weather(Demand):
     weekday: Floats  # (7, 24)
     wind_power: Floats  # (365, quantiles)
     brightness: Floats  # (365, quantiles)
-    memories: Floats  # the wind's and the load's, from `autoregression.pack`
+    autoregressions: Floats  # the wind's and the load's, from `autoregression.pack`
     solar_capacity: float
     start_day: int | None = None  # the day of the year, from 0, on which episodes start. By default, any
     outages: Outages | None = None  # generating units under no load, whose net demand is added
-    hashed = ("hourly", "daily", "weekday", "wind_power", "brightness", "memories", "solar_capacity")
+    hashed = ("hourly", "daily", "weekday", "wind_power", "brightness", "autoregressions", "solar_capacity")
     can_fork = True
 
     def identity(self) -> list[object]:
@@ -102,7 +102,7 @@ class Weather(Demand):
     def pair_with(self, other: Self, steps: tuple[int, int]) -> Pairing:
         if self.start_day != other.start_day:
             return Pairing(False, "their episodes start on different days")
-        if not np.allclose(self.memories, other.memories):
+        if not np.allclose(self.autoregressions, other.autoregressions):
             return Pairing(False, "their models of the weather differ")
         units = (
             f", and {self.outages.pair_with(other.outages, steps).reason}"
@@ -147,7 +147,7 @@ class Weather(Demand):
         own = Request("", np.arange(len(streams)), streams, 1, 1.0).segments(DEMAND).streams[:, 0]
         first_days, draws = self._draw_first_days(own), weather_draws.draw_days(own, days)
         state = np.empty((len(streams), days * HOURS_A_DAY, 2 * SIZE + 1), dtype=np.float32)
-        _trace(self.daily, self.memories, first_days, draws, np.empty((_BEGUN, 1)), state)
+        _trace(self.daily, self.autoregressions, first_days, draws, np.empty((_BEGUN, 1)), state)
         return Drivers(
             state,
             *weather_draws.as_innovations(draws, self._sun_weights(first_days + np.arange(days)[:, None])),
@@ -172,7 +172,7 @@ class Weather(Demand):
 
     def _sun_weights(self, days: Ints) -> Floats:
         """What is new in a day's sun, as weights (14, ...) on the wind's draws to noon and the cloud's."""
-        today, wind = self.daily.T[:, days % DAYS_A_YEAR], self.memories[0]
+        today, wind = self.daily.T[:, days % DAYS_A_YEAR], self.autoregressions[0]
         step = autoregression.transition(wind[SIZE])
         reach = [wind[SIZE + 1, 0] * np.linalg.matrix_power(step, NOON - h)[0, 0] for h in range(NOON + 1)]
         return np.array([*(part * today[_SUN_PER_WIND] for part in reach), today[_SUN_OWN] * today[_FRESH]])
@@ -191,7 +191,7 @@ def _draw(
     scratch: Any,
     demand: Floats,
 ) -> None:
-    memories, (draws, states, anomalies, net) = tables.memories, scratch
+    autoregressions, (draws, states, anomalies, net) = tables.autoregressions, scratch
     for first in range(0, len(streams), _BLOCK):
         block, day, step = streams[first : first + _BLOCK], -1, 0
         while step < demand.shape[1]:
@@ -202,10 +202,10 @@ def _draw(
                 weather_draws.fill_day(block, day, draws)
             for lane in range(0, len(block), WIDTH):
                 if day < 0:
-                    _begin(memories, lanes(draws, lane, True), lanes(states, lane, True))
+                    _begin(autoregressions, lanes(draws, lane, True), lanes(states, lane, True))
                 else:
                     _advance(
-                        memories,
+                        autoregressions,
                         lanes(draws, lane, True),
                         lanes(states, lane, True),
                         lanes(anomalies, lane, True),
@@ -222,13 +222,13 @@ def _draw(
 
 @compiled
 def _trace(
-    daily: Floats, memories: Floats, first_days: Ints, draws: Floats, scratch: Floats, out: Floats32
+    daily: Floats, autoregressions: Floats, first_days: Ints, draws: Floats, scratch: Floats, out: Floats32
 ) -> None:
     """Follow `_draw` through the same numbers, and keep the states that it hides."""
-    wind_weights, load_weights = memories[0], memories[1]
+    wind_weights, load_weights = autoregressions[0], autoregressions[1]
     for row in range(len(first_days)):
         start, state = scratch[:, 0], out[row]
-        _begin(memories, draws[0, :, row], start)
+        _begin(autoregressions, draws[0, :, row], start)
         wind, load, cloud = as_state(start[_WIND_STATE:]), as_state(start[_LOAD_STATE:]), start[_CLOUD_STATE]
         for day in range(len(draws) - 1):
             today, first, noon_wind = draws[1 + day, :, row], day * HOURS_A_DAY, 0.0
@@ -245,22 +245,22 @@ def _trace(
 
 
 @inlined
-def _begin(memories: Floats, draws: LaneArray, states: LaneArray) -> None:
+def _begin(autoregressions: Floats, draws: LaneArray, states: LaneArray) -> None:
     """Set the wind, the load and the cloud just before an episode."""
-    autoregression.fill_steady_state(memories[0], draws[WIND:], states[_WIND_STATE:])
-    autoregression.fill_steady_state(memories[1], draws[LOAD:], states[_LOAD_STATE:])
+    autoregression.fill_steady_state(autoregressions[0], draws[WIND:], states[_WIND_STATE:])
+    autoregression.fill_steady_state(autoregressions[1], draws[LOAD:], states[_LOAD_STATE:])
     states[_CLOUD_STATE] = draws[CLOUD]
 
 
 @inlined
-def _advance(memories: Floats, draws: LaneArray, states: LaneArray, anomalies: LaneArray) -> None:
+def _advance(autoregressions: Floats, draws: LaneArray, states: LaneArray, anomalies: LaneArray) -> None:
     """Fill `anomalies` (3, 24) with a day of the wind's anomaly, its recent average and the load's."""
     wind, load = as_state(states[_WIND_STATE:]), as_state(states[_LOAD_STATE:])
     for tick in range(HOURS_A_DAY // LOAD_TICK):
-        load = advance(memories[1], load, draws[LOAD + tick])
+        load = advance(autoregressions[1], load, draws[LOAD + tick])
         for part in range(LOAD_TICK):
             hour = tick * LOAD_TICK + part
-            wind = advance(memories[0], wind, draws[WIND + hour])
+            wind = advance(autoregressions[0], wind, draws[WIND + hour])
             anomalies[0, hour], anomalies[1, hour] = wind[0], wind[RECENT_WIND]
             anomalies[2, hour] = load[1] + (load[0] - load[1]) * ((part + 1) / LOAD_TICK)
     for entry in range(SIZE):

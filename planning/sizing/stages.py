@@ -107,11 +107,11 @@ def find_pilot(study: Study, space: Space, population: Population, operator: Ope
     return pilot
 
 
-def find_shape(pilot: Pilot, operator: Operator, rival: Incumbent | None = None) -> Incumbent:
-    """Find the cheapest fleet on "train" episodes. `rival` is as for `_build_program`."""
+def find_shape(pilot: Pilot, operator: Operator, actual: Incumbent | None = None) -> Incumbent:
+    """Find the cheapest fleet on "train" episodes. `actual` is as for `_build_program`."""
     if _is_planned(pilot.study, operator):
         asked = [_ROUGH, _FINE, _ASKED] if pilot.study.in_sample else [_ROUGH, _FINE]
-        program, sizes = _plan(pilot, operator, [_FINE] if operator.is_comparison else asked, rival)
+        program, sizes = _plan(pilot, operator, [_FINE] if operator.is_comparison else asked, actual)
         return Incumbent(program, prune(program, _scale_plan(program, sizes)))
     known, planned, space = pilot.trial, pilot.planned, pilot.space
     if operator != pilot.rule and not operator.sees_future:
@@ -125,15 +125,15 @@ def find_shape(pilot: Pilot, operator: Operator, rival: Incumbent | None = None)
         shapes = [between, planned, *space.simple_shapes]
     elif operator.general:
         shapes += space.simple_shapes[1:]
-    shapes += [rival.trial.sizes] if rival else []
+    shapes += [actual.trial.sizes] if actual else []
     best = polish(simulation, _multistart(simulation, known, shapes))
     return Incumbent(simulation, prune(simulation, best))
 
 
-def set_scale(pilot: Pilot, shaped: Incumbent, rival: Incumbent | None = None) -> Incumbent:
+def set_scale(pilot: Pilot, shaped: Incumbent, actual: Incumbent | None = None) -> Incumbent:
     """Scale a shape until it just meets the target on "validation" episodes."""
     if isinstance(shaped.evaluator, ProgramEvaluator):
-        return _set_planned_scale(pilot, shaped.evaluator, shaped.trial, rival)._replace(shaped=shaped)
+        return _set_planned_scale(pilot, shaped.evaluator, shaped.trial, actual)._replace(shaped=shaped)
     operator, (sizes, start, *_) = shaped.evaluator.operator, shaped.trial
     if operator.is_tunable:
         operator = operator.tune(pilot.space.system(sizes, start), pilot.study.seed)
@@ -167,9 +167,9 @@ def size_with_foresight(pilot: Pilot, sized: Incumbent) -> Incumbent | None:
     """Size again with the future known, if there is a fleet of a real policy to compare with."""
     if sized.evaluator.operator.sees_future or (sized.is_feasible and not sized.trial.sizes.any()):
         return None
-    rival = sized if sized.is_feasible else None
+    actual = sized if sized.is_feasible else None
     try:
-        return set_scale(pilot, find_shape(pilot, _FORESIGHT, rival), rival)
+        return set_scale(pilot, find_shape(pilot, _FORESIGHT, actual), actual)
     except InputError as error:
         notice(f"The fleet that foresight would build is left out. {error}")
         return None
@@ -196,14 +196,14 @@ def resize(sized: Incumbent, target: float) -> Trial | None:
 
 def stratify(pilot: Pilot, splits: Sequence[str], focus: Incumbent | None = None) -> Pilot:
     """Draw these splits' populations under the pilot's fleet, or draw larger ones under that of `focus`."""
-    trial, scout, effort = pilot.trial, pilot.rule, 1
+    trial, stratifier, effort = pilot.trial, pilot.rule, 1
     if focus:
         # A network loses in other episodes than the paper's rule does, and `value` shows which.
-        trial, scout, effort = focus.trial, focus.evaluator.operator, _MORE
-        scout = scout if scout.is_rule else Operator("value")
+        trial, stratifier, effort = focus.trial, focus.evaluator.operator, _MORE
+        stratifier = stratifier if stratifier.is_rule else Operator("value")
     # The smaller fleet shows the near misses.
     system, smaller = (pilot.space.aggregated.system(share * trial.sizes, trial.start) for share in (1, 0.8))
-    rules = [(system, scout(system)), (smaller, pilot.rule(smaller))]
+    rules = [(system, stratifier(system)), (smaller, pilot.rule(smaller))]
     drawn = {split: draw_population(pilot.study, split, rules, effort) for split in splits}
     return pilot._replace(populations=pilot.populations | drawn)
 
@@ -241,17 +241,17 @@ def _is_planned(study: Study, operator: Operator) -> bool:
 
 
 def _build_program(
-    pilot: Pilot, operator: Operator, split: str, resolution: Resolution, rival: Incumbent | None
+    pilot: Pilot, operator: Operator, split: str, resolution: Resolution, actual: Incumbent | None
 ) -> ProgramEvaluator:
     """Make the evaluator that solves the linear program, for fleets like `pilot.planned`.
 
-    The own stores must end with as much energy as under `rival`, a real policy with its fleet. They start
+    The own stores must end with as much energy as under `actual`, a real policy with its fleet. They start
     afresh in each episode, so foresight would else empty them into the new stores, for nothing.
     """
     study, own = pilot.study, pilot.space.own
     aggregation, reserve = aggregate(pilot.space, pilot.populations[split], pilot.planned, resolution), 0.0
-    if own and rival and isinstance(rival.evaluator, PolicyEvaluator):
-        [(_, levels)] = replace(rival.evaluator, sample=aggregation.sample).play([rival.trial[:2]])
+    if own and actual and isinstance(actual.evaluator, PolicyEvaluator):
+        [(_, levels)] = replace(actual.evaluator, sample=aggregation.sample).play([actual.trial[:2]])
         reserve = float(levels[: len(own)].sum())
     subproblem = Subproblem(aggregation, operator.name != "foresight-no-cross", reserve)
     tolerance = _EXACT if study.in_sample and split == "train" else _TOLERANCE
@@ -262,28 +262,28 @@ def _build_program(
 
 
 def _plan(
-    pilot: Pilot, operator: Operator, resolutions: Sequence[Resolution], rival: Incumbent | None = None
+    pilot: Pilot, operator: Operator, resolutions: Sequence[Resolution], actual: Incumbent | None = None
 ) -> tuple[ProgramEvaluator, Floats]:
     """Solve ever finer programs, each from the optimum of the one before, which saves long moves."""
     resolution, *finer = resolutions
-    program = _build_program(pilot, operator, "train", resolution, rival)
+    program = _build_program(pilot, operator, "train", resolution, actual)
     gap, is_whole = resolution.gap, program.aggregation.is_whole
     if is_whole:
         gap = 1e-5 if program.aggregation.cells <= _ROUGH.exact_cells else 1e-3
     sizes = minimise_cost(program, pilot.planned, gap, resolution.reach)
     if finer and not is_whole:
-        return _plan(pilot._replace(planned=sizes), operator, finer, rival)
+        return _plan(pilot._replace(planned=sizes), operator, finer, actual)
     return program, sizes
 
 
 def _set_planned_scale(
-    pilot: Pilot, smaller: ProgramEvaluator, shape: Trial, rival: Incumbent | None
+    pilot: Pilot, smaller: ProgramEvaluator, shape: Trial, actual: Incumbent | None
 ) -> Incumbent:
     operator, objective = smaller.operator, pilot.space.objective
     if smaller.aggregation.is_whole or (pilot.study.in_sample and not operator.is_comparison):
         return Incumbent(smaller, shape)
     resolution = _COMPARED if operator.is_comparison else _ASKED
-    program = _build_program(pilot._replace(planned=shape.sizes), operator, "validation", resolution, rival)
+    program = _build_program(pilot._replace(planned=shape.sizes), operator, "validation", resolution, actual)
     trial = _scale_plan(program, shape.sizes)
     if program.meets(trial) and abs(objective(trial.sizes - shape.sizes)) > _MISLED * objective(shape.sizes):
         reshaped = _scale_plan(program, minimise_cost(program, trial.sizes, _ROUGH.gap, 0.2))

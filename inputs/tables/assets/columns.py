@@ -36,7 +36,7 @@ class ColumnChoice:
     """The columns that the settings name, and those that could hold each other field.
 
     Attributes:
-        chosen: The column of each field that is settled.
+        chosen: The column of each field that has been chosen.
         possible: For each field, the columns whose headers suggest it. Under None are all the others.
     """
 
@@ -70,7 +70,7 @@ class ColumnChoice:
         return dropped
 
     def choose(self, fields: Iterable[str], among: str | None = None) -> None:
-        """Settle each of `fields` that has a possible column, or one that is possible for `among`."""
+        """Choose a column for each of `fields` from those that are possible for it, or for `among`."""
         for field in fields:
             if field not in self.chosen and (headers := self.possible.get(among or field)):
                 self.chosen[field] = self._best(field, headers)
@@ -91,7 +91,7 @@ class ColumnChoice:
         return table.only(headers, field, f"columns.{field}")
 
     def choose_name(self, distinct: bool = False) -> None:
-        """Settle the column of names, if there is one. With `distinct`, one with no repeats leads."""
+        """Choose the column of names, if there is one. With `distinct`, one with no repeats leads."""
         others = [header for header in self.possible.get(None, []) if not is_switch(self.table, header)]
         if distinct:  # even an empty column of names decides what a unit's outages are keyed on
             others += [header for header in self.empty if self._suggest_field(header) is None]

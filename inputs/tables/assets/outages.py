@@ -28,11 +28,11 @@ def read_mean_times(table: Table, columns: Columns, noun: str) -> tuple[Floats, 
     # Some tables write 0 for a time that they do not give.
     mttf[mttf == 0], mttr[(mttr == 0) & (rate > 0)] = np.nan, np.nan
 
-    def unsettled() -> np.ndarray:
+    def undetermined() -> np.ndarray:
         return (np.isnan(given).sum(axis=0) > 1) & (rate != 0) & (mttr != 0)
 
-    if "failure_rate" in columns and unsettled().any():
-        rows = np.isnan(mttf) & unsettled()
+    if "failure_rate" in columns and undetermined().any():
+        rows = np.isnan(mttf) & undetermined()
         mttf[rows] = _read_time_between(table, columns["failure_rate"])[rows]
         mttr[np.isinf(mttf)] = 0
     # With one setting alone, a store whose row has no figures is not meant to fail.
@@ -40,8 +40,8 @@ def read_mean_times(table: Table, columns: Columns, noun: str) -> tuple[Floats, 
     if noun == "store" and settings < 2:
         mttr[np.isnan(given).all(axis=0)] = 0
     for field, values in zip(_EXAMPLES, given, strict=True):
-        values[:] = fill_from_setting(table, field, values, np.isnan(values) & unsettled())
-    if (row := first_true(unsettled())) is not None:
+        values[:] = fill_from_setting(table, field, values, np.isnan(values) & undetermined())
+    if (row := first_true(undetermined())) is not None:
         lacking = [field for field, value in zip(_EXAMPLES, given[:, row], strict=True) if np.isnan(value)]
         wanted = [table.advice(field, _EXAMPLES[field]) for field in lacking if hasattr(table.options, field)]
         raise table.error(

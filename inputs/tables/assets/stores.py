@@ -27,15 +27,15 @@ from .store_columns import choose_store_columns
 _SIZES = ("energy_capacity", "discharge_power", "charge_power", "stored_charge_power")
 # The keys of a data sheet that hold one number, and that no other column helps to give.
 _PLAIN = [key for key in DataSheet.model_fields if key not in ("inflow", "mttf_hours", "mttr_hours")]
-# For a field, the others that also settle it.
-_SETTLED_BY = {
+# For a field, the others that also determine it.
+_IMPLIED_BY = {
     "charge_power": ("stored_charge_power",),
     "stored_charge_power": ("charge_power",),
     "efficiency": ("charge_efficiency", "discharge_efficiency"),
     "min_fraction": ("depth_of_discharge",),
     "depth_of_discharge": ("min_fraction",),
 }
-# What a store has if nothing settles a field, and a value to try for an empty cell, if not that one.
+# What a store has if nothing gives a field, and a value to try for an empty cell, if not that one.
 _DEFAULTS = {
     "charge_power": ("discharge_power", None),
     "efficiency": ("1", 0.9),
@@ -167,7 +167,7 @@ def _fill_in(table: Table, columns: Columns, options: FleetOptions, sheets: Shee
     """Give each store what its row lacks: from the settings, or else the default, with a notice."""
 
     def lacking(field: str) -> np.ndarray:
-        return np.logical_and.reduce([np.isnan(sheets[key]) for key in (field, *_SETTLED_BY.get(field, ()))])
+        return np.logical_and.reduce([np.isnan(sheets[key]) for key in (field, *_IMPLIED_BY.get(field, ()))])
 
     sheets |= {field: fill_from_setting(table, field, sheets[field], lacking(field)) for field in _PLAIN}
     for field in (field for field in _PLAIN if field in columns and lacking(field).any()):

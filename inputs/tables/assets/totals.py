@@ -36,14 +36,14 @@ def find_totals(table: Table, amounts: Floats, name: Header | None, noun: str) -
         sure = _SURELY_TOTAL.search(labels[row]) or any(map(_ENDS_AS_TOTAL.search, cells))
         if sure or not is_described(row):
             fewest[row] = 1 if sure else 2
-    totals = _labelled_sums(amounts, fewest)
+    totals = _find_labelled_sums(amounts, fewest)
     if totals.any():
         # Among other totals, one may also cover the single row since the last.
         lone = [row for row in fewest if row - 1 not in fewest and (row == 1 or row - 2 in fewest)]
-        totals = _labelled_sums(amounts, fewest | dict.fromkeys(lone, 1))
-    unlabelled = _block_sums(amounts) & ~totals
+        totals = _find_labelled_sums(amounts, fewest | dict.fromkeys(lone, 1))
+    unlabelled = _find_block_sums(amounts) & ~totals
     # Each total may also head its rows.
-    heading = _block_sums(amounts[::-1])[::-1] & ~totals
+    heading = _find_block_sums(amounts[::-1])[::-1] & ~totals
     unlabelled = heading if heading[0] and heading.sum() > max(unlabelled.sum(), 1) else unlabelled
     if unlabelled.any():
         whole = amounts[~unlabelled & ~totals].sum(axis=0)
@@ -74,7 +74,7 @@ def _rules_out_chance(amounts: Floats, sums: np.ndarray, labels: list[str]) -> b
     return (named or len(parts) > 2) and not np.allclose(ratios, ratios[:1])
 
 
-def _labelled_sums(amounts: Floats, fewest: dict[int, int]) -> np.ndarray:
+def _find_labelled_sums(amounts: Floats, fewest: dict[int, int]) -> np.ndarray:
     """Which rows of `fewest` are the sum of at least so many rows next above them, or next below."""
     totals = np.zeros(len(amounts), bool)
     # Subtotals go first, so that a total of them counts each store once.
@@ -87,7 +87,7 @@ def _labelled_sums(amounts: Floats, fewest: dict[int, int]) -> np.ndarray:
     return totals
 
 
-def _block_sums(amounts: Floats) -> np.ndarray:
+def _find_block_sums(amounts: Floats) -> np.ndarray:
     """Which rows are the sum of two or more rows since the last such row, or of all the others above."""
     found = np.zeros(len(amounts), bool)
     if amounts.shape[1] < 2:

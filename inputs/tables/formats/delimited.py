@@ -61,12 +61,12 @@ def _split(text: str, separator: str, source: str) -> Grid:
     starts = np.r_[0, ends + 1][:-1]
     quoted = (codes[starts] == ord('"')) & (codes[ends - 1] == ord('"'))
     if 2 * quoted.sum() != len(quotes):
-        return Grid.of_rows(source, _quoted_rows(text, separator or "\0", source), separator)
+        return Grid.of_rows(source, _split_quoted(text, separator or "\0", source), separator)
     widths = np.diff(np.flatnonzero(codes[ends] == ord("\n")), prepend=-1)
     return Grid(source, content, starts + quoted, ends - quoted, widths, separator)
 
 
-def _quoted_rows(text: str, separator: str, source: str) -> list[Row]:
+def _split_quoted(text: str, separator: str, source: str) -> list[Row]:
     # Strict reading stops an unclosed quote from swallowing rows, but would not take spaces after a quote.
     text = re.sub(rf'" +(?=[{separator}\n]|\Z)', '"', text) if '" ' in text else text
     rows: list[Row] = []

@@ -31,7 +31,7 @@ class FrameGrid:
     def cells(self, rows: Ints, place: int) -> list[str]:
         """Return the cells of one column in these rows."""
         if len(rows) > SAMPLE_ROWS:
-            return _texts(self.columns[place].iloc[rows])
+            return _format_cells(self.columns[place].iloc[rows])
         return [self._cell(index, place) for index in rows.tolist()]
 
     def column(self, rows: Ints, place: int) -> np.ndarray:
@@ -46,7 +46,7 @@ class FrameGrid:
         # A call into pandas costs as much as many cells do.
         first = index - index % SAMPLE_ROWS
         if (first, place) not in self._blocks:
-            self._blocks[first, place] = _texts(self.columns[place].iloc[first : first + SAMPLE_ROWS])
+            self._blocks[first, place] = _format_cells(self.columns[place].iloc[first : first + SAMPLE_ROWS])
         return self._blocks[first, place][index - first]
 
 
@@ -97,12 +97,12 @@ def _index_name(index: pd.Index) -> Any:
     return "time" if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex) else "name"
 
 
-def _texts(column: pd.Series) -> list[str]:
+def _format_cells(column: pd.Series) -> list[str]:
     texts: list[str]
     if pd.api.types.is_timedelta64_dtype(column):
         texts = [Stored(f"{hours!r} h") for hours in (column / pd.Timedelta(hours=1)).tolist()]
     elif pd.api.types.is_datetime64_any_dtype(column):
-        texts = _stamps(column)
+        texts = _format_timestamps(column)
     else:
         texts = [Stored(cell) if isinstance(cell, float) else str(cell) for cell in column.tolist()]
     for index in np.flatnonzero(column.isna()):
@@ -113,15 +113,15 @@ def _texts(column: pd.Series) -> list[str]:
 def split_timestamps(column: pd.Series) -> tuple[Ints, Ints | None]:
     """Return what the clock showed in seconds since 1970, and its seconds ahead of UTC if it has a zone."""
     times = pd.DatetimeIndex(column)
-    shown = pd.DatetimeIndex(times.tz_localize(None))
-    seconds = shown.round("s").to_numpy("datetime64[s]").astype(np.int64)
+    local = pd.DatetimeIndex(times.tz_localize(None))
+    seconds = local.round("s").to_numpy("datetime64[s]").astype(np.int64)
     if times.tz is None:
         return seconds, None
-    ahead = (shown.to_numpy() - times.tz_convert(None).to_numpy()) / np.timedelta64(1, "m")
+    ahead = (local.to_numpy() - times.tz_convert(None).to_numpy()) / np.timedelta64(1, "m")
     return seconds, 60 * np.nan_to_num(ahead).astype(np.int64)
 
 
-def _stamps(column: pd.Series) -> list[str]:
+def _format_timestamps(column: pd.Series) -> list[str]:
     """Many times faster than pandas' own text for times with a zone."""
     seconds, offsets = split_timestamps(column)
     texts = np.datetime_as_string(seconds.astype("datetime64[s]")).tolist()

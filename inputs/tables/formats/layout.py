@@ -31,7 +31,7 @@ def find_layout(grid: Grid) -> tuple[Row, Ints]:
     sample = [_trim_row(grid.row(index)) for index in filled[:SAMPLE_ROWS]]
     limits.check_limit(f"{grid.source}: columns", max(map(len, sample)), COLUMNS)
     header, body = (), filled
-    if (place := _end_of_stack(sample)) is not None:
+    if (place := _find_multilevel_header(sample)) is not None:
         credits = np.isin([plain(row[0]) for row in sample[:place]], _CREDITS)
         _report(grid, filled[:place][credits], "a level of the header that credits its data")
         levels = [sample[index] for index in np.flatnonzero(~credits)]
@@ -65,7 +65,7 @@ def _trim_row(row: Row) -> Row:
     return row[:end]
 
 
-def _end_of_stack(sample: list[Row]) -> int | None:
+def _find_multilevel_header(sample: list[Row]) -> int | None:
     """Where a header of several levels ends, as pandas writes one: in a row that names only the times."""
     end = next((index for index, row in enumerate(sample) if cell_type(row[0]) != "text"), 0)
     if end < 3 or cell_type(sample[end][0]) != "date":

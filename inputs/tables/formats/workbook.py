@@ -63,7 +63,7 @@ def read_workbook(content: bytes, source: str, options: TableOptions) -> Grid:
             with _open(content, results=True) as book:
                 sheet = _choose_sheet(book.worksheets, source, options)
                 place = f"{source}, sheet {sheet.title!r}" if len(book.worksheets) > 1 else source
-                rows = list(_rows(sheet, place))
+                rows = list(_read_rows(sheet, place))
             if stand_ins := _find_stand_ins(content):
                 with _open(content, results=False) as book:
                     rows = _mark_unsaved(rows, book[sheet.title], stand_ins)
@@ -160,11 +160,11 @@ def _choose_sheet(sheets: list[Any], source: str, options: TableOptions) -> Any:
 
 
 def _has_numbers(sheet: Any, source: str) -> bool:
-    cells = (cell for row in islice(_rows(sheet, source), SAMPLE_ROWS) for cell in row)
+    cells = (cell for row in islice(_read_rows(sheet, source), SAMPLE_ROWS) for cell in row)
     return len(list(islice((cell for cell in cells if cell_type(cell) == "number"), 2))) == 2
 
 
-def _rows(sheet: Any, source: str) -> Iterator[Row]:
+def _read_rows(sheet: Any, source: str) -> Iterator[Row]:
     sheet.reset_dimensions()  # some programs declare a smaller range than they fill
     cells = 0
     for number, row in enumerate(sheet.iter_rows(), 1):
@@ -172,14 +172,14 @@ def _rows(sheet: Any, source: str) -> Iterator[Row]:
         if cells > CELLS or number > _SHEET_ROWS:
             limits.check_limit(f"{source}: cells", cells, CELLS)
             limits.check_limit(f"{source}: rows", number, _SHEET_ROWS)
-        yield tuple("" if cell.value is None else _text(cell) for cell in row)
+        yield tuple("" if cell.value is None else _format_cell(cell) for cell in row)
 
 
 def _shows_date(number_format: str) -> bool:
     return bool(re.search("[dy]", _NO_CODE.sub("", number_format), re.IGNORECASE))
 
 
-def _text(cell: Any) -> str:
+def _format_cell(cell: Any) -> str:
     value = cell.value
     if isinstance(value, int | float) and not isinstance(value, bool):
         # A cell shown as 85% holds 0.85, even below a header that says (%). A quoted % is only a label.

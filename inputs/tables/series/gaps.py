@@ -24,12 +24,12 @@ def fill_gaps(span: Span, options: SeriesOptions) -> Span:
         return span
     if (index := first_true(gaps < 0)) is not None:
         distance, length = map(format_duration, (span.lengths[index] + gaps[index], span.lengths[index]))
-        cause = f"only {distance} after {_row_before(span, index)}, where rows last {length}"
+        cause = f"only {distance} after {_describe_row_before(span, index)}, where rows last {length}"
         raise span.fault(index + 1, cause + span.zone_advice(index + 1))
     leap = (gaps == DAY) & is_leap_day(span.clock[1:] - DAY // 2)
     faulty = gaps * ~leap
     if (index := first_true(faulty > HOUR * options.fill_hours + 0.5)) is not None:
-        raise _gap_fault(span, index, faulty)
+        raise _explain_gap(span, index, faulty)
     before = span.lengths[:-1]
     counts = np.r_[np.where(gaps % before == 0, gaps // before, 1), 0]
     counts[:-1][leap] = 1
@@ -52,13 +52,13 @@ def fill_gaps(span: Span, options: SeriesOptions) -> Span:
     return replace(filled, starts=starts, clock=filled.clock + starts - filled.starts)
 
 
-def _row_before(span: Span, index: int) -> str:
+def _describe_row_before(span: Span, index: int) -> str:
     if span.part[index] == span.part[index + 1]:
         return span.label(index)
     return f"the end of {span.timing(index).table.source}, {span.label(index)}"
 
 
-def _gap_fault(span: Span, index: int, gaps: Ints) -> InputError:
+def _explain_gap(span: Span, index: int, gaps: Ints) -> InputError:
     part, table = span.parts[span.part[index]], span.timing(index).table
     count, longest = np.count_nonzero(gaps), np.ceil(gaps.max() / HOUR * 1e4) / 1e4
     what = f"the {count:,} gaps, of up to {format_duration(gaps.max())}," if count > 1 else "it"
@@ -76,7 +76,7 @@ def _gap_fault(span: Span, index: int, gaps: Ints) -> InputError:
             return table.cell_error(
                 row, part.header, cause, f", which leaves a gap of {format_duration(gaps[index])}{advice}"
             )
-    cause = f"a gap of {format_duration(gaps[index])} after {_row_before(span, index)}"
+    cause = f"a gap of {format_duration(gaps[index])} after {_describe_row_before(span, index)}"
     zone = span.zone_advice(index + 1) if gaps[index] <= 2 * HOUR else ""
     return span.fault(
         index + 1, f"{cause}, where rows last {format_duration(span.lengths[index])}{zone}{advice}"

@@ -29,10 +29,10 @@ from .roles import (
     is_electrical,
     is_neso,
     is_output,
-    is_rival,
     is_supply,
     is_unrelated,
     is_version,
+    may_be_demand,
 )
 
 _SOURCE_WORDS = {"wind": {"wind"}, "solar": {"solar", "pv"}}
@@ -183,7 +183,7 @@ class Quantities:
             # The balance of an area, as the US Energy Information Administration gives it, lists its demand.
             if any(header.name == "total_interchange" for header in possible):
                 possible = [header for header in possible if header in named] or possible
-        rivals = list(filter(is_rival, possible))
+        rivals = list(filter(may_be_demand, possible))
         if len(rivals) == 1 and rivals[0] in named:
             possible = rivals
         elif (

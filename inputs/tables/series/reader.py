@@ -176,7 +176,8 @@ def _find_parts(table: Table, query: _Query) -> tuple[list[list[Part]], list[Ter
             _sum_terms(own, [[term]], rows) for term, (own, rows) in zip(quantities[0], timings, strict=True)
         ]
         return parts, quantities[0]
-    times = None if timing.counted else timing.shown() - (0 if timing.offsets is None else timing.offsets)
+    offsets = 0 if timing.offsets is None else timing.offsets
+    times = None if timing.counted else timing.local_times() - offsets
     series = [drop_extra_rows(timing, rows) for rows in split_series(table, times, timing.columns)]
     if sum(map(len, series)) < len(table):
         extra = np.setdiff1d(np.arange(len(table)), np.concatenate(series))
@@ -237,8 +238,8 @@ def _report_ends(span: Span, source: str, options: SeriesOptions) -> None:
     if (options.from_date or first.date()) < first.date() or (options.to_date or last.date()) > last.date():
         setting = options.setting("from_date")
         notice(f"{source}: has only the days from {first.date()} to {last.date()} (see {setting})")
-    whole_days = span.clock[0] % DAY == span.lengths[0] and span.clock[-1] % DAY == 0
-    if whole_days and span.timing().marks is None and not span.clocks.labels:
+    cut_whole_days = span.clock[0] % DAY == span.lengths[0] and span.clock[-1] % DAY == 0
+    if cut_whole_days and span.timing().marks is None and not span.clocks.labels:
         advice = span.timing().table.advice("time_marks", "end")
         notice(
             f"{source}: its times are read as starts, but end at a midnight. If they are ends, set {advice}"

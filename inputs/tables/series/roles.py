@@ -73,7 +73,7 @@ def is_demand(header: Header) -> bool:
     return header.has(_LOAD_WORDS | NET_WORDS) and not is_supply(header) and not about
 
 
-def is_rival(header: Header) -> bool:
+def may_be_demand(header: Header) -> bool:
     """Whether a column may be the demand or a part of it, even beside one that is called so."""
     return is_demand(header) or header.has(_RIVAL_WORDS) or is_electrical(header)
 
@@ -105,7 +105,7 @@ def is_version(header: Header) -> bool:
 def find_total(table: Table, headers: list[Header]) -> Header | None:
     """The column that is the sum of the others, if its header or their variety rules out chance."""
     return next(
-        (header for header, varied in _sums(table, headers) if varied or header.has(TOTAL_WORDS)), None
+        (header for header, varied in _find_sums(table, headers) if varied or header.has(TOTAL_WORDS)), None
     )
 
 
@@ -116,12 +116,12 @@ def find_subtotals(table: Table, headers: list[Header]) -> list[Header]:
     # The most particular go first, so that a total of subtotals counts each part once.
     for header, words in sorted(named, key=lambda pair: -len(pair[1])):
         parts = [other for other, more in named if words < more and other not in found]
-        if header in dict(_sums(table, [header, *parts])):
+        if header in dict(_find_sums(table, [header, *parts])):
             found.append(header)
     return found
 
 
-def _sums(table: Table, headers: list[Header]) -> Iterator[tuple[Header, bool]]:
+def _find_sums(table: Table, headers: list[Header]) -> Iterator[tuple[Header, bool]]:
     """Each column that is the sum of the others, and whether they split it in other ways from row to row."""
     if len(headers) < 3 or len({header.unit for header in headers}) > 1:
         return

@@ -21,12 +21,12 @@ def assign_lengths(span: Span, step_hours: float) -> Span:
         every = np.unique(times[exists])
     usual = usual_distance(every)
     if timing.lengths is None and not 0 < usual <= 32 * DAY:
-        raise _no_length(span, usual)
+        raise _explain_no_length(span, usual)
     if timing.lengths is not None:
-        lengths = _stated_lengths(span, timing.lengths[span.row], bool(valued.all()), usual)
+        lengths = _correct_stated_lengths(span, timing.lengths[span.row], bool(valued.all()), usual)
         span = replace(span, lengths=lengths)
     elif (days := infer_calendar_lengths(span.clock, usual, timing.dated)) is not None:
-        span = _whole_days(span, days)
+        span = _assign_whole_days(span, days)
     elif timing.marks == "end" and not span.clocks.labels:
         lengths = infer_lengths(np.diff(span.starts)[::-1], usual)[::-1]
         # A row starts under the clock that showed the end of the row before.
@@ -43,7 +43,7 @@ def assign_lengths(span: Span, step_hours: float) -> Span:
     return span
 
 
-def _no_length(span: Span, usual: int) -> InputError:
+def _explain_no_length(span: Span, usual: int) -> InputError:
     table = span.timing().table
     if usual:
         setting = table.options.setting("date_order")
@@ -53,7 +53,7 @@ def _no_length(span: Span, usual: int) -> InputError:
     )
 
 
-def _stated_lengths(span: Span, stated: Ints, all_valued: bool, usual: int) -> Ints:
+def _correct_stated_lengths(span: Span, stated: Ints, all_valued: bool, usual: int) -> Ints:
     if span.timing().counted or len(span) == 1:
         return stated
     distances = np.diff(span.starts)
@@ -65,7 +65,7 @@ def _stated_lengths(span: Span, stated: Ints, all_valued: bool, usual: int) -> I
     return stated if all_valued else np.maximum(stated, infer_lengths(distances, usual) * (stated >= usual))
 
 
-def _whole_days(span: Span, days: Ints) -> Span:
+def _assign_whole_days(span: Span, days: Ints) -> Span:
     ends = span.starts + days - np.r_[np.diff(span.clock - span.starts), 0]
     if span.clocks.zone and span.timing().offsets is None:
         last, exists = to_utc(span.clock[-1:] + days[-1], span.clocks.zone)

@@ -89,13 +89,13 @@ class Table:
     @cached_property
     def types(self) -> dict[Header, CellType]:
         """What most cells near the top of each column hold, not counting empty and missing ones."""
-        return {header: commonest_type(self.cells(header, SAMPLE_ROWS)) for header in self.headers}
+        return {header: find_commonest_type(self.cells(header, SAMPLE_ROWS)) for header in self.headers}
 
     def holds_numbers(self, header: Header) -> bool:
         """Whether a column is one of numbers, though they may only start far down."""
         if self.types[header] != "empty":
             return self.types[header] == "number"
-        return commonest_type(list(dict.fromkeys(self.cells(header)))[:SAMPLE_ROWS]) == "number"
+        return find_commonest_type(list(dict.fromkeys(self.cells(header)))[:SAMPLE_ROWS]) == "number"
 
     def named(self, name: str) -> list[Header]:
         """The columns called `name`: as written, or else in any case, or else without their unit."""
@@ -105,7 +105,7 @@ class Table:
             [header for header in self.headers if header.text == wanted.text]
             or [header for header in alike if header.unit == wanted.unit]
             or [header for header in alike if not wanted.unit]
-            or [header for header in self.headers if _up_to_unit(header, wanted)]
+            or [header for header in self.headers if _matches_up_to_unit(header, wanted)]
         )
 
     def find(self, name: str, setting: str) -> Header:
@@ -138,7 +138,7 @@ class Table:
 
     def advice(self, key: str, value: object) -> str:
         """A setting with a value to try, as a scenario file and `--set` both take it."""
-        return f"{self.options.setting(key)} = {_toml(value)}"
+        return f"{self.options.setting(key)} = {_format_toml(value)}"
 
     def notice(self, message: str) -> None:
         """Report something about this table."""
@@ -169,13 +169,13 @@ class Table:
         return f"row{'s' * (len(numbers) > 1)} {listing(numbers, 5)}"
 
 
-def _up_to_unit(header: Header, wanted: Header) -> bool:
+def _matches_up_to_unit(header: Header, wanted: Header) -> bool:
     """Whether `wanted` is a header such as "Load [MWh] Calculated resolutions" less what follows its unit."""
     start = re.split(r"(?<=\])" if wanted.unit else r"\[", header.text)[0]
     return bool(header.unit) and parse_header(start).code == wanted.code
 
 
-def commonest_type(cells: Iterable[str]) -> CellType:
+def find_commonest_type(cells: Iterable[str]) -> CellType:
     """What most of some distinct cells hold, not counting empty and missing ones."""
     counts = Counter(map(cell_type, distinct := set(cells)))
     kind: CellType = max(("date", "time", "number", "text"), key=counts.__getitem__)
@@ -183,8 +183,8 @@ def commonest_type(cells: Iterable[str]) -> CellType:
     return kind if counts[kind] else "number" if UNSAVED in distinct else "empty"
 
 
-def _toml(value: object) -> str:
+def _format_toml(value: object) -> str:
     if not isinstance(value, dict):
         return json.dumps(value, ensure_ascii=False)
-    keys = (key if re.fullmatch(r"[\w-]+", key, re.ASCII) else _toml(key) for key in value)
-    return "{ " + ", ".join(map("{} = {}".format, keys, map(_toml, value.values()))) + " }"
+    keys = (key if re.fullmatch(r"[\w-]+", key, re.ASCII) else _format_toml(key) for key in value)
+    return "{ " + ", ".join(map("{} = {}".format, keys, map(_format_toml, value.values()))) + " }"

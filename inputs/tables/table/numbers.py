@@ -1,4 +1,4 @@
-"""A column as numbers, with its decimal mark and its unit settled."""
+"""A column as numbers, with its decimal mark and its unit resolved."""
 
 import re
 from collections.abc import Iterable
@@ -136,21 +136,21 @@ def _parse_values(table: Table, header: Header, cells: list[str]) -> Measured:
         numbers.append(number)
     if table.grid.separator == "" and (spaced := next(filter(_SPACED.search, cells), None)):
         table.notice(f"read {spaced.strip()!r} as one number: spaces do not separate columns")
-    mark = table.options.decimal or _decimal_mark(table, header, numbers)
+    mark = table.options.decimal or _choose_decimal_mark(table, header, numbers)
     values = np.array([number.point if mark == "." else number.comma for number in numbers], np.float64)
     cause = f"is not a number with a decimal {_MARKS[mark]} (see {table.options.setting('decimal')})"
     table.require(~np.isnan(values), header, cause)
     return _convert_to_one_unit(table, header, values, [number.unit or header.unit for number in numbers])
 
 
-def _decimal_mark(table: Table, header: Header, numbers: list[ParsedNumber]) -> str:
+def _choose_decimal_mark(table: Table, header: Header, numbers: list[ParsedNumber]) -> str:
     """The mark that this column shows, or else the other columns, or else, with a notice, the usual one."""
-    marks = _proven_marks(numbers)[:1]
+    marks = _find_proven_marks(numbers)[:1]
     doubtful = next((index for index, number in enumerate(numbers) if _is_doubtful(number)), None)
     if doubtful is None:
         return marks[0] if marks else "."
     others = (parse_number(cell) for row in table.rows[:SAMPLE_ROWS] for cell in table.grid.row(row))
-    marks = marks or _proven_marks(filter(None, others))
+    marks = marks or _find_proven_marks(filter(None, others))
     # Between commas, one mistyped cell is as likely as a decimal comma.
     if len(marks) == 1 and marks != [table.grid.separator]:
         return marks[0]
@@ -159,7 +159,8 @@ def _decimal_mark(table: Table, header: Header, numbers: list[ParsedNumber]) -> 
     mark = (
         marks[0]
         if len(marks) == 1
-        else _local_mark(table) or _usual_mark(table.grid.separator, cells, cells[doubtful])
+        else _infer_mark_from_locale(table)
+        or _infer_mark_from_separator(table.grid.separator, cells, cells[doubtful])
     )
     if mark is None:
         raise table.cell_error(
@@ -176,7 +177,7 @@ def _is_doubtful(number: ParsedNumber) -> bool:
     return number.point is not None and number.comma is not None and number.point != number.comma
 
 
-def _local_mark(table: Table) -> str | None:
+def _infer_mark_from_locale(table: Table) -> str | None:
     """Between semicolons, German headers go with a decimal comma, and times such as 6:30 PM with a point."""
     if table.grid.separator != ";":
         return None
@@ -187,8 +188,8 @@ def _local_mark(table: Table) -> str | None:
     )
 
 
-def _usual_mark(separator: str | None, cells: list[str], doubtful: str) -> str | None:
-    """The decimal mark of a column in which each mark has three digits after it, if habit settles it."""
+def _infer_mark_from_separator(separator: str | None, cells: list[str], doubtful: str) -> str | None:
+    """The decimal mark of a column in which each mark has three digits after it, if convention decides it."""
     sign = "." if "." in doubtful else ","
     # Programs that write decimal commas separate cells with semicolons, and never with commas.
     if separator == "," or (separator != ";" and sign == "."):
@@ -201,7 +202,7 @@ def _usual_mark(separator: str | None, cells: list[str], doubtful: str) -> str |
     return ("," if sign == "." else ".") if groups_thousands else None
 
 
-def _proven_marks(numbers: Iterable[ParsedNumber]) -> list[str]:
+def _find_proven_marks(numbers: Iterable[ParsedNumber]) -> list[str]:
     """The marks of the numbers that can be read in one way only, in order of first use."""
     proofs = (number for number in numbers if number.point is None or number.comma is None)
     return list(dict.fromkeys("," if number.point is None else "." for number in proofs))

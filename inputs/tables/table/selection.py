@@ -29,9 +29,9 @@ def select_rows(table: Table) -> Table:
         return table
     kept = np.ones(len(table), bool)
     for name, wanted in options.where.items():
-        kept &= _matching(table, "where", name, wanted)
+        kept &= _match_rows(table, "where", name, wanted)
     for name, wanted in options.without.items():
-        kept &= ~_matching(table, "without", name, wanted)
+        kept &= ~_match_rows(table, "without", name, wanted)
     if not kept.any():
         keys = " and ".join(options.setting(key) for key in ("where", "without") if getattr(options, key))
         raise table.error(f"no row is left by {keys}")
@@ -49,12 +49,12 @@ def is_weather_year(header: Header) -> bool:
     return bool(_WEATHER_YEAR.fullmatch(header.name))
 
 
-def _matching(table: Table, key: str, name: str, wanted: list[str]) -> np.ndarray:
+def _match_rows(table: Table, key: str, name: str, wanted: list[str]) -> np.ndarray:
     setting = table.options.setting(key)
     header = table.find(name, setting)
     codes, labels = table.labels(header)
     forms = [normalise_label(label) for label in labels]
-    hits = {value: _hits(value, labels, forms) for value in wanted}
+    hits = {value: _match_labels(value, labels, forms) for value in wanted}
     if absent := [value for value, places in hits.items() if not places]:
         cause = f"{setting}: column {header} has no {listing(map(repr, absent))}"
         cause += f", only {listing(map(repr, labels))}"
@@ -72,7 +72,7 @@ def normalise_label(text: str) -> str | float:
     return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
 
 
-def _hits(value: str, labels: list[str], forms: list[str | float]) -> list[int]:
+def _match_labels(value: str, labels: list[str], forms: list[str | float]) -> list[int]:
     form = normalise_label(value)
     exact = [place for place, other in enumerate(forms) if other == form]
     if exact or "*" not in value:

@@ -142,13 +142,13 @@ def parse_number(cell: str) -> ParsedNumber | None:
     unit = {"d": "days", "day": "days", "week": "weeks"}.get(unit, unit)
     if (sign and trailing_sign) or (unit and unit not in UNITS):
         return None
-    point, comma = (_value(sign or trailing_sign, digits.rstrip(), exponent, mark) for mark in ".,")
+    point, comma = (_parse_digits(sign or trailing_sign, digits.rstrip(), exponent, mark) for mark in ".,")
     if point is None and comma is None:
         return None
     return ParsedNumber(point, point if isinstance(cell, Stored) else comma, UNITS.get(unit))
 
 
-def _value(sign: str, digits: str, exponent: str, mark: str) -> float | None:
+def _parse_digits(sign: str, digits: str, exponent: str, mark: str) -> float | None:
     match = _DIGITS[mark].fullmatch(digits)
     if not match:
         return None

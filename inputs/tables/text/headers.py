@@ -114,9 +114,9 @@ def _parse(text: str) -> tuple[tuple[str, ...], Unit | None, str]:
     period = _PERIOD.match(text, len(text) - len(text[end:].lstrip(")] ")))
     if unit.kind == "energy" and period and period[0].startswith(("/", "per ", "a ")):
         # An energy in a day or less is a mean power. One in a year is, as a rule, a figure of another kind.
-        if _hours(period) > 24:
+        if _count_hours(period) > 24:
             return names, OTHER, ""
-        unit, end = Unit("power", unit.size / _hours(period)), period.end()
+        unit, end = Unit("power", unit.size / _count_hours(period)), period.end()
     found = [word for word in found if word.start() >= end]
     kept = [word[0] for word in words if word not in found and not start <= word.start() < end]
     if kept[-1:] == ["in"]:
@@ -127,7 +127,7 @@ def _parse(text: str) -> tuple[tuple[str, ...], Unit | None, str]:
     return tuple(kept), unit, text[start:end] if is_apparent else find_unread(text, unit, (start, end))
 
 
-def _hours(period: re.Match[str]) -> float:
+def _count_hours(period: re.Match[str]) -> float:
     count, *named = period.groups()
     return int(count or 1) * next(hours for hours, name in zip(PERIODS.values(), named, strict=True) if name)
 
@@ -135,7 +135,7 @@ def _hours(period: re.Match[str]) -> float:
 def split_period(header: Header) -> tuple[Header, float | None]:
     """Take a period such as "/day" or "annual" out of a header. Returns the rest, and the period's hours."""
     text = normalise(header.text)
-    periods = {_hours(period): period[0] for period in _PERIOD.finditer(text)}
+    periods = {_count_hours(period): period[0] for period in _PERIOD.finditer(text)}
     words, unit, unread = _parse(_PERIOD.sub(" ", text))
     if len(periods) > 1:
         unread = " beside ".join(period.strip() for period in periods.values())

@@ -21,7 +21,7 @@ from .row_times import (
     apply_header_offset,
     find_time_of_day,
     header_marks,
-    part_of,
+    identify_part,
 )
 from .time_zones import offsets_at
 
@@ -31,7 +31,7 @@ _PERIODS_A_DAY = np.array([1, 2, 3, 4, 6, 8, 12, 24, 48, 96, 144, 288, 1440])
 def read_date_parts(table: Table, parts: dict[str, Header]) -> RowTimes:
     """The days that columns of years, months and days give."""
     year = read_whole(table, parts["year"], FIRST_YEAR, LAST_YEAR)
-    month, day = _months(table, parts["month"]), read_whole(table, parts["day"], 1, 31)
+    month, day = _read_months(table, parts["month"]), read_whole(table, parts["day"], 1, 31)
     days, exists = calendar_days(year, month, day)
     table.require(exists, parts["day"], "is not a day of that month")
     return RowTimes(table, (parts["year"], parts["month"], parts["day"]), DAY * days)
@@ -41,7 +41,7 @@ def read_typical_year(table: Table, parts: dict[str, Header]) -> RowTimes:
     """The days of a typical year, which is a leap year if it has 29 February, or a count of days."""
     if "month" not in parts:
         return RowTimes(table, (parts["day"],), DAY * read_whole(table, parts["day"], 0, 10**6), dated=False)
-    month, day = _months(table, parts["month"]), read_whole(table, parts["day"], 1, 31)
+    month, day = _read_months(table, parts["month"]), read_whole(table, parts["day"], 1, 31)
     changes = np.diff(month, prepend=month[0])
     year = np.cumsum((changes == -11).astype(np.int64) - (changes == 11))
     leap = year[(month == 2) & (day == 29)]
@@ -50,7 +50,7 @@ def read_typical_year(table: Table, parts: dict[str, Header]) -> RowTimes:
     return RowTimes(table, (parts["month"], parts["day"]), DAY * days, dated=False)
 
 
-def _months(table: Table, header: Header) -> Ints:
+def _read_months(table: Table, header: Header) -> Ints:
     if table.types[header] == "number":
         return read_whole(table, header, 1, 12)
     months = np.array([parse_month(cell) or 0 for cell in table.cells(header)])
@@ -100,7 +100,7 @@ def _add_time_deltas(days: RowTimes, counter: Header | None, marks: Marks) -> Ro
             continue
         seconds = deltas.dt.total_seconds().round().to_numpy()
         table.require((seconds >= 0) & (seconds <= DAY + HOUR), header, "is not a time since midnight")
-        if part_of(header) == "hour" and not (seconds % HOUR).any():
+        if identify_part(header) == "hour" and not (seconds % HOUR).any():
             return None  # whole hours may count from 1
         marks = marks or ("end" if seconds.max() >= DAY and seconds.min() > 0 else header_marks(header))
         days, seconds = replace(days, columns=(*days.columns, header), marks=marks), seconds.astype(np.int64)
@@ -122,7 +122,7 @@ def _add_intervals(days: RowTimes, hours: Header, periods: Ints) -> RowTimes:
     return replace(timing, elapsed=timing.elapsed + periods * lengths)
 
 
-def _hours(table: Table, header: Header) -> Ints:
+def _read_hours(table: Table, header: Header) -> Ints:
     labels, codes = np.unique(table.column(header), return_inverse=True)
     labelled = [parse_hour(label.decode(errors="replace")) for label in labels]
     if None in labelled:
@@ -143,7 +143,7 @@ def _last_of_each_day(days: Ints, counts: Ints) -> Ints:
 
 def _add_hours(days: RowTimes, header: Header, minutes: Header | None) -> RowTimes:
     """Hours from 0 are a clock's. Hours from 1 each name their end, and may run to 23 or 25."""
-    hours = _hours(days.table, header)
+    hours = _read_hours(days.table, header)
     if minutes:
         clock = days.clock + HOUR * hours + 60 * read_whole(days.table, minutes, 0, 60)
         return replace(days, columns=(*days.columns, minutes), clock=clock)
@@ -221,14 +221,14 @@ def read_undated(table: Table, parts: dict[str, Header], chosen: Header | None) 
     changes = np.diff(counts)
     if (changes > 0).any() and (counts[1:][changes < 0] <= 1).any():
         return None  # the hour or period of each day in turn
-    unit = stated or {"hour": HOURS, "minute": MINUTES}.get(part_of(header))
+    unit = stated or {"hour": HOURS, "minute": MINUTES}.get(identify_part(header))
     if unit is not None and unit.kind == "duration":
         table.require(np.abs(counts) < 1e9, header, "is too large for a time")
         return RowTimes(table, (header,), np.round(60 * unit.size * counts).astype(np.int64), dated=False)
-    if part_of(header) == "day":
+    if identify_part(header) == "day":
         days = DAY * read_whole(table, header, 0, 10**6)
         return RowTimes(table, (header,), days, dated=False, lengths=np.full(len(days), DAY))
-    if part_of(header) in ("count", "period") or chosen:
+    if identify_part(header) in ("count", "period") or chosen:
         steady = np.isclose(changes, np.median(changes), rtol=0.01) & (changes != 0)
         table.require(np.r_[True, steady], header, "does not follow on from the row above, as a step must")
     return None
@@ -237,6 +237,6 @@ def read_undated(table: Table, parts: dict[str, Header], chosen: Header | None) 
 def find_counter(table: Table, parts: dict[str, Header], chosen: Header | None) -> Header | None:
     """The column that may number the rows of a table without dates."""
     header = chosen or (next(iter(parts.values())) if len(parts) == 1 else None)
-    if header is None or len(table) == 1 or len(table.headers) == 1 or part_of(header) == "month":
+    if header is None or len(table) == 1 or len(table.headers) == 1 or identify_part(header) == "month":
         return None
     return header if chosen or table.types[header] == "number" else None

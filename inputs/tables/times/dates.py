@@ -51,28 +51,28 @@ class _Distinct(NamedTuple):
 def read_stamps(table: Table, header: Header, date_order: str | None) -> Readings:
     """A column of dates, with or without times of day."""
     if table.types[header] == "number":
-        return _numeric_stamps(table, header)
+        return _read_numeric_stamps(table, header)
     stamps = table.typed(header, "M")
     if stamps is not None and stamps.dt.year.between(FIRST_YEAR, LAST_YEAR).all():
         return Readings(*split_timestamps(stamps))
     starts, ends = _split_ranges(table.column(header))
-    dates, times = _stamp_part(starts, 0), _stamp_part(starts, 1)
-    days = _days(
+    dates, times = _factorise_stamps(starts, 0), _factorise_stamps(starts, 1)
+    days = _resolve_days(
         table, header, dates.codes, _parse(table, header, dates, parse_date, _NOT_A_DATE), date_order
     )
-    readings = _times(table, header, times, ends)
+    readings = _parse_times(table, header, times, ends)
     return readings._replace(seconds=DAY * days + readings.seconds)
 
 
 def read_times(table: Table, header: Header) -> Readings:
     """A column of times of day."""
     starts, ends = _split_ranges(table.column(header))
-    return _times(table, header, _distinct(starts), ends)
+    return _parse_times(table, header, _factorise(starts), ends)
 
 
 def parse_times_of_day(cells: np.ndarray) -> Ints | None:
     """The time of day in an array of bytes, with or without dates. None unless each cell has one."""
-    codes, texts = _stamp_part(cells, 1)
+    codes, texts = _factorise_stamps(cells, 1)
     times = [time.seconds for time in map(parse_time, texts) if time]
     return np.array(times)[codes] if len(times) == len(texts) else None
 
@@ -90,13 +90,13 @@ def is_numeric_stamp(value: float) -> bool:
     return 10_000 <= value < 100_000 or value >= 1e7
 
 
-def _text(cell: bytes) -> str:
+def _decode(cell: bytes) -> str:
     return cell.decode(errors="replace").strip()
 
 
 def _split_ranges(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
     """The starts of ranges such as 09:00 - 09:30 and their ends, or else the cells as they are."""
-    samples = [split_range(_text(cell)) for cell in (*cells[:3], *cells[:: len(cells) // 23 + 1])]
+    samples = [split_range(_decode(cell)) for cell in (*cells[:3], *cells[:: len(cells) // 23 + 1])]
     start, joint, _ = samples[0]
     # In 2024-01-31 09:00-05:00, what follows the dash is an offset unless it moves with the time.
     is_offset = joint == "-" and split_stamp(start)[0] and len({end for *_, end in samples}) <= 2
@@ -105,11 +105,11 @@ def _split_ranges(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
     starts, _, ends = np.char.rpartition(cells, joint.encode()).T
     starts, ends = starts.astype(cells.dtype), ends.astype(cells.dtype)
     for row in np.flatnonzero(starts == b""):
-        starts[row], _, ends[row] = (part.encode() for part in split_range(_text(cells[row])))
+        starts[row], _, ends[row] = (part.encode() for part in split_range(_decode(cells[row])))
     return starts, ends
 
 
-def _distinct(cells: np.ndarray, kept: np.ndarray | bool = True) -> _Distinct:
+def _factorise(cells: np.ndarray, kept: np.ndarray | bool = True) -> _Distinct:
     """One cell of each kind, where only the letters that are `kept` count. Eight are compared at once."""
     letters = np.zeros((len(cells), 8 * math.ceil(cells.itemsize / 8)), np.uint8)
     np.multiply(letters_of(cells), kept, out=letters[:, : cells.itemsize])
@@ -120,17 +120,17 @@ def _distinct(cells: np.ndarray, kept: np.ndarray | bool = True) -> _Distinct:
             codes = pd.factorize(codes * len(distinct) + places)[0] if codes.any() else places
     examples = np.empty(codes.max() + 1, np.int64)
     examples[codes] = np.arange(len(cells))
-    return _Distinct(codes, list(map(_text, cells[examples].tolist())))
+    return _Distinct(codes, list(map(_decode, cells[examples].tolist())))
 
 
-def _stamp_part(cells: np.ndarray, part: int) -> _Distinct:
+def _factorise_stamps(cells: np.ndarray, part: int) -> _Distinct:
     """The dates of some timestamps if `part` is 0, and their times of day if it is 1."""
     colons = (letters_of(cells) == ord(":")).argmax(axis=1)
     colons = colons[:1, None] if (colons == colons[0]).all() else colons[:, None]
     kept = (np.arange(cells.itemsize) >= colons - 2) == bool(part)
     # Where the two parts are not simply side by side, cells are compared whole.
-    first = _text(cells[0])
-    codes, texts = _distinct(cells, kept | (colons < 2) | ("".join(split_stamp(first)) != first))
+    first = _decode(cells[0])
+    codes, texts = _factorise(cells, kept | (colons < 2) | ("".join(split_stamp(first)) != first))
     # Spreadsheets write midnight as the bare date.
     return _Distinct(codes, [split_stamp(text)[part] or "00:00" * part for text in texts])
 
@@ -143,7 +143,7 @@ def _parse(
     return [item for item in parsed if item is not None]
 
 
-def _times(table: Table, header: Header, cells: _Distinct, ends: np.ndarray | None) -> Readings:
+def _parse_times(table: Table, header: Header, cells: _Distinct, ends: np.ndarray | None) -> Readings:
     cause = "has no time of day such as 18:30, 6:30 PM or 18:30:00+01:00"
     times: list[TimeOfDay] = _parse(table, header, cells, parse_time, cause)
     readings = Readings(np.array([time.seconds for time in times])[cells.codes], None)
@@ -158,7 +158,9 @@ def _times(table: Table, header: Header, cells: _Distinct, ends: np.ndarray | No
     return readings._replace(offsets=np.array([time.offset for time in times])[cells.codes])
 
 
-def _days(table: Table, header: Header, codes: np.ndarray, dates: list[DateParts], order: str | None) -> Ints:
+def _resolve_days(
+    table: Table, header: Header, codes: np.ndarray, dates: list[DateParts], order: str | None
+) -> Ints:
     """Each row's day, by the one order of day, month and year that fits all the rows."""
     setting = table.options.setting("date_order")
     readings = {each: _days_in_order(dates, each) for each in ([order] if order else ["dmy", "mdy"])}
@@ -199,12 +201,12 @@ def _days_in_order(dates: list[DateParts], order: str) -> Ints:
     return np.where(exists, days, _NOT_A_DAY)
 
 
-def _numeric_stamps(table: Table, header: Header) -> Readings:
+def _read_numeric_stamps(table: Table, header: Header) -> Readings:
     """Digits such as 202401311830, a spreadsheet's day numbers, or Unix time in seconds or milliseconds."""
     values = read_numbers(table, header).values
     digits = len(str(int(values[0])))
     if digits in (8, 10, 12, 14) and 1900 <= values[0] // 10 ** (digits - 4) <= LAST_YEAR:
-        return Readings(_packed_stamps(table, header, values, digits), None)
+        return Readings(_read_packed_stamps(table, header, values, digits), None)
     if values[0] < 1e7:
         what, seconds, offsets = "a spreadsheet's day numbers", DAY * (values - table.grid.epoch), None
         # Day numbers saved to five decimals are up to half a second out.
@@ -219,7 +221,7 @@ def _numeric_stamps(table: Table, header: Header) -> Readings:
     return Readings(np.round(seconds).astype(np.int64), offsets)
 
 
-def _packed_stamps(table: Table, header: Header, values: Floats, digits: int) -> Ints:
+def _read_packed_stamps(table: Table, header: Header, values: Floats, digits: int) -> Ints:
     table.require((values == np.round(values)) & (values > 0) & (values < 10**digits), header, _NOT_A_DATE)
     packed = values.astype(np.int64) * 10 ** (14 - digits)
     month, day, hour, minute, second = (packed // 10**place % 100 for place in (8, 6, 4, 2, 0))

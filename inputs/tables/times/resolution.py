@@ -44,22 +44,22 @@ def snap_to_grid(clock: Ints) -> tuple[Ints, Ints | None]:
     if not (distances % fine).any() or abs(middle - step) > 2 * _JITTER * step:
         return clock, None
     for size, phase in ((step, 0), (step, clock[0]), (fine, 0)):
-        errors = _errors(clock, size, phase, size // 2)
+        errors = _measure_lateness(clock, size, phase, size // 2)
         if np.abs(errors).max() <= _JITTER * size:
             return clock - errors, errors
     # Some rows are far off. The rest must agree on a delay, and the odd ones be no run of shorter rows.
     delay = int(np.bincount(clock % step).argmax())
     # A logger is far more often late than early. Where most times are exact, the others are never early.
     early = 0 if np.mean(clock % step == delay) >= _REGULAR_SHARE else step // 5
-    errors = _errors(clock, step, delay, early)
+    errors = _measure_lateness(clock, step, delay, early)
     odd = (distances % step > 0) & (np.abs(distances - step) >= 2 * _JITTER * step)
     in_runs = (np.diff(distances) == 0)[odd[1:]]
     if np.mean(np.abs(errors) <= 2 * _JITTER * step) < _REGULAR_SHARE or 2 * in_runs.sum() > len(in_runs):
         return clock, None
-    return clock - errors - _errors(delay, fine, 0, fine // 5), errors
+    return clock - errors - _measure_lateness(delay, fine, 0, fine // 5), errors
 
 
-def _errors(clock: Any, step: int, phase: int, early: int) -> Ints:
+def _measure_lateness(clock: Any, step: int, phase: int, early: int) -> Ints:
     """Return how late each time is on a grid, given that none is more than `early` seconds early."""
     return (clock - phase + early) % step - early
 
@@ -84,15 +84,15 @@ def infer_lengths(distances: Ints, usual: int) -> Ints:
     return np.where((padded == after) | (padded < before), after, before)
 
 
-def infer_calendar_lengths(shown: Ints, usual: int, dated: bool) -> Ints | None:
+def infer_calendar_lengths(local: Ints, usual: int, dated: bool) -> Ints | None:
     """The lengths on the clock of rows that are whole months or days, whatever a clock change does."""
     if usual < DAY - HOUR:
         return None
-    months = shown.astype("datetime64[s]").astype("datetime64[M]")
-    if dated and usual >= 28 * DAY and (months.astype("datetime64[s]").astype(np.int64) == shown).all():
-        return (months + 1).astype("datetime64[s]").astype(np.int64) - shown
-    if (np.diff(shown) % DAY == 0).all():
-        return np.full(len(shown), DAY * round(usual / DAY))
+    months = local.astype("datetime64[s]").astype("datetime64[M]")
+    if dated and usual >= 28 * DAY and (months.astype("datetime64[s]").astype(np.int64) == local).all():
+        return (months + 1).astype("datetime64[s]").astype(np.int64) - local
+    if (np.diff(local) % DAY == 0).all():
+        return np.full(len(local), DAY * round(usual / DAY))
     return None
 
 

@@ -67,7 +67,7 @@ class RowTimes:
     usual_zone: str | None = None
     jitter: Ints | None = None
 
-    def shown(self) -> Ints:
+    def local_times(self) -> Ints:
         """Each row's time if clocks never changed."""
         return self.clock if self.elapsed is None else self.clock + self.elapsed
 
@@ -88,7 +88,7 @@ def find_calendar_columns(table: Table) -> dict[str, Header]:
     """The columns that hold a part of a date or a time, or that count the rows."""
     found: dict[str, Header] = {}
     for header in table.headers:
-        part = part_of(header)
+        part = identify_part(header)
         parse = {"month": parse_month, "hour": parse_hour}.get(part)
         numeric = table.types[header] == "number" and header.kind in (None, "duration")
         if part and (numeric or (parse and parse(table.cell(0, header)) is not None)):
@@ -96,7 +96,7 @@ def find_calendar_columns(table: Table) -> dict[str, Header]:
     return found
 
 
-def part_of(header: Header) -> str:
+def identify_part(header: Header) -> str:
     """The key in `_PARTS` of what a header names. Empty if it names none."""
     words = [word for word in header.words if word not in _QUALIFIERS]
     # In "Delivery Hour", the last word has passed for a unit.

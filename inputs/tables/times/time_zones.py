@@ -68,7 +68,7 @@ def choose_clocks(columns: Sequence[ValuedTimes], options: SeriesOptions) -> Clo
     timing = next((timing for timing, _ in columns if timing.offsets is None), columns[0].timing)
     if not timing.dated:
         return Clocks()
-    choices = _choices(timing, options)
+    choices = _list_candidates(timing, options)
     first = best = next(choices)
     if timing.offsets is not None:
         return first
@@ -76,7 +76,7 @@ def choose_clocks(columns: Sequence[ValuedTimes], options: SeriesOptions) -> Clo
     for clocks in choices if least else ():
         misfits = _count_irregularities(columns, clocks)
         # A table that has lost the hour that comes twice still shows the hour that is skipped.
-        if misfits < least or (misfits == least and best.zone is None and _changes(columns, clocks)):
+        if misfits < least or (misfits == least and best.zone is None and _has_clock_change(columns, clocks)):
             best, least = clocks, misfits
         if not least:
             break
@@ -87,29 +87,29 @@ def choose_clocks(columns: Sequence[ValuedTimes], options: SeriesOptions) -> Clo
         # All of Europe changes at 01:00 UTC, so the hour of the change shows the zone. A count of periods
         # shows only the day.
         best = best._replace(known=best.zone.key.startswith("Europe") and timing.elapsed is None)
-    elif first.zone and not best.zone and _changes(columns, first):
+    elif first.zone and not best.zone and _has_clock_change(columns, first):
         timing.table.notice(f"the clocks do not change (see {setting})")
     if best.labels and timing.marks is None:
         timing.table.notice(f"each time is read as its row's end (see {options.setting('time_marks')})")
     return best
 
 
-def _choices(timing: RowTimes, options: SeriesOptions) -> Iterator[Clocks]:
+def _list_candidates(timing: RowTimes, options: SeriesOptions) -> Iterator[Clocks]:
     """From the likeliest on."""
     if options.timezone is not None:
-        zones = [Clocks(_zone(options.timezone, options), known=True, standard=True)]
+        zones = [Clocks(_load_zone(options.timezone, options), known=True, standard=True)]
     elif timing.usual_zone:
         zones = [Clocks(ZoneInfo(timing.usual_zone), known=True, standard=True), Clocks()]
     elif timing.offsets is not None:
         zones = [Clocks()]
     else:
-        zones = [*_named_clocks(timing), Clocks(), *(Clocks(ZoneInfo(name)) for name in _RULES)]
+        zones = [*_find_named_clocks(timing), Clocks(), *(Clocks(ZoneInfo(name)) for name in _RULES)]
     yield from zones
     if timing.marks != "start":
         yield from (clocks._replace(labels=True) for clocks in zones if clocks.zone)
 
 
-def _named_clocks(timing: RowTimes) -> list[Clocks]:
+def _find_named_clocks(timing: RowTimes) -> list[Clocks]:
     """A header such as "Time (CET)" may mean standard time all year, or the clocks of that zone."""
     words = {word for header in timing.columns for word in header.words}
     words |= set(re.findall(r"[a-z]+", timing.label(0).lower()))
@@ -120,7 +120,7 @@ def _named_clocks(timing: RowTimes) -> list[Clocks]:
     return [Clocks(ZoneInfo(name), known=True) for name in zones]
 
 
-def _zone(name: str, options: SeriesOptions) -> ZoneInfo:
+def _load_zone(name: str, options: SeriesOptions) -> ZoneInfo:
     try:
         return ZoneInfo(name)
     except (KeyError, ValueError, OSError, ImportError, TypeError):
@@ -144,8 +144,8 @@ def _count_irregularities(columns: Sequence[ValuedTimes], clocks: Clocks) -> flo
     return float(count)
 
 
-def _changes(columns: Sequence[ValuedTimes], clocks: Clocks) -> bool:
-    return any(np.ptp(to_instants(timing, clocks)[0] - timing.shown()) for timing, _ in columns)
+def _has_clock_change(columns: Sequence[ValuedTimes], clocks: Clocks) -> bool:
+    return any(np.ptp(to_instants(timing, clocks)[0] - timing.local_times()) for timing, _ in columns)
 
 
 def to_instants(timing: RowTimes, clocks: Clocks) -> tuple[Ints, np.ndarray]:
@@ -172,15 +172,15 @@ def to_utc(clock: Ints, zone: ZoneInfo, repeats: bool = False) -> tuple[Ints, np
     near = np.flatnonzero(daily[days] != daily[days + 3])
     if np.sign(np.diff(clock)).sum() < 0:
         near = near[::-1]
-    shown = pd.DatetimeIndex(clock[near].astype("datetime64[s]"))
+    local = pd.DatetimeIndex(clock[near].astype("datetime64[s]"))
     one, other = (
-        shown.tz_localize(zone, ambiguous=np.full(len(near), summer), nonexistent="NaT")
+        local.tz_localize(zone, ambiguous=np.full(len(near), summer), nonexistent="NaT")
         .tz_convert(None)
         .to_numpy("datetime64[s]")
         for summer in (True, False)
     )
     exists[near] = ~np.isnat(one)
-    moments = np.where(shown.duplicated() & repeats, np.maximum(one, other), np.minimum(one, other))
+    moments = np.where(local.duplicated() & repeats, np.maximum(one, other), np.minimum(one, other))
     times[near] = np.where(exists[near], moments.astype(np.int64), times[near])
     return times, exists
 
@@ -202,15 +202,15 @@ def suggest_zone(column: ValuedTimes, clocks: Clocks, row: int) -> str | None:
     timing = column.timing
     if not timing.dated or timing.offsets is not None:
         return None
-    shown = timing.shown()
+    local = timing.local_times()
     # A few days decide, and only the zones that change in them are worth trying.
-    near = np.abs(shown - shown[row]) < 3 * DAY
+    near = np.abs(local - local[row]) < 3 * DAY
     sample = [ValuedTimes(timing.take(near), column.valued[near])]
-    days = [to_datetime(shown[row] + side * 2 * DAY) for side in (-1, 1)]
+    days = [to_datetime(local[row] + side * 2 * DAY) for side in (-1, 1)]
     names = [name for name in (*_RULES, *sorted(available_timezones())) if "/" in name]
     names = [name for name in names if len({ZoneInfo(name).utcoffset(day) for day in days}) > 1]
     if clocks.zone and clocks.standard:
-        hours = -standard_offset(clocks.zone, shown[row]) // HOUR
+        hours = -standard_offset(clocks.zone, local[row]) // HOUR
         names.insert(0, f"Etc/GMT{hours:+}" if hours else "UTC")
     for labels in (False, True) if timing.marks != "start" else (False,):
         for name in names:

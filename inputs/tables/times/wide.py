@@ -29,13 +29,13 @@ _LEAP_DAY = re.compile(r"29\W(?:0?2|feb)\.?|0?2\W29", re.IGNORECASE)
 _SLOTS_A_DAY = (24, 48, 96, 144, 288)
 
 
-def _bare(header: Header) -> str:
+def _strip_unit(header: Header) -> str:
     return _UNIT.sub("", plain(header.text).replace("_", " "))
 
 
 def unpivot_hours(table: Table, column: object) -> Table:
     """A table with a row a day and a column for each hour or period, as one with a row for each of these."""
-    name, slots = _slots(table)
+    name, slots = _find_slots(table)
     if not slots or (isinstance(column, str | dict) and column != "*"):
         return table
     rest = [header for header in table.headers if header not in slots]
@@ -72,9 +72,9 @@ def unpivot_hours(table: Table, column: object) -> Table:
     return Table(grid, placed, np.arange(len(rows)), np.array(numbers), table.options)
 
 
-def _slots(table: Table) -> tuple[str, dict[Header, str]]:
+def _find_slots(table: Table) -> tuple[str, dict[Header, str]]:
     """The columns that divide a day, each with the cell that stands for it, and a header for those cells."""
-    texts = {header: re.sub(r"^[a-z ]+", "", _bare(header)) for header in table.headers}
+    texts = {header: re.sub(r"^[a-z ]+", "", _strip_unit(header)) for header in table.headers}
     if "0100" in texts.values():
         texts = {header: re.sub(r"^(\d\d)(\d\d)$", r"\1:\2", text) for header, text in texts.items()}
     times = {header: text for header, text in texts.items() if parse_time(split_range(text)[0])}
@@ -84,7 +84,7 @@ def _slots(table: Table) -> tuple[str, dict[Header, str]]:
         if not times[last].strip("0:") and re.match(r"0?[01]:", times[first]):
             times[last] = "24:00"
         return "time", times
-    matches = {header: match for header in table.headers if (match := _SLOT.fullmatch(_bare(header)))}
+    matches = {header: match for header in table.headers if (match := _SLOT.fullmatch(_strip_unit(header)))}
     stem = mode([match[1] for match in matches.values()] or [""])
     counts = {header: match[2] for header, match in matches.items() if match[1] == stem}
     counts = {} if PLACES.intersection(stem.split()) else counts
@@ -98,7 +98,7 @@ def _slots(table: Table) -> tuple[str, dict[Header, str]]:
 
 def find_year_columns(table: Table) -> dict[Header, int]:
     """The columns that each hold a weather year, if there are several. WS01 and so on only number theirs."""
-    matches = {header: match for header in table.headers if (match := _YEAR.fullmatch(_bare(header)))}
+    matches = {header: match for header in table.headers if (match := _YEAR.fullmatch(_strip_unit(header)))}
     years = {header: int(match["year"] or match["number"]) for header, match in matches.items()}
     # "Load 2030" and "Load 2040" are alternatives, and 1901 beside 101 is the number of a bus.
     apart = any(match["named"] for match in matches.values()) and (np.diff(list(years.values())) != 1).any()
@@ -127,15 +127,15 @@ def assign_year_dates(
 
     Whole years that follow each other get their dates. Otherwise the columns are joined without dates.
     """
-    shown = timing.shown()
-    since = shown - shown.min()
+    local = timing.local_times()
+    since = local - local.min()
     days = int(since.max()) // DAY + 1
     leap_day = (since // DAY == 59) & (days == 366)
     blank = [
         calendar.isleap(year) or np.isnan(column[leap_day]).all()
         for year, column in zip(years, values, strict=True)
     ]
-    whole = not timing.counted and days in (365, 366) and to_datetime(shown.min()).timetuple().tm_yday == 1
+    whole = not timing.counted and days in (365, 366) and to_datetime(local.min()).timetuple().tm_yday == 1
     if not (whole and all(blank) and years[0] >= FIRST_YEAR and (np.diff(years) == 1).all()):
         return [(replace(timing, dated=False, offsets=None), np.ones(len(since), bool))] * len(years)
     timings = []

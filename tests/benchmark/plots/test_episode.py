@@ -11,7 +11,7 @@ from awkward import trace_scenario
 from storegym import Fleet, load_scenario, make_policy
 from storegym.benchmark.episode import play_episode
 from storegym.benchmark.plots.episode import episode_figure, narrow_figures, plot_episodes
-from storegym.benchmark.plots.episode_view import bands, hardest_stretch, outline_of, view_of
+from storegym.benchmark.plots.episode_view import bands, cut_view, hardest_stretch, trace_outline
 from storegym.benchmark.plots.figures import render
 
 
@@ -24,7 +24,7 @@ def fleet_of(size):
 
 
 def test_a_short_episode_shows_each_step_as_worked_by_hand():
-    view = view_of(play(traced(Fleet(10, 4, efficiency=0.5), [3, 6, -10])), range(3))
+    view = cut_view(play(traced(Fleet(10, 4, efficiency=0.5), [3, 6, -10])), range(3))
     assert view.delivered.tolist() == [[3, 4, 0]]
     assert view.drawn.tolist() == [[0, 0, 4]]
     assert (view.unserved.tolist(), view.surplus.tolist()) == ([0, 2, 0], [0, 0, 10])
@@ -35,7 +35,7 @@ def test_a_short_episode_shows_each_step_as_worked_by_hand():
 def test_pooling_stores_loses_no_energy(size):
     demand = np.random.default_rng(0).normal(0, 1, 1001)
     episode = play(traced(fleet_of(size), demand.tolist()))
-    view = view_of(episode, range(1001))
+    view = cut_view(episode, range(1001))
     hours = np.diff(view.edges)
     assert len(view.delivered) <= 6 and len(view.levels) <= 200
     assert view.unserved @ hours == pytest.approx(episode.unserved.sum())
@@ -59,10 +59,10 @@ def test_a_year_keeps_its_true_peak_and_shows_the_days_of_its_worst_shortfall_in
     demand = np.full(8760, -5.0)
     demand[1000], demand[5000:5004] = 9, 6  # the deepest leaves 7 MWh unserved, and the worst 22
     episode = play(trace_scenario(Fleet(2, 2), np.repeat(demand, split), 1 / split))
-    outline, close_up = outline_of(episode), hardest_stretch([episode])
+    outline, close_up = trace_outline(episode), hardest_stretch([episode])
     assert (outline.highest.max(), outline.unserved.max(), outline.levels.min()) == pytest.approx((9, 7, 0))
     assert len(outline.edges) < 400 and len(close_up) == 76 * split
-    assert view_of(episode, close_up).unserved.sum() / split == pytest.approx(22)
+    assert cut_view(episode, close_up).unserved.sum() / split == pytest.approx(22)
     assert "peak unserved: 7 MW, in hour 1,000" in episode_figure([episode]).axes[0].texts[0].get_text()
     for steps in (range(8760 * split), close_up):
         assert narrow_figures([episode], steps)[0].axes[0].get_xlim() == pytest.approx(

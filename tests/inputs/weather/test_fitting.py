@@ -4,7 +4,7 @@ from scipy.signal import lfilter
 from scipy.special import ndtr
 
 from storegym import InputError, load_scenario
-from storegym.inputs.weather.fitting import fit_weather, whole_days
+from storegym.inputs.weather.fitting import cut_whole_days, fit_weather
 from storegym.model.demand import autoregression
 
 HOURS = np.arange(2 * 8760)
@@ -26,7 +26,7 @@ def history():
 
 
 def fit(*series):
-    return fit_weather(*whole_days(TIMES[: len(series[0])], *series))
+    return fit_weather(*cut_whole_days(TIMES[: len(series[0])], *series))
 
 
 def draw(tables, count=1000, wind=0, solar=0):
@@ -81,11 +81,11 @@ def test_a_constant_load_without_wind_or_sun_is_fitted_as_that():
 
 
 def test_the_fit_starts_at_the_first_midnight_and_says_what_it_leaves_out(caplog):
-    days, load = whole_days(TIMES + 21, HOURS)
+    days, load = cut_whole_days(TIMES + 21, HOURS)
     assert (days[0], load[0, 0], len(days)) == (1, 3, 729)
     assert "leaves out 24 h" in caplog.text
 
 
 def test_many_summers_do_not_make_a_year():
     with pytest.raises(InputError, match="200 whole days"):
-        whole_days(np.tile(TIMES[: 200 * 24], 3), np.zeros(600 * 24))
+        cut_whole_days(np.tile(TIMES[: 200 * 24], 3), np.zeros(600 * 24))

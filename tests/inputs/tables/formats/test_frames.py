@@ -63,8 +63,8 @@ def test_a_date_and_a_time_since_midnight_give_each_rows_time(name, zone, elapse
 
 
 def test_typed_columns_are_not_turned_into_text(monkeypatch):
-    counts, texts = [], frames._texts
-    monkeypatch.setattr(frames, "_texts", lambda column: counts.append(len(column)) or texts(column))
+    counts, texts = [], frames._format_cells
+    monkeypatch.setattr(frames, "_format_cells", lambda column: counts.append(len(column)) or texts(column))
     load = pd.Series(np.arange(20_000.0), pd.date_range("2024", periods=20_000, freq="h", tz="Europe/Paris"))
     assert read(load).values.tolist() == load.tolist()
     assert 0 < sum(counts) < 2000
