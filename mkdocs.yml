@@ -57,6 +57,8 @@ theme:
   palette:
     primary: blue grey
 
+extra_css: [site.css]
+
 markdown_extensions:
   - tables
   - toc: { permalink: true, toc_depth: 3 }

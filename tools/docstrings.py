@@ -7,9 +7,13 @@ import griffe
 
 
 class Docstrings(griffe.Extension):
-    """Names the examples' section as griffe expects, and keeps headings out of the table of contents."""
+    """Rewrites the three habits of ours that griffe would misread."""
 
     def on_instance(self, *, obj: griffe.Object, **_: Any) -> None:
         if obj.docstring:
-            text = re.sub(r"^Example:$", "Examples:", obj.docstring.value, flags=re.MULTILINE)
-            obj.docstring.value = re.sub(r"^## (.*)", r"**\1**\n", text, flags=re.MULTILINE)
+            text = re.sub(r"(?m)^Example:$", "Examples:", obj.docstring.value)
+            text = re.sub(r"(?m)^## (.*)", r"**\1**\n", text)
+            # In an entry for several names, griffe takes all after the first space for a type.
+            obj.docstring.value = re.sub(
+                r"(?m)(?<=^    )\w+(, \w+)+:", lambda names: names[0].replace(" ", "\N{NO-BREAK SPACE}"), text
+            )

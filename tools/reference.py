@@ -20,28 +20,33 @@ from storegym.inputs.tables.options import SeriesOptions, TableOptions
 
 # Classes whose other members are internal.
 _MEMBERS = {
-    "Scenario": [],
-    "Fleet": ["charge_power"],
-    "Family": ["system"],
-    "StorageEnv": ["fork", "loss_of_load"],
-    "StorageVectorEnv": ["call", "get_attr", "set_attr"],
-    "StorageTorchEnv": ["detach"],
-    "StorageParallelEnv": [],
-    "StorageVecEnv": [],
-    "RulePolicy": ["predict"],
-    "ValuePolicy": [],
-    "ModelPredictive": [],
-    "DynamicProgram": ["expected_unserved", "grid_error"],
+    "Scenario": "",
+    "Fleet": "charge_power",
+    "Family": "system",
+    "StorageEnv": "fork loss_of_load",
+    "StorageVectorEnv": "call get_attr set_attr",
+    "StorageTorchEnv": "detach",
+    "StorageParallelEnv": "",
+    "StorageVecEnv": "",
+    "RulePolicy": "predict",
+    "ValuePolicy": "",
+    "ModelPredictive": "",
+    "DynamicProgram": "expected_unserved grid_error",
 }
-# What our functions return. Users read these, and never import them.
-_RETURNED = [
-    "benchmark.metrics.Estimate",
-    "benchmark.runs.run.Run",
-    "benchmark.certificate.result.Certificate",
-    "planning.capacity.CapacityCredit",
-    "planning.contrast.Contrast",
-    "planning.sizing.result.Sizing",
-]
+# The same for what our functions return, whose constructors are internal too.
+_RESULT_MEMBERS = {
+    "Result": "episodes unserved costs objective cost eens lole metrics difference regret gap_closed "
+    "to_frame save load",
+    "Scores": "to_frame summary",
+    "Trajectories": "to_frame plot",
+    "benchmark.metrics.Estimate": "",
+    "benchmark.runs.run.Run": "policy result across_seeds",
+    "benchmark.certificate.result.Certificate": "objective eens foresight bound excess",
+    "planning.capacity.CapacityCredit": "",
+    "planning.contrast.Contrast": "objective",
+    "planning.sizing.result.Sizing": "",
+    "planning.sizing.result.SizedFleet": "",
+}
 # Keys that several tables take are listed once, under these headings.
 _SHARED: dict[type[BaseModel], str] = {
     DemandSettings: "Any demand",
@@ -73,11 +78,17 @@ def write_api() -> Iterator[str]:
     for module, names in list_public_names().items():
         yield f"## {module}"
         for name in names:
-            path = f"{module}.{name}".replace("storegym.theory", "storegym.baselines.theory")
-            options = {"members": _MEMBERS[name], "inherited_members": True} if name in _MEMBERS else {}
-            yield f"::: {path}\n    options: {json.dumps(options)}"
+            if name not in _RESULT_MEMBERS:
+                yield _ask_for("storegym.baselines" if name == "theory" else module, name, _MEMBERS.get(name))
     yield "## What functions return"
-    yield from (f"::: storegym.{path}" for path in _RETURNED)
+    for name, members in _RESULT_MEMBERS.items():
+        yield _ask_for("storegym", name, members, merge_init_into_class=False)
+
+
+def _ask_for(module: str, name: str, members: str | None, **options: Any) -> str:
+    if members is not None:
+        options |= {"members": members.split(), "inherited_members": members.split()}
+    return f"::: {module}.{name}\n    options: {json.dumps(options)}"
 
 
 def write_commands() -> Iterator[str]:
