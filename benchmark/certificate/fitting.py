@@ -32,8 +32,8 @@ _UPDATE_STEPS, _UPDATE_EPISODES = 1400, 32
 _QUIET_SHARE = 0.2
 # The work is planned to take this share of the time allowed, on the machine that the costs were measured on.
 _PLANNED_SHARE = 0.6
-# What it costs there to play a step of a store, and to move the network.
-_PLAYING_SECONDS, _UPDATE_SECONDS = 0.4e-6, 1e-3
+# What it costs there to play a step of a store, to move the network, and to run it again on a span of steps.
+_PLAYING_SECONDS, _UPDATE_SECONDS, _SPAN_SECONDS = 0.4e-6, 1e-3, 6e-3
 
 
 class _Budget:
@@ -84,7 +84,9 @@ def fit_penalty(
             steps = np.s_[:, span * scenario.steps // spans : (span + 1) * scenario.steps // spans]
             backward = backward if spans == 1 else penalty.differentiate(paths.take_steps(steps))[1]
             optimiser.descend(backward(gradient[steps]), _RATE * (1 - share))
-        budget.work += len(weights) * solving_seconds(scenario) + spans * _UPDATE_SECONDS
+        budget.work += (
+            len(weights) * solving_seconds(scenario) + _UPDATE_SECONDS + (spans - 1) * _SPAN_SECONDS
+        )
     if budget.hurried:
         notice(
             "The fit ran short of time, so another run may give another bound. "
