@@ -10,6 +10,7 @@ from storegym.baselines.policy import Policy
 from storegym.benchmark.leaderboard import suite
 from storegym.benchmark.leaderboard.board import Board, save_board
 from storegym.benchmark.leaderboard.suite import Task
+from storegym.benchmark.runs import folder
 from storegym.inputs.published import MissingDataError
 from support import ROOT
 
@@ -32,7 +33,9 @@ def test_the_score_is_the_geometric_mean_of_the_seeds_mean_ratios(tasks):
     board = Board(suite="quick", suite_version=3, results={})
     for place, (task, values) in enumerate(best.items()):
         entries = {
-            name: entry(task, np.outer(own[place], values)) for name, own in ratios.items() if own[place]
+            name: entry(task, np.outer(own[place], values), kind="file")
+            for name, own in ratios.items()
+            if own[place]
         }
         board = board.with_entries(task, entries | {"foresight": entry(task, values, sees_future=True)})
     save_board(Path(), board)
@@ -125,16 +128,19 @@ def test_wrong_input_is_refused(tasks, policies, options, message):
 
 
 def test_the_example_goes_from_three_trained_seeds_to_a_latex_table(tasks, monkeypatch, capsys):
-    def train_briefly(scenario, train=storegym.train, **options):
-        if scenario == "gb-net-zero":
-            train(scenario, steps=1, episodes=2, **options)
+    def pretend_to_train(scenario, seeds, out):
+        for seed in range(seeds * (scenario == "gb-net-zero")):
+            run = Path(out, f"seed-{seed}")
+            write_constant_policy(run / "policy.safetensors", scenario, [seed / 2, 0, 0, -1])
+            (run / "settings.toml").write_text(folder._HEADING)
+            (run / "results.json").write_text('{"steps": 700}')
 
     monkeypatch.setitem(suite.SUITES, "full", (NET_ZERO,))
-    monkeypatch.setattr(storegym, "train", train_briefly)
+    monkeypatch.setattr(storegym, "train", pretend_to_train)
     script = ROOT / "examples" / "three_seeds_to_latex.py"
     runpy.run_path(str(script))
     means = [storegym.evaluate("gb-net-zero", f"runs/gb-net-zero/seed-{k}", 8).eens.mean for k in range(3)]
     score = np.mean(means) / storegym.evaluate("gb-net-zero", "foresight", 8).eens.mean
     assert f"mine & 3 & {score:.3f} & " in capsys.readouterr().out
     assert len(script.read_text().splitlines()) < 15
-    assert storegym.score_suite({"mine": "runs/{scenario}"}).summary().steps[0] > 0
+    assert storegym.score_suite({"mine": "runs/{scenario}"}).summary().steps[0] == 700
