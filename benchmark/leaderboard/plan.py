@@ -11,7 +11,7 @@ from .bounds import has_penalty, why_changed
 from .entrant import Entrant, builtin_entrant, hash_file, locate_file, stored_entrant
 from .shipped_results import shipped_board
 from .standings import OTHER_EPISODES
-from .submission import Submission
+from .submission import PLACEHOLDER, Submission
 from .suite import SOLVERS, SUITES, Task, keep_playable, select
 
 
@@ -38,8 +38,7 @@ def make_plan(folder: Path, board: Board, scenarios: Sequence[str], added: Seque
     if scenarios:
         newcomers = [submission.enter(task) for submission in added for task in tasks]
     else:
-        present = [task for task in tasks if board.entries(task)]
-        newcomers = [one for submission in added for one in submission.enter_where_it_fits(present, tasks)]
+        newcomers = [one for submission in added for one in _enter_by_default(submission, board, tasks)]
     if added:
         tasks = [task for task in tasks if any(entrant.task == task for entrant in newcomers)]
     plan = plan_ours(board, tasks, only_references=bool(added))
@@ -81,6 +80,17 @@ def plan_ours(board: Board, tasks: Sequence[Task], only_references: bool) -> Pla
             elif not only_references:
                 plan.bounds.append(task)
     return plan
+
+
+def _enter_by_default(submission: Submission, board: Board, tasks: Sequence[Task]) -> list[Entrant]:
+    """Keep to a board's own scenarios, unless the entry fits none of them or has a policy for each."""
+    present = [task for task in tasks if board.entries(task)]
+    if not present or PLACEHOLDER in str(submission.policies[0]):
+        return submission.enter_where_it_fits(tasks)
+    entrants = submission.enter_where_it_fits(present, tasks)
+    if len(present) < len(tasks) and entrants[0].task in present:
+        notice(f"{submission.name} keeps to the scenarios that the board has. Name others with --scenario.")
+    return entrants
 
 
 def _is_result_of(entry: Entry | None, entrant: Entrant) -> bool:

@@ -50,6 +50,8 @@ class Submission(NamedTuple):
 
     def enter(self, task: Task) -> Entrant:
         """Make the entrant for one task, and raise `InputError` if it cannot be built for that."""
+        if self.control is not None:
+            check_choice("control", self.control, CONTROLS)
         policies = [_fill_in(policy, task) for policy in self.policies]
         players = [player for policy in policies for player in _list_players(policy, task, self.control)]
         for player in players:
@@ -67,8 +69,6 @@ class Submission(NamedTuple):
 
     def enter_where_it_fits(self, *choices: Iterable[Task]) -> list[Entrant]:
         """Enter each task that it fits, of the first choice that has one. A notice names the others."""
-        if self.control is not None:
-            check_choice("control", self.control, CONTROLS)
         built: dict[Task, Entrant] = {}
         misfits: dict[Task, str | None] = {}
         for tasks in choices:
