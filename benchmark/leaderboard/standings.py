@@ -142,10 +142,8 @@ class Standings:
         )
 
     def behind_leader(self, row: Standing) -> Estimate | None:
-        """Estimate the percentage above the leader. Its interval holds zero just when the two are tied."""
-        if not self.leader or (mean := self.leader.values.mean()) <= 0:
-            return None
-        return row.difference(self.leader).mapped(100 / mean)
+        """Estimate the percentage above the leader."""
+        return self.leader and row.percent_above(self.leader)
 
     def _percent_above(self, row: Standing, name: str) -> Estimate | None:
         return row.percent_above(self.references[name]) if name in self.references else None

@@ -44,7 +44,7 @@ def list_places(rows: Sequence[tuple[Standings, Standing]]) -> Table:
         [
             *(standings.task.name, row.name, row.score.control),
             f"{standings.ranks[row]} of {len(standings.ranks)}" if row in standings.ranks else "not ranked",
-            f"{row.objective.text()} {row.objective.unit}",
+            f"{(objective := in_millions(row.objective, row)).text()} {objective.unit}",
             standings.task.reference.policy,
             format_percent(standings.regret(row)),
             format_percent(standings.certified_distance(row), signed=False),
@@ -58,6 +58,11 @@ def as_markdown(table: Table) -> str:
     header, rows = table
     escaped = ([re.sub(r"[\\`*_\[\]<>|&~$@:]", r"\\\g<0>", printable(cell)) for cell in row] for row in rows)
     return "\n".join(f"| {' | '.join(cells)} |" for cells in (header, ["---"] * len(header), *escaped))
+
+
+def in_millions(estimate: Estimate, row: Standing) -> Estimate:
+    """Put an objective of this row's scenario in millions if it is a cost, which has too many digits."""
+    return estimate.mapped(1e-6)._replace(unit=f"million {estimate.unit}") if row.score.cost else estimate
 
 
 def format_cell(standings: Standings, name: str) -> str:

@@ -179,7 +179,7 @@ def test_adding_scores_only_the_new_entry_on_the_boards_own_episodes(board, play
     expected = storegym.evaluate("theorem5", "proportional", 20).unserved
     assert stored()["[red]"].values()[0] == pytest.approx(expected, abs=1e-3)
     assert stored()["code"].values()[0] == pytest.approx(expected, abs=1e-3)
-    assert "[red]" in run.out
+    assert "[red]" in run.out and "code keeps to the scenarios that the board has" in run.err
     assert (board("--add", "[red]=run").code, played) == (0, [])
 
 
@@ -423,7 +423,6 @@ def test_seed_folders_of_each_scenario_all_count_and_verify(board, played):
     actions = {0: [0, 0, 0, 0], 2: [1, 0, 0, -1], 10: [-1, 0, 0, 1]}
     for seed, action in actions.items():
         write_constant_policy(Path(f"runs/gb-net-zero/seed-{seed}/policy.safetensors"), "gb-net-zero", action)
-    board()
     run = board("--add", "mine=runs/{scenario}", "--track", "model-free", "--steps", 500, "--about", "Fixed.")
     assert "mine skips theorem5" in run.err and "3 seeds" in run.out
     frame = storegym.load_board("board").to_frame().query("policy == 'mine'")
