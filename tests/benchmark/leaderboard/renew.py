@@ -1,7 +1,7 @@
 """Brings the board, the shipped results and the manual's figures up to date with today's policies.
 
 Run it as `python tests/benchmark/leaderboard/renew.py [POLICY ...]`. It plays only what has changed, which it
-finds by the weights' hashes and by playing a few episodes of each tuned rule. Name a policy to play it anyway.
+finds by the weights' hashes and by a few episodes of each tuned rule. Name a policy to play it anyway.
 """
 
 import runpy
