@@ -19,6 +19,18 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+class PlainRoot:
+    """Keeps pytest from importing the root as a package, which fails if its name is no identifier."""
+
+    @pytest.hookimpl(tryfirst=True)
+    def pytest_collect_directory(self, path, parent):
+        return pytest.Dir.from_parent(parent, path=path) if path == ROOT else None
+
+
+def pytest_configure(config):
+    config.pluginmanager.register(PlainRoot())
+
+
 class Run(NamedTuple):
     code: int
     out: str
