@@ -30,6 +30,8 @@ from .tensors import Tensors
 
 _SAMPLE, _WEIGHTS, _EPISODES = range(3)
 _SCALES = ("input.offset", "input.scale", "loss")
+# Bids start far from any good rule, so a short run takes smaller batches to make this many updates.
+_LEAST_BID_UPDATES = 50
 
 
 class PathwiseLearner(Learner):
@@ -39,7 +41,8 @@ class PathwiseLearner(Learner):
         self._scenario = scenario if isinstance(scenario, Family) else merge_groups(scenario)
         self._settings, self._system = settings, typical_system(self._scenario)
         self._bids = bool(self._system.backup) and settings.control == "free"
-        most_steps = min(settings.batch_steps, max(settings.steps // settings.checkpoints, 1))
+        updates = max(settings.checkpoints, _LEAST_BID_UPDATES * self._bids)
+        most_steps = min(settings.batch_steps, max(settings.steps // updates, 1))
         size = min(settings.batch_episodes, most_steps // scenario.steps, self._system.batch_size * 4)
         self._size = max(size, 1)
         self.update_steps = self._size * scenario.steps
