@@ -1,4 +1,4 @@
-"""How often the 95% intervals hold the truth when shortfalls are rare: the table in docs/evaluation.md.
+"""How often the 95% intervals hold the truth when shortfalls are rare: the table in docs/results.md.
 
 The system is the day of peak load of `ieee-rts`, with its stores and 150 MW more firm supply. The truth is
 the figure from far more episodes, on a seed of its own.
