@@ -112,6 +112,8 @@ def _draw_details(standings: Standings) -> list[_Picture]:
         return []
     episodes = play_hard_episode(standings)
     figures = narrow_figures(episodes, range(episodes[0].scenario.steps)) if episodes else []
+    for figure in figures if episodes and episodes[0].scenario.backup else ():
+        figure.set_size_inches(6, 5.3)  # the legend also names the tiers of the backup
     pictures = [
         _embed(figure, "png", f"A hard episode, number {episode.number}, under {episode.policy}")
         for episode, figure in zip(episodes, figures, strict=True)
