@@ -220,3 +220,12 @@ def test_workers_change_nothing(monkeypatch):
 def test_wrong_arguments_are_refused(arguments, message):
     with pytest.raises(InputError, match=message):
         certify("two-store", **arguments)
+
+
+@pytest.mark.parametrize("zone", ["germany", "iberia", "benelux"])
+def test_the_penalties_of_2033_fit_their_scenarios(zone):
+    certificate = certify(f"{zone}-2033", episodes=1)
+    assert certificate.method == "The bound uses the shipped penalty."
+    # The reference policy's own play pays no penalty, so no episode's optimum is above it.
+    assert certificate.foresight_values != certificate.penalised
+    assert 0.8 * certificate.objective_values < certificate.penalised < certificate.objective_values
