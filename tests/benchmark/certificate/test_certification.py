@@ -140,16 +140,16 @@ def test_a_kept_penalty_is_used_again_and_gives_way_only_to_a_better_one(tmp_pat
 @pytest.mark.parametrize("recorded", [True, False])
 def test_a_fit_to_a_poor_policy_leaves_a_good_penalty_alone(tmp_path, monkeypatch, recorded):
     monkeypatch.setattr(certification, "_VALIDATION_EPISODES", 100)
-    file, good = tmp_path / "penalty.safetensors", make_policy("dp", SHORT)
+    file, good = tmp_path / "penalty.safetensors", make_policy("ggddf-efficiency", SHORT)
     good.name = "mine"
-    certify(SHORT, good, 2, minutes=0.02, out=tmp_path)
+    certify(SHORT, good, 2, minutes=0.01, out=tmp_path)
     if not recorded:  # as in version 1
         file.write_bytes(
             encode_penalty(load_penalty(file, SHORT), SHORT, Provenance(policy="mine", minutes=1.0))
         )
     kept, poor = file.read_bytes(), make_policy("none", SHORT)
     poor.name = "mine" if recorded else "none"
-    certify(SHORT, poor, 2, minutes=0.01, out=tmp_path)
+    certify(SHORT, poor, 2, minutes=0.005, out=tmp_path)
     assert file.read_bytes() == kept
 
 
