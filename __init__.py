@@ -112,7 +112,7 @@ def __dir__() -> list[str]:
 
 def _register() -> None:
     for name, scenario in _SCENARIOS.items():
-        # pytest imports this file a second time, by its path.
+        # A tool may import this file a second time, by its path.
         if f"storegym/{name}" not in gymnasium.registry:
             gymnasium.register(
                 f"storegym/{name}",
