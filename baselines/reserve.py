@@ -1,6 +1,7 @@
 """The paper's threshold policy without foresight: keep the stores for the demand above one level."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -38,6 +39,9 @@ class ReservePolicy(RulePolicy):
         return "greedy", self.level
 
     def _choose_level(self, scenario: Scenario) -> None:
+        if scenario.is_recorded and (history := scenario.history):
+            # A window from midsummer would start at midwinter's levels, and so favour another level.
+            scenario = replace(scenario, demand=replace(history, anchors=history.pieces(scenario.steps)))
         count = min(math.ceil(_TRAINING_STEPS / scenario.steps), _MOST_EPISODES)
         episodes = scenario.episodes(
             "train", 0, range(scenario.run_length * math.ceil(count / scenario.run_length))

@@ -10,6 +10,7 @@ from ...common.errors import InputError, notice
 from ...inputs.loader import ScenarioLike, as_scenario
 from ...model.actions import action_for
 from ...model.demand.base import Chain
+from ...model.family import Playable
 from ...model.features import Feature, Support
 from ...model.outcome import Outcome, loss_energy
 from ...model.scenario import Episodes, Scenario
@@ -88,9 +89,11 @@ class DynamicProgram(Policy):
             outcome.add(episodes.scenario, step, simulator.step(actions)[1])
         return outcome
 
-    def check_fits(self, scenario: Scenario) -> None:
-        _SUPPORT.check(scenario)
+    def check_fits(self, scenario: Playable) -> None:
+        if isinstance(scenario, Scenario):
+            _SUPPORT.check(scenario)
         super().check_fits(scenario)
+        assert isinstance(scenario, Scenario)  # a family has been refused
         self._check_horizon(scenario)
         chain = scenario.sampler.chain
         if not (

@@ -40,6 +40,13 @@ def test_reserve_finds_the_level_that_avoids_the_dear_tier_and_says_that_it_is_i
     assert result.costs.tolist() == pytest.approx([4 * 12 * 50]) and result.in_sample
 
 
+def test_reserve_is_tuned_on_windows_that_start_as_a_historys_episodes_do():
+    # Each episode has 4 MWh above the gas. A window that straddles two has 8, and would keep a higher level.
+    scenario = backed(Fleet(4, 10, charge_power=0), [12, 12, 16, 16, 12, 12])
+    scenario = replace(scenario, horizon_hours=3)
+    assert storegym.evaluate(scenario, "reserve").costs.tolist() == pytest.approx([3 * 12 * 50] * 2)
+
+
 def test_reserve_needs_backup():
     with pytest.raises(InputError, match="has no backup"):
         storegym.make_policy("reserve", "two-store")
