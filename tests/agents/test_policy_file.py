@@ -168,14 +168,6 @@ def test_three_small_policies_ship_in_their_controls(scenario):
     assert all(file.stat().st_size < 50_000 for file in (ROOT / "agents/weights").glob(f"{scenario}-v0.*"))
 
 
-@pytest.mark.parametrize(
-    ("scenario", "episodes", "most"), [("gb-backup", 100, 3.0), ("germany-2033", 1, 1.07)]
-)
-def test_the_shipped_bids_cost_little_more_than_foresight(scenario, episodes, most):
-    ours, least = (storegym.evaluate(scenario, name, episodes).cost.mean for name in ("learned", "foresight"))
-    assert least < ours < most * least
-
-
 def test_shipped_weights_for_another_fleet_point_to_training():
     with pytest.raises(InputError, match=r"another fleet.*storegym train"):
         make_policy("learned", load_scenario("two-store", settings={"stores[0].discharge_power": 1}))

@@ -2,8 +2,9 @@ import hashlib
 
 import pytest
 
-from storegym import load_scenario
+from storegym import evaluate, load_scenario
 from storegym.agents.shipped import weights_file
+from support import real_file
 
 # How the SHA-256 of each file in release 0.1.0 begins.
 RELEASED = {
@@ -30,3 +31,21 @@ def test_released_weights_still_ship_so_that_a_stored_leaderboard_verifies(scena
     current = weights_file(name, load_scenario(scenario))
     files = [current, *(current.parent / "earlier").glob(f"{scenario}.{name}.*.safetensors")]
     assert RELEASED[scenario, name] in [hashlib.sha256(file.read_bytes()).hexdigest()[:16] for file in files]
+
+
+# Foresight's mean cost in millions is from an independent linear program. The limits are multiples of it:
+# the target for `learned`, and for `learned-ppo` what an independent `reserve` rule pays.
+@pytest.mark.parametrize(
+    ("scenario", "foresight", "limits"),
+    [
+        ("gb-backup", 22.67, (2.15, 8.6)),
+        ("germany-2033-real", 30_051, (1.07, 1.21)),
+        ("iberia-2033-real", 1_175, (1.30, 2.36)),
+        ("benelux-2033-real", 12_675, (1.11, 1.33)),
+    ],
+)
+def test_with_backup_the_shipped_policies_keep_within_their_targets(scenario, foresight, limits):
+    if scenario.endswith("-real"):
+        real_file("eraa")
+    for name, limit in zip(("learned", "learned-ppo"), limits, strict=True):
+        assert 1 < evaluate(scenario, name).cost.mean / 1e6 / foresight < limit
