@@ -94,7 +94,8 @@ def fit_and_compare(
     sources = [files] if isinstance(files, Scenario) else as_tables(files, "files")
     if not sources:
         raise InputError("files: give a history to fit")
-    with guard_outputs({option("out"): out}):
+    named = [*sources, *as_tables(settings.get("stores_file"), "stores")]
+    with guard_outputs({option("out"): out}, [one for one in named if isinstance(one, str | os.PathLike)]):
         fitted = fit_scenario(sources, settings)
     if out is not None and not force:
         check_replaceable({Path(out): None}, f"Add {option('force', True)} to replace it")
