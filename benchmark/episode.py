@@ -36,21 +36,34 @@ class Episode(NamedTuple):
     initial_energy: Floats  # (n,)
     load: Floats | None  # before any supply, if it is known
     times: Times | None  # as `calendar` gives them
+    available: np.ndarray | None = None  # (steps, n) whether in service, if any store fails
+    inflow: Floats | None = None  # (steps, n) powers, if any store has one
+    weather_years: np.ndarray | None = None  # each step's label, if the history has them
 
     @classmethod
     def of(cls, alone: Episodes, policy: str, reports: Floats) -> "Episode":
         """From a batch of one episode, and the report of each of its steps."""
         assert alone.indices is not None
-        load, times = (None if rows is None else rows[0] for rows in (alone.load(), calendar(alone)))
+        optional = alone.load(), calendar(alone), alone.available(), alone.inflow(), _label_years(alone)
+        load, times, available, inflow, years = (None if rows is None else rows[0] for rows in optional)
+        known = load, times, available, inflow, years
         demand, unserved, spilled, backup, cost = reports.T[[DEMAND, UNSERVED, SPILLED, BACKUP, COST]]
         rates, energy = np.hsplit(reports[:, RATES:], 2)
         steps = demand, unserved, spilled, backup, cost, rates, energy, alone.initial_energy()[0]
-        return cls(alone.scenario, policy, alone.split, int(alone.indices[0]), *steps, load, times)
+        return cls(alone.scenario, policy, alone.split, int(alone.indices[0]), *steps, *known)
 
     @property
     def is_dated(self) -> bool:
         """Whether `times` are real dates, year and all."""
         return self.scenario.history is not None and self.scenario.history.times is not None
+
+    @property
+    def weather(self) -> str:
+        """Words for its weather years, to follow its number. Empty if it has none."""
+        if self.weather_years is None:
+            return ""
+        first, last = self.weather_years[[0, -1]]
+        return f", weather year {first}" if first == last else f", weather years {first} to {last}"
 
     @property
     def backup_power(self) -> Floats:
@@ -70,9 +83,27 @@ class Episode(NamedTuple):
             tiers = zip(scenario.backup, self.backup_power.T, strict=True)
             columns += [(f"backup {tier.name}", power, output) for tier, output in tiers]
             columns += [("cost", scenario.currency, self.cost)]
-        if self.times is not None and self.is_dated:  # last, so that the other columns keep their places
+        # New columns go last, so that the others keep their places.
+        if self.times is not None and self.is_dated:
             columns += [("time", "", self.times.astype("datetime64[s]"))]
+        if self.weather_years is not None:
+            columns += [("weather_year", "", self.weather_years)]
+        if self.available is not None:
+            flags = zip(names, self.available.T.astype(int), strict=True)
+            columns += [(f"available {name}", "", row) for name, row in flags]
+        if self.inflow is not None:
+            columns += [
+                (f"inflow {name}", power, row) for name, row in zip(names, self.inflow.T, strict=True)
+            ]
         return columns
+
+
+def _label_years(episodes: Episodes) -> np.ndarray | None:
+    """The weather year of each step (B, steps), if the history has them."""
+    history, request = episodes.scenario.history, episodes._request()
+    if history is None or history.years is None or request is None:
+        return None
+    return history.years.take(history.first_rows(request)[:, None] + np.arange(request.steps), mode="wrap")
 
 
 def calendar(episodes: Episodes) -> Times | None:

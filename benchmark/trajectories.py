@@ -97,7 +97,11 @@ class Trajectories:
         return f"{policy} on {self.scenario.name}, {episodes} of {counted(self.rewards.shape[1], 'step')}"
 
     def to_frame(self) -> "pandas.DataFrame":
-        """One row for each episode and step, with the flows, each store's rate and level, and the reward."""
+        """One row for each episode and step, with the flows, each store's rate and level, and the reward.
+
+        Where the scenario has them, it also gives the `weather_year`, whether each store is `available`
+        (1, or 0 in an outage), and each store's `inflow` as a power.
+        """
         import pandas
 
         frames = (

@@ -72,7 +72,8 @@ def command(
     times = played[0].times if played[0].is_dated else None
     dates = "" if times is None else f" from {times[0].astype('datetime64[D]')}"
     system = played[0].scenario
-    say(f"{system.name}: test episode {number} of seed {seed}, {system.horizon_hours:,g} h{dates}.{choice}")
+    span = f"{system.horizon_hours:,g} h{dates}{played[0].weather}"
+    say(f"{system.name}: test episode {number} of seed {seed}, {span}.{choice}")
     if system.steps <= _STEPS_SHOWN and len(system.fleet) <= _STORES_SHOWN:
         for one in played:
             _print_steps(one)

@@ -24,6 +24,7 @@ from .episode_view import (
     column_steps,
     cut_view,
     durations,
+    find_outages,
     hardest_stretch,
     level_rows,
     trace_outline,
@@ -57,7 +58,11 @@ _SUPPLY_KEYS = [
     (Line2D([], [], color=VERMILLION), "load"),
     (Line2D([], [], color=_UNSERVED, linestyle=_DOTS), "available supply"),
 ]
+_HATCH = "////"
+_OUTAGE_KEY = (Patch(facecolor="none", edgecolor=_DEMAND, hatch=_HATCH, linewidth=0), "store out of service")
 _NAMED_ROWS = 30
+# The height of a store's strip of outages, on the scale of the levels.
+_STRIP = 12
 
 
 def plot_episodes(path: PathLike, episodes: Sequence[Episode]) -> None:
@@ -92,7 +97,7 @@ def episode_figure(episodes: Sequence[Episode]) -> Figure:
     if images := lower[-1, -1].images:
         figure.colorbar(images[0], cax=lower[-1, -1].inset_axes((1.015, 0, 0.02, 1)), label="level (% full)")
     title = f"{label(scenario.name, 80)}, {episodes[0].split} episode {episodes[0].number}"
-    figure.suptitle(title, fontweight="bold")
+    figure.suptitle(title + label(episodes[0].weather, 60), fontweight="bold")
     _add_legend(figure, scenario, 5, _OUTLINE_KEYS * bool(close_up) + _SUPPLY_KEYS * has_load)
     return figure
 
@@ -117,7 +122,7 @@ def narrow_figures(episodes: Sequence[Episode], steps: range) -> list[Figure]:
 
 
 def _draw_outlines(columns: Iterable[Sequence[Axes]], episodes: Sequence[Episode], close_up: range) -> None:
-    """The range of net demand, the peaks of what goes unserved, and the lowest levels."""
+    """The range of net demand, the peaks of what goes unserved, and the range of the levels."""
     scenario, outlines = episodes[0].scenario, [trace_outline(episode) for episode in episodes]
     for (power, levels), episode, outline in zip(columns, episodes, outlines, strict=True):
         time = outline.edges
@@ -126,7 +131,9 @@ def _draw_outlines(columns: Iterable[Sequence[Axes]], episodes: Sequence[Episode
         power.axhline(0, color=_DEMAND, linewidth=0.8)
         power.set(ylim=_outline_range(outlines), ylabel=f"power ({scenario.power_unit})")
         power.set_title(_title(episode, range(scenario.steps)), loc="left", fontsize=11)
-        _draw_lines(levels, (time[1:] + time[:-1]) / 2, outline.levels)
+        _draw_level_ranges(levels, outline)
+        if len(scenario.fleet) <= MOST_BANDS:
+            _draw_outage_strips(levels, episode)
         hours = plain(column_steps(episode) * scenario.step_hours, 3)
         mark_time(levels, episode, range(scenario.steps), f"the extremes of each {hours} h")
         for axes in (power, levels):
@@ -134,6 +141,30 @@ def _draw_outlines(columns: Iterable[Sequence[Axes]], episodes: Sequence[Episode
                 *np.array([close_up.start, close_up.stop]) * scenario.step_hours, color=_WINDOW, zorder=0
             )
             axes.spines[["top", "right"]].set_visible(False)
+
+
+def _draw_level_ranges(axes: Axes, outline: Outline) -> None:
+    """Shade from each column's lowest level to its highest. The edges keep a slow store in sight."""
+    time = (outline.edges[1:] + outline.edges[:-1]) / 2
+    for lowest, highest, colour in zip(outline.levels, outline.fullest, _COLOURS, strict=False):
+        axes.fill_between(time, lowest, highest, color=colour, alpha=0.25, linewidth=0)
+    for edge in (outline.levels, outline.fullest):
+        _draw_lines(axes, time, edge)
+
+
+def _draw_outage_strips(axes: Axes, episode: Episode) -> None:
+    """Give each store that fails a strip above the levels, where its outages hide no range."""
+    top = axes.get_ylim()[1]
+    for outages, colour in zip(find_outages(episode), _COLOURS, strict=False):
+        if len(outages):
+            _hatch(axes, outages, (top, _STRIP), colour, 0.6)
+            top += _STRIP + 2
+    axes.set_ylim(top=top)
+
+
+def _hatch(axes: Axes, outages: Floats, heights: tuple[float, float], colour: str, edge: float = 0) -> None:
+    style = {"facecolor": (colour, 0.1), "edgecolor": (colour, 0.6), "hatch": _HATCH, "linewidth": edge}
+    axes.broken_barh(outages.tolist(), heights, zorder=1, **style)
 
 
 def _draw_peaks(axes: Axes, episode: Episode, outline: Outline) -> None:
@@ -177,8 +208,14 @@ def _draw_views(columns: Iterable[Sequence[Axes]], episodes: Sequence[Episode], 
         power.set(ylim=_power_range(views), ylabel=f"power ({scenario.power_unit})")
         if len(scenario.fleet) <= MOST_BANDS:
             _draw_lines(levels, view.edges, view.levels)
+            for outages, colour in zip(find_outages(episode), _COLOURS, strict=False):
+                _hatch(levels, outages, (-4, 108), colour)
         else:
             _draw_map(levels, view, scenario)
+            if episode.available is not None and len(scenario.fleet) == len(view.levels):
+                by_store = find_outages(episode)
+                for place, (store,) in enumerate(level_rows(scenario.fleet)):
+                    _hatch(levels, by_store[store], (place - 0.5, 1), VERMILLION)
         mark_time(levels, episode, steps)
         for axes in (power, levels):
             axes.spines[["top", "right"]].set_visible(False)
@@ -263,5 +300,7 @@ def _add_legend(
         (Line2D([], [], color=_DEMAND), "net demand"),
         *further,
     ]
+    if scenario.fleet.fails and len(level_rows(scenario.fleet)) == len(scenario.fleet):
+        keys.append(_OUTAGE_KEY)
     columns = math.ceil(len(keys) / math.ceil(len(keys) / most_columns))
     legend_below(figure, keys, ncols=columns, handlelength=1.2, columnspacing=1.4)

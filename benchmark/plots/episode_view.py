@@ -43,6 +43,7 @@ class Outline(NamedTuple):
     lowest: Floats
     unserved: Floats  # the largest power
     levels: Floats  # (bands, columns) the lowest, in percent
+    fullest: Floats  # the highest, likewise
 
 
 def cut_view(episode: Episode, steps: range) -> View:
@@ -75,7 +76,21 @@ def trace_outline(episode: Episode) -> Outline:
         lowest=np.minimum.reduceat(episode.demand, starts),
         unserved=np.maximum.reduceat(episode.unserved, starts) / hours,
         levels=np.minimum.reduceat(levels, starts, axis=1),
+        fullest=np.maximum.reduceat(levels, starts, axis=1),
     )
+
+
+def find_outages(episode: Episode) -> list[Floats]:
+    """For each store, the first hour and the length of each of its outages: (outages, 2)."""
+    if episode.available is None:
+        return []
+    runs = (_find_runs(~in_service) * episode.scenario.step_hours for in_service in episode.available.T)
+    return [np.diff(ends, prepend=0).astype(np.float64) for ends in runs]
+
+
+def _find_runs(flags: np.ndarray) -> Ints:
+    """Where each unbroken run of true values starts and stops: (runs, 2)."""
+    return np.flatnonzero(np.diff(np.r_[False, flags, False])).reshape(-1, 2)
 
 
 def column_steps(episode: Episode) -> int:
@@ -135,7 +150,7 @@ def hardest_stretch(episodes: Sequence[Episode]) -> range | None:
     lacking = next((measure for measure in measures if measure.max() > noise), demand)
     first = peak = int(lacking.argmax())
     last = first + 1
-    if len(runs := np.flatnonzero(np.diff(np.r_[False, lacking > noise, False])).reshape(-1, 2)):
+    if len(runs := _find_runs(lacking > noise)):
         totals = np.r_[0, lacking.clip(min=0).cumsum()]
         first, last = runs[np.argmax(totals[runs[:, 1]] - totals[runs[:, 0]])].tolist()
         peak = first + int(lacking[first:last].argmax())

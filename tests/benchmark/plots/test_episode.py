@@ -123,3 +123,20 @@ def test_a_users_own_latex_setting_does_not_change_a_picture():
     expected = render(episode_figure(episodes), format="png", dpi=20)
     with matplotlib.rc_context({"text.usetex": True}):
         assert render(episode_figure(episodes), format="png", dpi=20) == expected
+
+
+def test_the_outline_shows_the_whole_range_of_a_store_that_cycles_every_day():
+    episode = play(trace_scenario(Fleet(10, 10), np.tile([10.0] * 12 + [-0.4] * 12, 365)))
+    (band,) = episode_figure([episode]).axes[1].collections
+    heights = band.get_paths()[0].vertices[:, 1]
+    assert np.unique(heights.round(6)).tolist() == [0, 48]
+
+
+@pytest.mark.parametrize("size", [1, 8])
+def test_an_outage_is_shaded_over_its_own_hours(size):
+    available = np.ones((6, size), bool)
+    available[2:5, 0] = False
+    episode = play(trace_scenario(fleet_of(size), [1] * 6, 0.5))._replace(available=available)
+    levels = episode_figure([episode]).axes[1]
+    (shade,) = (path for collection in levels.collections for path in collection.get_paths())
+    assert shade.get_extents().intervalx.tolist() == [1, 2.5]
