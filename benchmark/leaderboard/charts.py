@@ -21,19 +21,26 @@ _OVERVIEW_ROWS, _MOST_POINTS, _TAIL_POINTS = 5, 12, 150
 
 @plain_text
 def draw_overview(placings: Sequence[Placing], everything: Sequence[Standings]) -> Figure:
-    """Draw the best few policies against the leader, by score and on each open scenario."""
-    panels: dict[str, dict[str, Estimate | None]] = {
-        "score": {one.name: one.behind_leader for one in placings if one.rank}
-    }
+    """Draw the best few policies against the leader, by score and on each open scenario.
+
+    With no score, a user's entry is drawn wherever it ranks, and an odd last panel takes the full width.
+    """
+    scored = [one for one in placings if one.rank][:_OVERVIEW_ROWS]
+    panels: dict[str, dict[str, Estimate | None]] = {"score": {one.name: one.behind_leader for one in scored}}
     for standings in [one for one in everything if one.task.role == "open"] or everything:
-        best = list(standings.ranks)[:_OVERVIEW_ROWS]
+        ranked = list(standings.ranks)
+        best = ranked[:_OVERVIEW_ROWS]
+        if not scored:
+            best += [row for row in ranked[_OVERVIEW_ROWS:] if row.entry.kind != "builtin"]
         panels[standings.task.name] = {row.name: standings.behind_leader(row) for row in best}
     panels = {title: rows for title, rows in panels.items() if any(rows.values())}
     lines = math.ceil(len(panels) / 2) or 1
-    figure = Figure(figsize=(9, 0.5 + 1.7 * lines), layout="constrained")
+    height = 1.7 * max([_OVERVIEW_ROWS, *map(len, panels.values())]) / _OVERVIEW_ROWS
+    figure = Figure(figsize=(9, 0.5 + height * lines), layout="constrained")
     for place, (title, rows) in enumerate(panels.items(), 1):
-        axes = figure.add_subplot(lines, 2, place)
-        _draw_intervals(axes, dict(itertools.islice(rows.items(), _OVERVIEW_ROWS)))
+        is_wide = not scored and place == len(panels)
+        axes = figure.add_subplot(lines, 2, (place, 2 * lines if is_wide else place))
+        _draw_intervals(axes, rows)
         axes.set_title(title, loc="left", fontweight="bold", fontsize=11)
     figure.suptitle("Percent above the leader, with paired 95% intervals. A bar that reaches 0 is a tie.")
     return figure

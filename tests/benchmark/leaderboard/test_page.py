@@ -12,7 +12,7 @@ from storegym import evaluate, make_policy
 from storegym.benchmark.episode import play_episode
 from storegym.benchmark.leaderboard import suite
 from storegym.benchmark.leaderboard.board import open_board
-from storegym.benchmark.leaderboard.charts import draw_steps, draw_tail
+from storegym.benchmark.leaderboard.charts import draw_overview, draw_steps, draw_tail
 from storegym.benchmark.leaderboard.hard_episode import play_hard_episode, record_replay
 from storegym.benchmark.leaderboard.page import write_page
 from storegym.benchmark.leaderboard.plan import make_plan
@@ -181,3 +181,13 @@ def test_a_board_with_little_to_compare_still_makes_a_page(tmp_path, monkeypatch
 def test_times_have_two_digits_in_the_nearest_unit():
     times = np.array([2.84e-9, 9.97e-7, 1.54e-4, 12.0])
     assert list(map(format_duration, times)) == ["2.8 ns", "1 µs", "150 µs", "12 s"]
+
+
+def test_the_overview_of_a_board_with_no_score_has_the_added_entry_and_no_blank_side(monkeypatch):
+    monkeypatch.setitem(suite.SUITES, "quick", TINY)
+    entries = {name: entry(THEOREM5, range(20)) for name in "abcdef"}
+    entries["mine"] = entry(THEOREM5, range(20), kind="file")
+    everything = rank_board(board_of(THEOREM5, entries))
+    (axes,) = draw_overview(rank_suite("quick", everything), everything).axes
+    assert [text.get_text() for text in axes.get_yticklabels()] == [*"abcde", "mine"]
+    assert axes.get_subplotspec().colspan == range(2)
