@@ -1,6 +1,6 @@
 """The base of every table of settings, and the one message that a wrong table gets."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any, TypeVar, get_args
 
@@ -51,10 +51,13 @@ class Settings(BaseModel):
 Model = TypeVar("Model", bound=BaseModel)
 
 
-def validate(model: type[Model], data: object, source: object, prefix: str = "") -> Model:
+def validate(
+    model: type[Model], data: object, source: object, prefix: str = "", top_keys: Collection[str] = ()
+) -> Model:
     """`data` as a `model`, or one error that names `source`, each wrong field and what is allowed.
 
-    `prefix` is the place of this table in its file, such as "demand".
+    `prefix` is the place of this table in its file, such as "demand". `top_keys` belong at the top of the
+    file, and get a hint if they stray into a table.
     """
     try:
         return model.model_validate(data)
@@ -62,7 +65,7 @@ def validate(model: type[Model], data: object, source: object, prefix: str = "")
         faults = error.errors(include_url=False)
     # A misspelt key also makes the right key missing: the misspelling is the cause, so it leads.
     faults.sort(key=lambda fault: fault["type"] != "extra_forbidden")
-    lines = [_describe(model, fault, prefix) for fault in faults[:_FAULTS_SHOWN]]
+    lines = [_describe(model, fault, prefix, top_keys) for fault in faults[:_FAULTS_SHOWN]]
     if len(faults) > _FAULTS_SHOWN:
         lines.append(f"and {len(faults) - _FAULTS_SHOWN} more")
     raise InputError(f"{source}: " + "; ".join(lines))
@@ -87,10 +90,14 @@ def marks(model: type[BaseModel]) -> Iterator[tuple[str, object]]:
             yield from ((f"{name}.{key}", mark) for key, mark in marks(inner))
 
 
-def _describe(model: type[BaseModel], fault: Mapping[str, Any], prefix: str) -> str:
+def _describe(
+    model: type[BaseModel], fault: Mapping[str, Any], prefix: str, top_keys: Collection[str]
+) -> str:
     location = fault["loc"]
     place = prefix + "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in location)
-    if fault["type"] == "extra_forbidden":
+    if fault["type"] == "extra_forbidden" and location[-1] in top_keys and (prefix or len(location) > 1):
+        cause = f"unknown key here. Move {location[-1]} to the top of the file, before the first [table] line"
+    elif fault["type"] == "extra_forbidden":
         cause = f"unknown key. {suggestion(str(location[-1]), _keys(model, location[:-1]))}".rstrip(".")
     elif fault["type"] == "missing":
         cause = "is required"

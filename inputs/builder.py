@@ -35,7 +35,8 @@ SPELLINGS = {
 
 def checked(merged: Merged, source: str) -> tuple[ScenarioSettings, DemandSettings, Context]:
     """The settings of a scenario and of its demand. `source` names them in messages."""
-    settings = validate(ScenarioSettings, merged.document, source)
+    top_keys = {"base", "format_version", *ScenarioSettings.model_fields}
+    settings = validate(ScenarioSettings, merged.document, source, top_keys=top_keys)
     kind = settings.demand.get("kind")
     if not isinstance(kind, str) or kind not in DEMAND_KINDS:
         cause = "is required" if kind is None else f"unknown kind {kind!r:.60}"
@@ -49,7 +50,7 @@ def checked(merged: Merged, source: str) -> tuple[ScenarioSettings, DemandSettin
         inflows=list_inflow_tables(settings),
         has_backup=bool(settings.backup),
     )
-    return settings, validate(DEMAND_KINDS[kind], settings.demand, source, "demand"), context
+    return settings, validate(DEMAND_KINDS[kind], settings.demand, source, "demand", top_keys), context
 
 
 def build_scenario(merged: Merged, source: str, data: Sequence[Source] = ()) -> Scenario:

@@ -151,7 +151,7 @@ class ScenarioSettings(Settings):
     @model_validator(mode="after")
     def _has_one_fleet(self) -> Self:
         if (self.stores is None) == (self.stores_file is None):
-            raise ValueError("give either [[stores]] tables or, above all tables, stores_file")
+            raise ValueError("give either [[stores]] tables or, at the top of the file, stores_file")
         return self
 
 

@@ -138,3 +138,11 @@ def test_arbitrary_bytes_get_our_own_error(tmp_path, content):
     (tmp_path / "noise.toml").write_bytes(content)
     with pytest.raises(InputError, match=r"noise\.toml"):
         load_scenario(tmp_path / "noise.toml")
+
+
+@pytest.mark.parametrize("key", ["carry_over = true", "step_hours = 1", 'base = "theorem5"'])
+@pytest.mark.parametrize("table", ["", "[stores_format]", "[[stores]]"])
+def test_a_key_of_the_top_that_strays_into_a_table_is_told_where_to_go(tmp_path, table, key):
+    (tmp_path / "own.toml").write_text(f"{FILE}\n{table}\n{key}\n")
+    with pytest.raises(InputError, match=f"Move {key.split()[0]} to the top of the file"):
+        load_scenario(tmp_path / "own.toml")
