@@ -27,9 +27,11 @@ def depletion_note(scenario: Scenario, result: Result, last_levels: Floats) -> s
     names = [name for name, is_low in zip(scenario.fleet.names, low, strict=True) if is_low]
     stores = listing(names, 3)
     unit, whose = scenario.energy_unit, "unserved or from the backup" if scenario.backup else "unserved"
-    remedy = "Set carry_over = true, or a lower" if scenario.history else "Set a lower"
+    has_several = scenario.history is not None and len(scenario.history.pieces(scenario.steps)) > 1
+    remedies = ["carry_over = true"] * has_several + ["a refill_price"] * bool(scenario.backup)
+    remedy = ", or ".join([*remedies, "a lower initial_fraction"])
     return (
         f"Under {result.policy}, the stores ({stores}) end an episode with {rounded(spent, 3)} {unit} less "
         f"than they began with, beside {rounded(left, 3)} {unit} {whose}. Each episode gets that energy "
-        f"back for nothing, so the result may be too good. {remedy} initial_fraction."
+        f"back for nothing, so the result may be too good. Set {remedy}."
     )

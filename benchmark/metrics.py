@@ -268,7 +268,7 @@ def _explain_no_spread(values: Floats, zero: str, design: Design) -> str:
     if not values.any():
         return f"{zero} in {len(values):,} episodes"
     if design.pieces > 1 and np.ptp(values) > _ROUNDING * np.abs(values).max():
-        return "the same whenever a piece of the load is played again"
+        return "the same each time that the history is replayed"
     return f"the same in all {len(values):,} episodes"
 
 

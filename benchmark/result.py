@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..common.arrays import Floats
-from ..common.digits import counted, plain, rounded
+from ..common.digits import counted, plain
 from ..common.documents import fields_of
 from ..common.errors import InputError, check_choice
 from ..common.files import PathLike
@@ -30,6 +30,7 @@ from .metrics import (
     quantile_of,
     without_rounding,
 )
+from .pieces import describe_range, qualify_error
 from .result_file import FORMAT_VERSION, HEADER, POLICY_FIELDS, column_units, load_fields, save_results
 
 if TYPE_CHECKING:
@@ -249,11 +250,14 @@ class Result(Paired):
             "cost": self.cost,
             "eens": self.eens,
             "lole": self.lole,
+        }
+        derived = {
             "shortfall_probability": probability_of(self.columns["events"] > 0, design),
             **{key: quantile_of(self.unserved, level, unit, design) for key, level in QUANTILES.items()},
             "unserved_cvar95": cvar_of(self.unserved, CVAR_LEVEL, unit, design),
             "time_to_first_failure": after.mapped(-1, horizon)._replace(mean=design.mean(first)),
         }
+        special |= {key: self._qualified(one, key in QUANTILES) for key, one in derived.items()}
         return {key: special.get(key) or self._amount(key) for key in METRICS if self.has_metric(key)}
 
     def has_metric(self, metric: str) -> bool:
@@ -288,7 +292,7 @@ class Result(Paired):
             return (self if ours is None else other).metrics[metric]
         else:
             change = difference_of(paired_changes(ours, theirs), self.metrics[metric].unit, self.design)
-        return self._cautioned(change)
+        return self._cautioned(change, metric in QUANTILES)
 
     def in_unit(self, power_unit: str) -> "Result":
         """This result with its powers and energies in another unit."""
@@ -330,21 +334,17 @@ class Result(Paired):
         units = column_units(self.energy_unit, self.currency)
         return "ppm" if metric == "normalised_eens" else units[_COLUMNS[metric]]
 
-    def _cautioned(self, estimate: Estimate) -> Estimate:
+    def _qualified(self, estimate: Estimate, is_quantile: bool) -> Estimate:
+        return estimate.noting(qualify_error(self, is_quantile)) if estimate.se else estimate
+
+    def _cautioned(self, estimate: Estimate, is_quantile: bool = False) -> Estimate:
+        estimate = self._qualified(estimate, is_quantile)
         return estimate.noting(_CARRIED_OVER if self.carry_over and self.episodes > 1 else "")
 
     def _headline(self, metric: str) -> Estimate:
         """A mean, with what its standard error does not show."""
         estimate = self._amount(metric).noting("in-sample, as the policy was tuned here" * self.in_sample)
-        means = self.design.piece_means(self.columns[_COLUMNS[metric]])
-        if not np.ptp(means):
-            return estimate
-        low, high = (rounded(end, 3) for end in (means.min(), means.max()))
-        spread = f"the {len(means):,} pieces of the load range from {low} to {high} {estimate.unit}".rstrip()
-        if years := self.weather_years:
-            best, worst = (years[piece % len(years)] for piece in (means.argmin(), means.argmax()))
-            spread += f", in the weather years {best} and {worst}" * (best != worst)
-        return estimate.noting(spread)
+        return estimate.noting(describe_range(self, metric, estimate.unit))
 
     def _amount(self, metric: str) -> Estimate:
         values, unit = self.episode_values(metric), self._unit(metric)

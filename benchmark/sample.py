@@ -15,6 +15,7 @@ from ..model.family import Family, Playable
 from ..model.scenario import Scenario
 from .design import Design
 from .families import count_family_episodes
+from .pieces import name_pieces
 
 DEFAULT_EPISODES = 1000
 
@@ -43,6 +44,11 @@ def episode_count(scenario: Playable, asked: int | None, split: str = "test") ->
     history, held = scenario.history, scenario.episode_count
     if history is None:
         return asked or DEFAULT_EPISODES
+    if split != "test" and not held:
+        notice(
+            f"The {split} episodes of a history have new random draws, such as outages, but the same load "
+            "and weather as its test episodes. What is chosen on them is tested on weather that it has seen."
+        )
     if _plays_windows(scenario, split):
         if held:
             whole = history.span(0, len(history.series))
@@ -71,8 +77,9 @@ def episode_count(scenario: Playable, asked: int | None, split: str = "test") ->
             f"The risk in other seasons or years may differ, so ask for {pieces:,} episodes to see them all."
         )
     elif count % pieces:
+        name = name_pieces(scenario.horizon_hours, history.years is not None)
         notice(
-            f"{count:,} episodes do not divide among the {pieces:,} pieces of the load. Each piece still "
+            f"{count:,} episodes do not divide among the {pieces:,} {name}. Each still "
             "counts equally, so a figure is not the plain mean of the episodes."
         )
     if scenario.run_length > 1:

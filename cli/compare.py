@@ -7,7 +7,7 @@ from typer import Argument, Option
 from ..common.digits import counted
 from . import options
 from .output import print_json, print_table, progress_bar, say
-from .report import Footnotes, print_threshold
+from .report import Footnotes, print_ranges, print_threshold
 
 if TYPE_CHECKING:
     from ..benchmark.metrics import Estimate
@@ -63,6 +63,7 @@ def _report(contrast: "Contrast") -> None:
     say(_word_verdict(contrast.difference[contrast.objective], METRICS[contrast.objective]))
     say()
     notes, rows = Footnotes(min(result.episodes for result in results)), []
+    notes.leave_out_ranges(results)
     for key, name in METRICS.items():
         sides, change = [result.metrics.get(key) for result in results], contrast.difference.get(key)
         if known := [side for side in sides if side and side.mean is not None]:
@@ -73,6 +74,10 @@ def _report(contrast: "Contrast") -> None:
             rows.append([name, known[0].unit, *cells])
     print_table(["per episode", "unit", "A", "B", "B − A", "95% interval"], rows, left=(0, 1))
     say()
+    # Sides that are not paired may have other pieces, so each gets a table of its own.
+    both = dict(zip("AB", results, strict=True))
+    for table in [both] if contrast.paired else [{letter: one} for letter, one in both.items()]:
+        print_ranges(table)
     if contrast.a.sees_future:
         say(f"{contrast.a.policy} sees the future, which no real policy can.")
     notes.print()

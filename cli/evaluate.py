@@ -108,7 +108,10 @@ def command(
 
 
 def _report_depletion(comparison: "Comparison", named: bool) -> None:
-    """Give the caution of one policy, since the others' would say much the same."""
-    results = comparison.results.values() if named else [comparison.results[comparison.leading_rule]]
-    if note := next((result.depletion_note for result in results if result.depletion_note), None):
-        notice(note)
+    """Give one policy's caution in full, and name the others, whose own would say much the same."""
+    notes = {name: one.depletion_note for name, one in comparison.results.items() if one.depletion_note}
+    if not notes:
+        return
+    first = comparison.leading_rule if not named and comparison.leading_rule in notes else next(iter(notes))
+    note = notes.pop(first)
+    notice(note + f" The stores also end much lower under {', '.join(notes)}." * bool(notes))

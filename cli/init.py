@@ -137,4 +137,5 @@ def _describe_series(rows: "Rows", scenario: "Scenario") -> str:
     from ..inputs.demand.matching import format_span, sum_energy
 
     peak, total = plain(rows.values.max()), plain(sum_energy(rows, scenario.step_hours))
-    return f"{format_span(rows)}, peak {peak} {scenario.power_unit}, energy {total} {scenario.energy_unit}"
+    energy = f"{total} {scenario.energy_unit}" + " in all the years together" * (len(rows.years) > 1)
+    return f"{format_span(rows)}, peak {peak} {scenario.power_unit}, energy {energy}"

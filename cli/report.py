@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING
 
-from ..common.digits import counted, with_unit
+from ..common.digits import counted, rounded, with_unit
 from .output import print_table, say
 
 if TYPE_CHECKING:
@@ -12,7 +12,6 @@ if TYPE_CHECKING:
     from ..benchmark.result import Result
     from ..benchmark.summary import LeastPossible
 
-_YEAR_HOURS = (8736, 8760, 8784)
 _COSTS = {"cost": "cost", "fuel_cost": "fuel", "lost_load_cost": "lost load", "refill_cost": "refill"}
 # From this cost on, a table counts in millions.
 _MANY = 1e7
@@ -21,9 +20,10 @@ _MANY = 1e7
 def print_summary(comparison: "Comparison", least: "LeastPossible | None") -> None:
     """The objective with no storage, with the fleet and at best, in sentences that can be quoted."""
     from ..benchmark.comparison import NO_STORAGE
+    from ..benchmark.pieces import YEAR_HOURS
 
     bare, fleet = comparison.results[NO_STORAGE], comparison.results[comparison.leading_rule]
-    span = "a year" if bare.horizon_hours in _YEAR_HOURS else f"an episode of {bare.horizon_hours:,g} h"
+    span = "a year" if bare.horizon_hours in YEAR_HOURS else f"an episode of {bare.horizon_hours:,g} h"
     if bare.costs is None and not bare.unserved.any():
         say(f"No demand goes unserved in {counted(bare.episodes, 'episode')}, even with no storage.")
         say()
@@ -76,16 +76,21 @@ def print_comparison(comparison: "Comparison", ties: Mapping[str, list[str]] | N
 
     With `ties`, only its keys get a row, which stands also for the policies that they map to.
     """
+    from ..benchmark.pieces import YEAR_HOURS
+
     first = next(iter(comparison.results.values()))
-    year = ", which is one year" * (first.horizon_hours in _YEAR_HOURS)
+    year = ", which is one year" * (first.horizon_hours in YEAR_HOURS)
     error = ", ± one standard error" * (first.episodes > 1)
     say(f"{first.scenario}: {counted(first.episodes, 'test episode')}, seed {first.seed}.")
     say(f"Figures are means per episode of {first.horizon_hours:,g} h{year}{error}.")
     say()
     ties, notes = ties or {name: [] for name in comparison.results}, Footnotes(first.episodes)
+    shown = {name: comparison.results[name] for name in ties}
+    notes.leave_out_ranges(shown.values())
     rows = [_format_row(comparison, name, len(tied), notes) for name, tied in ties.items()]
     print_table(list(rows[0]), (list(row.values()) for row in rows))
     say()
+    print_ranges(shown)
     for name, tied in ties.items():
         if tied:
             say(f"Tied with {name}: {', '.join(tied)}.")
@@ -151,6 +156,26 @@ def _print_legend(comparison: "Comparison", notes: "Footnotes") -> None:
             say(f"Gap closed: the share of the way from the {objective} of {BASELINE} down to that bound.")
 
 
+def print_ranges(results: Mapping[str, "Result"]) -> None:
+    """Tabulate the best and the worst of the years, or other pieces, of a history that is replayed."""
+    from ..benchmark.pieces import find_extremes, name_pieces
+    from ..benchmark.result import METRICS
+
+    def format_range(result: "Result", key: str) -> str:
+        ends = find_extremes(result, key)
+        return " to ".join(with_unit(rounded(mean, 3), year) for mean, year in ends)
+
+    first = next(iter(results.values()))
+    keys = [key for key in ("cost", "eens") if all(one.has_metric(key) for one in results.values())]
+    rows = [[name, *(format_range(one, key) for key in keys)] for name, one in results.items()]
+    if rows := [row for row in rows if any(row[1:])]:
+        pieces = name_pieces(first.horizon_hours, bool(first.weather_years))
+        left_out = ", which the errors of the means leave out" * (first.episodes >= 2 * first.design.pieces)
+        say(f"The range between the {pieces}{left_out}:")
+        print_table(["", *(with_unit(METRICS[key], getattr(first, key).unit) for key in keys)], rows)
+        say()
+
+
 def print_threshold(results: Iterable["Result"]) -> None:
     """Say what the threshold of loss of load leaves out of a single episode, which gets no footnotes."""
     for result in results:
@@ -174,34 +199,44 @@ def _format_remarks(estimate: "Estimate") -> str:
 
 
 class Footnotes:
-    """Marks for the figures that have a note, and then the notes."""
+    """Marks for the figures that have notes, and then the notes, each once."""
 
     def __init__(self, episodes: int) -> None:
         self._episodes = episodes
         self._marks: dict[str, str] = {}
+        self._left_out = {""}
+
+    def leave_out_ranges(self, results: Iterable["Result"]) -> None:
+        """Give no mark for what `print_ranges` shows."""
+        from ..benchmark.pieces import describe_range
+
+        for result in results:
+            self._left_out |= {
+                describe_range(result, key, getattr(result, key).unit) for key in ("cost", "eens")
+            }
 
     def cell(self, estimate: "Estimate", signed: bool = False, risk: bool = False) -> str:
         """A figure with its mark. A `risk` of zero also gets the chance that it may hide."""
         from ..benchmark.metrics import advise_episodes
 
-        note = estimate.note
-        if not note or (self._episodes == 1 and estimate.mean is not None):
+        notes = [note for note in estimate.note.split("; ") if note not in self._left_out]
+        if not notes or (self._episodes == 1 and estimate.mean is not None):
             return estimate.text(signed)
         if risk and estimate.mean == 0 and self._episodes > 3:
             chance = 3 / self._episodes
-            note += (
+            notes[0] += (
                 f". The chance of any is below {100 * chance:.2g}% an episode at 95% confidence, and it "
                 f"would take {advise_episodes(chance):,} episodes or more to measure so rare a risk"
             )
-        mark = self._marks.setdefault(note, f"[{_letters(len(self._marks))}]")
-        return f"{estimate.text(signed)} {mark}"
+        marks = sorted(self._marks.setdefault(note, _letters(len(self._marks))) for note in notes)
+        return f"{estimate.text(signed)} [{','.join(marks)}]"
 
     def print(self) -> None:
         """Print the notes of the marks that were given out."""
         if self._episodes == 1:
             say("One episode gives no standard error.")
         for note, mark in self._marks.items():
-            say(f"{mark} {note}.")
+            say(f"[{mark}] {note}.")
 
 
 def _letters(place: int) -> str:

@@ -180,7 +180,7 @@ def _choose_horizon(document: Document, series: list[Rows]) -> str:
     if common.clock is None or common.edges is None or np.ptp(common.edges) < years * YEAR_HOURS * HOUR:
         return "the whole history"
     document["horizon_hours"] = round(YEAR_HOURS / step) * step
-    return "one year"
+    return "a year each"
 
 
 def _make_example_store(load: Rows, power_unit: str) -> Document:

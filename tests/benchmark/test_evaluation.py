@@ -9,6 +9,7 @@ import storegym
 from awkward import trace_scenario
 from storegym import Fleet, InputError, evaluate, load_scenario
 from storegym.benchmark.evaluation import score
+from storegym.model.objective import Backup
 
 
 class Constant:
@@ -226,3 +227,12 @@ def test_a_rule_that_is_tuned_on_a_history_is_called_in_sample_but_not_on_a_twin
     result = storegym.Result.load(tmp_path / "result.json")
     assert result.in_sample and "in-sample" in str(result.cost) and "in-sample" in repr(result)
     assert not evaluate(with_gas([20, 10], model=history), "reserve").in_sample
+
+
+def test_the_notice_on_spent_stores_advises_only_what_can_help(caplog):
+    alone = trace_scenario(Fleet([10], 10), [4, 4])
+    evaluate(alone, "ggddf-ggcdf")
+    assert "Set a lower initial_fraction." in caplog.text
+    backed = dataclasses.replace(alone, backup=[Backup("gas", 1, 10)], value_of_lost_load=100)
+    evaluate(backed, "ggddf-ggcdf")
+    assert "Set a refill_price, or a lower" in caplog.text and "carry_over" not in caplog.text

@@ -83,3 +83,16 @@ def test_by_default_every_piece_is_played_equally_often(caplog):
 def test_the_error_of_runs_with_random_outages_comes_from_the_whole_runs():
     # The two runs have the means 1 and 5. Their pieces are far from independent.
     assert Design(pieces=2, carry_over=True).spread(np.array([0.0, 2.0, 4.0, 6.0])).se == pytest.approx(2)
+
+
+def test_an_error_that_includes_the_spread_between_pieces_says_so():
+    few, many = (evaluate(in_pieces([400, 1000]), "none", episodes) for episodes in (3, 200))
+    assert "with fewer than 4 episodes, the error includes the spread" in few.eens.note
+    assert "includes the spread" in many.metrics["unserved_p50"].note
+    assert many.eens.se and "includes the spread" not in many.eens.note
+
+
+@pytest.mark.parametrize("split", ["test", "validation", "train"])
+def test_another_split_of_a_history_with_outages_is_said_to_have_the_test_weather(caplog, split):
+    evaluate(in_pieces([50, 400]), "none", 4, split=split)
+    assert ("same load and weather as its test episodes" in caplog.text) == (split != "test")
