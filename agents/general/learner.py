@@ -1,18 +1,15 @@
 """The learner of the general policy: the pathwise derivative, over drawn families or over one scenario."""
 
-import functools
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from ...common.arrays import Floats, Floats32
-from ...model.family import AnyEpisodes, Family, FamilyEpisodes
-from ...model.kernel import COST
+from ...model.family import AnyEpisodes, Family
 from ...model.observation import observation_names
 from ...model.scenario import Scenario
 from ...model.simulator import Simulator
-from ...model.tables import LEVELS
 from ..learner import Learner, merge_groups, spawn_seed
 from ..optimiser import Optimiser
 from ..rollout import differentiate
@@ -23,14 +20,12 @@ from .draw_demand import pick
 from .network import SetNetwork
 from .policy import GeneralPolicy
 from .profile import Batch, Profile, sample_model
-from .systems import BACKUP_SHAPES, SHAPES, Shape, System, draw_family
+from .systems import BACKUP_SHAPES, SHAPES, Shape, System, describe_episodes, draw_family
 from .weights import BIDS, Layers, Weights
 
-_WEIGHTS, _EPISODES, _SYSTEMS, _BATCH, _VALIDATION = range(5)
+_WEIGHTS, _EPISODES, _SYSTEMS, _BATCH = range(4)
 # Drawing a system costs as much as playing a few of its episodes, so a family serves for this many updates.
 _FAMILY_UPDATES = 400
-# Most episodes with backup, and some without, are played as those of a history are: with no model to go by.
-_AS_HISTORY = {False: 0.25, True: 0.6}
 # In tuning, the most that a batch holds of stores × steps, unless one episode is more.
 _STORE_STEPS = 1_000_000
 # A short run makes its batches smaller, down to this many steps, so as to have this many updates.
@@ -100,7 +95,7 @@ class GeneralLearner(Learner):
             self._families.clear()
         rng = np.random.default_rng(spawn_seed(seed, _BATCH, update))
         shapes = BACKUP_SHAPES if rng.random() < self._settings.backup_share else SHAPES
-        size = count_episodes(shape := pick(rng, shapes), shapes, self.update_steps)
+        size = _count_episodes(shape := pick(rng, shapes), shapes, self.update_steps)
         if (shape, era) not in self._families:
             own = np.random.default_rng(
                 spawn_seed(seed, _SYSTEMS, era, shape.has_backup, list(shapes).index(shape))
@@ -112,68 +107,7 @@ class GeneralLearner(Learner):
         return episodes, *describe_episodes(rng, episodes, systems)
 
 
-def count_episodes(shape: Shape, shapes: dict[Shape, float], steps: int) -> int:
+def _count_episodes(shape: Shape, shapes: dict[Shape, float], steps: int) -> int:
     """Size a batch so that those of all shapes have this many steps on average, and long ones have more."""
     mean_root = np.average([math.sqrt(other.steps) for other in shapes], weights=list(shapes.values()))
     return max(round(steps / (mean_root * math.sqrt(shape.steps) * max(shape.max_stores / 16, 1))), 1)
-
-
-def describe_episodes(
-    rng: np.random.Generator, episodes: FamilyEpisodes, systems: Sequence[System]
-) -> tuple[Batch, Floats]:
-    """Give what the policy knows of each episode's system, with some models hidden, and each one's stake."""
-    batch = Batch.of(
-        [system.profile for system in systems], episodes.systems, observation_names(episodes.family)
-    )
-    hidden = rng.random(len(batch.frames)) < _AS_HISTORY[episodes.family.has_backup]
-    batch.frames["of_model"], batch.frames["knows_inflow"] = (
-        ~hidden,
-        ~hidden | (rng.random(len(hidden)) < 0.2),
-    )
-    return batch, np.array([system.stake for system in systems])[episodes.systems]
-
-
-def score_on_drawn_systems(settings: GeneralSettings, weights: Weights) -> float:
-    """Give the objective in percent of a rule's, on the validation episodes of further drawn families."""
-    steps, scores = min(settings.validation_steps, settings.steps // 10 + 1), []
-    for priced, share in ((False, 1 - settings.backup_share), (True, settings.backup_share)):
-        if share and (layers := weights[priced]):
-            batches = _draw_validation(priced, math.ceil(steps * share))
-            ours = sum(
-                (play(layers, episodes, batch) / stakes).sum() for episodes, batch, stakes, _ in batches
-            )
-            scores.append(100 * share * ours / (sum(theirs for *_, theirs in batches) or 1))
-    return float(sum(scores))
-
-
-@functools.lru_cache(2)
-def _draw_validation(priced: bool, steps: int) -> list[tuple[FamilyEpisodes, Batch, Floats, float]]:
-    """Draw the batches that every run is validated on, each with the rule's sum of objectives over stakes."""
-    rng, shapes, batches = np.random.default_rng(_VALIDATION), BACKUP_SHAPES if priced else SHAPES, []
-    for shape, chance in shapes.items():
-        if size := int(steps * chance / shape.steps + (shape.steps == 336 and chance > 0.2)):
-            family, systems = draw_family(rng, shape, math.ceil(size * min(shape.steps / 2000, 1)))
-            episodes = family.episodes("validation", 0, range(size))
-            batch, stakes = describe_episodes(rng, episodes, systems)
-            theirs = sum(
-                (systems[episodes.systems[rows[0]]].rule.play(part).objective / stakes[rows]).sum()
-                for rows, part in episodes.parts()
-            )
-            batches.append((episodes, batch, stakes, float(theirs)))
-    return batches
-
-
-def play(layers: Layers, episodes: AnyEpisodes, batch: Batch) -> Floats:
-    """Give each episode's objective."""
-    simulator = Simulator.playing(episodes, "priced" if layers.priced else "cross")
-    actor, slots = (
-        GeneralActor(SetNetwork(), layers, batch, simulator.action_shape[1]),
-        simulator.action_shape[1],
-    )
-    actor.start(1)
-    observations, objectives = simulator.observe(), np.zeros(len(batch.frames))
-    for step in range(episodes.scenario.steps):
-        levels = simulator.tables.state[LEVELS : LEVELS + slots]
-        observations, reports = simulator.play(actor.rank(0, step, observations, levels, levels[0]))
-        objectives += reports[:, COST]
-    return objectives

@@ -7,15 +7,7 @@ import math
 
 from ...common.arrays import Floats, Floats32
 from ...common.compiled import compiled, inlined
-from ...model.tables import (
-    CAPACITY,
-    EFFICIENCY,
-    GRID_POWER,
-    INVERSE_EFFICIENCY,
-    KEY,
-    POWER,
-    WEIGHT,
-)
+from ...model.tables import CAPACITY, EFFICIENCY, GRID_POWER, INVERSE_EFFICIENCY, KEY, POWER, WEIGHT
 from ..keys import soft_plus, soft_plus_slope
 from .prices import CENTRE, LATER_CENTRE, SMOOTHING, SPREAD, TIER_KEY, TIER_WEIGHT, smooth_price
 from .profile import Batch
@@ -60,14 +52,9 @@ def write_keys_vjp(batch: Batch, step: Step, grad: Floats, grads: Step) -> None:
     for episode in range(len(outlooks)):
         for row in range(batch.firsts[episode], batch.firsts[episode + 1]):
             i, power, slope = row - batch.firsts[episode], stores[POWER, row], 1.0 + outputs[row, SLOPE]
-            outward, inward, reach = (
-                grad[KEY, i, episode],
-                grad[KEY, n + i, episode],
-                power + levels[i, episode],
-            )
-            by_weight = (
-                grad[WEIGHT, i, episode] + grad[WEIGHT, n + i, episode] * stores[INVERSE_EFFICIENCY, row]
-            )
+            outward, inward = grad[KEY, i, episode], grad[KEY, n + i, episode]
+            reach, per_stored = power + levels[i, episode], stores[INVERSE_EFFICIENCY, row]
+            by_weight = grad[WEIGHT, i, episode] + grad[WEIGHT, n + i, episode] * per_stored
             grad_slope = by_weight * math.sqrt(power * reach)
             grad_outputs[row, RANK] = grad_features[row, DURATION] = outward - inward
             grad_outputs[row, BAND] = -(outward + inward) * soft_plus_slope(float(outputs[row, BAND]))
@@ -86,16 +73,11 @@ def write_bids(batch: Batch, step: Step, ranking: Floats) -> None:
     for episode in range(len(outlooks)):
         frame, merit = batch.frames[episode], batch.merits[episode]
         for row in range(batch.firsts[episode], batch.firsts[episode + 1]):
-            i, own, usual = (
-                row - batch.firsts[episode],
-                outputs[row],
-                _price_threshold(batch, step, episode, row)[0],
-            )
+            i, own = row - batch.firsts[episode], outputs[row]
+            usual, _ = _price_threshold(batch, step, episode, row)
             price = usual + own[RANK] + 0.5 * own[REFILL] * (frame.refill - usual)
-            ranking[KEY, i, episode] = -price
-            ranking[KEY, n + i, episode] = (
-                price + math.log(stores[EFFICIENCY, row]) - soft_plus(own[BAND] - 1.0)
-            )
+            margin = soft_plus(own[BAND] - 1.0) - math.log(stores[EFFICIENCY, row])
+            ranking[KEY, i, episode], ranking[KEY, n + i, episode] = -price, price - margin
             slope = frame.hours * soft_plus(own[SLOPE] + 1.3) ** 2
             ranking[WEIGHT, i, episode] = slope * stores[POWER, row]
             ranking[WEIGHT, n + i, episode] = slope * stores[GRID_POWER, row]
@@ -116,13 +98,9 @@ def write_bids_vjp(batch: Batch, step: Step, grad: Floats, grads: Step) -> None:
             usual, by_shift = _price_threshold(batch, step, episode, row)
             out[RANK] = by_price = grad[KEY, n + i, episode] - grad[KEY, i, episode]
             out[BAND] = -grad[KEY, n + i, episode] * soft_plus_slope(own[BAND] - 1.0)
-            by_slope = (
-                grad[WEIGHT, i, episode] * stores[POWER, row]
-                + grad[WEIGHT, n + i, episode] * stores[GRID_POWER, row]
-            )
-            out[SLOPE] = (
-                2.0 * frame.hours * by_slope * soft_plus(own[SLOPE] + 1.3) * soft_plus_slope(own[SLOPE] + 1.3)
-            )
+            by_slope, steepness = grad[WEIGHT, i, episode] * stores[POWER, row], own[SLOPE] + 1.3
+            by_slope += grad[WEIGHT, n + i, episode] * stores[GRID_POWER, row]
+            out[SLOPE] = 2.0 * frame.hours * by_slope * soft_plus(steepness) * soft_plus_slope(steepness)
             out[REFILL] = 0.5 * by_price * (frame.refill - usual)
             out[SHIFT] = by_price * (1.0 - 0.5 * own[REFILL]) * by_shift
             grad_features[row, CHARGE] = -_weigh_charge(batch, episode, row) * out[SHIFT]
@@ -139,11 +117,8 @@ def _price_threshold(batch: Batch, step: Step, episode: int, row: int) -> tuple[
     features, outlook, capacity = step[0][row], step[3][episode], batch.stores[CAPACITY, row]
     seasonal, spread = capacity / (capacity + _SEASONAL_HOURS * batch.stores[POWER, row]), outlook[SPREAD]
     centre = outlook[CENTRE] + seasonal * (outlook[LATER_CENTRE] - outlook[CENTRE])
-    score = (
-        step[1][row, SHIFT]
-        - _weigh_charge(batch, episode, row) * features[CHARGE]
-        - _BY_BUDGET * features[BUDGET]
-    )
+    fullness = _weigh_charge(batch, episode, row) * features[CHARGE] + _BY_BUDGET * features[BUDGET]
+    score = step[1][row, SHIFT] - fullness
     price, slope = smooth_price(batch.merits[episode], centre + spread * score, SMOOTHING * spread)
     return price, slope * spread
 

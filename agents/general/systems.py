@@ -11,15 +11,17 @@ from numpy.random import Generator
 from ...baselines.policy import Policy
 from ...baselines.reserve import ReservePolicy
 from ...baselines.rule_policy import RulePolicy
+from ...common.arrays import Floats
 from ...model.demand.base import Demand
 from ...model.demand.forecast import Forecast
 from ...model.demand.inflow import InflowNoise
-from ...model.family import Family
+from ...model.family import Family, FamilyEpisodes
 from ...model.fleet import Fleet
+from ...model.observation import observation_names
 from ...model.scenario import Episodes, Scenario
 from .draw_demand import draw_markov, draw_outages, draw_weather, log_uniform, pick, sample_demand
 from .draw_fleet import add_inflow_and_outages, draw_backup, draw_fleet, draw_national_fleet
-from .profile import Profile
+from .profile import Batch, Profile
 
 
 class Shape(NamedTuple):
@@ -61,6 +63,8 @@ BACKUP_SHAPES = {
 }
 _STORES = {2: 0.24, 3: 0.29, 4: 0.22, 5: 0.12, 6: 0.06, 8: 0.07}
 _LONG_HOURS = 1000
+# Most episodes with backup, and some without, are played as those of a history are: with no model to go by.
+_AS_HISTORY = {False: 0.25, True: 0.6}
 _SAMPLE_STEPS, _LEAST_EPISODES = 16_000, 8
 # The shares of the backup's power at which the rule `reserve` is tried.
 _RESERVES = (0.0, 0.25, 0.5, 0.75, 1.0)
@@ -86,6 +90,17 @@ def draw_family(rng: Generator, shape: Shape, count: int) -> tuple[Family, Seque
         if stake > 0:
             systems.append(System(scenario, Profile.of(scenario, sample, rng.random() < 0.93), rule, stake))
     return Family([system.scenario for system in systems]), systems
+
+
+def describe_episodes(
+    rng: Generator, episodes: FamilyEpisodes, systems: Sequence[System]
+) -> tuple[Batch, Floats]:
+    """Give what the policy knows of each episode's system, with some models hidden, and each one's stake."""
+    profiles, size = [system.profile for system in systems], len(episodes.systems)
+    batch = Batch.of(profiles, episodes.systems, observation_names(episodes.family))
+    batch.frames["of_model"] = shown = rng.random(size) >= _AS_HISTORY[episodes.family.has_backup]
+    batch.frames["knows_inflow"] = shown | (rng.random(size) < 0.2)
+    return batch, np.array([system.stake for system in systems])[episodes.systems]
 
 
 def _find_energy_at_stake(sample: Episodes) -> tuple[Policy, float]:

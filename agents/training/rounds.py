@@ -19,8 +19,8 @@ from ...common.errors import InputError, missing_extra
 from ...model.family import AnyEpisodes
 from ...model.objective import Objective
 from ...model.scenario import Episodes
-from ..general.learner import score_on_drawn_systems
 from ..general.policy import GeneralPolicy
+from ..general.validation import score_on_drawn_systems
 from ..learner import Learner, tail_count, typical_system
 from ..policy_file import encode_policy
 from ..settings import GeneralSettings, NetworkSettings, RunSettings, draws_systems, tail_level

@@ -8,11 +8,12 @@ import pytest
 from storegym import Family, Fleet, evaluate, load_scenario
 from storegym.agents import rollout
 from storegym.agents.general.actor import GeneralActor
-from storegym.agents.general.learner import GeneralLearner, play
+from storegym.agents.general.learner import GeneralLearner
 from storegym.agents.general.network import SetNetwork
 from storegym.agents.general.policy import GeneralPolicy
 from storegym.agents.general.profile import Batch, Profile, sample_model
 from storegym.agents.general.systems import Shape, draw_family
+from storegym.agents.general.validation import play
 from storegym.agents.general.weights import Layers, Weights
 from storegym.agents.settings import training_settings
 from storegym.agents.training.checkpoint import Checkpoint

@@ -10,6 +10,7 @@ import storegym
 from storegym import Fleet, InputError, Scenario, evaluate, load_scenario
 from storegym.agents.general import policy as policy_module
 from storegym.agents.general.shipped import general_policy
+from storegym.baselines.reserve import ReservePolicy
 from storegym.envs import StorageEnv, StorageVectorEnv
 from storegym.model.demand.outages import Outages
 from storegym.model.demand.trace import Trace
@@ -206,6 +207,27 @@ def test_rows_with_no_choice_are_skipped_without_changing_the_score(monkeypatch)
 def test_far_from_its_training_it_still_does_about_as_well_as_the_papers_rule(settings):
     scenario = load_scenario("gb-net-zero", settings={"horizon_hours": 96} | settings)
     assert score(scenario, 30).mean() <= 1.03 * evaluate(scenario, "ggddf-ggcdf", 30).unserved.mean()
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"backup": [("free", 18, 0)]},
+        {"backup": [("closed", 0, 5), ("gas", 1e6, 90), ("oil", 1, 90)]},
+        {"backup": [(f"unit {k}", 0.2, 20 + 3 * k) for k in range(100)]},
+        {"groups": 2},
+        {"demand": Trace(ROWS), "carry_over": True},
+        {"demand": Trace(ROWS), "carry_over": True, "refill_price": 0},
+        {"fleet": MODEL.fleet.replace(inflow=[[0, 9], 0, 0, 40], mttf_hours=30, mttr_hours=10)},
+    ],
+)
+def test_with_any_backup_it_pays_little_more_than_a_tuned_reserve(changes):
+    scenario = replace(MARKET, **changes)
+    level = scenario.objective.powers.sum()
+    by_rule = min(
+        evaluate(scenario, ReservePolicy(scenario, share * level), 6).objective.mean for share in (0, 0.5, 1)
+    )
+    assert score(scenario).mean() <= 1.1 * by_rule
 
 
 @pytest.mark.parametrize(("name", "episodes"), [("theorem1", 300), ("theorem5", 100), ("example-2.1", None)])
