@@ -55,7 +55,7 @@ def sample_demand(demand: Demand, steps: int, hours: float) -> Floats:
 
 def draw_weather(
     rng: Generator, wind: float, solar: float, start_day: int | None = None
-) -> tuple[Demand, float]:
+) -> tuple[Weather, float]:
     """Draw a climate whose wind and sun yield these shares of the load's energy. Give its mean load too."""
     climate = _build_climate(pick(rng, _ZONES), *pick(rng, _SEASONS))
     weather, more_sun = climate.weather, solar * climate.load / climate.solar
@@ -69,6 +69,22 @@ def draw_weather(
         start_day=start_day,
     )
     return weather, climate.load
+
+
+def draw_steady_sun(rng: Generator, solar: float) -> tuple[Demand, float]:
+    """Draw a climate with no wind, few clouds and one day's load and sun all year. Give its mean load too."""
+    weather, _ = draw_weather(rng, 0.0, 1.0)
+    day = weather.hourly[rng.integers(60, 290)].copy()
+    load = day[LOAD_MEAN].mean()
+    more_sun = solar * load / day[SOLAR_MEAN].mean()
+    day[[SOLAR_MEAN, SOLAR_TILT]] *= more_sun
+    steady = replace(
+        weather,
+        hourly=frozen(np.tile(day, (DAYS_A_YEAR, 1, 1))),
+        brightness=frozen(1 + (weather.brightness - 1) * rng.uniform(0.05, 0.8)),
+        solar_capacity=weather.solar_capacity * more_sun,
+    )
+    return steady, load
 
 
 @functools.cache

@@ -56,7 +56,8 @@ def read_present(frame: Frame, observation: Floats32) -> tuple[float, float, flo
 @inlined
 def read_clock(frame: Frame, observation: Floats32, entry: int) -> float:
     """Read one of `CLOCK_NAMES`, which is 0 where there is no clock."""
-    return observation[frame.demand + 3 + entry] if frame.has_clock else 0.0
+    place: int = frame.demand + 3 + entry
+    return observation[place] if frame.has_clock else 0.0
 
 
 @inlined

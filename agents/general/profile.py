@@ -122,6 +122,6 @@ class Batch(NamedTuple):
 
 def _stack_padded(arrays: Sequence[Floats]) -> Floats:
     stacked = np.zeros((len(arrays), *max(array.shape for array in arrays)))
-    for row, array in zip(stacked, arrays, strict=True):
-        row[..., : array.shape[-1]] = array
+    for row, array in enumerate(arrays):
+        stacked[row, ..., : array.shape[-1]] = array
     return stacked

@@ -19,7 +19,15 @@ from ...model.family import Family, FamilyEpisodes
 from ...model.fleet import Fleet
 from ...model.observation import observation_names
 from ...model.scenario import Episodes, Scenario
-from .draw_demand import draw_markov, draw_outages, draw_weather, log_uniform, pick, sample_demand
+from .draw_demand import (
+    draw_markov,
+    draw_outages,
+    draw_steady_sun,
+    draw_weather,
+    log_uniform,
+    pick,
+    sample_demand,
+)
 from .draw_fleet import add_inflow_and_outages, draw_backup, draw_fleet, draw_national_fleet
 from .profile import Batch, Profile
 
@@ -88,7 +96,8 @@ def draw_family(rng: Generator, shape: Shape, count: int) -> tuple[Family, Seque
         sample = scenario.episodes("train", int(rng.integers(2**62)), range(size))
         rule, stake = _find_cost_at_stake(sample) if shape.has_backup else _find_energy_at_stake(sample)
         if stake > 0:
-            systems.append(System(scenario, Profile.of(scenario, sample, rng.random() < 0.93), rule, stake))
+            shows_clock = rng.random() < (0.93 if shape.has_backup else 0.8)
+            systems.append(System(scenario, Profile.of(scenario, sample, shows_clock), rule, stake))
     return Family([system.scenario for system in systems]), systems
 
 
@@ -135,7 +144,13 @@ def _find_cost_at_stake(sample: Episodes) -> tuple[Policy, float]:
 def _draw_without_backup(rng: Generator, shape: Shape) -> Scenario:
     """Draw a demand, and a fleet whose power and durations suit it."""
     n, long, firm = _draw_count(rng, shape), shape.steps * shape.hours > _LONG_HOURS, 0.0
-    kinds = {"wind": 0.66, "sun": 0.14, "rare": 0.05, "units": 0.06, "standard": 0.22 if long else 0.04}
+    kinds = {
+        "wind": 0.66,
+        "sun": 0.15 if long else 0.45,
+        "rare": 0.05,
+        "units": 0.06,
+        "standard": 0.22 if long else 0.04,
+    }
     kind = pick(rng, kinds) if shape.has_clock else "markov"
     if kind == "markov":
         demand, load, power = draw_markov(rng), 0.3, 1.0
@@ -150,9 +165,12 @@ def _draw_without_backup(rng: Generator, shape: Shape) -> Scenario:
         )
         durations = (1.0, 600.0 if long else 250.0) if rng.random() < 0.85 else (0.3, 30.0)
     elif kind == "sun":  # batteries of a few hours, on solar that is often too small to fill them
-        demand, load = draw_weather(rng, rng.uniform(0, 0.3) * (rng.random() < 0.3), rng.uniform(0.5, 2.0))
-        n, power = min(n, pick(rng, _STORES)), load * log_uniform(rng, 0.5, 3)
-        durations = rng.uniform(1, 4), log_uniform(rng, 6, 24)
+        if rng.random() < 0.75:
+            demand, load = draw_steady_sun(rng, rng.triangular(0.6, 1.15, 1.7))
+        else:
+            demand, load = draw_weather(rng, rng.uniform(0, 0.3) * (rng.random() < 0.3), rng.uniform(0.5, 2))
+        n, power = min(n, pick(rng, _STORES)), load * rng.triangular(0.5, 2, 4)
+        durations = rng.uniform(1.5, 4), log_uniform(rng, 7, 24)
     elif kind == "standard":  # a large hydrogen store, and a few hours of lost load in a year
         demand, load = draw_weather(rng, rng.uniform(1.0, 1.8), rng.uniform(0.1, 0.5))
         peak = np.quantile(sample_demand(demand, shape.steps, shape.hours), 1 - log_uniform(rng, 2e-4, 1e-2))

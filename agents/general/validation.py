@@ -59,6 +59,6 @@ def _draw_batches(priced: bool, steps: int) -> list[tuple[FamilyEpisodes, Batch,
             family, systems = draw_family(rng, shape, math.ceil(size * min(shape.steps / _SYSTEM_STEPS, 1)))
             episodes, by_rule = family.episodes("validation", 0, range(size)), np.empty(size)
             for rows, part in episodes.parts():
-                by_rule[rows] = systems[episodes.systems[rows[0]]].rule.play(part).objective
+                by_rule[rows] = systems[episodes.systems.item(rows[0])].rule.play(part).objective
             batches.append((episodes, *describe_episodes(rng, episodes, systems), by_rule))
     return batches
