@@ -49,3 +49,8 @@ def test_with_backup_the_shipped_policies_keep_within_their_targets(scenario, fo
         real_file("eraa")
     for name, limit in zip(("learned", "learned-ppo"), limits, strict=True):
         assert 1 < evaluate(scenario, name).cost.mean / 1e6 / foresight < limit
+
+
+def test_on_unseen_fleets_the_shipped_ppo_beats_the_papers_rule():
+    ours, rule = (evaluate("any-fleet", name, 128) for name in ("learned-ppo", "ggddf-ggcdf"))
+    assert ours.difference(rule).mean < 0
