@@ -146,7 +146,7 @@ def _draw_without_backup(rng: Generator, shape: Shape) -> Scenario:
     n, long, firm = _draw_count(rng, shape), shape.steps * shape.hours > _LONG_HOURS, 0.0
     kinds = {
         "wind": 0.66,
-        "sun": 0.15 if long else 0.45,
+        "sun": 0.08 if long else 0.27,
         "rare": 0.05,
         "units": 0.06,
         "standard": 0.22 if long else 0.04,
