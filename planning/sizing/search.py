@@ -46,11 +46,12 @@ def scale(evaluator: Evaluator, sizes: Floats, start: Floats, moving: Floats | f
             trials[logarithm] = evaluator.evaluate(multiply(logarithm), guess)
         return _measure_excess(evaluator, trials[logarithm])
 
-    place, step = 0.0, math.copysign(0.02, excess(0.0))
+    # A trial depends a little on the levels that it starts from, so the bracket's ends must be known trials.
+    previous, place, step = 0.0, 0.0, math.copysign(0.02, excess(0.0))
     while excess(place) * step > 0 and not np.array_equal(multiply(place), multiply(place + 100 * step)):
-        place, step = place + step, 3 * step
+        previous, place, step = place, place + step, 3 * step
     if excess(place) * step < 0:
-        brentq(excess, place - step / 3, place, xtol=evaluator.tolerance, disp=False)
+        brentq(excess, previous, place, xtol=evaluator.tolerance, disp=False)
     return evaluator.choose(trials.values())
 
 
