@@ -33,11 +33,19 @@ def list_figures() -> dict[str, str]:
     scores = tables.list_scores(placings, everything)
     solved = {one.task.name: one for one in everything if one.task.role == "solved"}
     regrets = [[name, *(_format_regret(one, name) for one in solved.values())] for name in _SHOWN]
+    beside = [one for one in everything if one.task.role in ("real", "family")]
+    ratios = [[name, *(tables.format_cell(one, name) for one in beside)] for name in _SHOWN]
     theorem5 = solved["theorem5"]
     return {
         "scores": _format_columns(scores, "policy", "track", "seeds", "score", "95% interval"),
         "ratios": _format_columns(
             scores, "policy", "score", *scores[0][scores[0].index("95% interval") + 1 :]
+        ),
+        "beside": tables.as_markdown(
+            (
+                ["policy", *(one.task.name for one in beside)],
+                [row for row in ratios if set(row[1:]) != {tables.NOTHING}],
+            )
         ),
         "leaders": _format_columns(
             tables.list_places([(one, one.leader) for one in everything if one.leader]),
