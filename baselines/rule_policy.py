@@ -20,6 +20,7 @@ from .policy import Policy
 from .rules import Rule, at_random, ggcdf, ggddf, proportional
 
 _OFFSET, _SLOPE, _WEIGHT, _NOISE = range(4)
+_RARE = 0.005
 
 
 class RulePolicy(Policy):
@@ -62,7 +63,15 @@ class RulePolicy(Policy):
         return self.action_from_ranking(ranking, observations, *self._mode())
 
     def play(self, episodes: Episodes, record: bool = False) -> Outcome:
-        outcome, simulator = Outcome.blank(episodes, record), Simulator.playing(episodes, *self._mode())
+        # Where shortfalls are rare, episodes are played one by one, so that each can skip its long surpluses.
+        is_calm = (
+            episodes.demand.size > 0
+            and (episodes.demand[:: len(episodes.demand) // 8 + 1] > 0).mean() < _RARE
+        )
+        outcome, simulator = (
+            Outcome.blank(episodes, record),
+            Simulator.playing(episodes, *self._mode(), is_calm),
+        )
         tables, groups = simulator.tables, simulator.groups
         report = np.empty((report_width(tables.stores.shape[1]), tables.work.shape[2]))
         # The keys of these two rules are their actions, which then mean the same for groups.

@@ -40,12 +40,15 @@ class Dispatcher:
 
     A ranking is an array (2, columns, size) of keys and weights, laid out as the work table is. It has a
     column for each tier of backup, which only the control "priced" reads. `reserve` is as in `Mode`.
+    `singly` steps one episode at a time, with the same results.
     """
 
-    def __init__(self, scenario: Playable, control: str, size: int, reserve: float = 0.0) -> None:
+    def __init__(
+        self, scenario: Playable, control: str, size: int, reserve: float = 0.0, singly: bool = False
+    ) -> None:
         check_choice("control", control, MODES)
         stores, terms, varying = system_tables(scenario)
-        width = block_width(size, stores.shape[1])
+        width = 1 if singly else block_width(size, stores.shape[1])
         self.size, self.wide = size, True if width > 1 else None
         self.mode = Mode(MODES.index(control), scenario.step_hours, float(reserve))
         self.tables, self.groups = (

@@ -51,7 +51,9 @@ class Exogenous(NamedTuple):
 
     def loaded(self, episodes: AnyEpisodes, rows: Any) -> "Exogenous":
         """Put `episodes` in these rows. Return the same inputs, or new ones if an array needed more steps."""
-        self.demand[rows], steps, readings = episodes.demand, self.demand.shape[1], episodes.readings()
+        steps, readings = self.demand.shape[1], episodes.readings()
+        if episodes.demand is not self.demand:
+            self.demand[rows] = episodes.demand
         clock = (
             episodes.clock[:, None]
             if readings is None

@@ -8,7 +8,7 @@ import math
 from typing import Any, Literal, NamedTuple, get_args
 
 from ..common.compiled import inlined
-from ..common.simd import LaneArray, Lanes, clip, lanes, maximum, minimum, where
+from ..common.simd import LaneArray, Lanes, any_lane, clip, lanes, maximum, minimum, where
 from .level_fill import level_fill
 from .tables import (
     ASKED,
@@ -104,15 +104,17 @@ def _fill(shown: Tables, most_out: Lanes, most_in: Lanes, mode: Mode) -> tuple[L
     wanted = (state[COMING_DEMAND] - reserve) * hours
     net, pinned = clip(wanted, -most_in, most_out), 1.0
     if control < CROSS:
-        # Each lane needs only one half of the table, so that half is brought to the front for the fill.
-        charging = wanted <= 0.0
+        # A lane needs only one half of the table. Where lanes differ, each brings its half to the front.
+        discharges = any_lane(wanted > 0.0)
+        charging, first = (wanted < 0.0) | (not discharges), 0 if discharges else n
+        is_mixed = discharges and any_lane(charging)
         for row in (KEY, WEIGHT, CAP):
-            _swap_halves(work, n, row, charging)
-        level_fill(work, 0 * n, n, maximum(wanted, -wanted), where(charging, most_in, most_out))
-        for i in range(n):
-            work[FILL, n + i] = 0.0
+            _swap_halves(work, n if is_mixed else 0, row, charging)
+        level_fill(work, first, first + n, maximum(wanted, -wanted), where(charging, most_in, most_out))
+        for i in range(n - first, 2 * n - first):
+            work[FILL, i] = 0.0
         for row in (WEIGHT, CAP, FILL):
-            _swap_halves(work, n, row, charging)
+            _swap_halves(work, n if is_mixed else 0, row, charging)
         return net, pinned
     # Any less output would leave demand unserved, with the backup at full power.
     needed, columns, backup = clip(wanted - terms[BACKUP_POWER] * hours, -most_in, most_out), 2 * n, 0.0

@@ -8,7 +8,7 @@ import numpy as np
 from ..common import limits
 from ..common.arrays import Floats
 from ..common.compiled import compiled, inlined
-from ..common.simd import maximum
+from ..common.simd import unsigned
 from .demand.clock import Times
 from .family import AnyEpisodes, Family, FamilyEpisodes, Playable
 from .kernel import BACKUP, COST, DEMAND, FUEL, LOST, OVERFLOWED, SPILLED, UNSERVED, report_width
@@ -152,16 +152,18 @@ def _count_loss(step: int, hours: float, totals: Floats) -> None:
 @inlined
 def skip_surplus(demand: Floats, step: int, hours: float, totals: Floats) -> int:
     """Count the steps from `step` on in which some full fleets can only spill, up to their next shortfall."""
-    while step < demand.shape[1]:
-        greatest = 0.0
-        for row in range(len(demand)):
-            greatest = maximum(greatest, demand[row, step])
-        if greatest > 0.0:
-            break
-        for row in range(len(demand)):
-            totals[row, _SPILLED] -= demand[row, step] * hours
-        step += 1
-    return step
+    values, end = unsigned(demand), demand.shape[1]
+    for row in range(len(demand)):
+        last = step
+        while last < end and values[row, last] <= 0.0:
+            last += 1
+        end = last
+    for row in range(len(demand)):
+        spilled = totals[row, _SPILLED]
+        for surplus in range(step, end):
+            spilled -= values[row, surplus] * hours
+        totals[row, _SPILLED] = spilled
+    return end
 
 
 @compiled

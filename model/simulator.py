@@ -38,11 +38,13 @@ class Simulator(Dispatcher):
         systems: (size,) each row's number in its family.
     """
 
-    def __init__(self, scenario: Playable, control: str, size: int, reserve: float = 0.0) -> None:
+    def __init__(
+        self, scenario: Playable, control: str, size: int, reserve: float = 0.0, singly: bool = False
+    ) -> None:
         one = scenario.template if isinstance(scenario, Family) else scenario
         cells = size * (one.episode_cells + 8 * len(one.fleet))
         limits.check_limit("numbers held by this many environments", cells, limits.CELLS, "Use fewer.")
-        super().__init__(scenario, control, size, reserve)
+        super().__init__(scenario, control, size, reserve, singly)
         self.scenario, self.exogenous = scenario, Exogenous.blank(scenario, size)
         self.reward_scale, self.systems = np.full(size, one.objective.reward_scale), np.zeros(size, np.int64)
         self._width = len(observation_names(scenario))
@@ -52,9 +54,15 @@ class Simulator(Dispatcher):
         self._bound: Any = None
 
     @classmethod
-    def playing(cls, episodes: AnyEpisodes, control: str, reserve: float = 0.0) -> "Simulator":
+    def playing(
+        cls, episodes: AnyEpisodes, control: str, reserve: float = 0.0, singly: bool = False
+    ) -> "Simulator":
         """Make a simulator at the start of these episodes."""
-        simulator = cls(episodes.scenario, control, len(episodes.streams), reserve)
+        simulator = cls(episodes.scenario, control, len(episodes.streams), reserve, singly)
+        if singly:  # copying the demand would take longer than playing it, so this one cannot load others
+            simulator.exogenous = simulator.exogenous._replace(
+                demand=np.require(episodes.demand, float, "CW")
+            )
         simulator.load(episodes)
         return simulator
 
