@@ -61,7 +61,7 @@ class Simulator(Dispatcher):
         simulator = cls(episodes.scenario, control, len(episodes.streams), reserve, singly)
         if singly:  # copying the demand would take longer than playing it, so this one cannot load others
             simulator.exogenous = simulator.exogenous._replace(
-                demand=np.require(episodes.demand, float, "CW")
+                demand=np.require(episodes.demand, float, ["C", "W"])
             )
         simulator.load(episodes)
         return simulator
