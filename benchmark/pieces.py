@@ -1,15 +1,33 @@
 """Words for a history that is played in pieces, such as years, each many times with new random draws."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
+from typing import Protocol
 
 import numpy as np
 
+from ..common.arrays import Floats
 from ..common.digits import rounded
-
-if TYPE_CHECKING:
-    from .result import Result
+from .design import Design
 
 YEAR_HOURS = (8736, 8760, 8784)
+
+
+class PlayedPieces(Protocol):
+    """A result, as far as this module reads it."""
+
+    @property
+    def design(self) -> Design: ...
+
+    @property
+    def episodes(self) -> int: ...
+
+    @property
+    def horizon_hours(self) -> float: ...
+
+    @property
+    def weather_years(self) -> Sequence[str] | None: ...
+
+    def episode_values(self, metric: str) -> Floats | None: ...
 
 
 def name_pieces(horizon_hours: float, has_weather_years: bool) -> str:
@@ -19,15 +37,17 @@ def name_pieces(horizon_hours: float, has_weather_years: bool) -> str:
     return "weather years" if has_weather_years else "years"
 
 
-def find_extremes(result: "Result", metric: str) -> list[tuple[float, str]]:
+def find_extremes(result: PlayedPieces, metric: str) -> list[tuple[float, str]]:
     """The lowest and highest mean of a piece, each with its weather year or "". Empty if all are alike."""
     values, years = result.episode_values(metric), result.weather_years or [""]
     if values is None or not np.ptp(means := result.design.piece_means(values)):
         return []
-    return [(float(means[piece]), years[piece % len(years)]) for piece in (means.argmin(), means.argmax())]
+    return [
+        (float(means[piece]), years[int(piece) % len(years)]) for piece in (means.argmin(), means.argmax())
+    ]
 
 
-def describe_range(result: "Result", metric: str, unit: str) -> str:
+def describe_range(result: PlayedPieces, metric: str, unit: str) -> str:
     """The note on how far the pieces differ. Empty if they do not."""
     if not (extremes := find_extremes(result, metric)):
         return ""
@@ -37,7 +57,7 @@ def describe_range(result: "Result", metric: str, unit: str) -> str:
     return text + f", in the weather years {best} and {worst}" * (best != worst)
 
 
-def qualify_error(result: "Result", is_quantile: bool = False) -> str:
+def qualify_error(result: PlayedPieces, is_quantile: bool = False) -> str:
     """The note for an error that holds more than the luck of the random draws. Empty for any other."""
     count = result.design.pieces
     if count == 1 or (result.episodes >= 2 * count and not is_quantile):

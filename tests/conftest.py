@@ -11,7 +11,11 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")
 import pytest
 from hypothesis import HealthCheck, settings
 
-from support import ROOT
+from support import REAL_DATA, ROOT
+
+# The scenarios of real years find their tables by this variable.
+if REAL_DATA.is_dir():
+    os.environ.setdefault("STOREGYM_DATA", str(REAL_DATA))
 
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)

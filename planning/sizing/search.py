@@ -159,4 +159,15 @@ def prune(evaluator: Evaluator, trial: Trial) -> Trial:
                 trial = without
     for moving in np.eye(len(space.owner))[(space.prices == 0) & (trial.sizes > 0)]:
         trial = evaluator.choose([trial, scale(evaluator, trial.sizes, trial.start, moving)])
+        trial = _trim(evaluator, trial, moving) if evaluator.meets(trial) else trial
     return trial
+
+
+def _trim(evaluator: Evaluator, trial: Trial, moving: Floats) -> Trial:
+    """Bisect one size. Where more of it leaves the risk as it is, `scale` may stop anywhere."""
+    best, low, high = trial, 0.0, 1.0
+    while high - low > max(evaluator.tolerance, _LEAST):
+        share = (low + high) / 2
+        tried = evaluator.evaluate(evaluator.space.clip(trial.sizes * share**moving), best.start)
+        best, low, high = (tried, low, share) if evaluator.meets(tried) else (best, share, high)
+    return evaluator.choose([trial, best])
