@@ -69,7 +69,7 @@ def differentiate(
     bounds = adjoint_limit * np.abs(loss_weights) * np.resize(simulator.tables.terms[LOST_LOAD_PRICE], size)
     for first, energy in reversed(starts.items()):
         if first + span < steps:
-            simulator.steps_done[:], simulator.energy[:] = first, energy
+            simulator.resume(first, energy)
             tape = _play(simulator, actor, range(first, first + span), np.zeros(size))
         for slot, (snapshot, ranking) in reversed(list(enumerate(tape))):
             grad_energy, grad_ranking = simulator.backward(snapshot, ranking, loss_weights, grad_levels.T)

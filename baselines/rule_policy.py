@@ -5,13 +5,14 @@ import numpy as np
 from ..common.arrays import Floats, Streams
 from ..common.compiled import compiled, inlined
 from ..common.errors import InputError
-from ..common.simd import LaneArray, any_lane, keep_loops_rolled, lanes, minimum
+from ..common.simd import any_lane, keep_loops_rolled, minimum
 from ..common.streams import POLICY, substream, uniform
+from ..common.views import LaneArray, Pinned, across, lanes, unpin
 from ..inputs.loader import ScenarioLike, as_scenario
 from ..model.actions import ask_for_rate
-from ..model.exogenous import Exogenous, stage
+from ..model.exogenous import stage_demand, stage_stores
 from ..model.fleet import Fleet
-from ..model.kernel import CONTROLS, RATES, Mode, dispatch, report_width
+from ..model.kernel import CONTROLS, RATES, Mode, dispatch
 from ..model.outcome import Outcome, count, skip_surplus
 from ..model.scenario import Episodes, Scenario
 from ..model.simulator import Simulator
@@ -72,13 +73,12 @@ class RulePolicy(Policy):
             Outcome.blank(episodes, record),
             Simulator.playing(episodes, *self._mode(), is_calm),
         )
-        tables, groups = simulator.tables, simulator.groups
-        report = np.empty((report_width(tables.stores.shape[1]), tables.work.shape[2]))
         # The keys of these two rules are their actions, which then mean the same for groups.
         asks_in = -1 if self._only_rule() in (proportional, at_random) else CONTROLS.index(self.control)
-        rule = self._rule, bool(self._rule[_NOISE].any()), episodes.streams, asks_in
-        counting = outcome.totals, outcome.reports, report
-        _play(rule, tables, groups, simulator.exogenous, simulator.mode, simulator.wide, counting)
+        rule = self._rule, bool(self._rule[_NOISE].any()), np.ascontiguousarray(episodes.streams), asks_in
+        _play(
+            Pinned((rule, simulator.kernel_arguments(), simulator.exogenous, outcome.totals, outcome.reports))
+        )
         outcome.levels[:] = simulator.energy
         return outcome
 
@@ -118,24 +118,13 @@ def _rows(rule: Rule, fleet: Fleet, step_hours: float, power: Floats) -> Floats:
 
 
 @compiled
-def _play(
-    ruling: tuple[Floats, bool, Streams, int],
-    tables: Tables,
-    groups: Groups | None,
-    exogenous: Exogenous,
-    mode: Mode,
-    wide: bool | None,
-    counting: tuple[Floats, Floats, Floats],
-) -> None:
+def _play(pinned: Pinned) -> None:
     keep_loops_rolled()
-    (totals, records, reports), demand = counting, exogenous.demand
-    n, width, steps, report = (
-        tables.stores.shape[1],
-        tables.work.shape[2],
-        demand.shape[1],
-        lanes(reports, 0, wide),
-    )
-    may_skip = records.shape[1] == 0 and len(tables.stores) == KEPT and len(tables.state) == LEVELS + n
+    ruling, (tables, groups, _, reports, mode, wide), exogenous, totals, records = unpin(pinned)
+    demand, report = exogenous.demand, lanes(reports, 0, wide)
+    n, width, steps = tables.stores.shape[1], tables.work.shape[2], demand.shape[1]
+    varying = len(tables.state) > LEVELS + n
+    may_skip = records.shape[1] == 0 and len(tables.stores) == KEPT and not varying
     for first in range(0, len(demand), width):
         block, last, step = block_of(tables, first, wide), minimum(first + width, len(demand)), 0
         for row in range(last, first + width):  # idle lanes are full, so that they stop no skipping
@@ -143,15 +132,16 @@ def _play(
                 tables.state[LEVELS + i, row] = tables.stores[CAPACITY, i, 0]
         while step < steps:
             if may_skip and _is_full(block):
-                step = skip_surplus(demand[first:last], step, mode.hours, totals[first:last])
+                step = skip_surplus(demand, first, last, step, mode.hours, totals)
                 if step == steps:
                     break
-            for row in range(first, last):
+            stage_demand(across(demand, first, wide), step, block.state)
+            for row in range(first, last if varying else first):
                 exogenous.steps_done[row] = step
-            stage(exogenous, first, last, tables.state)
+            stage_stores(exogenous, first, last if varying else first, tables.state)
             _play_step(ruling, tables, groups, first, step, mode, wide, report)
             for row in range(first, last):
-                count(reports[:, row - first], step, mode.hours, totals[row])
+                count(lanes(reports, row - first, None), step, mode.hours, totals[row])
                 for entry in range(len(reports) if records.shape[1] else 0):
                     records[row, step, entry] = reports[entry, row - first]
             step += 1
@@ -192,5 +182,5 @@ def _play_step(
         dispatch(None, shown, shown, report, mode, wide)
         for i in range(n):
             ask_for_rate(shown, i, report[RATES + i], mode.hours)
-        mode = Mode(asks_in, mode.hours, 0.0)
+        mode = Mode(asks_in, mode.hours, 0.0, mode.crosses)
     dispatch(groups, block, shown, report, mode, wide)

@@ -19,7 +19,7 @@ from ..common.streams import SPLITS
 from ..inputs.loader import ScenarioLike, as_playable
 from ..model.actions import action_for
 from ..model.family import AnyEpisodes, Family, FamilyEpisodes, Playable
-from ..model.kernel import COST, RATES, UNSERVED, report_width
+from ..model.kernel import RATES, REWARD, UNSERVED, report_width
 from ..model.observation import observation_names
 from ..model.scenario import Scenario
 from ..model.simulator import Simulator
@@ -171,7 +171,6 @@ def _record(scenario: Playable, policy: Policy, split: str, seed: int, numbers: 
     played, observations, actions, reports = _play(scenario, policy, split, seed, numbers)
     rates, energy = np.split(reports[..., RATES:], 2, axis=-1)
     records = _list_records(played, policy.name, reports)
-    scales = np.array([record.scenario.objective.reward_scale for record in records])
     return Trajectories(
         scenario=scenario,
         policy=policy.name,
@@ -183,7 +182,7 @@ def _record(scenario: Playable, policy: Policy, split: str, seed: int, numbers: 
         observations=observations[:, :-1],
         final_observations=observations[:, -1],
         actions=actions,
-        rewards=0.0 - scales[:, None] * reports[..., COST],
+        rewards=reports[..., REWARD],
         rates=rates,
         energy=energy,
         unserved=reports[..., UNSERVED],

@@ -26,9 +26,11 @@ from .errors import notice
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Its plain functions stand for instructions, so they count as callees.
-_SIMD = f"{__package__}.simd"
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
+# Their plain functions stand for instructions, so they count as callees.
+_INTRINSICS = (f"{__package__}.simd", f"{__package__}.views")
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+# numba's passes for closures, `with` and arithmetic on whole arrays, none of which our loops have.
+_UNUSED_PASSES = ("InlineClosureLikes", "WithLifting", "NopythonRewrites")
 
 
 def compiled(function: Function) -> Function:
@@ -37,7 +39,7 @@ def compiled(function: Function) -> Function:
     Doing without allocation frees numba from counting references, which would take most of the time
     of a step with few stores.
     """
-    dispatcher = _jit(function, nogil=True, no_cfunc_wrapper=True)
+    dispatcher = _jit(function, nogil=True, pipeline_class=_Compiler)
     if dispatcher is not function:  # it is the function itself under NUMBA_DISABLE_JIT
         # numba calls `compile` once for each new signature, so ordinary calls pay nothing for this.
         dispatcher.compile = functools.partial(_load_or_compile, dispatcher, dispatcher.compile)
@@ -46,35 +48,44 @@ def compiled(function: Function) -> Function:
 
 def inlined(function: Function) -> Function:
     """Compile a function that only compiled code calls, into the body of its caller."""
-    return _jit(
-        function, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, pipeline_class=_Inliner
-    )
+    return _jit(function, forceinline=True, no_cpython_wrapper=True, pipeline_class=_Inliner)
 
 
-class _Inliner(numba.core.compiler.Compiler):
-    """Leaves optimising a function, and making its machine code, to the caller that it is inlined into.
-
-    numba would do both again at every level of calls, which doubles the time. Should it rename the methods
-    that we replace, we lose only that time.
-    """
+class _Compiler(numba.core.compiler.Compiler):
+    """numba's compiler, less the work that gains us nothing. Should it rename that, we lose only time."""
 
     def __init__(self, typing: Any, target: Any, library: Any, *arguments: Any) -> None:
-        library = target.codegen().create_library("inlined")
+        library = target.codegen().create_library("storegym")
+        library._optimize_functions = lambda module: None  # they are optimised again, as one module
+        self.prepare(library)
+        super().__init__(typing, target, library, *arguments)
 
+    def prepare(self, library: Any) -> None:
+        library.enable_object_caching()
+
+    def define_pipelines(self) -> Any:
+        (pipeline,) = super().define_pipelines()
+        pipeline.passes = [step for step in pipeline.passes if step[0].__name__ not in _UNUSED_PASSES]
+        pipeline.finalize()
+        return [pipeline]
+
+
+class _Inliner(_Compiler):
+    """Leaves optimising a function, and making its machine code, to the caller that it is inlined into."""
+
+    def prepare(self, library: Any) -> None:
         def mark_for_inlining() -> None:
             for function in library._final_module.functions:
-                if not function.is_declaration and any(
-                    b"alwaysinline" in text for text in function.attributes
-                ):
+                if not function.is_declaration and any(b"alwaysinline" in a for a in function.attributes):
                     function.linkage = "available_externally"
 
-        library._optimize_functions, library._optimize_final_module = lambda module: None, mark_for_inlining
-        super().__init__(typing, target, library, *arguments)
+        library._optimize_final_module = mark_for_inlining
 
 
 def bind(function: Any, *arguments: object) -> Callable[..., Any]:
-    """Give a `compiled` function's code for the types of these arguments. It does not check them again."""
-    return function.compile(tuple(map(numba.typeof, arguments))) if is_jitted(function) else function
+    """Give a `compiled` function's code for these types, or arguments' types. It never checks them again."""
+    kinds = tuple(one if isinstance(one, numba.types.Type) else numba.typeof(one) for one in arguments)
+    return function.compile(kinds) if is_jitted(function) else function
 
 
 def _jit(function: Any, **options: Any) -> Any:
@@ -149,7 +160,7 @@ def _home(value: Any) -> str:
         return value.__name__
     if (
         is_jitted(value)
-        or getattr(value, "__module__", None) == _SIMD
+        or getattr(value, "__module__", None) in _INTRINSICS
         or (isinstance(value, type) and issubclass(value, tuple | Enum))
     ):
         return value.__module__

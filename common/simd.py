@@ -9,24 +9,20 @@ The functions here are written for plain floats, as they run without numba. Belo
 
 import operator
 from collections.abc import Callable
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.core.typeconv.castgraph import Conversion
-from numba.extending import lower_builtin, lower_cast, models, register_model, type_callable
-from numba.np.arrayobj import load_item, populate_array, store_item
-from numpy.typing import ArrayLike
-
-from .arrays import Floats
+from numba.core.typing.templates import AbstractTemplate, infer_global, signature
+from numba.extending import lower_builtin, lower_cast, models, register_model
 
 WIDTH = 16
 
-# A float, or one for each lane, and an array of them. The type checker cannot follow numba here.
+# A float, or one for each lane. The type checker cannot follow numba here.
 Lanes = Any
-LaneArray = Any
 
 
 class _Vector(types.Type):
@@ -43,7 +39,7 @@ class _Vector(types.Type):
         return self if self.can_convert_from(typingctx, other) else None
 
 
-_FLOATS, _MASK = _Vector(types.float64), _Vector(types.boolean)
+FLOATS, _MASK = _Vector(types.float64), _Vector(types.boolean)
 
 
 @register_model(_Vector)
@@ -61,6 +57,18 @@ def _broadcast(context: Any, builder: Any, source: Any, target: Any, value: Any)
     return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(ir.IntType(32), WIDTH), None))
 
 
+def declare(function: Any, find_result: Callable[..., Any]) -> None:
+    """Tell numba the type of `function`'s result. `find_result` takes the arguments', and may give None."""
+
+    @infer_global(function)
+    class Template(AbstractTemplate):
+        metadata: ClassVar = {"target": "cpu"}  # so it is tried first, and not after dozens of numba's own
+
+        def generic(self, args: Any, kws: Any) -> Any:
+            result = find_result(*args)
+            return None if result is None else signature(result, *args)
+
+
 def _define(function: Any, arguments: tuple[_Vector, ...], result: Any, emit: Callable[..., Any]) -> None:
     """Compile `function` to `emit(builder, *values)` where any of its arguments has lanes."""
 
@@ -73,9 +81,7 @@ def _define(function: Any, arguments: tuple[_Vector, ...], result: Any, emit: Ca
         triples = zip(values, signature.args, arguments, strict=True)
         return emit(builder, *(context.cast(builder, *triple) for triple in triples))
 
-    # numba reads the number of arguments from the signature.
-    typers = (lambda a: result_type(a), lambda a, b: result_type(a, b), lambda a, b, c: result_type(a, b, c))
-    type_callable(function)(lambda context: typers[len(arguments) - 1])
+    declare(function, result_type)
     for choice in range(1, 2 ** len(arguments)):
         kinds = [_Vector if choice >> k & 1 else type(kind.single) for k, kind in enumerate(arguments)]
         lower_builtin(function, *kinds)(lower)
@@ -90,11 +96,11 @@ def _compare(sign: str) -> Callable[..., Any]:
 for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
     for _prefix in ("", "i"):
         _define(
-            getattr(operator, _prefix + _name), (_FLOATS,) * 2, _FLOATS, getattr(ir.IRBuilder, _instruction)
+            getattr(operator, _prefix + _name), (FLOATS,) * 2, FLOATS, getattr(ir.IRBuilder, _instruction)
         )
 for _name, _sign in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "==", "ne": "!="}.items():
-    _define(getattr(operator, _name), (_FLOATS,) * 2, _MASK, _compare(_sign))
-_define(operator.neg, (_FLOATS,), _FLOATS, ir.IRBuilder.fneg)
+    _define(getattr(operator, _name), (FLOATS,) * 2, _MASK, _compare(_sign))
+_define(operator.neg, (FLOATS,), FLOATS, ir.IRBuilder.fneg)
 _define(operator.and_, (_MASK,) * 2, _MASK, ir.IRBuilder.and_)
 _define(operator.or_, (_MASK,) * 2, _MASK, ir.IRBuilder.or_)
 
@@ -105,15 +111,14 @@ def _define_for_singles(function: Any, arguments: tuple[Any, ...], emit: Callabl
     def result_type(*given: Any) -> Any:
         return arguments[-1] if tuple(map(types.unliteral, given)) == arguments else None
 
-    typers = (lambda a, b: result_type(a, b), lambda a, b, c: result_type(a, b, c))
-    type_callable(function)(lambda context: typers[len(arguments) - 2])
+    declare(function, result_type)
     lower_builtin(function, *map(type, arguments))(lambda context, builder, _, values: emit(builder, *values))
 
 
 def _define_for_floats(function: Any, arguments: tuple[_Vector, ...], emit: Callable[..., Any]) -> None:
     """Compile one of our functions to the same instructions for floats and for lanes."""
     _define_for_singles(function, tuple(kind.single for kind in arguments), emit)
-    _define(function, arguments, _FLOATS, emit)
+    _define(function, arguments, FLOATS, emit)
 
 
 def where(condition: Any, yes: Lanes, no: Lanes) -> Lanes:
@@ -133,7 +138,7 @@ def maximum(a: Lanes, b: Lanes) -> Lanes:
 
 def clip(value: Lanes, low: Lanes, high: Lanes) -> Lanes:
     """Hold a value between two others in each lane. NaN gives `low`."""
-    return min(max(low, value), high)
+    return np.minimum(np.fmax(low, value), high)
 
 
 def _choose(sign: str) -> Callable[..., Any]:
@@ -149,20 +154,39 @@ def _choose(sign: str) -> Callable[..., Any]:
 _minimum, _maximum = _choose("<"), _choose(">")
 for _function, _emit in ((minimum, _minimum), (maximum, _maximum)):
     _define_for_singles(_function, (types.int64,) * 2, _emit)
-_define_for_floats(where, (_MASK, _FLOATS, _FLOATS), ir.IRBuilder.select)
-_define_for_floats(minimum, (_FLOATS,) * 2, _minimum)
-_define_for_floats(maximum, (_FLOATS,) * 2, _maximum)
+_define_for_floats(where, (_MASK, FLOATS, FLOATS), ir.IRBuilder.select)
+_define_for_floats(minimum, (FLOATS,) * 2, _minimum)
+_define_for_floats(maximum, (FLOATS,) * 2, _maximum)
 _define_for_floats(
-    clip, (_FLOATS,) * 3, lambda b, value, low, high: _minimum(b, _maximum(b, low, value), high)
+    clip, (FLOATS,) * 3, lambda b, value, low, high: _minimum(b, _maximum(b, low, value), high)
 )
+
+
+def floor(value: Lanes) -> Lanes:
+    """Round down in each lane, to a float."""
+    return np.floor(value)
+
+
+declare(floor, lambda value: value)
+
+
+@lower_builtin(floor, types.Any)
+def _floor(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    kind, name = (
+        values[0].type,
+        f"llvm.floor.v{WIDTH}f64" if signature.return_type == FLOATS else "llvm.floor.f64",
+    )
+    return builder.call(
+        cgutils.get_or_insert_function(builder.module, ir.FunctionType(kind, [kind]), name), values
+    )
 
 
 def any_lane(condition: Any) -> bool:
     """Tell whether a condition holds in any lane."""
-    return bool(condition)
+    return bool(np.any(condition))
 
 
-type_callable(any_lane)(lambda context: lambda condition: types.boolean)
+declare(any_lane, lambda condition: types.boolean)
 
 
 @lower_builtin(any_lane, types.Any)
@@ -173,92 +197,14 @@ def _any_lane(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     return builder.icmp_unsigned("!=", builder.bitcast(values[0], bits), ir.Constant(bits, 0))
 
 
-def lanes(array: np.ndarray, first: int, wide: bool | None) -> LaneArray:
-    """View `array[..., first]`. If `wide` is not None, each entry has the `WIDTH` floats from there on.
-
-    The last axis must be contiguous, and must hold that many.
-    """
-    return array[..., first] if wide is None else array[..., first : first + WIDTH]
-
-
-class _LaneArray(types.Array):
-    """An array whose indices never count from the end, which spares a test at each access."""
-
-    def __init__(self, entry: Any, ndim: int, layout: Any = "A") -> None:
-        super().__init__(entry, ndim, layout, aligned=False, name=f"lane_array({entry}, {ndim}d, {layout})")
-
-
-register_model(_LaneArray)(models.ArrayModel)
-
-
-@type_callable(lanes)
-def _type_lanes(context: Any) -> Any:
-    return lambda array, first, wide: _LaneArray(
-        types.float64 if wide == types.none else _FLOATS, array.ndim - 1
-    )
-
-
-@lower_builtin(lanes, types.Array, types.Integer, types.Any)
-def _lanes(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    whole = context.make_array(signature.args[0])(context, builder, values[0])
-    view = context.make_array(signature.return_type)(context, builder)
-    shape, strides = (cgutils.unpack_tuple(builder, part)[:-1] for part in (whole.shape, whole.strides))
-    data = builder.bitcast(builder.gep(whole.data, [values[1]]), view.data.type)
-    populate_array(view, data, shape, strides, whole.itemsize, meminfo=None)
-    return view._getvalue()
-
-
 def keep_loops_rolled() -> None:
     """Stop LLVM from unrolling the loops of the calling function. For short ones that slows it and them."""
 
 
-type_callable(keep_loops_rolled)(lambda context: lambda: types.none)
+declare(keep_loops_rolled, lambda: types.none)
 
 
 @lower_builtin(keep_loops_rolled)
 def _keep_loops_rolled(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     builder.function.attributes.add("optsize")
     return context.get_dummy_value()
-
-
-def unsigned(array: Any) -> Any:
-    """View an array for indices that are never negative. Compiled code must index all its axes at once."""
-    return array
-
-
-type_callable(unsigned)(lambda context: lambda array: _LaneArray(array.dtype, array.ndim, array.layout))
-lower_builtin(unsigned, types.Array)(lambda context, builder, signature, values: values[0])
-
-
-def _locate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    array, kind = context.make_array(signature.args[0])(context, builder, values[0]), signature.args[1]
-    is_tuple = isinstance(kind, types.BaseTuple)
-    indices = cgutils.unpack_tuple(builder, values[1]) if is_tuple else [values[1]]
-    shape, strides = (cgutils.unpack_tuple(builder, part) for part in (array.shape, array.strides))
-    assert len(indices) == len(shape), "index every axis of a lane array"
-    return cgutils.get_item_pointer2(
-        context, builder, array.data, shape, strides, signature.args[0].layout, indices
-    )
-
-
-@lower_builtin(operator.getitem, _LaneArray, types.Integer)
-@lower_builtin(operator.getitem, _LaneArray, types.BaseTuple)
-def _load(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    return load_item(context, builder, signature.args[0], _locate(context, builder, signature, values))
-
-
-@lower_builtin(operator.setitem, _LaneArray, types.Integer, types.Any)
-@lower_builtin(operator.setitem, _LaneArray, types.BaseTuple, types.Any)
-def _store(context: Any, builder: Any, signature: Any, values: Any) -> None:
-    value = context.cast(builder, values[2], signature.args[2], signature.args[0].dtype)
-    store_item(context, builder, signature.args[0], value, _locate(context, builder, signature, values))
-
-
-def aligned(values: ArrayLike) -> Floats:
-    """Copy floats to where a vector of them never straddles two cache lines."""
-    values = np.asarray(values)
-    space = np.empty(values.size + WIDTH)
-    start = -space.ctypes.data // 8 % WIDTH
-    copy = space[start : start + values.size].reshape(values.shape)
-    copy[...] = values
-    return copy

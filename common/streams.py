@@ -12,9 +12,11 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Ints, Streams
+from .arrays import Floats, Ints, Streams
 from .compiled import compiled, inlined
 from .errors import check_whole
+from .simd import WIDTH, Lanes, any_lane, minimum
+from .views import interpolate, lanes, view
 
 SPLITS = ("train", "validation", "test")
 
@@ -22,9 +24,9 @@ SPLITS = ("train", "validation", "test")
 DEMAND, FORECAST, POLICY, AVAILABILITY, INFLOW, FORK, UNITS = 0, 1, 2, 3, 4, 5, 6
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
-_BINS = 4096
-_TAIL_BINS = 16
-_QUANTILES = np.array([0.0, *(NormalDist().inv_cdf(edge / _BINS) for edge in range(1, _BINS)), 0.0])
+_BINS = 4096.0
+_TAIL = 16 / _BINS
+_QUANTILES = np.array([0.0, *(NormalDist().inv_cdf(edge / _BINS) for edge in range(1, int(_BINS))), 0.0])
 
 
 def seed_word(seed: object) -> int:
@@ -72,11 +74,26 @@ def normal(stream: Any, counter: int) -> float:
 @inlined
 def normal_quantile(chance: float) -> float:
     """The inverse of the standard normal distribution function, from a table except in the tails."""
-    position = chance * _BINS
-    index = np.uint32(position)  # unsigned, so that numba adds no code for an index from the end
-    if _TAIL_BINS <= index < _BINS - _TAIL_BINS:
-        return _QUANTILES[index] + (position - index) * (_QUANTILES[index + np.uint32(1)] - _QUANTILES[index])
-    return math.copysign(_tail(min(chance, 1.0 - chance)), chance - 0.5)
+    if _is_in_tail(chance):
+        return math.copysign(_tail(min(chance, 1.0 - chance)), chance - 0.5)
+    return interpolate(view(_QUANTILES), chance * _BINS)
+
+
+@inlined
+def turn_normal(chances: Floats, row: int, count: int) -> None:
+    """Apply `normal_quantile` to the first so many numbers in a row."""
+    for first in range(0, count, WIDTH):
+        if first + WIDTH > count or any_lane(_is_in_tail(lanes(chances, first, True)[row])):
+            for column in range(first, minimum(first + WIDTH, count)):
+                view(chances)[row, column] = normal_quantile(view(chances)[row, column])
+        else:
+            block = lanes(chances, first, True)
+            block[row] = interpolate(view(_QUANTILES), block[row] * _BINS)
+
+
+@inlined
+def _is_in_tail(chance: Lanes) -> Any:
+    return (chance < _TAIL) | (chance >= 1.0 - _TAIL)
 
 
 @compiled

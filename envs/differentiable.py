@@ -130,7 +130,7 @@ class _Record:
 
     def __init__(self, simulator: Any, snapshot: Tables, actions: Floats, idle: Mask | None) -> None:
         self.simulator, self.snapshot, self.actions, self.idle = simulator, snapshot, actions, idle
-        self.reward_scale, self.inverse_capacity = simulator.reward_scale.copy(), simulator.inverse_capacity()
+        self.reward_scale, self.inverse_capacity = simulator.reward_scale(), simulator.inverse_capacity()
 
 
 class _Step(torch.autograd.Function):

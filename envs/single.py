@@ -1,20 +1,17 @@
 """The Gymnasium environment."""
 
-from operator import itemgetter
 from typing import Any
 
 import gymnasium
 import numpy as np
 from gymnasium.error import ResetNeeded
 
-from ..common.arrays import Floats32
+from ..common.arrays import Floats, Floats32
 from ..common.streams import seed_word
 from ..inputs.loader import ScenarioLike
-from ..model.actions import as_action
 from ..model.family import Family
+from ..model.kernel import DEMAND, REWARD, SPILLED, UNSERVED
 from .spec import METADATA, ResetOptions, StorageSetup
-
-_FLOAT32 = np.dtype(np.float32)
 
 
 class StorageEnv(StorageSetup, gymnasium.Env):
@@ -69,17 +66,8 @@ class StorageEnv(StorageSetup, gymnasium.Env):
         render_mode: str | None = None,
     ) -> None:
         self.observation_space, self.action_space = self._set_up(scenario, control, split, render_mode, 1)
-        self._shape, lanes = self._simulator.action_shape[1:], self._simulator.inputs.shape[2]
-        places = [
-            slice(place.start * lanes, place.stop * lanes, lanes)
-            if isinstance(place, slice)
-            else place * lanes
-            for place in self._entries.values()
-        ]
-        self._split_report, self._is_plain = (
-            itemgetter(*places),
-            not ("cost" in self._entries or self._is_family),
-        )
+        self._rates, self._energy = self._entries["rates"], self._entries["energy"]
+        self._is_plain = not ("cost" in self._entries or self._is_family)
         self._system: dict[str, Any] = {}
         self._seed: int | None = None
         self._seeded_by: np.random.Generator | None = None
@@ -99,35 +87,32 @@ class StorageEnv(StorageSetup, gymnasium.Env):
         indices = np.array([self._episode + 1]) if asked.episode is None else asked.episode
         self._start(slice(None), np.array([self._seed], np.uint64), indices, asked.fraction)
         self._episode, self._steps_left = int(indices[0]), self._steps
-        self._reward_scale, report = float(self._simulator.reward_scale[0]), self._simulator.idle_reports()[0]
         if self._is_family:
             self._system = {key: values[0] for key, values in self._system_entries().items()}
-        info = {key: report[place] for key, place in self._entries.items()}
-        return self._simulator.observe()[0], info | self._system
+        return self._simulator.observe()[0], self._read_info(self._simulator.idle_reports()[0])
 
     def step(self, action: Any) -> tuple[Floats32, float, bool, bool, dict[str, Any]]:
         if not self._steps_left:
             cause = "step() before reset()" if self._episode < 0 else "step() past the end of the episode"
             raise ResetNeeded(f"{cause}: call reset() first")
-        if type(action) is not np.ndarray or action.dtype is not _FLOAT32 or action.shape != self._shape:
-            action = as_action(action, self._shape)
-        observation, report = self._simulator.play_one(action)
+        observation, report = self._simulator.step_one(action)
         self._steps_left = left = self._steps_left - 1
         if self._is_plain:  # the same as below, in half the time
-            demand, rates, energy, objective, spilled = self._split_report(report)
             info = {
-                "demand": demand,
-                "rates": rates,
-                "energy": energy,
-                "unserved": objective,
-                "spilled": spilled,
+                "demand": report[DEMAND],
+                "rates": report[self._rates],
+                "energy": report[self._energy],
+                "unserved": report[UNSERVED],
+                "spilled": report[SPILLED],
             }
         else:
-            info = dict(zip(self._entries, self._split_report(report), strict=True)) | self._system
-            objective = info.get("cost", info["unserved"])
-        return observation, 0.0 - float(objective) * self._reward_scale, not left, False, info
+            info = self._read_info(report)
+        return observation, report.item(REWARD), not left, False, info
 
     def render(self) -> Any:
         if self._episode < 0:
             raise ResetNeeded("render() before reset(): call reset() first")
         return self.frame(0)
+
+    def _read_info(self, report: Floats) -> dict[str, Any]:
+        return {key: report[place] for key, place in self._entries.items()} | self._system

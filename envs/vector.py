@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from numbers import Integral
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -11,13 +12,11 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
 from ..common.arrays import Floats, Floats32, Ints
-from ..common.compiled import compiled
 from ..common.errors import InputError, check_whole
 from ..common.streams import seed_word
 from ..inputs.loader import ScenarioLike
-from ..model.actions import as_action
 from ..model.family import Family
-from ..model.kernel import COST
+from ..model.kernel import REWARD
 from .spec import METADATA, ResetOptions, Setting, StorageSetup
 from .sub_environment import SubEnvironment
 
@@ -73,9 +72,13 @@ class StorageVectorEnv(StorageSetup, VectorEnv):
         self._subs: dict[int, SubEnvironment] = {}
         self._ended: Mask | None = None  # None while every sub-environment has a step left
         self._system = self._system_entries() if self._is_family else {}
-        places = self._entries | dict.fromkeys(self._system)
-        self._info_keys = [(key, f"_{key}", place) for key, place in places.items()]
-        self._all_valid = np.ones((len(places), size), dtype=bool)
+        self._split_report = itemgetter(*(np.s_[:, place] for place in self._entries.values()))
+        keys = [*self._entries, *self._system]
+        self._info_keys, self._all_valid = (
+            keys + [f"_{key}" for key in keys],
+            np.ones((len(keys), size), bool),
+        )
+        self._split_masks = itemgetter(*range(len(keys)))
         self._started = False
 
     def reset(
@@ -93,19 +96,22 @@ class StorageVectorEnv(StorageSetup, VectorEnv):
             self._episodes[mask] = asked.episode[mask] - 1
         self._start_next(mask, asked.fraction)
         self._started = True
-        reports = self._simulator.idle_reports()
+        observations, reports = self._simulator.observe(), self._simulator.idle_reports()
         self._score(reports)
-        return self._simulator.observe(), self._infos(reports, mask)
+        return observations, self._infos(reports, mask)
 
     def step(self, actions: Any) -> tuple[Floats32, Floats, Mask, Mask, dict[str, Any]]:
         if not self._started:
             raise ResetNeeded("step() before reset(): call reset() first")
         simulator, restarting = self._simulator, self._ended
-        actions = as_action(actions, simulator.action_shape)
         if restarting is not None and self.autoreset_mode is AutoresetMode.DISABLED:
             raise ResetNeeded("step() past the end of an episode: call reset() with options['reset_mask']")
-        observations, reports = self._play(actions, restarting)
-        if restarting is not None:
+        if restarting is None:
+            observations, reports = simulator.step(actions)
+        else:
+            levels = simulator.energy[restarting]  # `carry_over` may hand them on
+            _, reports = simulator.step(actions)
+            simulator.energy[restarting] = levels
             self._draw_seeds(restarting)
             self._start_next(restarting)
             observations, reports[restarting] = simulator.observe(), simulator.idle_reports()[restarting]
@@ -154,8 +160,7 @@ class StorageVectorEnv(StorageSetup, VectorEnv):
 
     def resume(self, steps_done: int | Ints, energy: Floats) -> Floats32:
         """Put freshly reset episodes at this step and these levels, as when a training run goes on."""
-        self._simulator.steps_done[:], self._simulator.energy[:] = steps_done, energy
-        return self._simulator.observe()
+        return self._simulator.resume(steps_done, energy)
 
     def reseed(self, row: int, seed: int) -> None:
         """Make a sub-environment's next episode the first of this seed."""
@@ -166,15 +171,6 @@ class StorageVectorEnv(StorageSetup, VectorEnv):
         """The seed of a sub-environment's episodes."""
         self._draw_seeds(np.arange(self.num_envs) == row)
         return int(self._seeds[row])
-
-    def _play(self, actions: Floats, idle: Mask | None) -> tuple[Floats32, Floats]:
-        """Step every row. Those that are `idle` keep their levels, which `carry_over` may hand on."""
-        if idle is None:
-            return self._simulator.play(actions)
-        levels = self._simulator.energy[idle]
-        played = self._simulator.play(actions)
-        self._simulator.energy[idle] = levels
-        return played
 
     def _draw_seeds(self, mask: Mask) -> None:
         """Seed those of these sub-environments that have not yet drawn from the present `np_random`."""
@@ -200,26 +196,27 @@ class StorageVectorEnv(StorageSetup, VectorEnv):
 
     def _score(self, reports: Floats) -> tuple[Floats, Mask, Mask]:
         """The rewards, and which sub-environments are terminated and truncated. Notes those that ended."""
-        rewards, flags = np.empty(self.num_envs), np.empty((2, self.num_envs), bool)
-        ends = self._steps, self.max_episode_steps or self._steps + 1
-        ended = _write_verdicts(
-            reports.T[COST], self._simulator.steps_done, *ends, self._simulator.reward_scale, rewards, flags
-        )
-        self._ended = flags[0] | flags[1] if ended else None
-        return rewards, flags[0], flags[1]
+        simulator, limit = self._simulator, self.max_episode_steps or self._steps + 1
+        rewards = reports[:, REWARD].copy()  # a view would keep all the reports alive
+        if simulator.furthest < min(self._steps, limit):
+            self._ended = None
+            return rewards, np.zeros(self.num_envs, bool), np.zeros(self.num_envs, bool)
+        terminated, truncated = simulator.steps_done == self._steps, simulator.steps_done >= limit
+        self._ended = terminated | truncated
+        return rewards, terminated, truncated
 
     def _infos(self, reports: Floats, valid: Mask | None = None) -> dict[str, Any]:
-        columns, masks = reports.T, self._all_valid.copy()
+        masks = self._all_valid.copy()
         if valid is not None:
             masks[:] = valid
-        infos = {}
-        for number, (key, mask_key, place) in enumerate(self._info_keys):
-            if place is None:
-                infos[key] = self._system[key].copy()
-            else:
-                infos[key] = columns[place] if type(place) is int else reports[:, place]
-            infos[mask_key] = masks[number]
-        return infos
+        system = [values.copy() for values in self._system.values()] if self._system else ()
+        return dict(
+            zip(
+                self._info_keys,
+                (*self._split_report(reports), *system, *self._split_masks(masks)),
+                strict=True,
+            )
+        )
 
     def _restart_at_once(
         self, observations: Floats32, reports: Floats, ended: Mask
@@ -256,17 +253,3 @@ class StorageVectorEnv(StorageSetup, VectorEnv):
         if len(seed) != self.num_envs:
             raise InputError(f"seed must be one int, or a list of {self.num_envs}, not of {len(seed)}")
         return {row: seed_word(one) for row, one in enumerate(seed) if one is not None}
-
-
-@compiled
-def _write_verdicts(
-    costs: Floats, steps_done: Ints, steps: int, limit: int, scale: Floats, rewards: Floats, flags: Mask
-) -> bool:
-    """One pass in place of five of NumPy's. Returns whether any episode has ended."""
-    ended = False
-    for row in range(len(rewards)):
-        rewards[row] = 0.0 - costs[row] * scale[row]
-    for row in range(len(rewards)):
-        flags[0, row], flags[1, row] = steps_done[row] == steps, steps_done[row] >= limit
-        ended |= steps_done[row] >= min(steps, limit)
-    return ended

@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 from ..common.arrays import Floats
 from ..common.compiled import inlined
 from ..common.errors import InputError
-from ..common.simd import LaneArray, Lanes, clip, where
+from ..common.simd import Lanes, clip, where
+from ..common.views import LaneArray
 from .fleet import Fleet
 from .kernel import RECHARGE, Mode
 from .tables import GRID_POWER, KEY, LEVELS, POWER, STORED_POWER, WEIGHT, Tables

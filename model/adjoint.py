@@ -4,7 +4,8 @@ A step is piecewise linear. The work table shows which piece it was on, so there
 """
 
 from ..common.compiled import inlined
-from ..common.simd import LaneArray, Lanes, lanes, where
+from ..common.simd import Lanes, where
+from ..common.views import LaneArray, lanes
 from .kernel import BACKUP, CROSS, PRICED, RATES, UNSERVED, Mode
 from .level_fill import level_fill_vjp
 from .tables import (
@@ -13,7 +14,6 @@ from .tables import (
     EFFICIENCY,
     FILL,
     INVERSE_EFFICIENCY,
-    IS_LAST,
     KEPT,
     KEY,
     LEVELS,
@@ -21,6 +21,7 @@ from .tables import (
     POWER,
     REFILL_PRICE,
     REFILL_TARGET,
+    STEPS_LEFT,
     STORED_POWER,
     TIERS,
     Groups,
@@ -52,7 +53,7 @@ def dispatch_vjp(
     for i in range(n):
         level, through = report[RATES + n + i], grad_levels[i]
         if len(stores) > KEPT:
-            refill = grad_objective * state[IS_LAST] * terms[REFILL_PRICE]
+            refill = where(state[STEPS_LEFT] == 1.0, grad_objective * terms[REFILL_PRICE], 0.0)
             through = (through - where(level < stores[REFILL_TARGET, i], refill, 0.0)) * stores[KEPT, i]
         if varying:
             through = where((level >= stores[CAPACITY, i]) & (state[LEVELS + n + i] > 0.0), 0.0, through)

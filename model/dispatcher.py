@@ -7,11 +7,12 @@ import numpy as np
 from ..common.arrays import Floats
 from ..common.compiled import compiled, inlined
 from ..common.errors import check_choice
-from ..common.simd import LaneArray, Lanes, aligned, keep_loops_rolled, lanes
+from ..common.simd import Lanes, keep_loops_rolled
+from ..common.views import LaneArray, Pinned, aligned, lanes, unpin
 from .actions import write_ranking, write_ranking_vjp
 from .adjoint import dispatch_vjp
 from .family import Playable
-from .kernel import MODES, RATES, Mode, dispatch, report_width
+from .kernel import CROSS, MODES, RATES, Mode, dispatch, report_width
 from .tables import (
     COMING_DEMAND,
     DEPTH,
@@ -50,14 +51,18 @@ class Dispatcher:
         stores, terms, varying = system_tables(scenario)
         width = 1 if singly else block_width(size, stores.shape[1])
         self.size, self.wide = size, True if width > 1 else None
-        self.mode = Mode(MODES.index(control), scenario.step_hours, float(reserve))
         self.tables, self.groups = (
             new_tables(stores, terms, varying, size, width),
             new_groups(scenario, width),
         )
-        shown = self.shown
+        shown, number = self.shown, MODES.index(control)
+        # With groups, a rule may plan under one control and play under another.
+        self.mode = Mode(
+            number, scenario.step_hours, float(reserve), number >= CROSS or bool(self.groups) or None
+        )
         self.action_shape = (size, shown.stores.shape[1])
         self.inputs = aligned(np.zeros((2, shown.work.shape[1], self.tables.state.shape[1])))
+        self.report = aligned(np.zeros((report_width(stores.shape[1]), width)))  # scratch space for one block
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # A loader may hand back arrays that are read-only, shared or mapped from a file.
@@ -73,6 +78,10 @@ class Dispatcher:
         """The tables of what a policy moves: the groups, or else the stores."""
         return self.groups.shown if self.groups else self.tables
 
+    def kernel_arguments(self) -> tuple[Tables, Groups | None, Floats, Floats, Mode, bool | None]:
+        """List what compiled code needs to call `step_block`."""
+        return self.tables, self.groups, self.inputs, self.report, self.mode, self.wide
+
     def rates(
         self, ranking: Floats, energy: Floats, demand: Floats, available: Floats | None = None
     ) -> Floats:
@@ -82,7 +91,7 @@ class Dispatcher:
         state[LEVELS + 2 * n :] = 1.0 if available is None else available.T
         self._put(ranking)
         reports = np.empty((report_width(n), self.inputs.shape[2]))
-        _dispatch_all(self.tables, self.groups, self.inputs, self.mode, self.wide, reports)
+        _dispatch_all(Pinned(self.kernel_arguments()), reports)
         return reports[RATES : RATES + n, : self.size].T
 
     def snapshot(self) -> Tables:
@@ -105,11 +114,8 @@ class Dispatcher:
         )
         grads, grad_inputs = np.zeros((1 + n, self.inputs.shape[2])), np.empty_like(self.inputs)
         grads[n, :size], grads[:n, :size] = grad_objective, grad_energy.T
-        scratch = (
-            np.zeros((2, len(snapshot.work), max(snapshot.work.shape[1], self.inputs.shape[1]), width)),
-            np.empty((report_width(n), width)),
-        )
-        played = *snapshot, self.inputs, *scratch
+        scratch = np.zeros((2, len(snapshot.work), max(snapshot.work.shape[1], self.inputs.shape[1]), width))
+        played = *snapshot, self.inputs, scratch, self.report
         _backward_all(played, self.groups, ranked, tuple(self.mode), self.wide, grads, grad_inputs)
         by_inputs = grad_inputs[..., :size] if ranked else grad_inputs[KEY, : self.action_shape[1], :size].T
         return Gradient(grads[:n, :size].T, by_inputs)
@@ -149,10 +155,9 @@ def step_block(
 
 
 @compiled
-def _dispatch_all(
-    tables: Tables, groups: Groups | None, inputs: Floats, mode: Mode, wide: bool | None, reports: Floats
-) -> None:
+def _dispatch_all(pinned: Pinned, reports: Floats) -> None:
     keep_loops_rolled()
+    tables, groups, inputs, _, mode, wide = unpin(pinned)
     for first in range(0, inputs.shape[2], tables.work.shape[2]):
         step_block(tables, groups, inputs, True, first, mode, wide, lanes(reports, first, wide))
 

@@ -7,11 +7,12 @@ from numpy.typing import NDArray
 
 from ..common.arrays import Floats, Floats32, Ints
 from ..common.compiled import inlined
-from ..common.simd import minimum, unsigned
+from ..common.simd import maximum, minimum
+from ..common.views import LaneArray, View, across, lanes
 from .family import AnyEpisodes, Family, FamilyEpisodes, Playable
 from .features import Feature
 from .slots import MERIT_ORDER, SLOT_FIGURES
-from .tables import COMING_DEMAND, IS_LAST, LEVELS
+from .tables import CLOCK, COMING_DEMAND, LAST_DEMAND, LEVELS, STEPS_LEFT, Tables
 
 
 class Exogenous(NamedTuple):
@@ -49,6 +50,14 @@ class Exogenous(NamedTuple):
             np.zeros((size, figures), np.float32),
         )
 
+    def if_featured(self) -> "Exogenous | None":
+        """Give None if there is only the demand and the clock, so that the code for the rest is not compiled."""
+        return (
+            self
+            if any(part.size for part in (self.inflow, self.available, self.forecast, self.figures))
+            else None
+        )
+
     def loaded(self, episodes: AnyEpisodes, rows: Any) -> "Exogenous":
         """Put `episodes` in these rows. Return the same inputs, or new ones if an array needed more steps."""
         steps, readings = self.demand.shape[1], episodes.readings()
@@ -76,21 +85,49 @@ class Exogenous(NamedTuple):
 
 
 @inlined
-def stage(exogenous: Exogenous, first: int, last: int, state: Floats) -> None:
-    """Write the inputs of the coming step of some rows into the kernel's state."""
-    steps_done, demand, inflow, available = (
-        unsigned(exogenous.steps_done),
-        unsigned(exogenous.demand),
-        unsigned(exogenous.inflow),
-        unsigned(exogenous.available),
+def move_on(exogenous: Exogenous, moves: int, tables: Tables, wide: bool | None) -> int:
+    """Move every row on by so many steps, and write the inputs of its coming step into the kernel's state.
+
+    Returns the most steps that any row has done.
+    """
+    steps_done, demand, clock, state = exogenous.steps_done, exogenous.demand, exogenous.clock, tables.state
+    (size, steps), nearest, furthest = demand.shape, demand.shape[1], 0
+    for row in range(size):
+        steps_done[row] = step = minimum(steps_done[row] + moves, steps)
+        nearest, furthest = minimum(nearest, step), maximum(furthest, step)
+    if nearest == furthest:
+        for first in range(0, size, tables.work.shape[2]):
+            stage_demand(across(demand, first, wide), furthest, lanes(state, first, wide))
+    else:
+        for row in range(size):
+            stage_demand(across(demand, row, None), steps_done[row], lanes(state, row, None))
+    if clock.shape[2] and (clock.shape[1] > 1 or not moves):  # an even clock is staged only once
+        for row in range(size):
+            state[CLOCK, row] = clock[row, minimum(steps_done[row], clock.shape[1] - 1), 0]
+    return furthest
+
+
+@inlined
+def stage_demand(demand: LaneArray, step: int, state: LaneArray) -> None:
+    """Write a step's demand into the state of a block. After its end, an episode repeats its last step."""
+    state[COMING_DEMAND], state[LAST_DEMAND] = (
+        demand[minimum(step, len(demand) - 1)],
+        demand[maximum(step - 1, 0)],
     )
-    out, final, n = unsigned(state), demand.shape[1] - 1, (len(state) - LEVELS) // 3
+    state[STEPS_LEFT] = float(len(demand) - step)
+
+
+@inlined
+def stage_stores(exogenous: Exogenous | None, first: int, last: int, state: View) -> None:
+    """Write the coming step's inflow and availability into the state of some rows."""
+    if exogenous is None:
+        return
+    steps_done, _, _, inflow, available, _, _ = exogenous
+    n = (len(state) - LEVELS) // 3
     for row in range(first, last):
-        step = minimum(steps_done[row], final)
-        out[COMING_DEMAND, row], out[IS_LAST, row] = demand[row, step], 1.0 if step == final else 0.0
-    for i in range(inflow.shape[2]):
-        for row in range(first, last):
-            out[LEVELS + n + i, row] = inflow[row, minimum(steps_done[row], inflow.shape[1] - 1), i]
-    for i in range(available.shape[2]):
-        for row in range(first, last):
-            out[LEVELS + 2 * n + i, row] = available[row, minimum(steps_done[row], available.shape[1] - 1), i]
+        for i in range(inflow.shape[2]):
+            state[LEVELS + n + i, row] = inflow[row, minimum(steps_done[row], inflow.shape[1] - 1), i]
+        for i in range(available.shape[2]):
+            state[LEVELS + 2 * n + i, row] = available[
+                row, minimum(steps_done[row], available.shape[1] - 1), i
+            ]

@@ -5,10 +5,11 @@ demand among them with one level fill. It works on a block of episodes at once, 
 """
 
 import math
-from typing import Any, Literal, NamedTuple, get_args
+from typing import Literal, NamedTuple, get_args
 
 from ..common.compiled import inlined
-from ..common.simd import LaneArray, Lanes, any_lane, clip, lanes, maximum, minimum, where
+from ..common.simd import Lanes, clip, maximum, minimum, where
+from ..common.views import LaneArray, lanes
 from .level_fill import level_fill
 from .tables import (
     ASKED,
@@ -19,7 +20,6 @@ from .tables import (
     EFFICIENCY,
     FILL,
     INVERSE_EFFICIENCY,
-    IS_LAST,
     KEPT,
     KEY,
     LEVELS,
@@ -27,6 +27,8 @@ from .tables import (
     POWER,
     REFILL_PRICE,
     REFILL_TARGET,
+    REWARD_SCALE,
+    STEPS_LEFT,
     STORED_POWER,
     TIERS,
     WEIGHT,
@@ -36,7 +38,7 @@ from .tables import (
 
 # Entries of a step's report, which goes on with n rates and then n levels. COST is the step's objective, so
 # the unserved energy where there is no backup. LOST is the energy lost in charging and by leaks.
-DEMAND, UNSERVED, SPILLED, LOST, COST, FUEL, BACKUP, OVERFLOWED, RATES = range(9)
+DEMAND, UNSERVED, SPILLED, LOST, COST, FUEL, BACKUP, OVERFLOWED, REWARD, RATES = range(10)
 
 Control = Literal["recharge", "greedy", "cross", "free"]
 CONTROLS: tuple[str, ...] = get_args(Control)
@@ -56,6 +58,8 @@ class Mode(NamedTuple):
     control: int
     hours: float
     reserve: float = 0.0  # the power of the backup that runs before the stores
+    # None leaves the controls from CROSS on out of the compiled code. Under those it must be True.
+    crosses: bool | None = True
 
 
 def report_width(stores: int) -> int:
@@ -75,10 +79,11 @@ def dispatch(
     """
     most_out, most_in = _write_caps(block, mode.hours)
     _pool_caps(groups, block, wide)
-    net, pinned = _fill(shown, most_out, most_in, mode)
+    net, pinned = _fill(shown, most_out, most_in, mode, mode.crosses)
     _share_fills(groups, block, wide)
     _balance(block, net, mode.hours, report)
     _move_energy(block, mode.hours, report)
+    report[REWARD] = 0.0 - report[COST] * block.terms[REWARD_SCALE]
     return pinned
 
 
@@ -97,25 +102,35 @@ def _write_caps(block: Tables, hours: float) -> tuple[Lanes, Lanes]:
 
 
 @inlined
-def _fill(shown: Tables, most_out: Lanes, most_in: Lanes, mode: Mode) -> tuple[Lanes, Lanes]:
+def _fill(
+    shown: Tables, most_out: Lanes, most_in: Lanes, mode: Mode, crosses: bool | None
+) -> tuple[Lanes, Lanes]:
     """Write the fills, and return the net output, and 1 where the control settled that."""
-    stores, terms, state, work = shown
-    n, (control, hours, reserve) = stores.shape[1], mode
-    wanted = (state[COMING_DEMAND] - reserve) * hours
+    wanted = (shown.state[COMING_DEMAND] - mode.reserve) * mode.hours
+    if crosses is not None and mode.control >= CROSS:
+        return _fill_both_ways(shown, wanted, most_out, most_in, mode)
+    # A lane needs only one half of the table. One that charges brings that half to the front.
+    work, n, charging = shown.work, shown.stores.shape[1], wanted < 0.0
+    for i in range(n):
+        work[KEY, i] = where(charging, work[KEY, n + i], work[KEY, i])
+        work[WEIGHT, i] = where(charging, work[WEIGHT, n + i], work[WEIGHT, i])
+        work[CAP, i] = where(charging, work[CAP, n + i], work[CAP, i])
+    level_fill(work, 0 * n, n, maximum(wanted, -wanted), where(charging, most_in, most_out))
+    for i in range(n):
+        work[FILL, i], work[FILL, n + i] = (
+            where(charging, 0.0, work[FILL, i]),
+            where(charging, work[FILL, i], 0.0),
+        )
+    return clip(wanted, -most_in, most_out), 1.0
+
+
+@inlined
+def _fill_both_ways(
+    shown: Tables, wanted: Lanes, most_out: Lanes, most_in: Lanes, mode: Mode
+) -> tuple[Lanes, Lanes]:
+    stores, terms, _, work = shown
+    n, control, hours = stores.shape[1], mode.control, mode.hours
     net, pinned = clip(wanted, -most_in, most_out), 1.0
-    if control < CROSS:
-        # A lane needs only one half of the table. Where lanes differ, each brings its half to the front.
-        discharges = any_lane(wanted > 0.0)
-        charging, first = (wanted < 0.0) | (not discharges), 0 if discharges else n
-        is_mixed = discharges and any_lane(charging)
-        for row in (KEY, WEIGHT, CAP):
-            _swap_halves(work, n if is_mixed else 0, row, charging)
-        level_fill(work, first, first + n, maximum(wanted, -wanted), where(charging, most_in, most_out))
-        for i in range(n - first, 2 * n - first):
-            work[FILL, i] = 0.0
-        for row in (WEIGHT, CAP, FILL):
-            _swap_halves(work, n if is_mixed else 0, row, charging)
-        return net, pinned
     # Any less output would leave demand unserved, with the backup at full power.
     needed, columns, backup = clip(wanted - terms[BACKUP_POWER] * hours, -most_in, most_out), 2 * n, 0.0
     if control == FREE:
@@ -143,13 +158,6 @@ def _fill(shown: Tables, most_out: Lanes, most_in: Lanes, mode: Mode) -> tuple[L
     for i in range(2 * n, columns):
         net = net - work[FILL, i]
     return maximum(net, needed) if control == PRICED else net, pinned
-
-
-@inlined
-def _swap_halves(work: LaneArray, n: int, row: int, swapped: Any) -> None:
-    for i in range(n):
-        front, back = work[row, i], work[row, n + i]
-        work[row, i], work[row, n + i] = where(swapped, back, front), where(swapped, front, back)
 
 
 @inlined
@@ -225,4 +233,4 @@ def _move_energy(block: Tables, hours: float, report: LaneArray) -> None:
             missing = missing + maximum(stores[REFILL_TARGET, i] - level, 0.0)
         state[LEVELS + i] = report[RATES + n + i] = level
     report[LOST], report[OVERFLOWED] = converted * hours + leaked, overflowed
-    report[COST] += state[IS_LAST] * terms[REFILL_PRICE] * missing
+    report[COST] += where(state[STEPS_LEFT] == 1.0, terms[REFILL_PRICE] * missing, 0.0)

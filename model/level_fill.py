@@ -3,7 +3,8 @@
 import math
 
 from ..common.compiled import inlined
-from ..common.simd import LaneArray, Lanes, any_lane, clip, maximum, minimum, where
+from ..common.simd import Lanes, any_lane, clip, maximum, minimum, where
+from ..common.views import LaneArray
 from .tables import CAP, DEPTH, FILL, KEY, WEIGHT
 
 _NEWTON_STEPS = 8
@@ -33,23 +34,26 @@ def level_fill(work: LaneArray, first: int, last: int, total: Lanes, available: 
         level = (moment - total) / weights  # exact when no column is idle or saturated
         passes = 0
         while True:
-            excess, slope, room_below, room_above = -total, 0.0, math.inf, math.inf
+            excess, slope, below, above = (
+                -total,
+                0.0,
+                -math.inf,
+                math.inf,
+            )  # the nearest corners, from the level
             for i in range(first, last):
                 height, weight = work[KEY, i] - level, work[WEIGHT, i]
                 overflow = height - work[DEPTH, i]
                 excess = excess + clip(weight * height, 0.0, work[CAP, i])
-                slope = slope + where((height >= 0.0) & (overflow < 0.0), weight, 0.0)
-                below, above = (
-                    -where(height < 0.0, height, overflow),
-                    where(overflow >= 0.0, overflow, height),
-                )
-                room_below = minimum(room_below, where(below > 0.0, below, math.inf))
-                room_above = minimum(room_above, where(above >= 0.0, above, math.inf))
+                # A column has a corner where it starts, and one where it saturates.
+                started, saturated = height >= 0.0, overflow >= 0.0
+                slope = slope + where(saturated, 0.0, where(started, weight, 0.0))
+                below = maximum(below, where(saturated, -math.inf, where(started, overflow, height)))
+                above = minimum(above, where(saturated, overflow, where(started, height, math.inf)))
             step = where(excess == 0.0, 0.0, excess / slope)
-            correction = clip(step, -room_below, room_above)
+            correction = clip(step, below, above)
             low, high = (
-                where(excess > 0.0, level + room_above, low),
-                where(excess > 0.0, high, level - room_below),
+                where(excess > 0.0, level + above, low),
+                where(excess > 0.0, high, level + below),
             )
             passes, trial = passes + 1, level + step
             trial = where(
@@ -63,7 +67,7 @@ def level_fill(work: LaneArray, first: int, last: int, total: Lanes, available: 
     for i in range(first, last):
         # The correction stays apart from the level so that a large key does not round it away.
         share = clip(work[WEIGHT, i] * ((work[KEY, i] - level) - correction), 0.0, work[CAP, i])
-        work[FILL, i] = where(searching, share, where(total >= available, work[CAP, i], 0.0))
+        work[FILL, i] = where(searching, share, where(total > 0.0, work[CAP, i], 0.0))
 
 
 @inlined

@@ -9,13 +9,25 @@ from numpy.typing import ArrayLike
 from ..common.arrays import Floats, Floats32
 from ..common.compiled import inlined
 from ..common.errors import InputError
-from ..common.simd import clip, maximum, minimum, unsigned
+from ..common.simd import clip, floor, minimum, where
+from ..common.views import LaneArray, View, view
 from .demand.clock import CYCLE_DAYS, DAYS_A_YEAR
 from .exogenous import Exogenous
 from .family import Family, Playable
 from .features import Feature
 from .slots import MERIT_ORDER, SLOT_FIGURES
-from .tables import INVERSE_CAPACITY, LEVELS, PER_POWER, POWER, Tables, has_own_columns
+from .tables import (
+    CLOCK,
+    COMING_DEMAND,
+    INVERSE_CAPACITY,
+    LAST_DEMAND,
+    LEVELS,
+    PER_POWER,
+    POWER,
+    STEPS_LEFT,
+    Tables,
+    has_own_columns,
+)
 
 CLIP = 5.0
 CLOCK_NAMES = ("day_sin", "day_cos", "weekend", "season_sin", "season_cos")
@@ -75,61 +87,62 @@ def as_observations(observation: ArrayLike, width: int) -> Floats:
 
 
 @inlined
-def observe_levels(shown: Tables, place: int, first: int, last: int, observations: Floats32) -> None:
-    """Write the states of charge of one block, which is at this place in `shown`."""
-    stores, state, out = unsigned(shown.stores), unsigned(shown.state), unsigned(observations)
-    own = place if has_own_columns(shown) else 0
-    for i in range(stores.shape[1]):
-        for lane in range(last - first):
-            out[first + lane, i] = state[LEVELS + i, place + lane] * stores[INVERSE_CAPACITY, i, own + lane]
+def observe_state(shown: Tables, steps: int, out: LaneArray) -> None:
+    """Write the entries that every scenario has, for one block."""
+    stores, terms, state, _ = shown
+    n = stores.shape[1]
+    for i in range(n):
+        out[i] = state[LEVELS + i] * stores[INVERSE_CAPACITY, i]
+    out[n] = where(state[STEPS_LEFT] > 0.0, clip(state[COMING_DEMAND] * terms[PER_POWER], -CLIP, CLIP), 0.0)
+    out[n + 1] = clip(state[LAST_DEMAND] * terms[PER_POWER], -CLIP, CLIP)
+    out[n + 2] = state[STEPS_LEFT] * (1.0 / steps)
 
 
 @inlined
-def observe_inputs(
-    tables: Tables, n: int, exogenous: Exogenous, hours: float, observations: Floats32
-) -> None:
-    """Write all that follows the n states of charge."""
-    steps_done, demand, clock = (
-        unsigned(exogenous.steps_done),
-        unsigned(exogenous.demand),
-        unsigned(exogenous.clock),
-    )
-    inflow, available = unsigned(exogenous.inflow), unsigned(exogenous.available)
-    forecast, figures, out = unsigned(exogenous.forecast), unsigned(exogenous.figures), unsigned(observations)
-    stores, terms, (size, steps) = unsigned(tables.stores), unsigned(tables.terms), demand.shape
-    own, per_step = 1 if has_own_columns(tables) else 0, 1.0 / steps
-    for row in range(size):
-        step, per_power = minimum(steps_done[row], steps), terms[PER_POWER, row * own]
-        out[row, n] = clip(demand[row, step] * per_power, -CLIP, CLIP) if step < steps else 0.0
-        out[row, n + 1] = clip(demand[row, maximum(step - 1, 0)] * per_power, -CLIP, CLIP)
-        out[row, n + 2] = (steps - step) * per_step
-    place, time_of_day, days = n + 3, unsigned(_TIME_OF_DAY), unsigned(_DAYS)
-    for row in range(size * clock.shape[2]):
-        reading = clock[row, minimum(steps_done[row], clock.shape[1] - 1), 0] + steps_done[row] * hours
-        minutes = np.uint64(np.int64(reading * 60.0 + 0.5))  # the direct conversion is slower
-        minute = minutes % np.uint64(_MINUTES_A_DAY)
-        day = minutes // np.uint64(_MINUTES_A_DAY) % np.uint64(CYCLE_DAYS)
-        out[row, place], out[row, place + 1] = time_of_day[minute, 0], time_of_day[minute, 1]
-        out[row, place + 2], out[row, place + 3], out[row, place + 4] = (
-            days[day, 0],
-            days[day, 1],
-            days[day, 2],
+def find_times(state: LaneArray, steps: int, hours: float, times: LaneArray) -> None:
+    """Write a block's minute of the day and its day of the cycle into the first two rows of `times`."""
+    minutes = floor((state[CLOCK] + (float(steps) - state[STEPS_LEFT]) * hours) * 60.0 + 0.5)
+    days = floor((minutes + 0.5) * (1 / _MINUTES_A_DAY))
+    times[0] = minutes - days * float(_MINUTES_A_DAY)
+    times[1] = days - floor((days + 0.5) * (1 / CYCLE_DAYS)) * float(CYCLE_DAYS)
+
+
+@inlined
+def observe_clock(times: View, place: int, out: View) -> None:
+    """Write the clock from this place on."""
+    time_of_day, days = view(_TIME_OF_DAY), view(_DAYS)
+    for row in range(len(out)):
+        now, today, seen = time_of_day[np.int64(times[0, row])], days[np.int64(times[1, row])], out[row]
+        # Reading all five first lets them be moved in pairs.
+        seen[place], seen[place + 1], seen[place + 2], seen[place + 3], seen[place + 4] = (
+            now[0],
+            now[1],
+            today[0],
+            today[1],
+            today[2],
         )
-    place += len(CLOCK_NAMES) * clock.shape[2]
-    if place == out.shape[1]:
+
+
+@inlined
+def observe_features(tables: Tables, exogenous: Exogenous | None, place: int, out: View) -> None:
+    """Write the inflow, the availability, the forecast and a family's figures, from this place on."""
+    if exogenous is None:
         return
-    for row in range(size):
+    steps_done, demand, _, inflow, available, forecast, figures = exogenous
+    stores, terms, state, _ = tables
+    n, steps, own = stores.shape[1], demand.shape[1], 1 if has_own_columns(tables) else 0
+    for row in range(len(demand)):
         step, entry = steps_done[row], place
         for i in range(inflow.shape[2]):
-            power = inflow[row, minimum(step, inflow.shape[1] - 1), i]
-            out[row, entry + i] = minimum(power / stores[POWER, i, row * own], CLIP) if power > 0.0 else 0.0
+            power = state[LEVELS + n + i, row]
+            out[row, entry + i] = where(power > 0.0, minimum(power / stores[POWER, i, row * own], CLIP), 0.0)
         entry += inflow.shape[2]
         for i in range(available.shape[2]):
-            out[row, entry + i] = available[row, minimum(step, available.shape[1] - 1), i]
+            out[row, entry + i] = state[LEVELS + 2 * n + i, row]
         entry += available.shape[2]
         for i in range(forecast.shape[2]):
             share = forecast[row, minimum(step, steps - 1), i] * terms[PER_POWER, row * own]
-            out[row, entry + i] = clip(share, -CLIP, CLIP) if step < steps else 0.0
+            out[row, entry + i] = where(step < steps, clip(share, -CLIP, CLIP), 0.0)
         entry += forecast.shape[2]
         for i in range(figures.shape[1]):
             out[row, entry + i] = figures[row, i]

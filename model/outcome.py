@@ -8,7 +8,8 @@ import numpy as np
 from ..common import limits
 from ..common.arrays import Floats
 from ..common.compiled import compiled, inlined
-from ..common.simd import unsigned
+from ..common.simd import floor, keep_loops_rolled, maximum, minimum
+from ..common.views import view
 from .demand.clock import Times
 from .family import AnyEpisodes, Family, FamilyEpisodes, Playable
 from .kernel import BACKUP, COST, DEMAND, FUEL, LOST, OVERFLOWED, SPILLED, UNSERVED, report_width
@@ -70,7 +71,7 @@ class Outcome(NamedTuple):
 
     def add(self, scenario: Playable, step: int, reports: Floats) -> None:
         """Count one step of every episode."""
-        _count_batch(reports.T, step, scenario.step_hours, self.totals)
+        _count_batch(reports, step, scenario.step_hours, self.totals)
         if self.reports.shape[1]:
             self.reports[:, step] = reports
         if step == scenario.steps - 1:
@@ -120,22 +121,22 @@ def count(report: Floats, step: int, hours: float, totals: Floats) -> None:
     totals[_BACKUP] += report[BACKUP]
     totals[_OVERFLOWED] += report[OVERFLOWED]
     if unserved > totals[_THRESHOLD]:
-        totals[_PEAK] = max(totals[_PEAK], unserved / hours)
+        totals[_PEAK] = maximum(totals[_PEAK], unserved / hours)
         _count_loss(step, hours, totals)
     elif unserved > _ROUNDING * abs(report[DEMAND]) * hours:
-        totals[_PEAK] = max(totals[_PEAK], unserved / hours)
+        totals[_PEAK] = maximum(totals[_PEAK], unserved / hours)
         totals[_UNCOUNTED] += hours
 
 
 @inlined
 def _count_loss(step: int, hours: float, totals: Floats) -> None:
     totals[_LOSS_HOURS] += hours
-    totals[_FIRST_FAILURE] = min(totals[_FIRST_FAILURE], step * hours)
+    totals[_FIRST_FAILURE] = minimum(totals[_FIRST_FAILURE], step * hours)
     if totals[_LAST_LOSS] != step - 1:
         totals[_EVENTS] += 1
         totals[_RUN_START] = step
     totals[_LAST_LOSS] = step
-    totals[_LONGEST] = max(totals[_LONGEST], (step + 1 - totals[_RUN_START]) * hours)
+    totals[_LONGEST] = maximum(totals[_LONGEST], (step + 1 - totals[_RUN_START]) * hours)
     start = totals[_FIRST_HOUR] + step * hours
     for change in range(TOTALS_WIDTH, len(totals), 2):
         if totals[change] <= step:
@@ -143,30 +144,31 @@ def _count_loss(step: int, hours: float, totals: Floats) -> None:
     # A step may span midnight, or several days, and then counts for each day that it touches.
     end = (start + hours) * (1 / 24) - _MIDNIGHT
     if end > totals[_NEXT_DAY]:
-        first = np.floor(start * (1 / 24) + _MIDNIGHT)
-        following = max(np.ceil(end), first + 1)
-        totals[_LOSS_DAYS] += following - max(first, totals[_NEXT_DAY])
+        first = floor(start * (1 / 24) + _MIDNIGHT)
+        following = maximum(-floor(-end), first + 1.0)
+        totals[_LOSS_DAYS] += following - maximum(first, totals[_NEXT_DAY])
         totals[_NEXT_DAY] = following
 
 
 @inlined
-def skip_surplus(demand: Floats, step: int, hours: float, totals: Floats) -> int:
-    """Count the steps from `step` on in which some full fleets can only spill, up to their next shortfall."""
-    values, end = unsigned(demand), demand.shape[1]
-    for row in range(len(demand)):
-        last = step
-        while last < end and values[row, last] <= 0.0:
-            last += 1
-        end = last
-    for row in range(len(demand)):
+def skip_surplus(demand: Floats, first: int, last: int, step: int, hours: float, totals: Floats) -> int:
+    """Count the steps from `step` on in which some rows' full fleets can only spill, up to their next shortfall."""
+    end = demand.shape[1]
+    for row in range(first, last):
+        calm = step
+        while calm < end and demand[row, calm] <= 0.0:
+            calm += 1
+        end = calm
+    for row in range(first, last):
         spilled = totals[row, _SPILLED]
         for surplus in range(step, end):
-            spilled -= values[row, surplus] * hours
+            spilled -= demand[row, surplus] * hours
         totals[row, _SPILLED] = spilled
     return end
 
 
 @compiled
 def _count_batch(reports: Floats, step: int, hours: float, totals: Floats) -> None:
+    keep_loops_rolled()
     for row in range(len(totals)):
-        count(reports[:, row], step, hours, totals[row])
+        count(view(reports)[row], step, hours, view(totals)[row])

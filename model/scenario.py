@@ -352,12 +352,12 @@ class Episodes(NamedTuple):
         """(B, n) the levels before the first step."""
         if self.start is not None:
             return self.start.copy()
-        if self._places_in_run().any():
+        if self.scenario.carry_over and self._places_in_run().any():
             raise InputError(
                 f"carry_over: an episode of {self.scenario.name} starts where the one before it ended, so it "
                 "cannot be played by itself, as is asked here. Set carry_over = false"
             )
-        return np.tile(self.scenario.fleet.initial_energy, (len(self.streams), 1))
+        return self.scenario.fleet.initial_energy[None].repeat(len(self.streams), axis=0)
 
     def refill_target(self) -> Floats:
         """(B, n) the levels below which the refill is charged. In a run, only the last episode pays it."""

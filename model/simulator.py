@@ -4,28 +4,36 @@ import copy
 from typing import Any
 
 import numpy as np
+from numpy import empty, ndarray  # by name, as `np.` costs a single step 5% of its time
 
 from ..common import limits
 from ..common.arrays import Floats, Floats32, Ints, Streams
-from ..common.compiled import bind, compiled
+from ..common.compiled import bind, compiled, inlined
 from ..common.errors import InputError
-from ..common.simd import aligned, any_lane, keep_loops_rolled, lanes, minimum, unsigned
+from ..common.simd import WIDTH, any_lane, keep_loops_rolled
+from ..common.views import Pinned, View, across, aligned, as_table, flat_view, lanes, prefetch, unpin
 from .actions import as_action, not_finite
 from .dispatcher import Dispatcher, step_block
-from .exogenous import Exogenous, stage
+from .exogenous import Exogenous, move_on, stage_stores
 from .family import AnyEpisodes, Family, FamilyEpisodes, Playable, group_rows
-from .kernel import Mode, report_width
-from .observation import observation_names, observe_inputs, observe_levels
+from .kernel import report_width
+from .observation import (
+    CLOCK_NAMES,
+    find_times,
+    observation_names,
+    observe_clock,
+    observe_features,
+    observe_state,
+)
 from .scenario import Scenario
 from .slots import slot_tables
-from .tables import INVERSE_CAPACITY, KEY, REFILL_TARGET, WEIGHT, Groups, Tables, show_groups
+from .tables import INVERSE_CAPACITY, KEY, REFILL_TARGET, REWARD_SCALE, WEIGHT, Tables, block_of, show_groups
 
 # What a call of `_advance` plays before it observes.
 _NOTHING, _RANKING, _SINGLES, _DOUBLES = range(4)
 _FLOAT32 = np.dtype(np.float32)
-# One compilation serves actions of both precisions, in which these stand for the one that is not given.
-# They are read-only and not contiguous, so the code that is compiled for them takes any layout.
-_NO_SINGLES, _NO_DOUBLES = np.broadcast_to(np.float32(0), 2), np.broadcast_to(0.0, 2)
+_NO_ACTIONS = np.empty(0)
+_FLAT_ARRAYS = [flat_view(dtype, layout) for layout in "AC" for dtype in (np.float32, np.float64)]
 
 
 class Simulator(Dispatcher):
@@ -34,8 +42,8 @@ class Simulator(Dispatcher):
     Actions and observations have an entry for each of `scenario.shown_fleet`, and reports for each store.
 
     Attributes:
-        reward_scale: (size,) a reward is minus this times the step's objective.
         systems: (size,) each row's number in its family.
+        furthest: The most steps that any row has done. −1 until newly loaded episodes are observed.
     """
 
     def __init__(
@@ -46,24 +54,24 @@ class Simulator(Dispatcher):
         limits.check_limit("numbers held by this many environments", cells, limits.CELLS, "Use fewer.")
         super().__init__(scenario, control, size, reserve, singly)
         self.scenario, self.exogenous = scenario, Exogenous.blank(scenario, size)
-        self.reward_scale, self.systems = np.full(size, one.objective.reward_scale), np.zeros(size, np.int64)
+        self.systems = np.zeros(size, np.int64)
         self._width = len(observation_names(scenario))
         # What each row was loaded from, for `fork`: a batch of episodes, and a place in it.
         self._batches: dict[int, AnyEpisodes] = {}
         self._sources = np.zeros((2, size), np.int64)
         self._bound: Any = None
+        self.furthest = -1
 
     @classmethod
     def playing(
         cls, episodes: AnyEpisodes, control: str, reserve: float = 0.0, singly: bool = False
     ) -> "Simulator":
-        """Make a simulator at the start of these episodes."""
+        """Make a simulator at the start of these episodes. It shares their demand, so it can load no others."""
         simulator = cls(episodes.scenario, control, len(episodes.streams), reserve, singly)
-        if singly:  # copying the demand would take longer than playing it, so this one cannot load others
-            simulator.exogenous = simulator.exogenous._replace(
-                demand=np.require(episodes.demand, float, ["C", "W"])
-            )
-        simulator.load(episodes)
+        demand = np.ascontiguousarray(episodes.demand, float).view()
+        demand.flags.writeable = False
+        simulator.exogenous = simulator.exogenous._replace(demand=demand)
+        simulator.load(episodes._replace(demand=demand))
         return simulator
 
     def __getstate__(self) -> dict[str, Any]:
@@ -88,13 +96,19 @@ class Simulator(Dispatcher):
             self.tables.terms[:, : self.size][:, rows] = np.pad(
                 terms, [(0, len(self.tables.terms) - len(terms)), (0, 0)]
             )
-            self.reward_scale[rows], self.systems[rows] = episodes.objective.reward_scale, episodes.systems
+            self.systems[rows] = episodes.systems
         elif episodes.scenario.refill_price:
             self._own_tables(0)
         if len(self.tables.stores) > REFILL_TARGET and self.tables.stores.shape[2] >= self.size:
             self.tables.stores[REFILL_TARGET, :, : self.size].T[rows] = episodes.refill_target()
         self.energy[rows], self.steps_done[rows] = episodes.initial_energy(), 0
         self._load_inputs(episodes, rows)
+        self.furthest = -1
+
+    def resume(self, steps_done: int | Ints, energy: Floats) -> Floats32:
+        """Put the episodes at this step and these levels, and observe."""
+        self.steps_done[:], self.energy[:] = steps_done, energy
+        return self.observe()
 
     def episode(self, row: int) -> AnyEpisodes:
         """The one episode in a row. Its demand is left out."""
@@ -129,6 +143,11 @@ class Simulator(Dispatcher):
         table = self.shown.stores[INVERSE_CAPACITY].T
         return table[: self.size if len(table) >= self.size else 1]
 
+    def reward_scale(self) -> Floats:
+        """(size or 1,) a reward is minus this times the step's objective."""
+        row = self.tables.terms[REWARD_SCALE]
+        return row[: self.size if len(row) >= self.size else 1]
+
     def observe(self) -> Floats32:
         """The current observations (size, width), in a fresh array."""
         return self._advance(_NOTHING)[0]
@@ -139,10 +158,6 @@ class Simulator(Dispatcher):
         reports = np.zeros((self.size, report_width(energy.shape[1])))
         reports[:, -energy.shape[1] :] = energy
         return reports
-
-    def snapshot(self) -> Tables:
-        _stage_all(tuple(self.exogenous), self.tables.state)
-        return super().snapshot()
 
     def step(self, actions: object) -> tuple[Floats32, Floats]:
         """Play actions of `action_shape`. Returns fresh observations and reports, laid out as in `kernel`.
@@ -159,29 +174,27 @@ class Simulator(Dispatcher):
             return self._advance(_RANKING)
         return self.step(inputs)
 
-    def play_one(self, action: Any) -> tuple[Floats32, Floats]:
-        """`play` for one row, from `as_action`. Entry k of its report is at k times a block's width."""
-        advance, arrays, width, length = self._bound or self._bind()
-        observation, report = np.empty(width, _FLOAT32), np.empty(length)
-        if action.dtype is _FLOAT32:
-            finite = advance(
-                arrays, self.groups, self.wide, _SINGLES, action, _NO_DOUBLES, observation, report
-            )
+    def step_one(self, action: Any) -> tuple[Floats32, Floats]:
+        """`step` for a simulator of one row that has been observed, with no axis for the rows."""
+        advance, pinned, shape, width, length = self._bound or self._bind()
+        if type(action) is ndarray and action.dtype is _FLOAT32 and action.shape == shape:
+            kind = _SINGLES
         else:
-            finite = advance(
-                arrays, self.groups, self.wide, _DOUBLES, _NO_SINGLES, action, observation, report
-            )
-        if not finite:
+            action, kind = as_action(action, shape).astype(np.float64, copy=False), _DOUBLES
+        observation, report = empty(width, _FLOAT32), empty(length)
+        if advance(pinned, kind, action, action, observation, report) < 0:
             raise not_finite(action)
         return observation, report
 
-    def _advance(self, kind: int, actions: Any = _NO_DOUBLES) -> tuple[Floats32, Floats]:
-        advance, arrays, width, length = self._bound or self._bind()
-        observations, reports = np.empty((self.size, width), _FLOAT32), np.empty(length)
-        given = (actions.ravel(), _NO_DOUBLES) if kind == _SINGLES else (_NO_SINGLES, actions.ravel())
-        if not advance(arrays, self.groups, self.wide, kind, *given, observations.reshape(-1), reports):
+    def _advance(self, kind: int, actions: Any = _NO_ACTIONS) -> tuple[Floats32, Floats]:
+        if self.furthest < 0 and kind != _NOTHING:
+            self.observe()
+        advance, pinned, _, width, length = self._bound or self._bind()
+        observations, reports, flat = empty((self.size, width), _FLOAT32), empty(length), actions.ravel()
+        if (furthest := advance(pinned, kind, flat, flat, observations.ravel(), reports)) < 0:
             raise InputError("a policy's ranking is not finite") if kind == _RANKING else not_finite(actions)
-        return observations, reports.reshape(-1, self.inputs.shape[2]).T[: self.size]
+        self.furthest = furthest
+        return observations, reports.reshape(len(self.report), -1).T[: self.size]
 
     def _load_inputs(self, episodes: AnyEpisodes, rows: Any) -> None:
         if (exogenous := self.exogenous.loaded(episodes, rows)) is not self.exogenous:
@@ -205,11 +218,13 @@ class Simulator(Dispatcher):
 
     def _bind(self) -> Any:
         """Find the machine code for our arrays once, as numba takes longer over that than over a step."""
-        arrays = self.tables, self.exogenous, self.inputs, self.mode
-        outputs = np.empty(0, _FLOAT32), np.empty(0)
-        advance = bind(_advance, arrays, self.groups, self.wide, _NOTHING, _NO_SINGLES, _NO_DOUBLES, *outputs)
-        length = report_width(self.tables.stores.shape[1]) * self.inputs.shape[2]
-        self._bound = advance, arrays, self._width, length
+        times, sizes = aligned(np.zeros((2, self.inputs.shape[2]))), (self.action_shape[1], self._width)
+        pinned = Pinned(
+            (self.kernel_arguments(), self.exogenous, self.exogenous.if_featured(), times, *sizes)
+        )
+        advance = bind(_advance, pinned, _NOTHING, *_FLAT_ARRAYS)
+        length = len(self.report) * (self.inputs.shape[2] if self.size > WIDTH else self.size)
+        self._bound = advance, pinned, self.action_shape[1:], self._width, length
         return self._bound
 
 
@@ -228,51 +243,57 @@ def _check_can_fork(scenario: Scenario) -> None:
 
 
 @compiled
-def _stage_all(arrays: Any, state: Floats) -> None:
-    exogenous = Exogenous(*arrays)
-    stage(exogenous, 0, len(exogenous.demand), state)
-
-
-@compiled
 def _advance(
-    arrays: tuple[Tables, Exogenous, Floats, Mode],
-    groups: Groups | None,
-    wide: bool | None,
-    kind: int,
-    singles: Floats32,
-    doubles: Floats,
-    observations: Floats32,
-    reports: Floats,
-) -> bool:
-    """Play a step of every row, and observe. If an input is not finite, change nothing and return False."""
+    pinned: Pinned, kind: int, singles: Floats32, doubles: Floats, observations: Floats32, reports: Floats
+) -> int:
+    """Play a step of every row, stage the next, and observe. Return the most steps that any row has done.
+
+    One compilation serves actions of both precisions: they are passed twice, and `kind` says which to read.
+    If an input is not finite, change nothing and return −1.
+    """
     keep_loops_rolled()
-    tables, exogenous, inputs, mode = arrays
-    size, padded, width = len(exogenous.demand), inputs.shape[2], tables.work.shape[2]
-    zero, n = 0.0, len(groups.edges) - 1 if groups is not None else tables.stores.shape[1]
-    for i in range(n if kind >= _SINGLES else 0):
-        for row in range(size):
-            place = row * n + i
-            unsigned(inputs)[KEY, i, row] = (
-                unsigned(singles)[place] if kind == _SINGLES else unsigned(doubles)[place]
-            )
-    for first in range(0, size if kind != _NOTHING else 0, width):
-        given, check = lanes(inputs, first, wide), 0.0
-        for i in range(given.shape[1] if kind == _RANKING else n):
-            check = check + 0.0 * given[KEY, i] + (0.0 * given[WEIGHT, i] if kind == _RANKING else 0.0)
-        zero = zero + check
-    if any_lane(zero != 0.0):
-        return False
-    outputs, seen = reports.reshape(-1, padded), observations.reshape(size, -1)
-    if kind != _NOTHING:
-        stage(exogenous, 0 * size, size, tables.state)
-        for row in range(size):
-            exogenous.steps_done[row] += 1
+    (tables, groups, inputs, spare, mode, wide), exogenous, features, times, n, entries = unpin(pinned)
+    (size, steps), width, moves = exogenous.demand.shape, tables.work.shape[2], int(kind != _NOTHING)
+    if moves and not _take_inputs(kind, singles, doubles, (size, n, width), inputs, wide):
+        return -1
+    outputs = as_table(reports, len(spare), len(reports) // len(spare))
+    for first in range(0, size * moves, width):
+        fits = first + width <= outputs.shape[1]
+        report = lanes(outputs, first, wide) if fits else lanes(spare, 0, wide)
+        step_block(tables, groups, inputs, kind == _RANKING, first, mode, wide, report)
+        for row in range(first, first if fits else size):
+            for entry in range(len(spare)):
+                outputs[entry, row] = spare[entry, row - first]
+    furthest, seen = move_on(exogenous, moves, tables, wide), as_table(observations, size, entries)
+    stage_stores(features, 0 * size, size, tables.state)
+    has_clock = exogenous.clock.shape[2]
     for first in range(0, size, width):
-        if kind != _NOTHING:
-            step_block(
-                tables, groups, inputs, kind == _RANKING, first, mode, wide, lanes(outputs, first, wide)
-            )
         shown, place = show_groups(groups, tables, first, wide)
-        observe_levels(shown, place, first, minimum(first + width, size), seen)
-    observe_inputs(tables, n, exogenous, mode.hours, seen)
-    return True
+        block = block_of(shown, place, wide)
+        observe_state(block, steps, across(seen, first, wide))
+        if has_clock:
+            find_times(block.state, steps, mode.hours, lanes(times, first, wide))
+    if has_clock:
+        observe_clock(times, n + 3, seen)
+    observe_features(tables, features, n + 3 + len(CLOCK_NAMES) * has_clock, seen)
+    return furthest
+
+
+@inlined
+def _take_inputs(
+    kind: int, singles: View, doubles: View, sizes: tuple[int, int, int], inputs: View, wide: bool | None
+) -> bool:
+    """Copy actions into `inputs`, where a ranking is already. Tell whether all are finite."""
+    (size, n, width), zero = sizes, 0.0
+    for first in range(0, size, width):
+        given = lanes(inputs, first, wide)
+        for i in range(given.shape[1] if kind == _RANKING else n):
+            if kind == _SINGLES:
+                prefetch(singles, (first + 12 * width) * n + i * width)
+                given[KEY, i] = across(as_table(singles, size, n), first, wide)[i]
+            elif kind == _DOUBLES:
+                given[KEY, i] = across(as_table(doubles, size, n), first, wide)[i]
+            else:
+                zero = zero + 0.0 * given[WEIGHT, i]
+            zero = zero + 0.0 * given[KEY, i]
+    return not any_lane(zero != 0.0)

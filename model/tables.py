@@ -7,7 +7,8 @@ from numba.extending import is_jitted
 
 from ..common.arrays import Floats, Ints
 from ..common.compiled import inlined
-from ..common.simd import WIDTH, LaneArray, aligned, lanes
+from ..common.simd import WIDTH
+from ..common.views import LaneArray, aligned, lanes
 from .family import Family, Playable
 from .features import Feature
 from .fleet import Fleet
@@ -20,10 +21,11 @@ CAPACITY, POWER, STORED_POWER, EFFICIENCY, GRID_POWER, INVERSE_EFFICIENCY, INVER
 # the level below which it pays the refill.
 KEPT, REFILL_TARGET = range(7, 9)
 # Rows of the terms. From TIERS on, each tier of backup has two: its power and its price.
-LOST_LOAD_PRICE, REFILL_PRICE, BACKUP_POWER, PER_POWER, TIERS = range(5)
-# Rows of the state: the coming step's demand, 1 if it is the last, and n levels. Where stores have inflow or
-# fail, n inflows and n ones or zeros for being in service follow.
-COMING_DEMAND, IS_LAST, LEVELS = range(3)
+LOST_LOAD_PRICE, REFILL_PRICE, BACKUP_POWER, PER_POWER, REWARD_SCALE, TIERS = range(6)
+# Rows of the state: the demand of the coming step and of the one before, the steps left, the clock as
+# in `Exogenous`, and n levels. Where stores have inflow or fail, n inflows and n ones or zeros for being in
+# service follow.
+COMING_DEMAND, LAST_DEMAND, STEPS_LEFT, CLOCK, LEVELS = range(5)
 # Rows of the work table, of which the caller writes the first two. Column i is store i discharging, column
 # n + i is store i charging, and the tiers follow. Fills are energies at the grid.
 KEY, WEIGHT, CAP, DEPTH, FILL, ASKED = range(6)
@@ -74,6 +76,7 @@ def list_terms(objective: Objective, outward: Any, inward: Any) -> Floats:
         objective.refill_price,
         backup,
         1 / np.maximum(outward + backup, inward),
+        objective.reward_scale,
     ]
     return np.array(
         [*rows, *(row for tier in zip(objective.powers.T, objective.prices.T, strict=True) for row in tier)]
@@ -167,4 +170,4 @@ def show_groups(groups: Groups | None, tables: Tables, first: int, wide: bool | 
 
 def block_width(size: int, stores: int) -> int:
     """Choose how many episodes to step at once. Idle lanes cost nothing until a fleet outgrows the cache."""
-    return WIDTH if (stores <= 64 or 2 * size > WIDTH) and is_jitted(block_of) else 1
+    return WIDTH if size > 1 and (stores <= 64 or 2 * size > WIDTH) and is_jitted(block_of) else 1

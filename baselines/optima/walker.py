@@ -6,7 +6,7 @@ import numpy as np
 
 from ...common.arrays import Floats
 from ...common.compiled import compiled, inlined
-from ...common.simd import lanes
+from ...common.views import lanes
 from ...model.actions import ask_for_rate
 from ...model.fleet import Fleet
 from ...model.kernel import CROSS, GREEDY, RATES, UNSERVED, Mode, dispatch, report_width
@@ -89,7 +89,12 @@ def advance(
             else:
                 _rank_by_duration(block, i)
         dispatch(
-            None, block, block, report, Mode(walker.control if step < solved else GREEDY, hours, 0.0), None
+            None,
+            block,
+            block,
+            report,
+            Mode(walker.control if step < solved else GREEDY, hours, 0.0, True),
+            None,
         )
         for i in range(n):
             rates[step, i] = report[RATES + i]

@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 
 from ...common.arrays import Floats
 from ...common.compiled import inlined
-from ...common.simd import LaneArray, Lanes
+from ...common.simd import Lanes
+from ...common.views import LaneArray
 
 LAGS = 2
 SPANS = (3, 12, 48, 192, 1536)
@@ -70,16 +71,15 @@ def fit(series: Floats) -> Floats:
 
 
 @inlined
-def as_state(entries: LaneArray) -> State:
-    """Read a state from an array. As a tuple it stays in registers."""
-    return entries[0], entries[1], entries[2], entries[3], entries[4], entries[5], entries[6]
+def as_state(rows: LaneArray, k: int) -> State:
+    """Read a state from row k on. As a tuple it stays in registers."""
+    return rows[k], rows[k + 1], rows[k + 2], rows[k + 3], rows[k + 4], rows[k + 5], rows[k + 6]
 
 
 @inlined
-def fill_steady_state(packed: Floats, draws: LaneArray, state: LaneArray) -> None:
-    """Draw a state from the steady distribution, given `SIZE` standard normal numbers."""
-    for entry in range(SIZE):
-        state[entry] = _dot(packed, entry, as_state(draws), 0.0)
+def steady_entry(packed: Floats, entry: int, draws: State) -> Lanes:
+    """Draw one entry of a state from the steady distribution, given `SIZE` standard normal numbers."""
+    return _dot(packed, entry, draws, 0.0)
 
 
 @inlined

@@ -11,10 +11,11 @@ import numpy as np
 from ...common.arrays import Floats, Floats32, Ints, Streams
 from ...common.compiled import compiled, inlined
 from ...common.errors import notice
-from ...common.simd import WIDTH, LaneArray, clip, lanes
+from ...common.simd import WIDTH, Lanes, clip
 from ...common.streams import DEMAND
+from ...common.views import LaneArray, Pinned, across, aligned, interpolate, lanes, unpin, view
 from . import autoregression, weather_draws
-from .autoregression import SIZE, advance, as_state
+from .autoregression import SIZE, advance, as_state, steady_entry
 from .base import Demand, Pairing, Request
 from .clock import CYCLE_DAYS, DAYS_A_YEAR
 from .outages import Outages
@@ -31,8 +32,12 @@ LOAD_MEAN, _LOAD_SPREAD, _WIND_MEAN, _WIND_SPREAD, SOLAR_MEAN, SOLAR_TILT = rang
 _LOAD_PER_WIND, _LOAD_PER_SUN, _SUN_PER_WIND, _SUN_OWN, _PERSISTENCE, _FRESH = range(6)
 # The entry of the wind's state that load follows: its average over two days.
 RECENT_WIND = autoregression.LAGS + autoregression.SPANS.index(48)
-# The rows of a block's scratch array: the two states, the cloud, and the energy of an unfinished step.
-_WIND_STATE, _LOAD_STATE, _CLOUD_STATE, _BEGUN = 0, SIZE, 2 * SIZE, 2 * SIZE + 1
+# The first rows of a block's scratch array: a day's draws, its three anomalies hour by hour, the wind's and the
+# load's state, the cloud, and the energy of an unfinished step.
+_WIND_HOURS, _RECENT_HOURS, _LOAD_HOURS, _WIND_STATE, _LOAD_STATE, _CLOUD_STATE, _BEGUN = np.cumsum(
+    [weather_draws.ROWS, HOURS_A_DAY, HOURS_A_DAY, HOURS_A_DAY, SIZE, SIZE, 1]
+).tolist()
+_BLANK = np.zeros((_BEGUN + 1, _BLOCK))
 
 
 def tilt_shape(solar: Floats) -> Floats:
@@ -160,15 +165,23 @@ class Weather(Demand):
 
     def _net_demand(self, request: Request, streams: Streams, first_days: Ints, draws: Floats) -> Floats:
         """The net demand (B, steps) that follows from `draws`, or if there are none, from the streams."""
-        demand = np.empty((len(streams), request.steps))
-        draws_today, states = np.zeros((weather_draws.ROWS, _BLOCK)), np.zeros((_BEGUN + 1, _BLOCK))
-        scratch = draws_today, states, np.empty((3, HOURS_A_DAY, _BLOCK)), np.empty(HOURS_A_DAY)
-        _draw(self._tables, streams, first_days, draws, float(request.step_hours), scratch, demand)
+        demand, scratch = np.empty((len(streams), request.steps)), aligned(_BLANK)
+        _draw(
+            self._tables,
+            streams,
+            first_days,
+            draws,
+            float(request.step_hours),
+            scratch,
+            np.empty((1, HOURS_A_DAY)),
+            demand,
+        )
         return demand
 
     @cached_property
-    def _tables(self) -> "_Tables":
-        return _Tables(*(getattr(self, field) for field in _Tables._fields))
+    def _tables(self) -> Pinned:
+        tables = (np.ascontiguousarray(getattr(self, field), float) for field in _Tables._fields[:-1])
+        return Pinned(_Tables(*tables, float(self.solar_capacity)))
 
     def _sun_weights(self, days: Ints) -> Floats:
         """What is new in a day's sun, as weights (14, ...) on the wind's draws to noon and the cloud's."""
@@ -183,39 +196,36 @@ _Tables = namedtuple("_Tables", Weather.hashed)
 
 @compiled
 def _draw(
-    tables: Any,
+    pinned: Pinned,
     streams: Streams,
     first_days: Ints,
     given: Floats,
     step_hours: float,
-    scratch: Any,
+    scratch: Floats,
+    hours: Floats,
     demand: Floats,
 ) -> None:
-    autoregressions, (draws, states, anomalies, net) = tables.autoregressions, scratch
+    tables, net = unpin(pinned), view(hours)
     for first in range(0, len(streams), _BLOCK):
         block, day, step = streams[first : first + _BLOCK], -1, 0
         while step < demand.shape[1]:
             if len(given):
-                for slot, lane in np.ndindex(weather_draws.ROWS, len(block)):
-                    draws[slot, lane] = given[1 + day, slot, first + lane]
+                for slot in range(weather_draws.ROWS):
+                    for lane in range(len(block)):
+                        scratch[slot, lane] = given[1 + day, slot, first + lane]
             else:
-                weather_draws.fill_day(block, day, draws)
+                weather_draws.fill_day(block, day, scratch)
             for lane in range(0, len(block), WIDTH):
                 if day < 0:
-                    _begin(autoregressions, lanes(draws, lane, True), lanes(states, lane, True))
+                    _begin(tables.autoregressions, lanes(scratch, lane, True), lanes(scratch, lane, True))
                 else:
-                    _advance(
-                        autoregressions,
-                        lanes(draws, lane, True),
-                        lanes(states, lane, True),
-                        lanes(anomalies, lane, True),
-                    )
+                    _advance(tables.autoregressions, lanes(scratch, lane, True))
             first_step = step
             for lane in range(len(block) if day >= 0 else 0):
-                state, row = states[:, lane], first + lane
-                _fill_net(tables, first_days[row] + day, draws[:, lane], anomalies[:, :, lane], state, net)
-                step, state[_BEGUN] = _record(
-                    net, day, step_hours, first_step, state[_BEGUN] if day else 0.0, demand[row]
+                own, row = lanes(scratch, lane, None), first + lane
+                _fill_net(tables, first_days[row] + day, scratch, lane, net)
+                step, own[_BEGUN] = _record(
+                    net[0], day, step_hours, first_step, own[_BEGUN] if day else 0.0, view(demand)[row]
                 )
             day += 1
 
@@ -229,7 +239,7 @@ def _trace(
     for row in range(len(first_days)):
         start, state = scratch[:, 0], out[row]
         _begin(autoregressions, draws[0, :, row], start)
-        wind, load, cloud = as_state(start[_WIND_STATE:]), as_state(start[_LOAD_STATE:]), start[_CLOUD_STATE]
+        wind, load, cloud = as_state(start, _WIND_STATE), as_state(start, _LOAD_STATE), start[_CLOUD_STATE]
         for day in range(len(draws) - 1):
             today, first, noon_wind = draws[1 + day, :, row], day * HOURS_A_DAY, 0.0
             for hour in range(HOURS_A_DAY):
@@ -247,24 +257,25 @@ def _trace(
 @inlined
 def _begin(autoregressions: Floats, draws: LaneArray, states: LaneArray) -> None:
     """Set the wind, the load and the cloud just before an episode."""
-    autoregression.fill_steady_state(autoregressions[0], draws[WIND:], states[_WIND_STATE:])
-    autoregression.fill_steady_state(autoregressions[1], draws[LOAD:], states[_LOAD_STATE:])
+    for entry in range(SIZE):
+        states[_WIND_STATE + entry] = steady_entry(autoregressions[0], entry, as_state(draws, WIND))
+        states[_LOAD_STATE + entry] = steady_entry(autoregressions[1], entry, as_state(draws, LOAD))
     states[_CLOUD_STATE] = draws[CLOUD]
 
 
 @inlined
-def _advance(autoregressions: Floats, draws: LaneArray, states: LaneArray, anomalies: LaneArray) -> None:
-    """Fill `anomalies` (3, 24) with a day of the wind's anomaly, its recent average and the load's."""
-    wind, load = as_state(states[_WIND_STATE:]), as_state(states[_LOAD_STATE:])
+def _advance(autoregressions: Floats, rows: LaneArray) -> None:
+    """Turn a day's draws into the wind's anomaly, its recent average and the load's anomaly."""
+    wind, load = as_state(rows, _WIND_STATE), as_state(rows, _LOAD_STATE)
     for tick in range(HOURS_A_DAY // LOAD_TICK):
-        load = advance(autoregressions[1], load, draws[LOAD + tick])
+        load = advance(autoregressions[1], load, rows[LOAD + tick])
         for part in range(LOAD_TICK):
             hour = tick * LOAD_TICK + part
-            wind = advance(autoregressions[0], wind, draws[WIND + hour])
-            anomalies[0, hour], anomalies[1, hour] = wind[0], wind[RECENT_WIND]
-            anomalies[2, hour] = load[1] + (load[0] - load[1]) * ((part + 1) / LOAD_TICK)
+            wind = advance(autoregressions[0], wind, rows[WIND + hour])
+            rows[_WIND_HOURS + hour], rows[_RECENT_HOURS + hour] = wind[0], wind[RECENT_WIND]
+            rows[_LOAD_HOURS + hour] = load[1] + (load[0] - load[1]) * ((part + 1) / LOAD_TICK)
     for entry in range(SIZE):
-        states[_WIND_STATE + entry], states[_LOAD_STATE + entry] = wind[entry], load[entry]
+        rows[_WIND_STATE + entry], rows[_LOAD_STATE + entry] = wind[entry], load[entry]
 
 
 @inlined
@@ -275,28 +286,33 @@ def _sky(today: Floats, cloud: float, fresh: Any, noon_wind: float) -> tuple[flo
 
 
 @inlined
-def _fill_net(tables: Any, date: int, draws: Floats, anomaly: Floats, state: Floats, net: Floats) -> None:
-    """Fill `net` with one episode's hours on the day `date` of the clock, and move its cloud on."""
-    season, weekday = date % DAYS_A_YEAR, tables.weekday[date % 7]
-    hourly, today, wind_power = tables.hourly[season], tables.daily[season], tables.wind_power[season]
-    state[_CLOUD_STATE], sun = _sky(today, state[_CLOUD_STATE], draws[CLOUD], anomaly[0, NOON])
+def _fill_net(tables: Any, date: int, scratch: Floats, lane: int, net: Floats) -> None:
+    """Fill `net` (1, 24) with one episode's hours on the day `date` of the clock, and move its cloud on."""
+    season, own = date % DAYS_A_YEAR, lanes(scratch, lane, None)
+    today, wind_power = tables.daily[season], tables.wind_power[season]
+    own[_CLOUD_STATE], sun = _sky(today, own[_CLOUD_STATE], own[CLOUD], own[_WIND_HOURS + NOON])
     per_wind, from_sun = today[_LOAD_PER_WIND], today[_LOAD_PER_SUN] * sun
-    brightness, tilt = _quantile(tables.brightness[season], sun), draws[TILT]
-    for hour in range(HOURS_A_DAY):
-        expected = hourly[LOAD_MEAN, hour] + weekday[hour] + per_wind * anomaly[1, hour] + from_sun
-        load = expected + hourly[_LOAD_SPREAD, hour] * anomaly[2, hour]
-        solar = brightness * (hourly[SOLAR_MEAN, hour] + tilt * hourly[SOLAR_TILT, hour])
-        wind = _quantile(wind_power, hourly[_WIND_MEAN, hour] + hourly[_WIND_SPREAD, hour] * anomaly[0, hour])
-        net[hour] = load - clip(solar, 0.0, tables.solar_capacity) - wind
+    brightness, tilt = _quantile(tables.brightness[season], sun), own[TILT]
+    for hour in range(
+        0, HOURS_A_DAY - WIDTH + 1, HOURS_A_DAY - WIDTH
+    ):  # the lanes are hours here, and overlap
+        hourly, weekday = (
+            lanes(tables.hourly[season], hour, True),
+            lanes(tables.weekday, hour, True)[date % 7],
+        )
+        expected = hourly[LOAD_MEAN] + weekday + per_wind * across(scratch, _RECENT_HOURS + hour, True)[lane]
+        load = expected + from_sun + hourly[_LOAD_SPREAD] * across(scratch, _LOAD_HOURS + hour, True)[lane]
+        solar = brightness * (hourly[SOLAR_MEAN] + tilt * hourly[SOLAR_TILT])
+        score = hourly[_WIND_MEAN] + hourly[_WIND_SPREAD] * across(scratch, _WIND_HOURS + hour, True)[lane]
+        lanes(net, hour, True)[0] = (
+            load - clip(solar, 0.0, tables.solar_capacity) - _quantile(wind_power, score)
+        )
 
 
 @inlined
-def _quantile(quantiles: Floats, score: float) -> float:
-    last = len(quantiles) - 1
+def _quantile(quantiles: Floats, score: Lanes) -> Lanes:
     inside = clip(score, -LARGEST_SCORE, LARGEST_SCORE - 1e-9)
-    position = (inside + LARGEST_SCORE) * (last / (2.0 * LARGEST_SCORE))
-    index = np.uint32(position)
-    return quantiles[index] + (position - index) * (quantiles[index + np.uint32(1)] - quantiles[index])
+    return interpolate(quantiles, (inside + LARGEST_SCORE) * ((len(quantiles) - 1) / (2.0 * LARGEST_SCORE)))
 
 
 @inlined
@@ -310,7 +326,7 @@ def _record(
     if step_hours == 1.0:
         hours = min(HOURS_A_DAY, len(demand) - step)
         for hour in range(hours):
-            demand[np.uint64(step + hour)] = net[hour]
+            demand[step + hour] = net[hour]
         return step + hours, 0.0
     for hour in range(HOURS_A_DAY):
         time = float(day * HOURS_A_DAY + hour)

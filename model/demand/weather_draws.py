@@ -7,7 +7,8 @@ import numpy as np
 
 from ...common.arrays import Floats, Ints, Streams
 from ...common.compiled import compiled
-from ...common.streams import normal_quantile, substream, uniform
+from ...common.streams import substream, turn_normal, uniform
+from ...common.views import view
 from .autoregression import SIZE
 from .seasons import HOURS_A_DAY
 
@@ -91,8 +92,6 @@ def fill_day(streams: Streams, day: int, draws: Floats) -> None:
             counter = place if day < 0 else SIZE + day * HOURS_A_DAY + _HOURS[row]
         else:
             purpose, counter = (_CLOUD_STREAM, day + 1) if row == CLOUD else (_TILT_STREAM, max(day, 0))
-        # The first loop compiles to vector instructions, which the branch in the second would prevent.
         for column in range(len(streams)):
-            draws[row, column] = uniform(substream(streams[column], purpose), counter)
-        for column in range(len(streams)):
-            draws[row, column] = normal_quantile(draws[row, column])
+            view(draws)[row, column] = uniform(substream(view(streams)[column], purpose), counter)
+        turn_normal(draws, row, len(streams))
