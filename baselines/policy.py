@@ -1,5 +1,6 @@
 """What every policy is: something that predicts actions and can play whole episodes."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -9,7 +10,7 @@ from numpy.typing import ArrayLike
 from ..common.arrays import Floats, Floats32
 from ..common.errors import InputError
 from ..model.actions import action_for
-from ..model.dispatcher import Dispatcher
+from ..model.dispatcher import find_rates
 from ..model.family import AnyEpisodes, Family, Playable
 from ..model.fleet import Fleet
 from ..model.observation import as_observations, observation_names
@@ -94,25 +95,12 @@ class Policy:
 
     def play_runs(self, episodes: Episodes, record: bool) -> Outcome:
         """Play runs side by side, each episode from the levels at which the one before it ended."""
-        length, outcome, start = episodes.scenario.run_length, Outcome.blank(episodes, record), None
-        for place in range(min(length, len(episodes.streams))):
-            rows = slice(place, None, length)
-            part = episodes.take(rows)
-            outcome.put(
-                rows,
-                self.play(
-                    part._replace(start=start if start is None else start[: len(part.streams)]), record
-                ),
-            )
-            start = outcome.levels[rows]
-        return outcome
+        return play_in_order(episodes, record, lambda rows, part: self.play(part, record))
 
     def read_state(self, observations: Floats) -> tuple[Floats, Floats]:
         """Read the levels (B, n) and the demand (B,) that a batch of observations shows."""
-        n = len(self.fleet)
-        return np.clip(observations[:, :n], 0, 1) * self.fleet.energy_capacity, observations[
-            :, n
-        ] * self.demand_scale
+        charges, demand = observations[:, : len(self.fleet)], observations[:, len(self.fleet)]
+        return np.clip(charges, 0, 1) * self.fleet.energy_capacity, demand * self.demand_scale
 
     def read_by_store(self, observations: Floats, label: str) -> Floats | None:
         """Read the entries (B, n) with a label such as "available", or None if the observations have none."""
@@ -126,12 +114,11 @@ class Policy:
     ) -> Floats:
         """Find the actions that ask for the rates which a ranking comes to under this mode of the kernel."""
         energy, demand = self.read_state(observations)
-        if (
-            self.backup
-        ):  # an observed demand is rounded, and under `free` nothing would make up for too little
+        if self.backup:
+            # An observed demand is rounded, and under `free` nothing would make up for too little.
             demand += _ROUNDING * np.abs(demand)
-        dispatcher = Dispatcher(self._planned, mode, len(energy), reserve)
-        rates = dispatcher.rates(ranking, energy, demand, self.read_by_store(observations, "available"))
+        available = self.read_by_store(observations, "available")
+        rates = find_rates(self._planned, mode, reserve, ranking, energy, demand, available)
         return action_for(self.fleet, rates)
 
     def decide(self, observations: Floats32, state: Any, step: int) -> tuple[Any, Any]:
@@ -165,6 +152,18 @@ class Policy:
     def _as_seen(self, scenario: Scenario) -> Scenario:
         """A policy that sees the future is a bound, which groups must not hold back."""
         return replace(scenario, groups=None) if self.sees_future and scenario.groups else scenario
+
+
+def play_in_order(episodes: Episodes, record: bool, play: Callable[[slice, Episodes], Outcome]) -> Outcome:
+    """Call `play` with the rows and episodes at each place in a run, which start where those before ended."""
+    length, outcome = episodes.scenario.run_length, Outcome.blank(episodes, record)
+    for place in range(min(length, len(episodes.streams))):
+        rows = slice(place, None, length)
+        part = episodes.take(rows)
+        if place:
+            part = part._replace(start=outcome.levels[place - 1 :: length][: len(part.streams)])
+        outcome.put(rows, play(rows, part))
+    return outcome
 
 
 def check_same_setting(

@@ -5,9 +5,10 @@ import numpy as np
 from ..common.arrays import Floats, Streams
 from ..common.compiled import compiled, inlined
 from ..common.errors import InputError
-from ..common.simd import any_lane, keep_loops_rolled, minimum
+from ..common.pinned import Pinned, unpin
+from ..common.simd import keep_loops_rolled, minimum
 from ..common.streams import POLICY, substream, uniform
-from ..common.views import LaneArray, Pinned, across, lanes, unpin
+from ..common.views import LaneArray, across, lanes
 from ..inputs.loader import ScenarioLike, as_scenario
 from ..model.actions import ask_for_rate
 from ..model.exogenous import stage_demand, stage_stores
@@ -16,7 +17,7 @@ from ..model.kernel import CONTROLS, RATES, Mode, dispatch
 from ..model.outcome import Outcome, count, skip_surplus
 from ..model.scenario import Episodes, Scenario
 from ..model.simulator import Simulator
-from ..model.tables import CAPACITY, KEPT, KEY, LEVELS, WEIGHT, Groups, Tables, block_of, show_groups
+from ..model.tables import CAPACITY, KEPT, KEY, LEVELS, WEIGHT, Groups, Tables, block_of, is_full, show_groups
 from .policy import Policy
 from .rules import Rule, at_random, ggcdf, ggddf, proportional
 
@@ -65,10 +66,8 @@ class RulePolicy(Policy):
 
     def play(self, episodes: Episodes, record: bool = False) -> Outcome:
         # Where shortfalls are rare, episodes are played one by one, so that each can skip its long surpluses.
-        is_calm = (
-            episodes.demand.size > 0
-            and (episodes.demand[:: len(episodes.demand) // 8 + 1] > 0).mean() < _RARE
-        )
+        sample = episodes.demand[:: len(episodes.demand) // 8 + 1]
+        is_calm = sample.size > 0 and (sample > 0).mean() < _RARE
         outcome, simulator = (
             Outcome.blank(episodes, record),
             Simulator.playing(episodes, *self._mode(), is_calm),
@@ -127,15 +126,16 @@ def _play(pinned: Pinned) -> None:
     may_skip = records.shape[1] == 0 and len(tables.stores) == KEPT and not varying
     for first in range(0, len(demand), width):
         block, last, step = block_of(tables, first, wide), minimum(first + width, len(demand)), 0
+        own = across(demand, first, wide)
         for row in range(last, first + width):  # idle lanes are full, so that they stop no skipping
             for i in range(n):
                 tables.state[LEVELS + i, row] = tables.stores[CAPACITY, i, 0]
         while step < steps:
-            if may_skip and _is_full(block):
-                step = skip_surplus(demand, first, last, step, mode.hours, totals)
+            if may_skip and is_full(block):
+                step = skip_surplus(own, step, mode.hours, across(totals, first, wide))
                 if step == steps:
                     break
-            stage_demand(across(demand, first, wide), step, block.state)
+            stage_demand(own, step, block.state)
             for row in range(first, last if varying else first):
                 exogenous.steps_done[row] = step
             stage_stores(exogenous, first, last if varying else first, tables.state)
@@ -145,14 +145,6 @@ def _play(pinned: Pinned) -> None:
                 for entry in range(len(reports) if records.shape[1] else 0):
                     records[row, step, entry] = reports[entry, row - first]
             step += 1
-
-
-@inlined
-def _is_full(block: Tables) -> bool:
-    for i in range(block.stores.shape[1]):
-        if any_lane(block.state[LEVELS + i] != block.stores[CAPACITY, i]):
-            return False
-    return True
 
 
 @inlined
@@ -169,10 +161,14 @@ def _play_step(
     rule, noisy, streams, asks_in = ruling
     seen, place = show_groups(groups, tables, first, wide)
     block, shown, n = block_of(tables, first, wide), block_of(seen, place, wide), seen.stores.shape[1]
-    for column in range(rule.shape[1]):  # a tier's slope is zero, so any level will do for it
-        level = shown.state[LEVELS + (column if column < n else minimum(column - n, n - 1))]
-        shown.work[KEY, column] = rule[_OFFSET, column] + rule[_SLOPE, column] * level
-        shown.work[WEIGHT, column] = rule[_WEIGHT, column]
+    work = shown.work
+    for i in range(n):
+        level, inward = shown.state[LEVELS + i], n + i
+        work[KEY, i], work[WEIGHT, i] = rule[_OFFSET, i] + rule[_SLOPE, i] * level, rule[_WEIGHT, i]
+        work[KEY, inward] = rule[_OFFSET, inward] + rule[_SLOPE, inward] * level
+        work[WEIGHT, inward] = rule[_WEIGHT, inward]
+    for tier in range(2 * n, rule.shape[1]):
+        work[KEY, tier], work[WEIGHT, tier] = rule[_OFFSET, tier], rule[_WEIGHT, tier]
     for row in range(first, minimum(first + seen.work.shape[2], len(streams)) if noisy else first):
         for column in range(2 * n):
             draw = uniform(substream(streams[row], POLICY), step * n + column % n)

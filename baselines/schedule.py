@@ -7,7 +7,7 @@ from ..model.actions import action_for
 from ..model.outcome import Outcome
 from ..model.scenario import Episodes, Scenario
 from ..model.simulator import Simulator
-from .policy import Policy
+from .policy import Policy, play_in_order
 
 # Schedules are replayed side by side, with about this many rates held at once.
 _BLOCK_CELLS = 4_000_000
@@ -46,14 +46,11 @@ class SchedulePolicy(Policy):
 
 def _replay_runs(episodes: Episodes, actions: Floats, control: str, record: bool) -> Outcome:
     """Play actions (B, steps, n). Under `carry_over`, an episode starts where the one before it ended."""
-    scenario, outcome, ended = episodes.scenario, Outcome.blank(episodes, record), None
-    for place in range(min(scenario.run_length, len(actions))):
-        rows = slice(place, None, scenario.run_length)
-        part, by_step = episodes.take(rows), np.ascontiguousarray(actions[rows].swapaxes(0, 1))
-        part = part if ended is None else part._replace(start=ended[: len(part.streams)])
-        simulator, played = Simulator.playing(part, control), Outcome.blank(part, record)
-        for step in range(scenario.steps):
-            played.add(scenario, step, simulator.play(by_step[step])[1])
-        outcome.put(rows, played)
-        ended = played.levels
-    return outcome
+
+    def replay(rows: slice, part: Episodes) -> Outcome:
+        simulator, outcome = Simulator.playing(part, control), Outcome.blank(part, record)
+        for step, asked in enumerate(np.ascontiguousarray(actions[rows].swapaxes(0, 1))):
+            outcome.add(part.scenario, step, simulator.step(asked)[1])
+        return outcome
+
+    return play_in_order(episodes, record, replay)

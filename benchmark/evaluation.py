@@ -14,7 +14,7 @@ from ..agents.per_system import PerSystemPolicy
 from ..agents.registry import policy_for
 from ..baselines.policy import Policy
 from ..baselines.rule_policy import RulePolicy
-from ..common.arrays import Floats
+from ..common.arrays import Floats, Ints
 from ..common.errors import check_whole, notice, option
 from ..common.workers import Answer, Pool, Progress, open_pool
 from ..inputs.loader import ScenarioLike, as_playable
@@ -88,19 +88,19 @@ def score(
         return _score_family(scenario, policy, episodes, seed, split, pool, progress)
     play = functools.partial(_play, scenario, policy, split, seed)
     whole_runs = range(_round_up(episodes, scenario.run_length))
+    columns = _blank_columns(len(whole_runs))
     answers = map_episodes(play, scenario, policy, whole_runs, pool, progress)
-    parts, last_levels, seconds = zip(*answers, strict=True)
-    columns = {name: np.concatenate([part[name] for part in parts])[:episodes] for name in parts[0]}
+    last_levels, seconds = _fill_columns(columns, np.arange(len(whole_runs)), answers)
+    columns = {name: values[:episodes] for name, values in columns.items()}
     result = replace(
-        _build_result(scenario, policy, split, seed, columns, sum(seconds)),
+        _build_result(scenario, policy, split, seed, columns, seconds),
         in_sample=policy.in_sample and scenario.model is None,
         design=design_of(scenario, split),
         load_energy=mean_load_energy(scenario, split, seed, episodes),
         loss_threshold=loss_energy(scenario) / scenario.step_hours,
         **label_episodes(scenario, split, seed, episodes),
     )
-    mean_levels = np.sum(last_levels, axis=0) / len(whole_runs)
-    return replace(result, depletion_note=depletion_note(scenario, result, mean_levels))
+    return replace(result, depletion_note=depletion_note(scenario, result, last_levels / len(whole_runs)))
 
 
 def _score_family(
@@ -119,18 +119,29 @@ def _score_family(
         tasks = ((system, policy.policy_of(system), rows) for system, rows in systems)
     else:
         tasks = [(family, policy, np.arange(episodes))]
-    # A column that only some systems have, such as their overflow, is zero for the others.
-    columns: dict[str, Floats] = defaultdict(lambda: np.zeros(episodes))
-    seconds = 0.0
+    columns, seconds = _blank_columns(episodes), 0.0
     for played, player, rows in tasks:
-        play, first = functools.partial(_play, played, player, split, seed), 0
-        for part, _, taken in map_episodes(play, played, player, rows, pool, progress, policy.name):
-            last = first + len(part["unserved"])
-            for name, values in part.items():
-                columns[name][rows[first:last]] = values
-            first, seconds = last, seconds + taken
+        play = functools.partial(_play, played, player, split, seed)
+        answers = map_episodes(play, played, player, rows, pool, progress, policy.name)
+        seconds += _fill_columns(columns, rows, answers)[1]
     result = _build_result(family, policy, split, seed, dict(columns), seconds)
     return replace(result, in_sample=policy.in_sample, design=design_of_family(family, split, episodes))
+
+
+def _blank_columns(episodes: int) -> dict[str, Floats]:
+    """A column that only some of a family's systems have, such as their overflow, is zero for the others."""
+    return defaultdict(lambda: np.zeros(episodes))
+
+
+def _fill_columns(columns: dict[str, Floats], rows: Ints, answers: Iterator[Any]) -> tuple[Any, float]:
+    """Write the answers of `_play` into these rows as they come. Return the sums of their levels and times."""
+    first, levels, seconds = 0, 0.0, 0.0
+    for part, last_levels, taken in answers:
+        last = first + len(part["unserved"])
+        for name, values in part.items():
+            columns[name][rows[first:last]] = values
+        first, levels, seconds = last, levels + last_levels, seconds + taken
+    return levels, seconds
 
 
 def _build_result(

@@ -27,7 +27,7 @@ from .errors import notice
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Their plain functions stand for instructions, so they count as callees.
-_INTRINSICS = (f"{__package__}.simd", f"{__package__}.views")
+_INTRINSICS = [f"{__package__}.{name}" for name in ("simd", "views", "pinned")]
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 # numba's passes for closures, `with` and arithmetic on whole arrays, none of which our loops have.
 _UNUSED_PASSES = ("InlineClosureLikes", "WithLifting", "NopythonRewrites")

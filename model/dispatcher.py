@@ -1,5 +1,6 @@
 """The kernel and its derivative, as Python calls them on a batch of episodes."""
 
+import threading
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,8 +8,9 @@ import numpy as np
 from ..common.arrays import Floats
 from ..common.compiled import compiled, inlined
 from ..common.errors import check_choice
+from ..common.pinned import Pinned, unpin
 from ..common.simd import Lanes, keep_loops_rolled
-from ..common.views import LaneArray, Pinned, aligned, lanes, unpin
+from ..common.views import LaneArray, aligned, lanes
 from .actions import write_ranking, write_ranking_vjp
 from .adjoint import dispatch_vjp
 from .family import Playable
@@ -27,6 +29,8 @@ from .tables import (
     show_groups,
     system_tables,
 )
+
+_last = threading.local()
 
 
 class Gradient(NamedTuple):
@@ -82,18 +86,6 @@ class Dispatcher:
         """List what compiled code needs to call `step_block`."""
         return self.tables, self.groups, self.inputs, self.report, self.mode, self.wide
 
-    def rates(
-        self, ranking: Floats, energy: Floats, demand: Floats, available: Floats | None = None
-    ) -> Floats:
-        """Find the rates (size, n) that a ranking comes to from these levels and stores in service."""
-        n, state = energy.shape[1], self.tables.state[:, : self.size]
-        state[COMING_DEMAND], state[LEVELS : LEVELS + n] = demand, energy.T
-        state[LEVELS + 2 * n :] = 1.0 if available is None else available.T
-        self._put(ranking)
-        reports = np.empty((report_width(n), self.inputs.shape[2]))
-        _dispatch_all(Pinned(self.kernel_arguments()), reports)
-        return reports[RATES : RATES + n, : self.size].T
-
     def snapshot(self) -> Tables:
         """Keep what `backward` needs of the state before a step."""
         return self.tables._replace(state=self.tables.state.copy())
@@ -106,27 +98,54 @@ class Dispatcher:
         `grad_objective` (size,) and `grad_energy` (size, n) are the gradient of a loss by that step's
         objective and by the levels after it.
         """
-        ranked, size, (_, n, _), width = (
-            self._put(inputs),
-            self.size,
-            snapshot.stores.shape,
-            snapshot.work.shape[2],
-        )
+        ranked, size = self.put(inputs), self.size
+        n, width = snapshot.stores.shape[1], snapshot.work.shape[2]
         grads, grad_inputs = np.zeros((1 + n, self.inputs.shape[2])), np.empty_like(self.inputs)
         grads[n, :size], grads[:n, :size] = grad_objective, grad_energy.T
         scratch = np.zeros((2, len(snapshot.work), max(snapshot.work.shape[1], self.inputs.shape[1]), width))
         played = *snapshot, self.inputs, scratch, self.report
-        _backward_all(played, self.groups, ranked, tuple(self.mode), self.wide, grads, grad_inputs)
+        _backward_all(played, self.groups, ranked, size, tuple(self.mode), self.wide, grads, grad_inputs)
         by_inputs = grad_inputs[..., :size] if ranked else grad_inputs[KEY, : self.action_shape[1], :size].T
         return Gradient(grads[:n, :size].T, by_inputs)
 
-    def _put(self, inputs: Floats) -> bool:
+    def put(self, inputs: Floats) -> bool:
         """Copy in actions or a ranking, and tell whether it is a ranking."""
         if inputs.ndim == 3:
             self.inputs[:, : inputs.shape[1], : self.size] = inputs
         else:
             self.inputs[KEY, : self.action_shape[1], : self.size] = inputs.T
         return inputs.ndim == 3
+
+
+def find_rates(
+    scenario: Playable,
+    control: str,
+    reserve: float,
+    ranking: Floats,
+    energy: Floats,
+    demand: Floats,
+    available: Floats | None,
+) -> Floats:
+    """Find the rates (B, n) that a ranking comes to, from these levels and stores in service."""
+    size, n = energy.shape
+    dispatcher, pinned = _reuse_dispatcher(scenario, control, size, reserve)
+    state, reports = (
+        dispatcher.tables.state[:, :size],
+        np.empty((report_width(n), dispatcher.inputs.shape[2])),
+    )
+    state[COMING_DEMAND], state[LEVELS : LEVELS + n] = demand, energy.T
+    state[LEVELS + 2 * n :] = 1.0 if available is None else available.T
+    dispatcher.put(ranking)
+    _dispatch_all(pinned, size, reports)
+    return reports[RATES : RATES + n, :size].T
+
+
+def _reuse_dispatcher(*arguments: Any) -> tuple[Dispatcher, Pinned]:
+    """A policy asks at every step, so each thread keeps the last one that it made."""
+    if getattr(_last, "arguments", None) != arguments:
+        dispatcher = Dispatcher(*arguments)
+        _last.made, _last.arguments = (dispatcher, Pinned(dispatcher.kernel_arguments())), arguments
+    return _last.made
 
 
 def _own_copy(value: Any) -> Any:
@@ -155,10 +174,10 @@ def step_block(
 
 
 @compiled
-def _dispatch_all(pinned: Pinned, reports: Floats) -> None:
+def _dispatch_all(pinned: Pinned, size: int, reports: Floats) -> None:
     keep_loops_rolled()
     tables, groups, inputs, _, mode, wide = unpin(pinned)
-    for first in range(0, inputs.shape[2], tables.work.shape[2]):
+    for first in range(0, size, tables.work.shape[2]):
         step_block(tables, groups, inputs, True, first, mode, wide, lanes(reports, first, wide))
 
 
@@ -167,6 +186,7 @@ def _backward_all(
     played: Any,
     groups: Groups | None,
     ranked: bool,
+    size: int,
     setting: Any,
     wide: bool | None,
     grads: Floats,
@@ -177,7 +197,7 @@ def _backward_all(
     tables, (inputs, scratch, reports), mode = Tables(*played[:4]), played[4:], Mode(*setting)
     grad, members, report = lanes(scratch[0], 0, wide), lanes(scratch[1], 0, wide), lanes(reports, 0, wide)
     n = len(grads) - 1
-    for first in range(0, inputs.shape[2], tables.work.shape[2]):
+    for first in range(0, size, tables.work.shape[2]):
         state, own = lanes(tables.state, first, wide), lanes(grads, first, wide)
         for i in range(n):
             grad[DEPTH, i] = state[LEVELS + i]

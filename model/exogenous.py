@@ -30,8 +30,8 @@ class Exogenous(NamedTuple):
     figures: Floats32  # (B, entries) what the observation shows of a family's system
 
     @classmethod
-    def blank(cls, scenario: Playable, size: int) -> "Exogenous":
-        """Make room for this many episodes."""
+    def blank(cls, scenario: Playable, size: int, demand: Floats | None) -> "Exogenous":
+        """Make room for this many episodes, and for their demand unless that is given."""
         if isinstance(scenario, Family):
             inflows = outages = scenario.max_stores
             figures = len(SLOT_FIGURES) * inflows + len(MERIT_ORDER) * scenario.has_backup
@@ -42,7 +42,7 @@ class Exogenous(NamedTuple):
             figures = 0
         return cls(
             np.zeros(size, np.int64),
-            np.zeros((size, scenario.steps)),
+            np.zeros((size, scenario.steps)) if demand is None else demand,
             np.zeros((size, 1, int(scenario.has_clock))),
             np.zeros((size, 1, inflows)),
             np.ones((size, 1, outages), bool),
@@ -51,7 +51,7 @@ class Exogenous(NamedTuple):
         )
 
     def if_featured(self) -> "Exogenous | None":
-        """Give None if there is only the demand and the clock, so that the code for the rest is not compiled."""
+        """Give None if there is only demand and a clock, so that the code for the rest is not compiled."""
         return (
             self
             if any(part.size for part in (self.inflow, self.available, self.forecast, self.figures))

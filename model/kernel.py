@@ -8,7 +8,7 @@ import math
 from typing import Literal, NamedTuple, get_args
 
 from ..common.compiled import inlined
-from ..common.simd import Lanes, clip, maximum, minimum, where
+from ..common.simd import Lanes, any_lane, clip, maximum, minimum, where
 from ..common.views import LaneArray, lanes
 from .level_fill import level_fill
 from .tables import (
@@ -109,18 +109,17 @@ def _fill(
     wanted = (shown.state[COMING_DEMAND] - mode.reserve) * mode.hours
     if crosses is not None and mode.control >= CROSS:
         return _fill_both_ways(shown, wanted, most_out, most_in, mode)
-    # A lane needs only one half of the table. One that charges brings that half to the front.
+    # A lane needs only one half of the table. Where lanes differ, those that charge bring theirs to the front.
     work, n, charging = shown.work, shown.stores.shape[1], wanted < 0.0
-    for i in range(n):
+    first = 0 if any_lane(wanted > 0.0) else n
+    for i in range(n - first if any_lane(charging) else 0):
         work[KEY, i] = where(charging, work[KEY, n + i], work[KEY, i])
         work[WEIGHT, i] = where(charging, work[WEIGHT, n + i], work[WEIGHT, i])
         work[CAP, i] = where(charging, work[CAP, n + i], work[CAP, i])
-    level_fill(work, 0 * n, n, maximum(wanted, -wanted), where(charging, most_in, most_out))
+    level_fill(work, first, first + n, maximum(wanted, -wanted), where(charging, most_in, most_out))
     for i in range(n):
-        work[FILL, i], work[FILL, n + i] = (
-            where(charging, 0.0, work[FILL, i]),
-            where(charging, work[FILL, i], 0.0),
-        )
+        fill = work[FILL, first + i]
+        work[FILL, i], work[FILL, n + i] = where(charging, 0.0, fill), where(charging, fill, 0.0)
     return clip(wanted, -most_in, most_out), 1.0
 
 
@@ -172,9 +171,9 @@ def _pool_caps(groups: Groups | None, block: Tables, wide: bool | None) -> None:
     for half in range(2):
         for i in range(n):
             column, place = half * n + i, half * n + groups.places[i]
-            pooled[CAP, half * count + groups.labels[i]] += block.work[CAP, column]
-            ordered[CAP, place] = block.work[CAP, column]
             ordered[KEY, place] = groups.slopes[column] * block.state[LEVELS + i]
+            ordered[CAP, place] = cap = block.work[CAP, column]
+            pooled[CAP, half * count + groups.labels[i]] += cap
 
 
 @inlined

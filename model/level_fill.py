@@ -64,10 +64,11 @@ def level_fill(work: LaneArray, first: int, last: int, total: Lanes, available: 
             if not any_lane(moving):
                 break
             level = where(moving, trial, level)
+    settled = where(total > 0.0, math.inf, 0.0)  # with no search, every column is saturated or idle
     for i in range(first, last):
         # The correction stays apart from the level so that a large key does not round it away.
-        share = clip(work[WEIGHT, i] * ((work[KEY, i] - level) - correction), 0.0, work[CAP, i])
-        work[FILL, i] = where(searching, share, where(total > 0.0, work[CAP, i], 0.0))
+        share = work[WEIGHT, i] * ((work[KEY, i] - level) - correction)
+        work[FILL, i] = clip(where(searching, share, settled), 0.0, work[CAP, i])
 
 
 @inlined

@@ -8,8 +8,8 @@ import numpy as np
 from ..common import limits
 from ..common.arrays import Floats
 from ..common.compiled import compiled, inlined
-from ..common.simd import floor, keep_loops_rolled, maximum, minimum
-from ..common.views import view
+from ..common.simd import any_lane, floor, keep_loops_rolled, maximum, minimum
+from ..common.views import LaneArray, view
 from .demand.clock import Times
 from .family import AnyEpisodes, Family, FamilyEpisodes, Playable
 from .kernel import BACKUP, COST, DEMAND, FUEL, LOST, OVERFLOWED, SPILLED, UNSERVED, report_width
@@ -151,20 +151,16 @@ def _count_loss(step: int, hours: float, totals: Floats) -> None:
 
 
 @inlined
-def skip_surplus(demand: Floats, first: int, last: int, step: int, hours: float, totals: Floats) -> int:
-    """Count the steps from `step` on in which some rows' full fleets can only spill, up to their next shortfall."""
-    end = demand.shape[1]
-    for row in range(first, last):
-        calm = step
-        while calm < end and demand[row, calm] <= 0.0:
-            calm += 1
-        end = calm
-    for row in range(first, last):
-        spilled = totals[row, _SPILLED]
-        for surplus in range(step, end):
-            spilled -= demand[row, surplus] * hours
-        totals[row, _SPILLED] = spilled
-    return end
+def skip_surplus(demand: LaneArray, step: int, hours: float, totals: LaneArray) -> int:
+    """Count the steps in which a block's full fleets can only spill. Return that of the next shortfall."""
+    spilled = totals[_SPILLED]
+    while step < len(demand):
+        surplus = -demand[step]
+        if any_lane(surplus < 0.0):
+            break
+        spilled, step = spilled + surplus * hours, step + 1
+    totals[_SPILLED] = spilled
+    return step
 
 
 @compiled

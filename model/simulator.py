@@ -10,8 +10,9 @@ from ..common import limits
 from ..common.arrays import Floats, Floats32, Ints, Streams
 from ..common.compiled import bind, compiled, inlined
 from ..common.errors import InputError
+from ..common.pinned import Pinned, flat_view, unpin
 from ..common.simd import WIDTH, any_lane, keep_loops_rolled
-from ..common.views import Pinned, View, across, aligned, as_table, flat_view, lanes, prefetch, unpin
+from ..common.views import View, across, aligned, as_table, lanes, prefetch
 from .actions import as_action, not_finite
 from .dispatcher import Dispatcher, step_block
 from .exogenous import Exogenous, move_on, stage_stores
@@ -47,13 +48,19 @@ class Simulator(Dispatcher):
     """
 
     def __init__(
-        self, scenario: Playable, control: str, size: int, reserve: float = 0.0, singly: bool = False
+        self,
+        scenario: Playable,
+        control: str,
+        size: int,
+        reserve: float = 0.0,
+        singly: bool = False,
+        demand: Floats | None = None,
     ) -> None:
         one = scenario.template if isinstance(scenario, Family) else scenario
         cells = size * (one.episode_cells + 8 * len(one.fleet))
         limits.check_limit("numbers held by this many environments", cells, limits.CELLS, "Use fewer.")
         super().__init__(scenario, control, size, reserve, singly)
-        self.scenario, self.exogenous = scenario, Exogenous.blank(scenario, size)
+        self.scenario, self.exogenous = scenario, Exogenous.blank(scenario, size, demand)
         self.systems = np.zeros(size, np.int64)
         self._width = len(observation_names(scenario))
         # What each row was loaded from, for `fork`: a batch of episodes, and a place in it.
@@ -66,11 +73,10 @@ class Simulator(Dispatcher):
     def playing(
         cls, episodes: AnyEpisodes, control: str, reserve: float = 0.0, singly: bool = False
     ) -> "Simulator":
-        """Make a simulator at the start of these episodes. It shares their demand, so it can load no others."""
-        simulator = cls(episodes.scenario, control, len(episodes.streams), reserve, singly)
+        """Make a simulator at the start of these episodes. It shares their demand, so it loads no others."""
         demand = np.ascontiguousarray(episodes.demand, float).view()
         demand.flags.writeable = False
-        simulator.exogenous = simulator.exogenous._replace(demand=demand)
+        simulator = cls(episodes.scenario, control, len(demand), reserve, singly, demand)
         simulator.load(episodes._replace(demand=demand))
         return simulator
 
@@ -170,7 +176,7 @@ class Simulator(Dispatcher):
     def play(self, inputs: Floats) -> tuple[Floats32, Floats]:
         """`step`, for actions or for a ranking."""
         if inputs.ndim == 3:
-            self._put(inputs)
+            self.put(inputs)
             return self._advance(_RANKING)
         return self.step(inputs)
 

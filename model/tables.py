@@ -7,7 +7,7 @@ from numba.extending import is_jitted
 
 from ..common.arrays import Floats, Ints
 from ..common.compiled import inlined
-from ..common.simd import WIDTH
+from ..common.simd import WIDTH, any_lane
 from ..common.views import LaneArray, aligned, lanes
 from .family import Family, Playable
 from .features import Feature
@@ -132,9 +132,8 @@ def new_groups(scenario: Playable, width: int) -> Groups | None:
     ordered[WEIGHT] = np.r_[power[order], (inward / fleet.efficiency)[order]][:, None]
     merged = store_table(grouping.merged, scenario.step_hours)
     shown, edges = new_tables(merged, term_table(scenario), False, 1, width), np.bincount(labels).cumsum()
-    return Groups(
-        shown, labels, np.argsort(order), np.r_[0, edges], np.r_[1 / power, -1 / inward], aligned(ordered)
-    )
+    slopes = np.r_[1 / power, -1 / inward]
+    return Groups(shown, labels, np.argsort(order), np.r_[0, edges], slopes, aligned(ordered))
 
 
 @inlined
@@ -166,6 +165,17 @@ def show_groups(groups: Groups | None, tables: Tables, first: int, wide: bool | 
     for i in range(len(groups.labels)):
         pooled[LEVELS + groups.labels[i]] += state[LEVELS + i]
     return groups.shown, 0
+
+
+@inlined
+def is_full(block: Tables) -> bool:
+    """Whether every store in every lane is as full as it can be after a step."""
+    stores = block.stores
+    for i in range(stores.shape[1]):
+        most = stores[CAPACITY, i] * (stores[KEPT, i] if len(stores) > KEPT else 1.0)
+        if any_lane(block.state[LEVELS + i] != most):
+            return False
+    return True
 
 
 def block_width(size: int, stores: int) -> int:

@@ -23,6 +23,7 @@ from ...model.tables import (
     WEIGHT,
     Tables,
     block_of,
+    is_full,
     new_tables,
     store_table,
 )
@@ -71,7 +72,7 @@ def advance(
         block.state[LEVELS + i] = energy[i]
     full, end, failed = -1, -1, False
     for step in range(first, len(demand)):
-        if step >= solved and _is_full(block):
+        if step >= solved and is_full(block):
             if failed:
                 break
             full = step
@@ -103,17 +104,6 @@ def advance(
             failed |= report[UNSERVED] > unavoidable * hours
             end = step + 1
     return full, end if failed else -1
-
-
-@inlined
-def _is_full(block: Tables) -> bool:
-    """Whether every store is as full as it can be after a step."""
-    stores, full = block.stores, True
-    for i in range(stores.shape[1]):
-        full &= block.state[LEVELS + i] == stores[CAPACITY, i] * (
-            stores[KEPT, i] if len(stores) > KEPT else 1.0
-        )
-    return full
 
 
 @inlined

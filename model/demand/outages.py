@@ -14,6 +14,7 @@ from ...common.arrays import Floats, Ints, Streams
 from ...common.compiled import compiled, inlined
 from ...common.digits import counted
 from ...common.streams import AVAILABILITY, DEMAND, substream, uniform
+from ...common.views import view
 from . import clock
 from .base import Pairing, Request, Segments
 from .history import Historical
@@ -166,7 +167,7 @@ def _mark_outages(
             if time > last:
                 break
             down, counter = not down, counter + 1
-            changes[math.ceil(time)] += capacity if down else -capacity
+            view(changes)[math.ceil(time)] += capacity if down else -capacity
 
 
 @inlined

@@ -11,9 +11,10 @@ import numpy as np
 from ...common.arrays import Floats, Floats32, Ints, Streams
 from ...common.compiled import compiled, inlined
 from ...common.errors import notice
+from ...common.pinned import Pinned, unpin
 from ...common.simd import WIDTH, Lanes, clip
 from ...common.streams import DEMAND
-from ...common.views import LaneArray, Pinned, across, aligned, interpolate, lanes, unpin, view
+from ...common.views import LaneArray, across, aligned, interpolate, lanes, view
 from . import autoregression, weather_draws
 from .autoregression import SIZE, advance, as_state, steady_entry
 from .base import Demand, Pairing, Request
@@ -32,8 +33,8 @@ LOAD_MEAN, _LOAD_SPREAD, _WIND_MEAN, _WIND_SPREAD, SOLAR_MEAN, SOLAR_TILT = rang
 _LOAD_PER_WIND, _LOAD_PER_SUN, _SUN_PER_WIND, _SUN_OWN, _PERSISTENCE, _FRESH = range(6)
 # The entry of the wind's state that load follows: its average over two days.
 RECENT_WIND = autoregression.LAGS + autoregression.SPANS.index(48)
-# The first rows of a block's scratch array: a day's draws, its three anomalies hour by hour, the wind's and the
-# load's state, the cloud, and the energy of an unfinished step.
+# The first rows of a block's scratch array: a day's draws, its three anomalies hour by hour, the wind's and
+# the load's state, the cloud, and the energy of an unfinished step.
 _WIND_HOURS, _RECENT_HOURS, _LOAD_HOURS, _WIND_STATE, _LOAD_STATE, _CLOUD_STATE, _BEGUN = np.cumsum(
     [weather_draws.ROWS, HOURS_A_DAY, HOURS_A_DAY, HOURS_A_DAY, SIZE, SIZE, 1]
 ).tolist()
