@@ -7,8 +7,9 @@ from ..common.compiled import compiled, inlined
 from ..common.errors import InputError
 from ..common.pinned import Pinned, unpin
 from ..common.simd import keep_loops_rolled, minimum
+from ..common.spans import each
 from ..common.streams import POLICY, substream, uniform
-from ..common.views import LaneArray, across, lanes
+from ..common.views import LaneArray, Wide, across, lanes
 from ..inputs.loader import ScenarioLike, as_scenario
 from ..model.actions import ask_for_rate
 from ..model.exogenous import stage_demand, stage_stores
@@ -119,7 +120,7 @@ def _rows(rule: Rule, fleet: Fleet, step_hours: float, power: Floats) -> Floats:
 @compiled
 def _play(pinned: Pinned) -> None:
     keep_loops_rolled()
-    ruling, (tables, groups, _, reports, mode, wide), exogenous, totals, records = unpin(pinned)
+    ruling, (tables, groups, draws, reports, mode, wide), exogenous, totals, records = unpin(pinned)
     demand, report = exogenous.demand, lanes(reports, 0, wide)
     n, width, steps = tables.stores.shape[1], tables.work.shape[2], demand.shape[1]
     varying = len(tables.state) > LEVELS + n
@@ -139,7 +140,7 @@ def _play(pinned: Pinned) -> None:
             for row in range(first, last if varying else first):
                 exogenous.steps_done[row] = step
             stage_stores(exogenous, first, last if varying else first, tables.state)
-            _play_step(ruling, tables, groups, first, step, mode, wide, report)
+            _play_step(ruling, tables, groups, draws, first, step, mode, wide, report)
             for row in range(first, last):
                 count(lanes(reports, row - first, None), step, mode.hours, totals[row])
                 for entry in range(len(reports) if records.shape[1] else 0):
@@ -152,27 +153,29 @@ def _play_step(
     ruling: tuple[Floats, bool, Streams, int],
     tables: Tables,
     groups: Groups | None,
+    draws: Floats,
     first: int,
     step: int,
     mode: Mode,
-    wide: bool | None,
+    wide: Wide,
     report: LaneArray,
 ) -> None:
     rule, noisy, streams, asks_in = ruling
-    seen, place = show_groups(groups, tables, first, wide)
-    block, shown, n = block_of(tables, first, wide), block_of(seen, place, wide), seen.stores.shape[1]
-    work = shown.work
-    for i in range(n):
+    block, shown = block_of(tables, first, wide), show_groups(groups, tables, first, wide)
+    work, n = shown.work, shown.stores.shape[1]
+    for i in each(work, 0, n):
         level, inward = shown.state[LEVELS + i], n + i
         work[KEY, i], work[WEIGHT, i] = rule[_OFFSET, i] + rule[_SLOPE, i] * level, rule[_WEIGHT, i]
         work[KEY, inward] = rule[_OFFSET, inward] + rule[_SLOPE, inward] * level
         work[WEIGHT, inward] = rule[_WEIGHT, inward]
     for tier in range(2 * n, rule.shape[1]):
         work[KEY, tier], work[WEIGHT, tier] = rule[_OFFSET, tier], rule[_WEIGHT, tier]
-    for row in range(first, minimum(first + seen.work.shape[2], len(streams)) if noisy else first):
-        for column in range(2 * n):
-            draw = uniform(substream(streams[row], POLICY), step * n + column % n)
-            seen.work[KEY, column, row - first] += rule[_NOISE, column] * (2.0 * draw - 1.0)
+    for i in range(n if noisy else 0):
+        for row in range(first, minimum(first + tables.work.shape[2], len(streams))):
+            draws[KEY, i, row] = 2.0 * uniform(substream(streams[row], POLICY), step * n + i) - 1.0
+        draw = lanes(draws, first, wide)[KEY, i]
+        work[KEY, i] += rule[_NOISE, i] * draw
+        work[KEY, n + i] += rule[_NOISE, n + i] * draw
     if groups is not None and asks_in >= 0:
         # As in `act`, the rule plans for each group as one store, blind to its members' limits.
         dispatch(None, shown, shown, report, mode, wide)

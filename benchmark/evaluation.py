@@ -134,7 +134,7 @@ def _blank_columns(episodes: int) -> dict[str, Floats]:
 
 
 def _fill_columns(columns: dict[str, Floats], rows: Ints, answers: Iterator[Any]) -> tuple[Any, float]:
-    """Write the answers of `_play` into these rows as they come. Return the sums of their levels and times."""
+    """Write `_play`'s answers into these rows as they come. Return the sums of their levels and times."""
     first, levels, seconds = 0, 0.0, 0.0
     for part, last_levels, taken in answers:
         last = first + len(part["unserved"])

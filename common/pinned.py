@@ -100,8 +100,8 @@ def _unpin(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     def read(kind: Any) -> Any:
         if kind == types.none:
             return context.get_dummy_value()
-        if isinstance(kind, types.BaseTuple):
-            return context.make_tuple(builder, kind, [read(part) for part in kind])
+        if parts := getattr(kind, "types", None):  # those of a tuple
+            return context.make_tuple(builder, kind, [read(part) for part in parts])
         if isinstance(kind, ViewType):
             data, *sizes = (read_word() for _ in range(kind.words))
             return pack_view(context, builder, kind, builder.inttoptr(data, BYTES), *sizes)

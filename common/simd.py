@@ -48,25 +48,38 @@ class _VectorModel(models.PrimitiveModel):
         super().__init__(manager, kind, ir.VectorType(manager.lookup(kind.single).get_value_type(), WIDTH))
 
 
-@lower_cast(types.Float, _Vector)
-@lower_cast(types.Boolean, _Vector)
-@lower_cast(types.BooleanLiteral, _Vector)
-def _broadcast(context: Any, builder: Any, source: Any, target: Any, value: Any) -> Any:
-    empty = ir.Constant(context.get_value_type(target), ir.Undefined)
-    first = builder.insert_element(empty, value, ir.Constant(ir.IntType(32), 0))
-    return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(ir.IntType(32), WIDTH), None))
+def broadcast(builder: Any, value: Any) -> Any:
+    """Emit a vector that has `value` in every lane."""
+    empty = ir.VectorType(value.type, WIDTH)(ir.Undefined)
+    first = builder.insert_element(empty, value, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, empty, ir.VectorType(ir.IntType(32), WIDTH)(None))
+
+
+for _single in (types.Float, types.Boolean, types.BooleanLiteral):
+    lower_cast(_single, _Vector)(lambda context, builder, source, target, value: broadcast(builder, value))
+
+
+def call_intrinsic(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
+    """Emit a call of one of LLVM's own functions. It finds the rest of the name from the types."""
+    kind = ir.FunctionType(result, [argument.type for argument in arguments])
+    suffix = "v" if isinstance(result, ir.VectorType) else "s"  # only to tell them apart
+    return builder.call(
+        cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.{suffix}"), arguments
+    )
 
 
 def declare(function: Any, find_result: Callable[..., Any]) -> None:
     """Tell numba the type of `function`'s result. `find_result` takes the arguments', and may give None."""
 
-    @infer_global(function)
     class Template(AbstractTemplate):
         metadata: ClassVar = {"target": "cpu"}  # so it is tried first, and not after dozens of numba's own
 
         def generic(self, args: Any, kws: Any) -> Any:
             result = find_result(*args)
             return None if result is None else signature(result, *args)
+
+    register: Any = infer_global(function)
+    register(Template)
 
 
 def _define(function: Any, arguments: tuple[_Vector, ...], result: Any, emit: Callable[..., Any]) -> None:
@@ -168,17 +181,9 @@ def floor(value: Lanes) -> Lanes:
 
 
 declare(floor, lambda value: value)
-
-
-@lower_builtin(floor, types.Any)
-def _floor(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    kind, name = (
-        values[0].type,
-        f"llvm.floor.v{WIDTH}f64" if signature.return_type == FLOATS else "llvm.floor.f64",
-    )
-    return builder.call(
-        cgutils.get_or_insert_function(builder.module, ir.FunctionType(kind, [kind]), name), values
-    )
+lower_builtin(floor, types.Any)(
+    lambda context, builder, _, values: call_intrinsic(builder, "floor", values[0].type, *values)
+)
 
 
 def any_lane(condition: Any) -> bool:

@@ -18,24 +18,42 @@ from numba.extending import lower_builtin, lower_getattr, models, register_model
 from numpy.typing import ArrayLike
 
 from .arrays import Floats
-from .simd import FLOATS, WIDTH, Lanes, declare
+from .simd import FLOATS, WIDTH, Lanes, broadcast, call_intrinsic, declare
 
 # A view, and one whose entries are lanes. The type checker cannot follow numba here.
-View = LaneArray = Any
+View = Any
+LaneArray = Any
 
 WORD, BYTES = ir.IntType(64), ir.IntType(8).as_pointer()
+PAIR = ir.ArrayType(WORD, 2)
+
+# What the lanes are: True for `WIDTH` episodes, None for one episode with no lanes, and IN_SPANS for one
+# episode's columns. Each has its own type, and so its own compiled code.
+Wide = bool | int | None
+IN_SPANS = 0
 
 
 class ViewType(types.Type):
     """Its value is the address of its data, its shape and its strides.
 
     If its lanes lie `apart`, as numbers of that type, then the stride between them and their count follow.
+    If it is `in_spans`, then `spans.each` loops over it by spans.
     """
 
-    def __init__(self, entry: Any, ndim: int, apart: Any = None, layout: str = "A") -> None:
-        self.entry, self.ndim, self.apart, self.layout = entry, ndim, apart, layout
+    def __init__(
+        self, entry: Any, ndim: int, apart: Any = None, layout: str = "A", in_spans: bool = False
+    ) -> None:
+        self.entry, self.ndim, self.apart, self.layout, self.in_spans = entry, ndim, apart, layout, in_spans
         self.words = 1 + 2 * ndim + (2 if apart else 0)
-        super().__init__(f"view({entry}, {ndim}d, {apart}, {layout})")
+        super().__init__(f"view({entry}, {ndim}d, {apart}, {layout}, {in_spans})")
+
+
+class SpanType(types.Type):
+    """A last index that stands for up to `WIDTH` floats. Its value is the first, and how many are left."""
+
+
+SPAN = SpanType("span")
+register_model(SpanType)(lambda manager, kind: models.PrimitiveModel(manager, kind, PAIR))
 
 
 @register_model(ViewType)
@@ -104,30 +122,33 @@ def _as_table(
     return data, rows, columns, builder.mul(strides[0], columns), strides[0]
 
 
-def lanes(array: Any, first: int, wide: bool | None) -> LaneArray:
-    """View `array[..., first]`. If `wide` is not None, each entry has the `WIDTH` floats from there on.
+def lanes(array: Any, first: int, wide: Wide) -> LaneArray:
+    """View `array[..., first]`. If `wide` is True, each entry has the `WIDTH` floats from there on.
 
-    The last axis must be contiguous, and must hold that many.
+    The last axis must then be contiguous, and must hold that many.
     """
-    return array[..., first] if wide is None else array[..., first : first + WIDTH]
+    return array[..., first : first + WIDTH] if wide else array[..., first]
 
 
 def _type_lanes(array: Any, first: Any, wide: Any) -> ViewType:
-    return ViewType(types.float64 if wide == types.none else FLOATS, array.ndim - 1)
+    entry = FLOATS if isinstance(wide, types.Boolean) else types.float64
+    return ViewType(entry, array.ndim - 1, in_spans=isinstance(wide, types.Integer))
 
 
 @_makes_view(lanes, 3, _type_lanes)
 def _lanes(builder: Any, kind: ViewType, data: Any, shape: Any, strides: Any, first: Any, wide: Any) -> Any:
-    return builder.gep(data, [builder.mul(first, WORD(8))]), *shape[:-1], *strides[:-1]
+    return builder.gep(data, [builder.mul(first, strides[-1])]), *shape[:-1], *strides[:-1]
 
 
-def across(table: Any, first: int, wide: bool | None) -> LaneArray:
+def across(table: Any, first: int, wide: Wide) -> LaneArray:
     """`lanes` for a table of floats that has a row for each episode. Lanes past its end read as zero."""
-    return table[first] if wide is None else table[first : first + WIDTH].T
+    return table[first : first + WIDTH].T if wide else table[first]
 
 
 def _type_across(table: Any, first: Any, wide: Any) -> ViewType:
-    return ViewType(_entry(table), 1) if wide == types.none else ViewType(FLOATS, 1, apart=_entry(table))
+    return (
+        ViewType(FLOATS, 1, _entry(table)) if isinstance(wide, types.Boolean) else ViewType(_entry(table), 1)
+    )
 
 
 @_makes_view(across, 3, _type_across)
@@ -137,29 +158,69 @@ def _across(builder: Any, kind: ViewType, data: Any, shape: Any, strides: Any, f
 
 
 def _list_indices(index: Any) -> tuple[Any, ...]:
-    return tuple(index) if isinstance(index, types.BaseTuple) else (index,)
+    return tuple(getattr(index, "types", [index]))
 
 
 def _indexed(kind: Any, index: Any, *value: Any) -> Any:
     """The type that indexing gives: an entry, or with too few indices a view of the other axes."""
-    indices = _list_indices(index)
-    if not isinstance(kind, ViewType) or not all(isinstance(one, types.Integer) for one in indices):
+    if not isinstance(kind, ViewType):
         return None
-    left = kind.ndim - len(indices)
-    if left < 0 or (left and value):
+    *leading, last = _list_indices(index)
+    left = kind.ndim - len(leading) - 1
+    whole = [*leading] if last == SPAN and kind.entry == types.float64 and not left else [*leading, last]
+    if left < 0 or (left and value) or not all(isinstance(one, types.Integer) for one in whole):
         return None
-    return types.none if value else ViewType(kind.entry, left) if left else kind.entry
+    return (
+        types.none
+        if value
+        else ViewType(kind.entry, left)
+        if left
+        else FLOATS
+        if last == SPAN
+        else kind.entry
+    )
 
 
-def _locate(context: Any, builder: Any, signature: Any, values: Any) -> tuple[Any, list[Any], list[Any]]:
-    """Give the address that an index leads to, and the shape and strides of the axes that it leaves."""
+def _locate(context: Any, builder: Any, signature: Any, values: Any) -> tuple[Any, list[Any], list[Any], Any]:
+    """Give the address that an index leads to, the shape and strides of the axes left, and any span."""
     kind, index = signature.args[:2]
     data, shape, strides = _unpack(context, builder, kind, values[0])
     numbers = cgutils.unpack_tuple(builder, values[1]) if isinstance(index, types.BaseTuple) else [values[1]]
     for number, given in zip(numbers, _list_indices(index), strict=True):
+        if given == SPAN:
+            return data, shape, strides, number
         offset = builder.mul(context.cast(builder, number, given, types.int64), strides.pop(0))
         data, shape = builder.gep(data, [offset]), shape[1:]
-    return data, shape, strides
+    return data, shape, strides, None
+
+
+def _move_span(context: Any, builder: Any, data: Any, stride: Any, span: Any, value: Any = None) -> Any:
+    """Load the floats of a span, or store `value` there."""
+    (first, count), floats = cgutils.unpack_tuple(builder, span), context.get_value_type(FLOATS)
+    order, start = (
+        ir.VectorType(WORD, WIDTH)(list(range(WIDTH))),
+        builder.gep(data, [builder.mul(first, stride)]),
+    )
+    mask = builder.icmp_signed("<", order, broadcast(builder, count))
+    offsets = builder.mul(order, broadcast(builder, stride))
+    addresses = builder.add(offsets, broadcast(builder, builder.ptrtoint(start, WORD)))
+    together = builder.bitcast(start, floats.as_pointer())
+    apart = builder.inttoptr(addresses, ir.VectorType(ir.DoubleType().as_pointer(), WIDTH))
+    names, held = (
+        ("load", "gather") if value is None else ("store", "scatter"),
+        cgutils.alloca_once(builder, floats),
+    )
+    with builder.if_else(builder.icmp_signed("==", stride, WORD(8))) as branches:
+        for branch, name, place in zip(branches, names, (together, apart), strict=True):
+            with branch:
+                where = place, ir.IntType(32)(8), mask
+                if value is None:
+                    builder.store(
+                        call_intrinsic(builder, f"masked.{name}", floats, *where, floats(None)), held
+                    )
+                else:
+                    call_intrinsic(builder, f"masked.{name}", ir.VoidType(), value, *where)
+    return builder.load(held)
 
 
 def _move_lanes(context: Any, builder: Any, kind: ViewType, view: Any, data: Any, value: Any = None) -> Any:
@@ -195,10 +256,11 @@ declare(operator.getitem, _indexed)
 declare(operator.setitem, _indexed)
 
 
-@lower_builtin(operator.getitem, ViewType, types.Integer)
-@lower_builtin(operator.getitem, ViewType, types.BaseTuple)
+@lower_builtin(operator.getitem, ViewType, types.Any)
 def _load(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    kind, (data, shape, strides) = signature.args[0], _locate(context, builder, signature, values)
+    kind, (data, shape, strides, span) = signature.args[0], _locate(context, builder, signature, values)
+    if span:
+        return _move_span(context, builder, data, strides[0], span)
     if shape:
         return pack_view(context, builder, signature.return_type, data, *shape, *strides)
     if kind.apart:
@@ -207,12 +269,13 @@ def _load(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     return context.unpack_value(builder, kind.entry, pointer, align=1)
 
 
-@lower_builtin(operator.setitem, ViewType, types.Integer, types.Any)
-@lower_builtin(operator.setitem, ViewType, types.BaseTuple, types.Any)
+@lower_builtin(operator.setitem, ViewType, types.Any, types.Any)
 def _store(context: Any, builder: Any, signature: Any, values: Any) -> None:
-    kind, (data, _, _) = signature.args[0], _locate(context, builder, signature, values)
-    value = context.cast(builder, values[2], signature.args[2], kind.entry)
-    if kind.apart:
+    kind, (data, _, strides, span) = signature.args[0], _locate(context, builder, signature, values)
+    value = context.cast(builder, values[2], signature.args[2], FLOATS if span else kind.entry)
+    if span:
+        _move_span(context, builder, data, strides[0], span, value)
+    elif kind.apart:
         _move_lanes(context, builder, kind, values[0], data, value)
     else:
         pointer = builder.bitcast(data, context.get_data_type(kind.entry).as_pointer())
@@ -229,9 +292,9 @@ declare(prefetch, lambda array, index: types.none)
 @lower_builtin(prefetch, ViewType, types.Integer)
 def _prefetch(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     flags = [ir.IntType(32)(flag) for flag in (0, 3, 1)]  # to read, into the nearest cache, as data
-    kind = ir.FunctionType(ir.VoidType(), [BYTES] + [flag.type for flag in flags])
-    function = builder.module.declare_intrinsic("llvm.prefetch", [BYTES], kind)
-    builder.call(function, [_locate(context, builder, signature, values)[0], *flags])
+    call_intrinsic(
+        builder, "prefetch", ir.VoidType(), _locate(context, builder, signature, values)[0], *flags
+    )
     return context.get_dummy_value()
 
 

@@ -9,6 +9,7 @@ from ..common.arrays import Floats
 from ..common.compiled import inlined
 from ..common.errors import InputError
 from ..common.simd import Lanes, clip, where
+from ..common.spans import each
 from ..common.views import LaneArray
 from .fleet import Fleet
 from .kernel import RECHARGE, Mode
@@ -21,13 +22,13 @@ _FLOAT32, _FLOAT64 = np.dtype(np.float32), np.dtype(np.float64)
 def write_ranking(shown: Tables, inputs: LaneArray, ranked: bool, mode: Mode) -> None:
     """Key the stores by `inputs` (2, columns): a ranking, or an action in the first row."""
     stores, _, state, work = shown
-    for i in range(work.shape[1] if ranked else stores.shape[1]):
+    for i in each(work, 0, work.shape[1] if ranked else stores.shape[1]):
         if ranked:
             work[KEY, i], work[WEIGHT, i] = inputs[KEY, i], inputs[WEIGHT, i]
         else:
             ask(shown, i, inputs[KEY, i], mode.hours)
     if mode.control == RECHARGE:  # GGDDF decides the discharge
-        for i in range(stores.shape[1]):
+        for i in each(work, 0, stores.shape[1]):
             work[KEY, i] = where(stores[POWER, i] > 0.0, state[LEVELS + i] / stores[POWER, i], 0.0)
 
 

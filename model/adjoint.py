@@ -5,7 +5,7 @@ A step is piecewise linear. The work table shows which piece it was on, so there
 
 from ..common.compiled import inlined
 from ..common.simd import Lanes, where
-from ..common.views import LaneArray, lanes
+from ..common.views import LaneArray, Wide, lanes
 from .kernel import BACKUP, CROSS, PRICED, RATES, UNSERVED, Mode
 from .level_fill import level_fill_vjp
 from .tables import (
@@ -36,7 +36,7 @@ def dispatch_vjp(
     shown: Tables,
     report: LaneArray,
     mode: Mode,
-    wide: bool | None,
+    wide: Wide,
     pinned: Lanes,
     grad_objective: Lanes,
     grad_levels: LaneArray,
@@ -87,7 +87,7 @@ def _marginal_price(terms: LaneArray, report: LaneArray, hours: float) -> Lanes:
 
 @inlined
 def _share_fills_vjp(
-    groups: Groups | None, wide: bool | None, grad_levels: LaneArray, grads: tuple[LaneArray, LaneArray]
+    groups: Groups | None, wide: Wide, grad_levels: LaneArray, grads: tuple[LaneArray, LaneArray]
 ) -> None:
     """Turn the gradient by the members' fills into that by the groups'. The rest stays in `grads[1]`."""
     if groups is None:

@@ -9,8 +9,8 @@ from ..common.arrays import Floats
 from ..common.compiled import compiled, inlined
 from ..common.errors import check_choice
 from ..common.pinned import Pinned, unpin
-from ..common.simd import Lanes, keep_loops_rolled
-from ..common.views import LaneArray, aligned, lanes
+from ..common.simd import WIDTH, Lanes, keep_loops_rolled
+from ..common.views import LaneArray, Wide, aligned, lanes
 from .actions import write_ranking, write_ranking_vjp
 from .adjoint import dispatch_vjp
 from .family import Playable
@@ -23,7 +23,7 @@ from .tables import (
     Groups,
     Tables,
     block_of,
-    block_width,
+    choose_lanes,
     new_groups,
     new_tables,
     show_groups,
@@ -53,8 +53,8 @@ class Dispatcher:
     ) -> None:
         check_choice("control", control, MODES)
         stores, terms, varying = system_tables(scenario)
-        width = 1 if singly else block_width(size, stores.shape[1])
-        self.size, self.wide = size, True if width > 1 else None
+        self.size, self.wide = size, choose_lanes(1 if singly else size, stores.shape[1])
+        width = WIDTH if self.wide else 1
         self.tables, self.groups = (
             new_tables(stores, terms, varying, size, width),
             new_groups(scenario, width),
@@ -82,7 +82,7 @@ class Dispatcher:
         """The tables of what a policy moves: the groups, or else the stores."""
         return self.groups.shown if self.groups else self.tables
 
-    def kernel_arguments(self) -> tuple[Tables, Groups | None, Floats, Floats, Mode, bool | None]:
+    def kernel_arguments(self) -> tuple[Tables, Groups | None, Floats, Floats, Mode, Wide]:
         """List what compiled code needs to call `step_block`."""
         return self.tables, self.groups, self.inputs, self.report, self.mode, self.wide
 
@@ -163,12 +163,11 @@ def step_block(
     ranked: bool,
     first: int,
     mode: Mode,
-    wide: bool | None,
+    wide: Wide,
     report: LaneArray,
 ) -> tuple[Tables, Tables, Lanes]:
     """Play the block from `first` on. Return it, what its policy sees, and the result of `dispatch`."""
-    seen, place = show_groups(groups, tables, first, wide)
-    block, shown = block_of(tables, first, wide), block_of(seen, place, wide)
+    block, shown = block_of(tables, first, wide), show_groups(groups, tables, first, wide)
     write_ranking(shown, lanes(inputs, first, wide), ranked, mode)
     return block, shown, dispatch(groups, block, shown, report, mode, wide)
 
@@ -188,7 +187,7 @@ def _backward_all(
     ranked: bool,
     size: int,
     setting: Any,
-    wide: bool | None,
+    wide: Wide,
     grads: Floats,
     grad_inputs: Floats,
 ) -> None:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from ..common.arrays import Floats, Floats32, Ints
 from ..common.compiled import inlined
 from ..common.simd import maximum, minimum
-from ..common.views import LaneArray, View, across, lanes
+from ..common.views import LaneArray, View, Wide, across, lanes
 from .family import AnyEpisodes, Family, FamilyEpisodes, Playable
 from .features import Feature
 from .slots import MERIT_ORDER, SLOT_FIGURES
@@ -85,7 +85,7 @@ class Exogenous(NamedTuple):
 
 
 @inlined
-def move_on(exogenous: Exogenous, moves: int, tables: Tables, wide: bool | None) -> int:
+def move_on(exogenous: Exogenous, moves: int, tables: Tables, wide: Wide) -> int:
     """Move every row on by so many steps, and write the inputs of its coming step into the kernel's state.
 
     Returns the most steps that any row has done.

@@ -9,7 +9,8 @@ from typing import Literal, NamedTuple, get_args
 
 from ..common.compiled import inlined
 from ..common.simd import Lanes, any_lane, clip, maximum, minimum, where
-from ..common.views import LaneArray, lanes
+from ..common.spans import each, sum_of
+from ..common.views import LaneArray, Wide, lanes
 from .level_fill import level_fill
 from .tables import (
     ASKED,
@@ -69,7 +70,7 @@ def report_width(stores: int) -> int:
 
 @inlined
 def dispatch(
-    groups: Groups | None, block: Tables, shown: Tables, report: LaneArray, mode: Mode, wide: bool | None
+    groups: Groups | None, block: Tables, shown: Tables, report: LaneArray, mode: Mode, wide: Wide
 ) -> Lanes:
     """Play one step: change the levels in `block`, and write `report`. Return 1 where the level was searched.
 
@@ -92,13 +93,13 @@ def _write_caps(block: Tables, hours: float) -> tuple[Lanes, Lanes]:
     """Write what each store can deliver and draw, and return the two sums."""
     stores, _, state, work = block
     n, most_out, most_in = stores.shape[1], 0.0, 0.0
-    for i in range(n):
+    for i in each(work, 0, n):
         level, in_service = state[LEVELS + i], state[LEVELS + 2 * n + i] if len(state) > LEVELS + n else 1.0
         room = minimum(stores[STORED_POWER, i] * hours, stores[CAPACITY, i] - level)
         work[CAP, i] = outward = in_service * minimum(stores[POWER, i] * hours, level)
         work[CAP, n + i] = inward = in_service * room * stores[INVERSE_EFFICIENCY, i]
         most_out, most_in = most_out + outward, most_in + inward
-    return most_out, most_in
+    return sum_of(work, most_out), sum_of(work, most_in)
 
 
 @inlined
@@ -109,15 +110,15 @@ def _fill(
     wanted = (shown.state[COMING_DEMAND] - mode.reserve) * mode.hours
     if crosses is not None and mode.control >= CROSS:
         return _fill_both_ways(shown, wanted, most_out, most_in, mode)
-    # A lane needs only one half of the table. Where lanes differ, those that charge bring theirs to the front.
+    # A lane needs only one half of the table. If lanes differ, those that charge bring theirs to the front.
     work, n, charging = shown.work, shown.stores.shape[1], wanted < 0.0
     first = 0 if any_lane(wanted > 0.0) else n
-    for i in range(n - first if any_lane(charging) else 0):
+    for i in each(work, 0, n - first if any_lane(charging) else 0):
         work[KEY, i] = where(charging, work[KEY, n + i], work[KEY, i])
         work[WEIGHT, i] = where(charging, work[WEIGHT, n + i], work[WEIGHT, i])
         work[CAP, i] = where(charging, work[CAP, n + i], work[CAP, i])
     level_fill(work, first, first + n, maximum(wanted, -wanted), where(charging, most_in, most_out))
-    for i in range(n):
+    for i in each(work, 0, n):
         fill = work[FILL, first + i]
         work[FILL, i], work[FILL, n + i] = where(charging, 0.0, fill), where(charging, fill, 0.0)
     return clip(wanted, -most_in, most_out), 1.0
@@ -134,11 +135,12 @@ def _fill_both_ways(
     needed, columns, backup = clip(wanted - terms[BACKUP_POWER] * hours, -most_in, most_out), 2 * n, 0.0
     if control == FREE:
         asked = 0.0
-        for i in range(2 * n):
-            work[ASKED, i] = fill = clip(work[WEIGHT, i] * work[KEY, i], 0.0, work[CAP, i])
-            asked = asked + (fill if i < n else -fill)
-        net = clip(asked, minimum(needed, 0.0), maximum(net, 0.0))
-        pinned = where(net == asked, 0.0, 1.0)
+        for i in each(work, 0, 2 * n):
+            work[ASKED, i] = clip(work[WEIGHT, i] * work[KEY, i], 0.0, work[CAP, i])
+        for i in each(work, 0, n):
+            asked = asked + (work[ASKED, i] - work[ASKED, n + i])
+        net = clip(sum_of(work, asked), minimum(needed, 0.0), maximum(net, 0.0))
+        pinned = where(net == sum_of(work, asked), 0.0, 1.0)
     elif control == PRICED:
         columns, backup = work.shape[1], terms[BACKUP_POWER] * hours
         for i in range(2 * n, columns):
@@ -147,20 +149,19 @@ def _fill_both_ways(
     # A higher level means less discharge but more charge, so the two halves pull in opposite directions.
     # To make them one fill, each charging column is turned round: it then stands for the energy that the
     # store could draw but leaves, which shrinks as the level rises, just as a discharge does.
-    for i in range(n, 2 * n):
+    for i in each(work, n, 2 * n):
         work[KEY, i] = where(work[CAP, i] > 0.0, work[CAP, i] / work[WEIGHT, i] - work[KEY, i], 0.0)
     level_fill(work, 0 * n, columns, pinned * (net + most_in), (most_out + backup) + most_in)
-    for i in range(2 * n):
-        work[FILL, i] = where(
-            pinned > 0.0, work[FILL, i] if i < n else work[CAP, i] - work[FILL, i], work[ASKED, i]
-        )
+    for i in each(work, 0, n):
+        work[FILL, i] = where(pinned > 0.0, work[FILL, i], work[ASKED, i])
+        work[FILL, n + i] = where(pinned > 0.0, work[CAP, n + i] - work[FILL, n + i], work[ASKED, n + i])
     for i in range(2 * n, columns):
         net = net - work[FILL, i]
     return maximum(net, needed) if control == PRICED else net, pinned
 
 
 @inlined
-def _pool_caps(groups: Groups | None, block: Tables, wide: bool | None) -> None:
+def _pool_caps(groups: Groups | None, block: Tables, wide: Wide) -> None:
     """Give each group the sum of its members' caps, and rank the members within it."""
     if groups is None:
         return
@@ -177,7 +178,7 @@ def _pool_caps(groups: Groups | None, block: Tables, wide: bool | None) -> None:
 
 
 @inlined
-def _share_fills(groups: Groups | None, block: Tables, wide: bool | None) -> None:
+def _share_fills(groups: Groups | None, block: Tables, wide: Wide) -> None:
     """Split each group's fill among its members with a second level fill."""
     if groups is None:
         return
@@ -211,7 +212,7 @@ def _move_energy(block: Tables, hours: float, report: LaneArray) -> None:
     """Apply the fills to the levels, then the leak, then the inflow, and charge the refill."""
     stores, terms, state, work = block
     n, converted, leaked, overflowed, missing = stores.shape[1], 0.0, 0.0, 0.0, 0.0
-    for i in range(n):
+    for i in each(work, 0, n):
         level, capacity, drawn = state[LEVELS + i], stores[CAPACITY, i], work[FILL, n + i]
         # This is the one place where η is charged. A store that draws its cap gains exactly its room, and
         # one that takes all its room ends exactly full, whatever the rounding.
@@ -231,5 +232,5 @@ def _move_energy(block: Tables, hours: float, report: LaneArray) -> None:
         if len(stores) > KEPT:
             missing = missing + maximum(stores[REFILL_TARGET, i] - level, 0.0)
         state[LEVELS + i] = report[RATES + n + i] = level
-    report[LOST], report[OVERFLOWED] = converted * hours + leaked, overflowed
-    report[COST] += where(state[STEPS_LEFT] == 1.0, terms[REFILL_PRICE] * missing, 0.0)
+    report[LOST], report[OVERFLOWED] = sum_of(work, converted * hours + leaked), sum_of(work, overflowed)
+    report[COST] += where(state[STEPS_LEFT] == 1.0, terms[REFILL_PRICE] * sum_of(work, missing), 0.0)

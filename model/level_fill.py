@@ -4,6 +4,7 @@ import math
 
 from ..common.compiled import inlined
 from ..common.simd import Lanes, any_lane, clip, maximum, minimum, where
+from ..common.spans import each, least_of, most_of, sum_of
 from ..common.views import LaneArray
 from .tables import CAP, DEPTH, FILL, KEY, WEIGHT
 
@@ -22,39 +23,34 @@ def level_fill(work: LaneArray, first: int, last: int, total: Lanes, available: 
     searching = (total > 0.0) & (total < available)
     level = correction = total
     if any_lane(searching):
-        low, high, weights, moment = math.inf, -math.inf, 0.0, 0.0
-        for i in range(first, last):
+        lowest, highest, weights, moment = math.inf, -math.inf, 0.0, 0.0
+        for i in each(work, first, last):
             # A column that cannot move gets the key NaN, which loses every comparison below.
             cap = work[CAP, i]
             work[KEY, i] = key = where(cap > 0.0, work[KEY, i], math.nan)
             work[DEPTH, i] = depth = cap / work[WEIGHT, i]
-            low, high = minimum(low, key - depth), maximum(high, key)
+            lowest, highest = minimum(lowest, key - depth), maximum(highest, key)
             weights = weights + where(cap > 0.0, work[WEIGHT, i], 0.0)
             moment = moment + where(cap > 0.0, work[WEIGHT, i] * key, 0.0)
-        level = (moment - total) / weights  # exact when no column is idle or saturated
-        passes = 0
+        # This level is exact when no column is idle or saturated.
+        level = (sum_of(work, moment) - total) / sum_of(work, weights)
+        low, high, passes = least_of(work, lowest), most_of(work, highest), 0
         while True:
-            excess, slope, below, above = (
-                -total,
-                0.0,
-                -math.inf,
-                math.inf,
-            )  # the nearest corners, from the level
-            for i in range(first, last):
+            fills, slope, below, above = 0.0, 0.0, -math.inf, math.inf
+            for i in each(work, first, last):
                 height, weight = work[KEY, i] - level, work[WEIGHT, i]
                 overflow = height - work[DEPTH, i]
-                excess = excess + clip(weight * height, 0.0, work[CAP, i])
+                fills = fills + clip(weight * height, 0.0, work[CAP, i])
                 # A column has a corner where it starts, and one where it saturates.
                 started, saturated = height >= 0.0, overflow >= 0.0
                 slope = slope + where(saturated, 0.0, where(started, weight, 0.0))
                 below = maximum(below, where(saturated, -math.inf, where(started, overflow, height)))
                 above = minimum(above, where(saturated, overflow, where(started, height, math.inf)))
-            step = where(excess == 0.0, 0.0, excess / slope)
-            correction = clip(step, below, above)
-            low, high = (
-                where(excess > 0.0, level + above, low),
-                where(excess > 0.0, high, level + below),
-            )
+            excess = sum_of(work, fills) - total
+            down, up = most_of(work, below), least_of(work, above)  # the nearest corners, from the level
+            step = where(excess == 0.0, 0.0, excess / sum_of(work, slope))
+            correction = clip(step, down, up)
+            low, high = where(excess > 0.0, level + up, low), where(excess > 0.0, high, level + down)
             passes, trial = passes + 1, level + step
             trial = where(
                 (low < trial) & (trial < high) & (passes <= _NEWTON_STEPS), trial, 0.5 * (low + high)
@@ -65,7 +61,7 @@ def level_fill(work: LaneArray, first: int, last: int, total: Lanes, available: 
                 break
             level = where(moving, trial, level)
     settled = where(total > 0.0, math.inf, 0.0)  # with no search, every column is saturated or idle
-    for i in range(first, last):
+    for i in each(work, first, last):
         # The correction stays apart from the level so that a large key does not round it away.
         share = work[WEIGHT, i] * ((work[KEY, i] - level) - correction)
         work[FILL, i] = clip(where(searching, share, settled), 0.0, work[CAP, i])

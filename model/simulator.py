@@ -12,7 +12,7 @@ from ..common.compiled import bind, compiled, inlined
 from ..common.errors import InputError
 from ..common.pinned import Pinned, flat_view, unpin
 from ..common.simd import WIDTH, any_lane, keep_loops_rolled
-from ..common.views import View, across, aligned, as_table, lanes, prefetch
+from ..common.views import View, Wide, across, aligned, as_table, lanes, prefetch
 from .actions import as_action, not_finite
 from .dispatcher import Dispatcher, step_block
 from .exogenous import Exogenous, move_on, stage_stores
@@ -28,7 +28,7 @@ from .observation import (
 )
 from .scenario import Scenario
 from .slots import slot_tables
-from .tables import INVERSE_CAPACITY, KEY, REFILL_TARGET, REWARD_SCALE, WEIGHT, Tables, block_of, show_groups
+from .tables import INVERSE_CAPACITY, KEY, REFILL_TARGET, REWARD_SCALE, WEIGHT, Tables, show_groups
 
 # What a call of `_advance` plays before it observes.
 _NOTHING, _RANKING, _SINGLES, _DOUBLES = range(4)
@@ -274,8 +274,7 @@ def _advance(
     stage_stores(features, 0 * size, size, tables.state)
     has_clock = exogenous.clock.shape[2]
     for first in range(0, size, width):
-        shown, place = show_groups(groups, tables, first, wide)
-        block = block_of(shown, place, wide)
+        block = show_groups(groups, tables, first, wide)
         observe_state(block, steps, across(seen, first, wide))
         if has_clock:
             find_times(block.state, steps, mode.hours, lanes(times, first, wide))
@@ -287,7 +286,7 @@ def _advance(
 
 @inlined
 def _take_inputs(
-    kind: int, singles: View, doubles: View, sizes: tuple[int, int, int], inputs: View, wide: bool | None
+    kind: int, singles: View, doubles: View, sizes: tuple[int, int, int], inputs: View, wide: Wide
 ) -> bool:
     """Copy actions into `inputs`, where a ranking is already. Tell whether all are finite."""
     (size, n, width), zero = sizes, 0.0

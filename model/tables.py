@@ -8,7 +8,7 @@ from numba.extending import is_jitted
 from ..common.arrays import Floats, Ints
 from ..common.compiled import inlined
 from ..common.simd import WIDTH, any_lane
-from ..common.views import LaneArray, aligned, lanes
+from ..common.views import IN_SPANS, LaneArray, Wide, aligned, lanes
 from .family import Family, Playable
 from .features import Feature
 from .fleet import Fleet
@@ -29,6 +29,7 @@ COMING_DEMAND, LAST_DEMAND, STEPS_LEFT, CLOCK, LEVELS = range(5)
 # Rows of the work table, of which the caller writes the first two. Column i is store i discharging, column
 # n + i is store i charging, and the tiers follow. Fills are energies at the grid.
 KEY, WEIGHT, CAP, DEPTH, FILL, ASKED = range(6)
+_MOST_IN_BLOCKS = 256
 
 
 class Tables(NamedTuple):
@@ -117,9 +118,10 @@ def new_tables(stores: Floats, terms: Floats, varying: bool, size: int, width: i
     state = np.zeros((LEVELS + n * (3 if varying else 1), (-(-size // width) | 1) * width))
     state[LEVELS + 2 * n :] = 1.0
     work = np.zeros((ASKED + 1, 2 * n + tiers, width))
-    return Tables(
-        *map(aligned, (stores[..., None].repeat(width, -1), terms[:, None].repeat(width, -1), state, work))
-    )
+    # Spans are quickest where an episode's levels lie side by side.
+    state = aligned(state.T).T if n > _MOST_IN_BLOCKS else aligned(state)
+    stores, terms = (aligned(table[..., None].repeat(width, -1)) for table in (stores, terms))
+    return Tables(stores, terms, state, aligned(work))
 
 
 def new_groups(scenario: Playable, width: int) -> Groups | None:
@@ -143,7 +145,7 @@ def has_own_columns(tables: Tables) -> bool:
 
 
 @inlined
-def block_of(tables: Tables, first: int, wide: bool | None) -> Tables:
+def block_of(tables: Tables, first: int, wide: Wide) -> Tables:
     """View the block of episodes from `first` on as lanes."""
     own = first if has_own_columns(tables) else 0
     return Tables(
@@ -155,16 +157,16 @@ def block_of(tables: Tables, first: int, wide: bool | None) -> Tables:
 
 
 @inlined
-def show_groups(groups: Groups | None, tables: Tables, first: int, wide: bool | None) -> tuple[Tables, int]:
-    """Give the tables that a policy sees, of the stores or else of their groups, and the block's place."""
+def show_groups(groups: Groups | None, tables: Tables, first: int, wide: Wide) -> Tables:
+    """Give the block that a policy sees, of the stores or else of their groups."""
     if groups is None:
-        return tables, first
+        return block_of(tables, first, wide)
     state, pooled = lanes(tables.state, first, wide), lanes(groups.shown.state, 0, wide)
     for row in range(len(pooled)):
         pooled[row] = state[row] if row < LEVELS else 0.0
     for i in range(len(groups.labels)):
         pooled[LEVELS + groups.labels[i]] += state[LEVELS + i]
-    return groups.shown, 0
+    return block_of(groups.shown, 0 * first, wide)
 
 
 @inlined
@@ -178,6 +180,11 @@ def is_full(block: Tables) -> bool:
     return True
 
 
-def block_width(size: int, stores: int) -> int:
-    """Choose how many episodes to step at once. Idle lanes cost nothing until a fleet outgrows the cache."""
-    return WIDTH if size > 1 and (stores <= 64 or 2 * size > WIDTH) and is_jitted(block_of) else 1
+def choose_lanes(size: int, stores: int) -> Wide:
+    """Choose what the lanes are for `size` episodes. Idle ones cost nothing until a fleet outgrows the cache.
+
+    Spans add up in another order, so only the number of stores may decide for them.
+    """
+    if stores > _MOST_IN_BLOCKS:
+        return IN_SPANS
+    return True if size > (1 if stores <= 64 else WIDTH // 2) and is_jitted(block_of) else None

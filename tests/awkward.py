@@ -40,10 +40,11 @@ def awkward_action(rng, n):
     return rng.uniform(-1, 1, n) if rng.random() < 0.6 else rng.choice([-1.0, 0.0, 1.0], n)
 
 
-def rich_scenario(seed, steps=12, features=("backup", "inflow", "outages", "leak")):
+def rich_scenario(seed, steps=12, features=("backup", "inflow", "outages", "leak"), stores=None):
     """Unequal stores on a trace, with these features. No two of its numbers tie."""
     rng = np.random.default_rng(seed)
     n, hours = int(rng.integers(1, 5)), rng.choice([0.5, 1, 3])
+    n = stores or n
     power = rng.uniform(5, 30, n)
     fleet = Fleet(
         power * rng.uniform(1, 6, n) * hours,

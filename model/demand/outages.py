@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from ...common.arrays import Floats, Ints, Streams
 from ...common.compiled import compiled, inlined
 from ...common.digits import counted
+from ...common.simd import minimum
 from ...common.streams import AVAILABILITY, DEMAND, substream, uniform
 from ...common.views import view
 from . import clock
@@ -83,7 +84,8 @@ class Outages(Historical):
     def draw(self, request: Request) -> tuple[Floats, Floats]:
         firsts, demand = self.first_rows(request), np.empty((len(request.streams), request.steps))
         segments = request.segments(self.purpose)
-        _draw(self.load, firsts, self.units, self.keys, segments, float(request.step_hours), demand)
+        hours, changes = float(request.step_hours), np.zeros(request.steps)
+        _draw(self.load, firsts, self.units, self.keys, segments, hours, changes, demand)
         if self.times is not None:
             return demand, clock.readings(self.times[firsts])
         if self.start is None:
@@ -136,18 +138,22 @@ def _draw_availability(
 
 @compiled
 def _draw(
-    load: Floats, firsts: Ints, units: Floats, keys: Streams, segments: Segments, hours: float, demand: Floats
+    load: Floats,
+    firsts: Ints,
+    units: Floats,
+    keys: Streams,
+    segments: Segments,
+    hours: float,
+    changes: Floats,
+    demand: Floats,
 ) -> None:
     for row in range(len(demand)):
-        net = demand[row]
-        for step in range(len(net)):
-            net[step] = 0.0
         installed = 0.0
         for unit in range(len(units)):
             capacity, up, down = units[unit, 0], units[unit, 1], units[unit, 2]
-            _mark_outages(segments, row, keys[unit], capacity, up / hours, down / hours, net)
+            _mark_outages(segments, row, keys[unit], capacity, up / hours, down / hours, changes)
             installed += capacity
-        _add_up(load[firsts[row] :], installed, net)
+        _add_up(load[firsts[row] :], installed, changes, demand[row])
 
 
 @inlined
@@ -171,11 +177,10 @@ def _mark_outages(
 
 
 @inlined
-def _add_up(load: Floats, installed: float, net: Floats) -> None:
-    """Turn the changes of lost capacity in `net` into net demand."""
-    available = installed
+def _add_up(load: Floats, installed: float, changes: Floats, net: Floats) -> None:
+    """Turn the changes of lost capacity into net demand, and set them to zero again."""
+    available, lost = installed, view(changes)
     for first in range(0, len(net), len(load)):
-        lap = net[first : first + len(load)]
-        for step in range(len(lap)):
-            available -= lap[step]
-            lap[step] = load[step] - available
+        for step in range(first, minimum(first + len(load), len(net))):
+            available, lost[step] = available - lost[step], 0.0
+            view(net)[step] = view(load)[step - first] - available

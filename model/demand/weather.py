@@ -280,7 +280,7 @@ def _advance(autoregressions: Floats, rows: LaneArray) -> None:
 
 
 @inlined
-def _sky(today: Floats, cloud: float, fresh: Any, noon_wind: float) -> tuple[float, float]:
+def _sky(today: Floats, cloud: Any, fresh: Any, noon_wind: float) -> tuple[float, float]:
     """Today's cloud and sun, from yesterday's cloud and a fresh draw."""
     cloud = today[_PERSISTENCE] * cloud + today[_FRESH] * fresh
     return cloud, today[_SUN_PER_WIND] * noon_wind + today[_SUN_OWN] * cloud
