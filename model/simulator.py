@@ -4,37 +4,28 @@ import copy
 from typing import Any
 
 import numpy as np
-from numpy import empty, ndarray  # by name, as `np.` costs a single step 5% of its time
+from numpy import empty, ndarray  # looking these up in `np` would slow a single step
 
 from ..common import limits
 from ..common.arrays import Floats, Floats32, Ints, Streams
-from ..common.compiled import bind, compiled, inlined
 from ..common.errors import InputError
-from ..common.pinned import Pinned, flat_view, unpin
-from ..common.simd import WIDTH, any_lane, keep_loops_rolled
-from ..common.views import View, Wide, across, aligned, as_table, lanes, prefetch
+from ..common.simd import WIDTH
+from ..common.views import aligned
 from .actions import as_action, not_finite
-from .dispatcher import Dispatcher, step_block
-from .exogenous import Exogenous, move_on, stage_stores
+from .dispatcher import Dispatcher
+from .exogenous import Exogenous
 from .family import AnyEpisodes, Family, FamilyEpisodes, Playable, group_rows
 from .kernel import report_width
 from .observation import (
-    CLOCK_NAMES,
-    find_times,
     observation_names,
-    observe_clock,
-    observe_features,
-    observe_state,
 )
 from .scenario import Scenario
 from .slots import slot_tables
-from .tables import INVERSE_CAPACITY, KEY, REFILL_TARGET, REWARD_SCALE, WEIGHT, Tables, show_groups
+from .stepping import DOUBLES, NOTHING, RANKING, SINGLES, bind_advance
+from .tables import INVERSE_CAPACITY, REFILL_TARGET, REWARD_SCALE, Tables
 
-# What a call of `_advance` plays before it observes.
-_NOTHING, _RANKING, _SINGLES, _DOUBLES = range(4)
 _FLOAT32 = np.dtype(np.float32)
 _NO_ACTIONS = np.empty(0)
-_FLAT_ARRAYS = [flat_view(dtype, layout) for layout in "AC" for dtype in (np.float32, np.float64)]
 
 
 class Simulator(Dispatcher):
@@ -156,7 +147,7 @@ class Simulator(Dispatcher):
 
     def observe(self) -> Floats32:
         """The current observations (size, width), in a fresh array."""
-        return self._advance(_NOTHING)[0]
+        return self._advance(NOTHING)[0]
 
     def idle_reports(self) -> Floats:
         """Reports of the current levels in which nothing has moved, as before an episode's first step."""
@@ -171,34 +162,34 @@ class Simulator(Dispatcher):
         A row with no step left plays its last again, to no purpose. A refused action changes nothing.
         """
         checked = as_action(actions, self.action_shape)
-        return self._advance(_SINGLES if checked.dtype is _FLOAT32 else _DOUBLES, checked)
+        return self._advance(SINGLES if checked.dtype is _FLOAT32 else DOUBLES, checked)
 
     def play(self, inputs: Floats) -> tuple[Floats32, Floats]:
         """`step`, for actions or for a ranking."""
         if inputs.ndim == 3:
             self.put(inputs)
-            return self._advance(_RANKING)
+            return self._advance(RANKING)
         return self.step(inputs)
 
     def step_one(self, action: Any) -> tuple[Floats32, Floats]:
         """`step` for a simulator of one row that has been observed, with no axis for the rows."""
         advance, pinned, shape, width, length = self._bound or self._bind()
         if type(action) is ndarray and action.dtype is _FLOAT32 and action.shape == shape:
-            kind = _SINGLES
+            kind = SINGLES
         else:
-            action, kind = as_action(action, shape).astype(np.float64, copy=False), _DOUBLES
+            action, kind = as_action(action, shape).astype(np.float64, copy=False), DOUBLES
         observation, report = empty(width, _FLOAT32), empty(length)
         if advance(pinned, kind, action, action, observation, report) < 0:
             raise not_finite(action)
         return observation, report
 
     def _advance(self, kind: int, actions: Any = _NO_ACTIONS) -> tuple[Floats32, Floats]:
-        if self.furthest < 0 and kind != _NOTHING:
+        if self.furthest < 0 and kind != NOTHING:
             self.observe()
         advance, pinned, _, width, length = self._bound or self._bind()
         observations, reports, flat = empty((self.size, width), _FLOAT32), empty(length), actions.ravel()
         if (furthest := advance(pinned, kind, flat, flat, observations.ravel(), reports)) < 0:
-            raise InputError("a policy's ranking is not finite") if kind == _RANKING else not_finite(actions)
+            raise InputError("a policy's ranking is not finite") if kind == RANKING else not_finite(actions)
         self.furthest = furthest
         return observations, reports.reshape(len(self.report), -1).T[: self.size]
 
@@ -223,12 +214,7 @@ class Simulator(Dispatcher):
         self.tables, self._bound = Tables(aligned(stores), aligned(terms), state, work), None
 
     def _bind(self) -> Any:
-        """Find the machine code for our arrays once, as numba takes longer over that than over a step."""
-        times, sizes = aligned(np.zeros((2, self.inputs.shape[2]))), (self.action_shape[1], self._width)
-        pinned = Pinned(
-            (self.kernel_arguments(), self.exogenous, self.exogenous.if_featured(), times, *sizes)
-        )
-        advance = bind(_advance, pinned, _NOTHING, *_FLAT_ARRAYS)
+        advance, pinned = bind_advance(self, self.exogenous, self._width)
         length = len(self.report) * (self.inputs.shape[2] if self.size > WIDTH else self.size)
         self._bound = advance, pinned, self.action_shape[1:], self._width, length
         return self._bound
@@ -246,59 +232,3 @@ def _check_can_fork(scenario: Scenario) -> None:
             "draw another future from. Use Markov, weather or outage demand, as storegym.fit makes from a "
             "history"
         )
-
-
-@compiled
-def _advance(
-    pinned: Pinned, kind: int, singles: Floats32, doubles: Floats, observations: Floats32, reports: Floats
-) -> int:
-    """Play a step of every row, stage the next, and observe. Return the most steps that any row has done.
-
-    One compilation serves actions of both precisions: they are passed twice, and `kind` says which to read.
-    If an input is not finite, change nothing and return −1.
-    """
-    keep_loops_rolled()
-    (tables, groups, inputs, spare, mode, wide), exogenous, features, times, n, entries = unpin(pinned)
-    (size, steps), width, moves = exogenous.demand.shape, tables.work.shape[2], int(kind != _NOTHING)
-    if moves and not _take_inputs(kind, singles, doubles, (size, n, width), inputs, wide):
-        return -1
-    outputs = as_table(reports, len(spare), len(reports) // len(spare))
-    for first in range(0, size * moves, width):
-        fits = first + width <= outputs.shape[1]
-        report = lanes(outputs, first, wide) if fits else lanes(spare, 0, wide)
-        step_block(tables, groups, inputs, kind == _RANKING, first, mode, wide, report)
-        for row in range(first, first if fits else size):
-            for entry in range(len(spare)):
-                outputs[entry, row] = spare[entry, row - first]
-    furthest, seen = move_on(exogenous, moves, tables, wide), as_table(observations, size, entries)
-    stage_stores(features, 0 * size, size, tables.state)
-    has_clock = exogenous.clock.shape[2]
-    for first in range(0, size, width):
-        block = show_groups(groups, tables, first, wide)
-        observe_state(block, steps, across(seen, first, wide))
-        if has_clock:
-            find_times(block.state, steps, mode.hours, lanes(times, first, wide))
-    if has_clock:
-        observe_clock(times, n + 3, seen)
-    observe_features(tables, features, n + 3 + len(CLOCK_NAMES) * has_clock, seen)
-    return furthest
-
-
-@inlined
-def _take_inputs(
-    kind: int, singles: View, doubles: View, sizes: tuple[int, int, int], inputs: View, wide: Wide
-) -> bool:
-    """Copy actions into `inputs`, where a ranking is already. Tell whether all are finite."""
-    (size, n, width), zero = sizes, 0.0
-    for first in range(0, size, width):
-        given = lanes(inputs, first, wide)
-        for i in range(given.shape[1] if kind == _RANKING else n):
-            if kind == _SINGLES:
-                prefetch(singles, (first + 12 * width) * n + i * width)
-                given[KEY, i] = across(as_table(singles, size, n), first, wide)[i]
-            elif kind == _DOUBLES:
-                given[KEY, i] = across(as_table(doubles, size, n), first, wide)[i]
-            else:
-                zero = zero + 0.0 * given[WEIGHT, i]
-            zero = zero + 0.0 * given[KEY, i]
-    return not any_lane(zero != 0.0)

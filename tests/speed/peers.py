@@ -10,7 +10,7 @@ import numpy as np
 import storegym
 
 
-def best_rates(*jobs, turns=7):
+def best_rates(*jobs, turns=15):
     """Each job's work a second in its best turn. A job returns how much work it did."""
     rates = [0.0] * len(jobs)
     for _ in range(turns):

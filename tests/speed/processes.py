@@ -43,7 +43,7 @@ def cold_and_warm():
     """For the first step and for the snippet, the best seconds with an empty cache and with a full one."""
     for code in (FIRST_STEP, FIRST_STEP + SCORING):
         turns = []
-        for _ in range(2):
+        for _ in range(3):
             with tempfile.TemporaryDirectory() as cache:
                 turns.append([run("-c", code, NUMBA_CACHE_DIR=cache)[0] for _ in range(2)])
         yield [min(times) for times in zip(*turns, strict=True)]
