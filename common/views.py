@@ -146,9 +146,9 @@ def across(table: Any, first: int, wide: Wide) -> LaneArray:
 
 
 def _type_across(table: Any, first: Any, wide: Any) -> ViewType:
-    return (
-        ViewType(FLOATS, 1, _entry(table)) if isinstance(wide, types.Boolean) else ViewType(_entry(table), 1)
-    )
+    if isinstance(wide, types.Boolean):
+        return ViewType(FLOATS, 1, apart=_entry(table))
+    return ViewType(_entry(table), 1)
 
 
 @_makes_view(across, 3, _type_across)
@@ -170,15 +170,9 @@ def _indexed(kind: Any, index: Any, *value: Any) -> Any:
     whole = [*leading] if last == SPAN and kind.entry == types.float64 and not left else [*leading, last]
     if left < 0 or (left and value) or not all(isinstance(one, types.Integer) for one in whole):
         return None
-    return (
-        types.none
-        if value
-        else ViewType(kind.entry, left)
-        if left
-        else FLOATS
-        if last == SPAN
-        else kind.entry
-    )
+    if left:
+        return ViewType(kind.entry, left)
+    return types.none if value else FLOATS if last == SPAN else kind.entry
 
 
 def _locate(context: Any, builder: Any, signature: Any, values: Any) -> tuple[Any, list[Any], list[Any], Any]:
@@ -197,29 +191,22 @@ def _locate(context: Any, builder: Any, signature: Any, values: Any) -> tuple[An
 def _move_span(context: Any, builder: Any, data: Any, stride: Any, span: Any, value: Any = None) -> Any:
     """Load the floats of a span, or store `value` there."""
     (first, count), floats = cgutils.unpack_tuple(builder, span), context.get_value_type(FLOATS)
-    order, start = (
-        ir.VectorType(WORD, WIDTH)(list(range(WIDTH))),
-        builder.gep(data, [builder.mul(first, stride)]),
-    )
+    order = ir.VectorType(WORD, WIDTH)(list(range(WIDTH)))
+    start, held = builder.gep(data, [builder.mul(first, stride)]), cgutils.alloca_once(builder, floats)
     mask = builder.icmp_signed("<", order, broadcast(builder, count))
     offsets = builder.mul(order, broadcast(builder, stride))
     addresses = builder.add(offsets, broadcast(builder, builder.ptrtoint(start, WORD)))
     together = builder.bitcast(start, floats.as_pointer())
     apart = builder.inttoptr(addresses, ir.VectorType(ir.DoubleType().as_pointer(), WIDTH))
-    names, held = (
-        ("load", "gather") if value is None else ("store", "scatter"),
-        cgutils.alloca_once(builder, floats),
-    )
+    names = ("masked.load", "masked.gather") if value is None else ("masked.store", "masked.scatter")
     with builder.if_else(builder.icmp_signed("==", stride, WORD(8))) as branches:
         for branch, name, place in zip(branches, names, (together, apart), strict=True):
             with branch:
-                where = place, ir.IntType(32)(8), mask
+                target = place, ir.IntType(32)(8), mask  # with its alignment
                 if value is None:
-                    builder.store(
-                        call_intrinsic(builder, f"masked.{name}", floats, *where, floats(None)), held
-                    )
+                    builder.store(call_intrinsic(builder, name, floats, *target, floats(None)), held)
                 else:
-                    call_intrinsic(builder, f"masked.{name}", ir.VoidType(), value, *where)
+                    call_intrinsic(builder, name, ir.VoidType(), value, *target)
     return builder.load(held)
 
 

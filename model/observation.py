@@ -113,14 +113,8 @@ def observe_clock(times: View, place: int, out: View) -> None:
     time_of_day, days = view(_TIME_OF_DAY), view(_DAYS)
     for row in range(len(out)):
         now, today, seen = time_of_day[np.int64(times[0, row])], days[np.int64(times[1, row])], out[row]
-        # Reading all five first lets them be moved in pairs.
-        seen[place], seen[place + 1], seen[place + 2], seen[place + 3], seen[place + 4] = (
-            now[0],
-            now[1],
-            today[0],
-            today[1],
-            today[2],
-        )
+        seen[place], seen[place + 1] = now[0], now[1]
+        seen[place + 2], seen[place + 3], seen[place + 4] = today[0], today[1], today[2]
 
 
 @inlined

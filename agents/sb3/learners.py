@@ -205,5 +205,6 @@ def _scales(scenario: Playable, settings: PpoSettings | SacSettings) -> Tensors:
         # A paired return is the value of the energy that exploration moved.
         spread = EXPLORED_SHARE * scenario.step_hours * typical_price(objective)
     else:
-        spread = np.std(lfilter([1], [1, -settings.gamma], costs[:, ::-1] * objective.reward_scale)) or 1.0
+        returns = lfilter([1], [1, -settings.gamma], costs[:, ::-1] * objective.reward_scale)
+        spread = np.std(returns) if np.std(returns) > 1e-9 * np.mean(returns) else 1.0  # else it is rounding
     return input_scaling(observations) | {"reward": np.array(1 / spread)}

@@ -20,6 +20,10 @@ BRISK = {
 PLAIN = trace_scenario(Fleet([20, 10], 10), [10, 20])
 GROUPED = replace(trace_scenario(Fleet([10, 10, 10], [5, 5, 10]), [10, 20]), groups=["long", "long", "short"])
 LEAKING = trace_scenario(Fleet([30, 10], 10, self_discharge=[0.5, 0]), [10, 20])
+# Gas in both hours costs 2,000. Emptying the store first costs 1,000 of gas and 10,000 of lost load.
+WITH_GAS = replace(
+    trace_scenario(Fleet([10], 10), [10, 20]), backup=[("gas", 10, 100)], value_of_lost_load=1000
+)
 
 
 def learner(algo, scenario, state=None, **changes):
@@ -34,6 +38,22 @@ def test_a_learner_finds_the_order_that_serves_everything(algo, scenario):
     assert evaluate(scenario, ours.policy()).unserved[0] == pytest.approx(5)
     ours.learn(range(ours.updates))
     assert evaluate(scenario, ours.policy()).unserved[0] < 0.5
+
+
+@pytest.mark.parametrize(
+    ("algo", "changes"),
+    # SAC's critic needs some hundreds of updates to see past the first hour.
+    [("ppo", {}), ("sac", {"environments": 8, "learning_rate": 0.003, "entropy": 0.02, "action_scale": 1.2})],
+)
+def test_a_learner_burns_fuel_to_keep_its_store_for_the_peak(algo, changes):
+    ours = learner(algo, WITH_GAS, start=[0.5], **changes)
+    assert evaluate(WITH_GAS, ours.policy()).cost.mean == pytest.approx(6500)
+    ours.learn(range(ours.updates))
+    assert evaluate(WITH_GAS, ours.policy()).cost.mean < 3500
+
+
+def test_returns_that_are_all_equal_do_not_blow_up_the_rewards():
+    assert learner("sac", WITH_GAS, gamma=1.0)._env._scales["reward"] == 1
 
 
 def test_ppo_learns_without_a_paired_reward_too():
