@@ -69,16 +69,13 @@ class RulePolicy(Policy):
         # Where shortfalls are rare, episodes are played one by one, so that each can skip its long surpluses.
         sample = episodes.demand[:: len(episodes.demand) // 8 + 1]
         is_calm = sample.size > 0 and (sample > 0).mean() < _RARE
-        outcome, simulator = (
-            Outcome.blank(episodes, record),
-            Simulator.playing(episodes, *self._mode(), is_calm),
-        )
+        outcome = Outcome.blank(episodes, record)
+        simulator = Simulator.playing(episodes, *self._mode(), singly=is_calm)
         # The keys of these two rules are their actions, which then mean the same for groups.
         asks_in = -1 if self._only_rule() in (proportional, at_random) else CONTROLS.index(self.control)
         rule = self._rule, bool(self._rule[_NOISE].any()), np.ascontiguousarray(episodes.streams), asks_in
-        _play(
-            Pinned((rule, simulator.kernel_arguments(), simulator.exogenous, outcome.totals, outcome.reports))
-        )
+        arrays = simulator.kernel_arguments(), simulator.exogenous, outcome.totals, outcome.reports
+        _play(Pinned((rule, *arrays)))
         outcome.levels[:] = simulator.energy
         return outcome
 

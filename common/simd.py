@@ -63,9 +63,8 @@ def call_intrinsic(builder: Any, name: str, result: Any, *arguments: Any) -> Any
     """Emit a call of one of LLVM's own functions. It finds the rest of the name from the types."""
     kind = ir.FunctionType(result, [argument.type for argument in arguments])
     suffix = "v" if isinstance(result, ir.VectorType) else "s"  # only to tell them apart
-    return builder.call(
-        cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.{suffix}"), arguments
-    )
+    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.{suffix}")
+    return builder.call(function, arguments)
 
 
 def declare(function: Any, find_result: Callable[..., Any]) -> None:

@@ -74,10 +74,8 @@ class StorageVectorEnv(StorageSetup, VectorEnv):
         self._system = self._system_entries() if self._is_family else {}
         self._split_report = itemgetter(*(np.s_[:, place] for place in self._entries.values()))
         keys = [*self._entries, *self._system]
-        self._info_keys, self._all_valid = (
-            keys + [f"_{key}" for key in keys],
-            np.ones((len(keys), size), bool),
-        )
+        self._info_keys = keys + [f"_{key}" for key in keys]
+        self._all_valid = np.ones((len(keys), size), bool)
         self._split_masks = itemgetter(*range(len(keys)))
         self._started = False
 
@@ -210,13 +208,8 @@ class StorageVectorEnv(StorageSetup, VectorEnv):
         if valid is not None:
             masks[:] = valid
         system = [values.copy() for values in self._system.values()] if self._system else ()
-        return dict(
-            zip(
-                self._info_keys,
-                (*self._split_report(reports), *system, *self._split_masks(masks)),
-                strict=True,
-            )
-        )
+        entries = *self._split_report(reports), *system, *self._split_masks(masks)
+        return dict(zip(self._info_keys, entries, strict=True))
 
     def _restart_at_once(
         self, observations: Floats32, reports: Floats, ended: Mask

@@ -45,7 +45,7 @@ class Dispatcher:
 
     A ranking is an array (2, columns, size) of keys and weights, laid out as the work table is. It has a
     column for each tier of backup, which only the control "priced" reads. `reserve` is as in `Mode`.
-    `singly` steps one episode at a time, with the same results.
+    `singly` steps one episode at a time, with the same results. `wide` says what the lanes hold.
     """
 
     def __init__(
@@ -55,15 +55,12 @@ class Dispatcher:
         stores, terms, varying = system_tables(scenario)
         self.size, self.wide = size, choose_lanes(1 if singly else size, stores.shape[1])
         width = WIDTH if self.wide else 1
-        self.tables, self.groups = (
-            new_tables(stores, terms, varying, size, width),
-            new_groups(scenario, width),
-        )
+        self.tables = new_tables(stores, terms, varying, size, width)
+        self.groups = new_groups(scenario, width)
         shown, number = self.shown, MODES.index(control)
         # With groups, a rule may plan under one control and play under another.
-        self.mode = Mode(
-            number, scenario.step_hours, float(reserve), number >= CROSS or bool(self.groups) or None
-        )
+        crosses = True if number >= CROSS or self.groups else None
+        self.mode = Mode(number, scenario.step_hours, float(reserve), crosses)
         self.action_shape = (size, shown.stores.shape[1])
         self.inputs = aligned(np.zeros((2, shown.work.shape[1], self.tables.state.shape[1])))
         self.report = aligned(np.zeros((report_width(stores.shape[1]), width)))  # scratch space for one block
@@ -129,10 +126,8 @@ def find_rates(
     """Find the rates (B, n) that a ranking comes to, from these levels and stores in service."""
     size, n = energy.shape
     dispatcher, pinned = _reuse_dispatcher(scenario, control, size, reserve)
-    state, reports = (
-        dispatcher.tables.state[:, :size],
-        np.empty((report_width(n), dispatcher.inputs.shape[2])),
-    )
+    state = dispatcher.tables.state[:, :size]
+    reports = np.empty((report_width(n), dispatcher.inputs.shape[2]))
     state[COMING_DEMAND], state[LEVELS : LEVELS + n] = demand, energy.T
     state[LEVELS + 2 * n :] = 1.0 if available is None else available.T
     dispatcher.put(ranking)

@@ -52,11 +52,8 @@ class Exogenous(NamedTuple):
 
     def if_featured(self) -> "Exogenous | None":
         """Give None if there is only demand and a clock, so that the code for the rest is not compiled."""
-        return (
-            self
-            if any(part.size for part in (self.inflow, self.available, self.forecast, self.figures))
-            else None
-        )
+        features = self.inflow, self.available, self.forecast, self.figures
+        return self if any(part.size for part in features) else None
 
     def loaded(self, episodes: AnyEpisodes, rows: Any) -> "Exogenous":
         """Put `episodes` in these rows. Return the same inputs, or new ones if an array needed more steps."""
@@ -110,10 +107,8 @@ def move_on(exogenous: Exogenous, moves: int, tables: Tables, wide: Wide) -> int
 @inlined
 def stage_demand(demand: LaneArray, step: int, state: LaneArray) -> None:
     """Write a step's demand into the state of a block. After its end, an episode repeats its last step."""
-    state[COMING_DEMAND], state[LAST_DEMAND] = (
-        demand[minimum(step, len(demand) - 1)],
-        demand[maximum(step - 1, 0)],
-    )
+    state[COMING_DEMAND] = demand[minimum(step, len(demand) - 1)]
+    state[LAST_DEMAND] = demand[maximum(step - 1, 0)]
     state[STEPS_LEFT] = float(len(demand) - step)
 
 
@@ -125,9 +120,8 @@ def stage_stores(exogenous: Exogenous | None, first: int, last: int, state: View
     steps_done, _, _, inflow, available, _, _ = exogenous
     n = (len(state) - LEVELS) // 3
     for row in range(first, last):
+        step = steps_done[row]
         for i in range(inflow.shape[2]):
-            state[LEVELS + n + i, row] = inflow[row, minimum(steps_done[row], inflow.shape[1] - 1), i]
+            state[LEVELS + n + i, row] = inflow[row, minimum(step, inflow.shape[1] - 1), i]
         for i in range(available.shape[2]):
-            state[LEVELS + 2 * n + i, row] = available[
-                row, minimum(steps_done[row], available.shape[1] - 1), i
-            ]
+            state[LEVELS + 2 * n + i, row] = available[row, minimum(step, available.shape[1] - 1), i]

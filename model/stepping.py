@@ -11,13 +11,7 @@ from ..common.simd import any_lane, keep_loops_rolled
 from ..common.views import View, Wide, across, aligned, as_table, lanes, prefetch
 from .dispatcher import Dispatcher, step_block
 from .exogenous import Exogenous, move_on, stage_stores
-from .observation import (
-    CLOCK_NAMES,
-    find_times,
-    observe_clock,
-    observe_features,
-    observe_state,
-)
+from .observation import CLOCK_NAMES, find_times, observe_clock, observe_features, observe_state
 from .tables import KEY, WEIGHT, show_groups
 
 # What a call plays before it observes.

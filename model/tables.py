@@ -29,6 +29,7 @@ COMING_DEMAND, LAST_DEMAND, STEPS_LEFT, CLOCK, LEVELS = range(5)
 # Rows of the work table, of which the caller writes the first two. Column i is store i discharging, column
 # n + i is store i charging, and the tiers follow. Fills are energies at the grid.
 KEY, WEIGHT, CAP, DEPTH, FILL, ASKED = range(6)
+# With more stores than this, a block of episodes would not fit in the cache.
 _MOST_IN_BLOCKS = 256
 
 

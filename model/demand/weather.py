@@ -166,17 +166,9 @@ class Weather(Demand):
 
     def _net_demand(self, request: Request, streams: Streams, first_days: Ints, draws: Floats) -> Floats:
         """The net demand (B, steps) that follows from `draws`, or if there are none, from the streams."""
-        demand, scratch = np.empty((len(streams), request.steps)), aligned(_BLANK)
-        _draw(
-            self._tables,
-            streams,
-            first_days,
-            draws,
-            float(request.step_hours),
-            scratch,
-            np.empty((1, HOURS_A_DAY)),
-            demand,
-        )
+        demand, step_hours = np.empty((len(streams), request.steps)), float(request.step_hours)
+        scratch = aligned(_BLANK), np.empty((1, HOURS_A_DAY))
+        _draw(self._tables, streams, first_days, draws, step_hours, *scratch, demand)
         return demand
 
     @cached_property
@@ -294,20 +286,15 @@ def _fill_net(tables: Any, date: int, scratch: Floats, lane: int, net: Floats) -
     own[_CLOUD_STATE], sun = _sky(today, own[_CLOUD_STATE], own[CLOUD], own[_WIND_HOURS + NOON])
     per_wind, from_sun = today[_LOAD_PER_WIND], today[_LOAD_PER_SUN] * sun
     brightness, tilt = _quantile(tables.brightness[season], sun), own[TILT]
-    for hour in range(
-        0, HOURS_A_DAY - WIDTH + 1, HOURS_A_DAY - WIDTH
-    ):  # the lanes are hours here, and overlap
-        hourly, weekday = (
-            lanes(tables.hourly[season], hour, True),
-            lanes(tables.weekday, hour, True)[date % 7],
-        )
-        expected = hourly[LOAD_MEAN] + weekday + per_wind * across(scratch, _RECENT_HOURS + hour, True)[lane]
-        load = expected + from_sun + hourly[_LOAD_SPREAD] * across(scratch, _LOAD_HOURS + hour, True)[lane]
+    # The lanes are hours here. The day's first and its last `WIDTH` overlap.
+    for hour in range(0, HOURS_A_DAY - WIDTH + 1, HOURS_A_DAY - WIDTH):
+        hourly, weekdays = lanes(tables.hourly[season], hour, True), lanes(tables.weekday, hour, True)
+        wind, recent = across(scratch, _WIND_HOURS + hour, True), across(scratch, _RECENT_HOURS + hour, True)
+        expected = hourly[LOAD_MEAN] + weekdays[date % 7] + per_wind * recent[lane] + from_sun
+        load = expected + hourly[_LOAD_SPREAD] * across(scratch, _LOAD_HOURS + hour, True)[lane]
         solar = brightness * (hourly[SOLAR_MEAN] + tilt * hourly[SOLAR_TILT])
-        score = hourly[_WIND_MEAN] + hourly[_WIND_SPREAD] * across(scratch, _WIND_HOURS + hour, True)[lane]
-        lanes(net, hour, True)[0] = (
-            load - clip(solar, 0.0, tables.solar_capacity) - _quantile(wind_power, score)
-        )
+        output = _quantile(wind_power, hourly[_WIND_MEAN] + hourly[_WIND_SPREAD] * wind[lane])
+        lanes(net, hour, True)[0] = load - clip(solar, 0.0, tables.solar_capacity) - output
 
 
 @inlined
