@@ -5,13 +5,18 @@ from typing import Any
 import gymnasium
 import numpy as np
 from gymnasium.error import ResetNeeded
+from numpy import empty, ndarray  # looking these up in `np` would slow a step
 
 from ..common.arrays import Floats, Floats32
 from ..common.streams import seed_word
 from ..inputs.loader import ScenarioLike
+from ..model.actions import as_action, not_finite
 from ..model.family import Family
-from ..model.kernel import DEMAND, REWARD, SPILLED, UNSERVED
+from ..model.kernel import DEMAND, SPILLED, UNSERVED
+from ..model.stepping import DOUBLES, SINGLES
 from .spec import METADATA, ResetOptions, StorageSetup
+
+_FLOAT32 = np.dtype(np.float32)
 
 
 class StorageEnv(StorageSetup, gymnasium.Env):
@@ -92,11 +97,20 @@ class StorageEnv(StorageSetup, gymnasium.Env):
         return self._simulator.observe()[0], self._read_info(self._simulator.idle_reports()[0])
 
     def step(self, action: Any) -> tuple[Floats32, float, bool, bool, dict[str, Any]]:
-        if not self._steps_left:
+        if not (left := self._steps_left):
             cause = "step() before reset()" if self._episode < 0 else "step() past the end of the episode"
             raise ResetNeeded(f"{cause}: call reset() first")
-        observation, report = self._simulator.step_one(action)
-        self._steps_left = left = self._steps_left - 1
+        # This is `Simulator.step` for one row. Going through that would take twice as long.
+        advance, pinned, shape, width, length = self._simulator.bound or self._simulator.bind()
+        if type(action) is ndarray and action.dtype is _FLOAT32 and action.shape == shape:
+            kind = SINGLES
+        else:
+            action, kind = as_action(action, shape).astype(np.float64, copy=False), DOUBLES
+        observation, report = empty(width, _FLOAT32), empty(length)
+        reward = advance(pinned, kind, action, action, observation, report)
+        if reward != reward:
+            raise not_finite(action)
+        self._steps_left = left - 1
         if self._is_plain:  # the same as below, in half the time
             info = {
                 "demand": report[DEMAND],
@@ -107,7 +121,7 @@ class StorageEnv(StorageSetup, gymnasium.Env):
             }
         else:
             info = self._read_info(report)
-        return observation, report.item(REWARD), not left, False, info
+        return observation, reward, left == 1, False, info
 
     def render(self) -> Any:
         if self._episode < 0:

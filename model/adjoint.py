@@ -60,7 +60,7 @@ def dispatch_vjp(
         grad_levels[i] = through
         grad[FILL, i], grad[FILL, n + i] = -through - price, through * stores[EFFICIENCY, i] + price
 
-    _share_fills_vjp(groups, wide, grad_levels, grads)
+    _share_fills_vjp(groups, block.work, wide, grad_levels, grads)
     columns = shown.work.shape[1] if mode.control == PRICED else 2 * count
     for i in range(2 * count, columns):
         grad[FILL, i] = 0.0
@@ -87,7 +87,11 @@ def _marginal_price(terms: LaneArray, report: LaneArray, hours: float) -> Lanes:
 
 @inlined
 def _share_fills_vjp(
-    groups: Groups | None, wide: Wide, grad_levels: LaneArray, grads: tuple[LaneArray, LaneArray]
+    groups: Groups | None,
+    work: LaneArray,
+    wide: Wide,
+    grad_levels: LaneArray,
+    grads: tuple[LaneArray, LaneArray],
 ) -> None:
     """Turn the gradient by the members' fills into that by the groups'. The rest stays in `grads[1]`."""
     if groups is None:
@@ -95,7 +99,9 @@ def _share_fills_vjp(
     (grad, members), ordered = grads, lanes(groups.ordered, 0, wide)
     n, count = len(groups.labels), len(groups.edges) - 1
     for column in range(2 * n):
-        members[FILL, column // n * n + groups.places[column % n]] = grad[FILL, column]
+        place = column // n * n + groups.places[column % n]
+        members[FILL, place] = grad[FILL, column]
+        ordered[FILL, place], ordered[CAP, place] = work[FILL, column], work[CAP, column]
     for column in range(2 * count):
         start, group = column // count * n, column % count
         first, last = start + groups.edges[group], start + groups.edges[group + 1]

@@ -82,11 +82,8 @@ class Exogenous(NamedTuple):
 
 
 @inlined
-def move_on(exogenous: Exogenous, moves: int, tables: Tables, wide: Wide) -> int:
-    """Move every row on by so many steps, and write the inputs of its coming step into the kernel's state.
-
-    Returns the most steps that any row has done.
-    """
+def move_on(exogenous: Exogenous, moves: int, tables: Tables, wide: Wide) -> None:
+    """Move every row on by so many steps, and write its coming demand and clock into the kernel's state."""
     steps_done, demand, clock, state = exogenous.steps_done, exogenous.demand, exogenous.clock, tables.state
     (size, steps), nearest, furthest = demand.shape, demand.shape[1], 0
     for row in range(size):
@@ -101,7 +98,6 @@ def move_on(exogenous: Exogenous, moves: int, tables: Tables, wide: Wide) -> int
     if clock.shape[2] and (clock.shape[1] > 1 or not moves):  # an even clock is staged only once
         for row in range(size):
             state[CLOCK, row] = clock[row, minimum(steps_done[row], clock.shape[1] - 1), 0]
-    return furthest
 
 
 @inlined

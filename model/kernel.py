@@ -162,34 +162,44 @@ def _fill_both_ways(
 
 @inlined
 def _pool_caps(groups: Groups | None, block: Tables, wide: Wide) -> None:
-    """Give each group the sum of its members' caps, and rank the members within it."""
+    """Give each group the sum of its members' caps."""
     if groups is None:
         return
-    pooled, ordered = lanes(groups.shown.work, 0, wide), lanes(groups.ordered, 0, wide)
-    n, count = len(groups.labels), len(groups.edges) - 1
+    pooled, n, count = lanes(groups.shown.work, 0, wide), len(groups.labels), len(groups.edges) - 1
     for column in range(2 * count):
         pooled[CAP, column] = 0.0
-    for half in range(2):
-        for i in range(n):
-            column, place = half * n + i, half * n + groups.places[i]
-            ordered[KEY, place] = groups.slopes[column] * block.state[LEVELS + i]
-            ordered[CAP, place] = cap = block.work[CAP, column]
-            pooled[CAP, half * count + groups.labels[i]] += cap
+    for i in range(n):
+        group = groups.labels[i]
+        pooled[CAP, group] += block.work[CAP, i]
+        pooled[CAP, count + group] += block.work[CAP, n + i]
 
 
 @inlined
 def _share_fills(groups: Groups | None, block: Tables, wide: Wide) -> None:
-    """Split each group's fill among its members with a second level fill."""
+    """Split each group's fill among its members, with a level fill unless it is idle or saturated."""
     if groups is None:
         return
-    pooled, ordered = lanes(groups.shown.work, 0, wide), lanes(groups.ordered, 0, wide)
+    pooled, ordered, work = lanes(groups.shown.work, 0, wide), lanes(groups.ordered, 0, wide), block.work
     n, count = len(groups.labels), len(groups.edges) - 1
     for half in range(2):
-        for group in range(count):
-            first, last, column = groups.edges[group], groups.edges[group + 1], half * count + group
-            level_fill(ordered, half * n + first, half * n + last, pooled[FILL, column], pooled[CAP, column])
         for i in range(n):
-            block.work[FILL, half * n + i] = ordered[FILL, half * n + groups.places[i]]
+            moves = pooled[FILL, half * count + groups.labels[i]] > 0.0
+            work[FILL, half * n + i] = where(moves, work[CAP, half * n + i], 0.0)
+    for column in range(2 * count):
+        total, available = pooled[FILL, column], pooled[CAP, column]
+        if any_lane((total > 0.0) & (total < available)):
+            start, first, last = (
+                column // count * n,
+                groups.edges[column % count],
+                groups.edges[column % count + 1],
+            )
+            for place in range(first, last):
+                i = groups.members[place]
+                ordered[KEY, start + place] = groups.slopes[start + i] * block.state[LEVELS + i]
+                ordered[CAP, start + place] = work[CAP, start + i]
+            level_fill(ordered, start + first, start + last, total, available)
+            for place in range(first, last):
+                work[FILL, start + groups.members[place]] = ordered[FILL, start + place]
 
 
 @inlined

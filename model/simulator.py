@@ -1,14 +1,16 @@
 """A batch of episodes in progress. Every environment and every scored policy steps through it."""
 
 import copy
+import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numpy import empty, ndarray  # looking these up in `np` would slow a single step
 
 from ..common import limits
 from ..common.arrays import Floats, Floats32, Ints, Streams
 from ..common.errors import InputError
+from ..common.pinned import Pinned
 from ..common.simd import WIDTH
 from ..common.views import aligned
 from .actions import as_action, not_finite
@@ -36,6 +38,7 @@ class Simulator(Dispatcher):
     Attributes:
         systems: (size,) each row's number in its family.
         furthest: The most steps that any row has done. −1 until newly loaded episodes are observed.
+        bound: What `bind` gave, or None if the arrays have been replaced since.
     """
 
     def __init__(
@@ -57,7 +60,7 @@ class Simulator(Dispatcher):
         # What each row was loaded from, for `fork`: a batch of episodes, and a place in it.
         self._batches: dict[int, AnyEpisodes] = {}
         self._sources = np.zeros((2, size), np.int64)
-        self._bound: Any = None
+        self.bound: Any = None
         self.furthest = -1
 
     @classmethod
@@ -72,7 +75,7 @@ class Simulator(Dispatcher):
         return simulator
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_bound": None}  # machine code cannot be copied
+        return vars(self) | {"bound": None}  # machine code cannot be copied
 
     @property
     def steps_done(self) -> Ints:
@@ -171,31 +174,37 @@ class Simulator(Dispatcher):
             return self._advance(RANKING)
         return self.step(inputs)
 
-    def step_one(self, action: Any) -> tuple[Floats32, Floats]:
-        """`step` for a simulator of one row that has been observed, with no axis for the rows."""
-        advance, pinned, shape, width, length = self._bound or self._bind()
-        if type(action) is ndarray and action.dtype is _FLOAT32 and action.shape == shape:
-            kind = SINGLES
-        else:
-            action, kind = as_action(action, shape).astype(np.float64, copy=False), DOUBLES
-        observation, report = empty(width, _FLOAT32), empty(length)
-        if advance(pinned, kind, action, action, observation, report) < 0:
-            raise not_finite(action)
-        return observation, report
+    def bind(self) -> tuple[Callable[..., float], Pinned, tuple[int, ...], int, int]:
+        """Set `bound`: the compiled step, its first argument, one row's action shape, and two lengths.
+
+        Those are of one observation, and of the flat array that takes all the reports.
+        """
+        length = len(self.report) * (self.inputs.shape[2] if self.size > WIDTH else self.size)
+        self.bound = (
+            *bind_advance(self, self.exogenous, self._width),
+            self.action_shape[1:],
+            self._width,
+            length,
+        )
+        return self.bound
 
     def _advance(self, kind: int, actions: Any = _NO_ACTIONS) -> tuple[Floats32, Floats]:
         if self.furthest < 0 and kind != NOTHING:
             self.observe()
-        advance, pinned, _, width, length = self._bound or self._bind()
-        observations, reports, flat = empty((self.size, width), _FLOAT32), empty(length), actions.ravel()
-        if (furthest := advance(pinned, kind, flat, flat, observations.ravel(), reports)) < 0:
+        advance, pinned, _, width, length = self.bound or self.bind()
+        observations, reports, flat = (
+            np.empty((self.size, width), _FLOAT32),
+            np.empty(length),
+            actions.ravel(),
+        )
+        if math.isnan(advance(pinned, kind, flat, flat, observations.ravel(), reports)):
             raise InputError("a policy's ranking is not finite") if kind == RANKING else not_finite(actions)
-        self.furthest = furthest
+        self.furthest = int(self.steps_done.max(initial=0)) if kind == NOTHING else self.furthest + 1
         return observations, reports.reshape(len(self.report), -1).T[: self.size]
 
     def _load_inputs(self, episodes: AnyEpisodes, rows: Any) -> None:
         if (exogenous := self.exogenous.loaded(episodes, rows)) is not self.exogenous:
-            self.exogenous, self._bound = exogenous, None
+            self.exogenous, self.bound = exogenous, None
         batch = max(self._batches, default=0) + 1
         self._sources[0, rows], self._sources[1, rows] = batch, np.arange(len(episodes.streams))
         in_use = set(self._sources[0].tolist())
@@ -211,13 +220,7 @@ class Simulator(Dispatcher):
             work, self.inputs = (
                 aligned(np.pad(table, [(0, 0), (0, more), (0, 0)])) for table in (work, self.inputs)
             )
-        self.tables, self._bound = Tables(aligned(stores), aligned(terms), state, work), None
-
-    def _bind(self) -> Any:
-        advance, pinned = bind_advance(self, self.exogenous, self._width)
-        length = len(self.report) * (self.inputs.shape[2] if self.size > WIDTH else self.size)
-        self._bound = advance, pinned, self.action_shape[1:], self._width, length
-        return self._bound
+        self.tables, self.bound = Tables(aligned(stores), aligned(terms), state, work), None
 
 
 def _check_can_fork(scenario: Scenario) -> None:

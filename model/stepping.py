@@ -1,5 +1,6 @@
 """The one compiled call in which a simulator takes its inputs, plays a step and observes."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -11,6 +12,7 @@ from ..common.simd import any_lane, keep_loops_rolled
 from ..common.views import View, Wide, across, aligned, as_table, lanes, prefetch
 from .dispatcher import Dispatcher, step_block
 from .exogenous import Exogenous, move_on, stage_stores
+from .kernel import REWARD
 from .observation import CLOCK_NAMES, find_times, observe_clock, observe_features, observe_state
 from .tables import KEY, WEIGHT, show_groups
 
@@ -22,7 +24,7 @@ _AHEAD = 12
 
 def bind_advance(
     dispatcher: Dispatcher, exogenous: Exogenous, entries: int
-) -> tuple[Callable[..., int], Pinned]:
+) -> tuple[Callable[..., float], Pinned]:
     """Find the machine code for these arrays once, as numba takes longer over that than over a step.
 
     Returns `_advance` and its first argument. It checks nothing: all its arrays must be flat and of the right
@@ -37,17 +39,17 @@ def bind_advance(
 @compiled
 def _advance(
     pinned: Pinned, kind: int, singles: Floats32, doubles: Floats, observations: Floats32, reports: Floats
-) -> int:
-    """Play a step of every row, stage the next, and observe. Return the most steps that any row has done.
+) -> float:
+    """Play a step of every row, stage the next, and observe. Return the first row's reward.
 
     One compilation serves actions of both precisions: they are passed twice, and `kind` says which to read.
-    If an input is not finite, change nothing and return −1.
+    If an input is not finite, change nothing and return NaN.
     """
     keep_loops_rolled()
     (tables, groups, inputs, spare, mode, wide), exogenous, features, times, n, entries = unpin(pinned)
     (size, steps), width, moves = exogenous.demand.shape, tables.work.shape[2], int(kind != NOTHING)
     if moves and not _take_inputs(kind, singles, doubles, (size, n, width), inputs, wide):
-        return -1
+        return math.nan
     outputs = as_table(reports, len(spare), len(reports) // len(spare))
     for first in range(0, size * moves, width):
         # The reports of a few rows have no room for a whole block.
@@ -57,9 +59,9 @@ def _advance(
         for row in range(first, first if fits else size):
             for entry in range(len(spare)):
                 outputs[entry, row] = spare[entry, row - first]
-    furthest, seen = move_on(exogenous, moves, tables, wide), as_table(observations, size, entries)
+    move_on(exogenous, moves, tables, wide)
     stage_stores(features, 0 * size, size, tables.state)
-    has_clock = exogenous.clock.shape[2]
+    seen, has_clock = as_table(observations, size, entries), exogenous.clock.shape[2]
     for first in range(0, size, width):
         block = show_groups(groups, tables, first, wide)
         observe_state(block, steps, across(seen, first, wide))
@@ -68,7 +70,7 @@ def _advance(
     if has_clock:
         observe_clock(times, n + 3, seen)
     observe_features(tables, features, n + 3 + len(CLOCK_NAMES) * has_clock, seen)
-    return furthest
+    return outputs[REWARD, 0] if moves and size else 0.0
 
 
 @inlined

@@ -51,6 +51,7 @@ class Groups(NamedTuple):
     shown: Tables  # one block, in which each group is a store
     labels: Ints  # (n,) each store's group
     places: Ints  # (n,) its column in `ordered`
+    members: Ints  # (n,) the store in each of those columns
     edges: Ints  # (G + 1,) where each group's columns begin there
     slopes: Floats  # (2n,) a member's key in its group is this times its level
     ordered: LaneArray  # a work table with each group's members side by side
@@ -136,7 +137,7 @@ def new_groups(scenario: Playable, width: int) -> Groups | None:
     merged = store_table(grouping.merged, scenario.step_hours)
     shown, edges = new_tables(merged, term_table(scenario), False, 1, width), np.bincount(labels).cumsum()
     slopes = np.r_[1 / power, -1 / inward]
-    return Groups(shown, labels, np.argsort(order), np.r_[0, edges], slopes, aligned(ordered))
+    return Groups(shown, labels, np.argsort(order), order, np.r_[0, edges], slopes, aligned(ordered))
 
 
 @inlined
