@@ -185,4 +185,4 @@ def _source(module: str) -> bytes:
 
 @functools.cache
 def _announce(advice: str) -> None:
-    notice(f"Compiling for this machine, which takes 5 to 15 s in all. {advice}")
+    notice(f"Compiling for this machine: 2 to 5 s for an environment, and about 15 s for training. {advice}")

@@ -12,7 +12,7 @@ from ...agents.registry import POLICIES, resolve
 from ...agents.shipped import GENERAL, earlier_weights, weights_file
 from ...baselines.policy import Policy
 from ...common.documents import read_toml
-from ...common.errors import InputError, check_choice, notice
+from ...common.errors import InputError, check_choice
 from ...common.files import read_bytes
 from ...common.outputs import digest
 from ...model.family import Family, Playable
@@ -69,7 +69,10 @@ def builtin_entrant(name: str, task: Task) -> Entrant:
 
 
 def builtin_as_scored(name: str, entry: Entry, task: Task) -> Entrant:
-    """Enter one of our policies with the weights that scored this entry, even if they have been replaced."""
+    """Enter one of our policies with the weights that scored this entry, even if they have been replaced.
+
+    Further seeds whose weights are not here are left out.
+    """
     entrant, players = builtin_entrant(name, task), []
     current = {player.policy_hash: player for player in entrant.players}
     for seed in entry.seeds():
@@ -79,8 +82,6 @@ def builtin_as_scored(name: str, entry: Entry, task: Task) -> Entrant:
             players.append(file_player(file, task, seed.training_seed))
         elif not players:
             players.append(entrant.players[0])
-        else:
-            notice(f"{name}: its further seeds are left out, as only the repository holds their weights.")
     return entrant._replace(players=players)
 
 

@@ -67,6 +67,8 @@ def list_claims(
             entrants.append(parse_submission(name, asked[name], control, entry.labels()).enter(task))
         elif entry.kind == "builtin":
             entrants.append(builtin_as_scored(name, entry, task))
+            if len(entrants[-1].players) < len(entry.seeds()):
+                notice(f"{name}: its further seeds are left out, as only the repository holds their weights.")
         else:
             try:
                 entrants.append(stored_entrant(folder, name, entry, task))

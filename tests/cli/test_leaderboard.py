@@ -451,7 +451,7 @@ def test_our_further_seeds_count_and_their_results_outlast_their_weights(board, 
     assert (played, len(stored()["learned"].values()), stored()["learned"].steps) == (["learned"], 2, 700)
     assert board("--verify", "learned").code == 0
     shutil.rmtree("seeds")
-    board("--scenario", "theorem5")
+    assert "only the repository holds" not in board("--scenario", "theorem5").err
     assert (played, len(stored()["learned"].values())) == ([], 2)
     run = board("--verify", "learned")
     assert run.code == 0 and "only the repository holds" in run.err
