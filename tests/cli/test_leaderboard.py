@@ -14,6 +14,7 @@ from storegym.agents import shipped
 from storegym.benchmark.leaderboard import entrant, page, scoring, shipped_results, suite, uncertainty, update
 from storegym.benchmark.leaderboard.board import Bound, read_board, save_board
 from storegym.benchmark.leaderboard.packing import pack
+from storegym.common.errors import held_notices
 from support import ROOT
 
 AGENTS = """
@@ -451,8 +452,13 @@ def test_our_further_seeds_count_and_their_results_outlast_their_weights(board, 
     assert (played, len(stored()["learned"].values()), stored()["learned"].steps) == (["learned"], 2, 700)
     assert board("--verify", "learned").code == 0
     shutil.rmtree("seeds")
-    assert "only the repository holds" not in board("--scenario", "theorem5").err
+    board("--scenario", "theorem5")
     assert (played, len(stored()["learned"].values())) == ([], 2)
+    with held_notices() as said:  # the page asks this way too, and shows all the seeds' results
+        drawn = entrant.builtin_as_scored(
+            "learned", stored()["learned"], suite.select("quick", ["theorem5"])[0]
+        )
+    assert (len(drawn.players), said) == (1, [])
     run = board("--verify", "learned")
     assert run.code == 0 and "only the repository holds" in run.err
 
