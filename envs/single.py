@@ -10,13 +10,11 @@ from numpy import empty, ndarray  # looking these up in `np` would slow a step
 from ..common.arrays import Floats, Floats32
 from ..common.streams import seed_word
 from ..inputs.loader import ScenarioLike
-from ..model.actions import as_action, not_finite
+from ..model.actions import FLOAT32, as_action, not_finite
 from ..model.family import Family
 from ..model.kernel import DEMAND, SPILLED, UNSERVED
 from ..model.stepping import DOUBLES, SINGLES
 from .spec import METADATA, ResetOptions, StorageSetup
-
-_FLOAT32 = np.dtype(np.float32)
 
 
 class StorageEnv(StorageSetup, gymnasium.Env):
@@ -102,11 +100,11 @@ class StorageEnv(StorageSetup, gymnasium.Env):
             raise ResetNeeded(f"{cause}: call reset() first")
         # This is `Simulator.step` for one row. Going through that would take twice as long.
         advance, pinned, shape, width, length = self._simulator.bound or self._simulator.bind()
-        if type(action) is ndarray and action.dtype is _FLOAT32 and action.shape == shape:
+        if type(action) is ndarray and action.dtype is FLOAT32 and action.shape == shape:
             kind = SINGLES
         else:
             action, kind = as_action(action, shape).astype(np.float64, copy=False), DOUBLES
-        observation, report = empty(width, _FLOAT32), empty(length)
+        observation, report = empty(width, FLOAT32), empty(length)
         reward = advance(pinned, kind, action, action, observation, report)
         if reward != reward:
             raise not_finite(action)

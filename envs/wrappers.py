@@ -151,8 +151,7 @@ class _Potential:
     def figures(self) -> tuple[Floats, Floats]:
         """Each store's inverse capacity and weight (rows or 1, n), which a family changes at each reset."""
         simulator = self._simulator
-        rows = simulator.size if simulator.tables.stores.shape[2] >= simulator.size else 1
-        stores, terms = simulator.tables.stores[..., :rows], simulator.tables.terms[:, :rows]
+        stores, terms = simulator.by_row(simulator.tables.stores), simulator.by_row(simulator.tables.terms)
         weights = self._worth * stores[CAPACITY] / stores[POWER].sum(axis=0)
         if terms[BACKUP_POWER].any():  # energy then mostly saves fuel, so it is priced at the backup's mean
             powers, prices = terms[TIERS::2], terms[TIERS + 1 :: 2] / terms[LOST_LOAD_PRICE]

@@ -15,7 +15,7 @@ from .fleet import Fleet
 from .kernel import RECHARGE, Mode
 from .tables import GRID_POWER, KEY, LEVELS, POWER, STORED_POWER, WEIGHT, Tables
 
-_FLOAT32, _FLOAT64 = np.dtype(np.float32), np.dtype(np.float64)
+FLOAT32, _FLOAT64 = np.dtype(np.float32), np.dtype(np.float64)
 
 
 @inlined
@@ -73,7 +73,7 @@ def action_for(fleet: Fleet, rates: Floats) -> Floats:
 
 def as_action(action: Any, shape: tuple[int, ...]) -> NDArray[np.floating]:
     """`action` as a float array of this shape. float64 stays float64."""
-    if type(action) is not np.ndarray or not (action.dtype is _FLOAT32 or action.dtype is _FLOAT64):
+    if type(action) is not np.ndarray or not (action.dtype is FLOAT32 or action.dtype is _FLOAT64):
         action = _as_floats(action)
     if action.shape != shape:
         raise InputError(f"an action must have shape {shape}, one number a store, not {action.shape}")

@@ -11,7 +11,7 @@ from ..common.compiled import inlined
 from ..common.simd import Lanes, any_lane, clip, maximum, minimum, where
 from ..common.spans import each, sum_of
 from ..common.views import LaneArray, Wide, lanes
-from .level_fill import level_fill
+from .level_fill import level_fill, needs_search
 from .tables import (
     ASKED,
     BACKUP_POWER,
@@ -139,8 +139,9 @@ def _fill_both_ways(
             work[ASKED, i] = clip(work[WEIGHT, i] * work[KEY, i], 0.0, work[CAP, i])
         for i in each(work, 0, n):
             asked = asked + (work[ASKED, i] - work[ASKED, n + i])
-        net = clip(sum_of(work, asked), minimum(needed, 0.0), maximum(net, 0.0))
-        pinned = where(net == sum_of(work, asked), 0.0, 1.0)
+        all_asked = sum_of(work, asked)
+        net = clip(all_asked, minimum(needed, 0.0), maximum(net, 0.0))
+        pinned = where(net == all_asked, 0.0, 1.0)
     elif control == PRICED:
         columns, backup = work.shape[1], terms[BACKUP_POWER] * hours
         for i in range(2 * n, columns):
@@ -187,12 +188,9 @@ def _share_fills(groups: Groups | None, block: Tables, wide: Wide) -> None:
             work[FILL, half * n + i] = where(moves, work[CAP, half * n + i], 0.0)
     for column in range(2 * count):
         total, available = pooled[FILL, column], pooled[CAP, column]
-        if any_lane((total > 0.0) & (total < available)):
-            start, first, last = (
-                column // count * n,
-                groups.edges[column % count],
-                groups.edges[column % count + 1],
-            )
+        if any_lane(needs_search(total, available)):
+            start, group = column // count * n, column % count
+            first, last = groups.edges[group], groups.edges[group + 1]
             for place in range(first, last):
                 i = groups.members[place]
                 ordered[KEY, start + place] = groups.slopes[start + i] * block.state[LEVELS + i]

@@ -13,12 +13,18 @@ _NEWTON_STEPS = 8
 
 
 @inlined
+def needs_search(total: Lanes, available: Lanes) -> Any:
+    """Whether `total` leaves columns whose caps sum to `available` neither all idle nor all saturated."""
+    return (total > 0.0) & (total < available)
+
+
+@inlined
 def level_fill(work: LaneArray, first: int, last: int, total: Lanes, available: Lanes) -> None:
     """Set fill = clip(weight·(key − z), 0, cap) in columns first to last, with the z that meets `total`.
 
     `available` is the sum of those caps.
     """
-    searching = (total > 0.0) & (total < available)
+    searching = needs_search(total, available)
     settled = where(total > 0.0, math.inf, 0.0)  # with no search, all columns are saturated or all are idle
     if not any_lane(searching):
         for i in each(work, first, last):

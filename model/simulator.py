@@ -13,20 +13,17 @@ from ..common.errors import InputError
 from ..common.pinned import Pinned
 from ..common.simd import WIDTH
 from ..common.views import aligned
-from .actions import as_action, not_finite
+from .actions import FLOAT32, as_action, not_finite
 from .dispatcher import Dispatcher
 from .exogenous import Exogenous
 from .family import AnyEpisodes, Family, FamilyEpisodes, Playable, group_rows
 from .kernel import report_width
-from .observation import (
-    observation_names,
-)
+from .observation import observation_names
 from .scenario import Scenario
 from .slots import slot_tables
 from .stepping import DOUBLES, NOTHING, RANKING, SINGLES, bind_advance
 from .tables import INVERSE_CAPACITY, REFILL_TARGET, REWARD_SCALE, Tables
 
-_FLOAT32 = np.dtype(np.float32)
 _NO_ACTIONS = np.empty(0)
 
 
@@ -140,13 +137,15 @@ class Simulator(Dispatcher):
 
     def inverse_capacity(self) -> Floats:
         """(size or 1, shown stores) what turns those levels into states of charge."""
-        table = self.shown.stores[INVERSE_CAPACITY].T
-        return table[: self.size if len(table) >= self.size else 1]
+        return self.by_row(self.shown.stores[INVERSE_CAPACITY]).T
 
     def reward_scale(self) -> Floats:
         """(size or 1,) a reward is minus this times the step's objective."""
-        row = self.tables.terms[REWARD_SCALE]
-        return row[: self.size if len(row) >= self.size else 1]
+        return self.by_row(self.tables.terms[REWARD_SCALE])
+
+    def by_row(self, table: Floats) -> Floats:
+        """Cut the last axis of a store table or of the terms to one entry a row, or to one for all."""
+        return table[..., : self.size if table.shape[-1] >= self.size else 1]
 
     def observe(self) -> Floats32:
         """The current observations (size, width), in a fresh array."""
@@ -165,7 +164,7 @@ class Simulator(Dispatcher):
         A row with no step left plays its last again, to no purpose. A refused action changes nothing.
         """
         checked = as_action(actions, self.action_shape)
-        return self._advance(SINGLES if checked.dtype is _FLOAT32 else DOUBLES, checked)
+        return self._advance(SINGLES if checked.dtype is FLOAT32 else DOUBLES, checked)
 
     def play(self, inputs: Floats) -> tuple[Floats32, Floats]:
         """`step`, for actions or for a ranking."""
@@ -192,11 +191,8 @@ class Simulator(Dispatcher):
         if self.furthest < 0 and kind != NOTHING:
             self.observe()
         advance, pinned, _, width, length = self.bound or self.bind()
-        observations, reports, flat = (
-            np.empty((self.size, width), _FLOAT32),
-            np.empty(length),
-            actions.ravel(),
-        )
+        observations, reports = np.empty((self.size, width), FLOAT32), np.empty(length)
+        flat = actions.ravel()
         if math.isnan(advance(pinned, kind, flat, flat, observations.ravel(), reports)):
             raise InputError("a policy's ranking is not finite") if kind == RANKING else not_finite(actions)
         self.furthest = int(self.steps_done.max(initial=0)) if kind == NOTHING else self.furthest + 1
